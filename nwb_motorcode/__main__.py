@@ -1,0 +1,8 @@
+"""``python -m nwb_motorcode`` is the ``motorcode`` command."""
+
+import sys
+
+from nwb_motorcode.cli import main
+
+if __name__ == "__main__":
+    sys.exit(main())

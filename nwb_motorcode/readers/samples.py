@@ -1,0 +1,98 @@
+"""Ready-made `Samples`: rows in a file, some columns of other rows, and rows joined end to end."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from nwb_motorcode.arrays import Array, Ints
+from nwb_motorcode.errors import InputError
+from nwb_motorcode.readers.model import Samples
+
+
+def read_records(path: Path, offset: int, dtype: np.dtype[Any], count: int) -> Array:
+    """Exactly `count` records from a byte offset. A plain read: mapped pages would count as memory."""
+    raw = np.empty(count * dtype.itemsize, np.uint8)
+    with path.open("rb") as file:
+        file.seek(offset)
+        size = file.readinto(raw.data)
+    if size < raw.size:
+        raise InputError(f"{path.name} ends early, at byte {offset + size}. Copy it again from its original.")
+    return np.ndarray((count,), dtype, raw)
+
+
+@dataclass(frozen=True)
+class FileRows:
+    """Rows at a fixed pitch in a file, each perhaps inside a larger record."""
+
+    path: Path
+    offset: int
+    """Of the first record."""
+    shape: tuple[int, int]
+    dtype: np.dtype[Any]
+    record_bytes: int | None = None
+    """Default: a record is just the row."""
+    lead_bytes: int = 0
+    """What precedes the row in its record."""
+
+    def __getitem__(self, rows: slice, /) -> Array:
+        start, stop, _ = rows.indices(self.shape[0])
+        pitch = self.record_bytes or self.shape[1] * self.dtype.itemsize
+        row = (self.dtype, (self.shape[1],))
+        record = np.dtype(
+            {"names": ["row"], "formats": [row], "offsets": [self.lead_bytes], "itemsize": pitch}
+        )
+        return read_records(self.path, self.offset + start * pitch, record, max(stop - start, 0))["row"]
+
+
+@dataclass(frozen=True)
+class Columns:
+    """Some columns of other samples."""
+
+    whole: Samples
+    columns: tuple[int, ...]
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.whole.shape[0], len(self.columns)
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return self.whole.dtype
+
+    def __getitem__(self, rows: slice, /) -> Array:
+        first, count = self.columns[0], len(self.columns)
+        if self.columns == tuple(range(first, first + count)):
+            return self.whole[rows][:, first : first + count]
+        return self.whole[rows].take(self.columns, axis=1)
+
+
+@dataclass(frozen=True, eq=False)
+class Joined:
+    """Samples with the same columns, end to end."""
+
+    parts: Sequence[Samples]
+
+    @cached_property
+    def _edges(self) -> Ints:
+        return np.cumsum([0, *(part.shape[0] for part in self.parts)])
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return int(self._edges[-1]), self.parts[0].shape[1]
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return self.parts[0].dtype
+
+    def __getitem__(self, rows: slice, /) -> Array:
+        start, stop, _ = rows.indices(self.shape[0])
+        if stop <= start:
+            return np.empty((0, self.shape[1]), self.dtype)
+        edges = self._edges
+        touched = range(int(np.searchsorted(edges, start, "right")) - 1, int(np.searchsorted(edges, stop)))
+        blocks = [self.parts[i][max(start - int(edges[i]), 0) : stop - int(edges[i])] for i in touched]
+        return blocks[0] if len(blocks) == 1 else np.concatenate(blocks)

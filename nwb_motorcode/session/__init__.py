@@ -1,0 +1,1 @@
+"""Any NWB file as arrays in SI units, and results in its processing modules."""

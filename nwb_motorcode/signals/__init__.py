@@ -1,0 +1,1 @@
+"""Gap-aware operations on sampled signals, shared by conversion and analysis."""

@@ -1,0 +1,1 @@
+"""Sessions with known truth, written in the vendors' formats."""
