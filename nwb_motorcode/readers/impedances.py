@@ -1,0 +1,92 @@
+"""Electrode impedances, from the report of Blackrock's impedance tester or from a two-column table."""
+
+import math
+import re
+from pathlib import Path
+
+from nwb_motorcode.errors import InputError
+from nwb_motorcode.readers.text import read_text
+
+_SEPARATORS = " \t,;|\xa0"
+_ROW = re.compile(r"([^\s,;|]+)[\s,;|]*(.*)")
+_OHMS = r"(k|kilo|m|mega?)?[ -]?(?:ohms?|\u03a9|\u2126)"
+_UNIT = re.compile(rf"(?<![a-z]){_OHMS}(?![a-z])", re.IGNORECASE)
+_VALUE = re.compile(
+    rf"(?P<bound>[<>\u2264\u2265]=?)?\s*\+?(?P<number>(?:\d+(?:[.,]\d*)?|\.\d+)(?:e[-+]?\d{{1,2}})?)"
+    rf"[\s,;|]*(?P<unit>{_OHMS})?",
+    re.IGNORECASE,
+)
+_UNMEASURED = re.compile(r"(open|short(ed)?)( circuit)?|#?n/?a|nan|inf|null|none|-*", re.IGNORECASE)
+_CHANNEL = re.compile(r"(?:(?:\w+-)?ch(?:an(?:nel)?)?)?(\d{1,5})(?:\.0+)?", re.IGNORECASE)
+
+
+def read_impedances(path: Path) -> dict[int | str, float]:
+    """Ohms by channel id (``12``, ``chan12``), or by label (``elec12``) where the file gives only that.
+
+    An entry that is no measurement is NaN: a bound such as ``<= 15 kOhm``, an open circuit, a blank.
+    """
+    impedances: dict[int | str, float] = {}
+    heading = ""
+    for number, raw in enumerate(read_text(path).splitlines(), 1):
+        line = raw.replace('"', "").strip(_SEPARATORS)
+        row = _ROW.fullmatch(line)
+        if row is None or line.startswith(("*", "#", "//")):
+            continue
+        name, value = row.groups()
+        if not impedances and not _is_entry(name, value):
+            heading = line
+            continue
+        place = f"{path.name}, line {number}"
+        key = _key(name, heading, place)
+        if key in impedances:
+            raise InputError(
+                f"{place}: `{name}` is listed twice. Keep one measurement of one array in the file."
+            )
+        impedances[key] = _ohms(value, heading, place)
+    if not impedances:
+        raise InputError(
+            f"{path.name} lists no impedances. It needs a line per electrode, such as `12, 250 kOhm`."
+        )
+    return impedances
+
+
+def _is_entry(name: str, value: str) -> bool:
+    """Whether a line is the first entry, and not a title or the columns' names."""
+    measured = _VALUE.fullmatch(value) is not None
+    if _CHANNEL.fullmatch(name) or re.fullmatch(r"elec[\d-]+", name, re.IGNORECASE):
+        return True
+    return bool(re.search(r"\d", name)) and (measured or bool(value and _UNMEASURED.fullmatch(value)))
+
+
+def _key(name: str, heading: str, place: str) -> int | str:
+    channel = _CHANNEL.fullmatch(name)
+    if channel is None:
+        return name
+    if name[0].isdigit() and heading.lower().startswith("elec"):
+        raise InputError(
+            f"{place}: electrode {name} could be channel {name} or the label elec{name}, which differ on a "
+            f"Utah array. Name the column `channel`, or write the labels in full."
+        )
+    return int(channel[1])
+
+
+def _ohms(text: str, heading: str, place: str) -> float:
+    value = _VALUE.fullmatch(text)
+    if _UNMEASURED.fullmatch(text) or (value and value["bound"]):
+        return math.nan
+    if value is None:
+        raise InputError(
+            f"{place}: {text[:40]!r} is not an impedance. Write two columns, as in `12, 250 kOhm`."
+        )
+    if re.fullmatch(r"[1-9]\d{0,2},\d{3}", value["number"]):
+        raise InputError(
+            f"{place}: the comma in `{value['number']}` could mark decimals or thousands. Write it without one."
+        )
+    unit = _UNIT.search(value["unit"] or heading)
+    if unit is None:
+        raise InputError(
+            f"{place}: `{text}` has no unit. Write it as `{text} kOhm`, or head the columns `channel, kOhm`."
+        )
+    # No electrode has milliohms, so `mohm` is a megohm in lower case.
+    factor = {"": 1.0, "k": 1e3, "m": 1e6}[(unit[1] or "")[:1].lower()]
+    return float(value["number"].replace(",", ".")) * factor
