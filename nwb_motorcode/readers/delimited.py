@@ -46,7 +46,7 @@ class Delimited:
     lines: Ints
     """Each row's line in the file, from 1."""
     empty_lines: tuple[int, ...]
-    """Lines between rows that held nothing, or only delimiters. They matter where a row's place is its time."""
+    """Lines between rows that held no values. They matter where a row's place is its time."""
     decimal: DecimalMark | None = None
     """As the user stated it."""
 
@@ -73,7 +73,7 @@ class Delimited:
         return list(self.cells[:, self.index(column)].tolist())
 
     def numbers(self, column: str | int) -> Floats:
-        """A column as floats, with NaN for its blanks. Refuses words, and marks that could mean two things."""
+        """A column as floats, with NaN for its blanks. Refuses words and ambiguous marks."""
         index = self.index(column)
         cells = self.text(index)
         joined = "".join(cells)
