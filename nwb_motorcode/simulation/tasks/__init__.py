@@ -1,0 +1,1 @@
+"""What the subject does in each task."""

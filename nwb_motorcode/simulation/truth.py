@@ -1,0 +1,89 @@
+"""What a simulated day really held, for comparison with what is read, converted and found."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from nwb_motorcode.arrays import Floats
+from nwb_motorcode.signals.sampled import Sampled
+from nwb_motorcode.simulation.arm import Movement
+
+
+@dataclass(frozen=True, eq=False)
+class Behavior:
+    """What the subject did, with a row of movement for each of the arm's samples."""
+
+    movement: Movement
+    """In the task's own space: the hand, or the elbow."""
+    trials: pd.DataFrame
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    cursor: Floats | None = None
+    joints: Floats | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Population:
+    """Units with their parameters."""
+
+    units: pd.DataFrame
+    rate: Callable[[int], Floats]
+    """A unit's spikes per second, on the grid of rates. Computed on request, as all at once can be huge."""
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Truth:
+    """A simulated day in SI units, with times in seconds on the neural recorder's clock."""
+
+    task: str
+    seed: int
+    trials: pd.DataFrame
+    """Indexed by trial id, with the column names of the NWB file."""
+    units: pd.DataFrame
+    """Indexed by unit id: each unit's electrode, its model and the model's parameters."""
+    spikes: tuple[Floats, ...]
+    """In the order of `units`, on ticks of the recorder's clock."""
+    hand: Sampled
+    """Every millisecond of the day, with none of the rig's gaps and occlusions."""
+    cursor: Sampled
+    """The hand itself, except under a visuomotor rotation."""
+    joints: Sampled | None
+    """Shoulder and elbow, where the task is set in joint space."""
+    emg: Sampled
+    """The root mean square of each muscle's voltage."""
+    tables: Mapping[str, pd.DataFrame]
+    """The muscles' parameters, and the task's targets, paths, submovements or tuning components."""
+    rate: Callable[[int], Floats]
+    """The spikes per second that drove a unit, at the times of `emg`. Below zero, it gave no spikes."""
+
+    @property
+    def duration(self) -> float:
+        return float(self.hand.time[-1])
+
+    def save(self, folder: Path) -> None:
+        """Write CSV files: every table, the spike times, and the movement and EMG at 50 Hz."""
+        folder.mkdir(parents=True, exist_ok=True)
+        for name, table in {"trials": self.trials, "units": self.units, **self.tables}.items():
+            flat = table.map(lambda cell: " ".join(map(str, cell)) if isinstance(cell, np.ndarray) else cell)
+            flat.to_csv(folder / f"{name}.csv", index=table.index.name is not None, float_format="%.10g")
+
+        with (folder / "spikes.csv").open("w", encoding="utf-8") as file:
+            file.write("unit_id,time\n")
+            for unit_id, times in zip(self.units.index, self.spikes, strict=True):
+                file.writelines(f"{unit_id},{time:.6f}\n" for time in times.tolist())
+
+        cursor = None if self.cursor is self.hand else self.cursor
+        for name, signal in {
+            "hand": self.hand,
+            "cursor": cursor,
+            "joints": self.joints,
+            "emg": self.emg,
+        }.items():
+            if signal is not None:
+                rows = slice(None, None, round(0.02 / signal.period))
+                values = np.column_stack([signal.time[rows], signal.values[rows]])
+                header = ",".join(["time", *signal.labels])
+                np.savetxt(folder / f"{name}.csv", values, "%.7g", ",", header=header, comments="")

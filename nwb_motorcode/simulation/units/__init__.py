@@ -1,0 +1,1 @@
+"""How units fire in each task, by the papers' models."""
