@@ -1,0 +1,117 @@
+"""The signals of an NSx file."""
+
+import math
+from bisect import bisect_right
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from nwb_motorcode.arrays import Array
+from nwb_motorcode.errors import InputError
+from nwb_motorcode.readers.blackrock.channels import Channels
+from nwb_motorcode.readers.blackrock.headers import Header
+from nwb_motorcode.readers.blackrock.nsx import Piece
+from nwb_motorcode.readers.blackrock.restarts import Epoch
+from nwb_motorcode.readers.model import Kind, Samples, Signal, Stretch
+from nwb_motorcode.readers.samples import Columns
+
+_FASTEST_LFP = 5000
+
+
+def nsx_signals(
+    header: Header, pieces: list[Piece], epochs: list[Epoch], channels: Channels, notes: list[str]
+) -> list[Signal]:
+    """One signal for the file's electrodes, and one for its analog inputs."""
+    stretches = _stretches(header, pieces, epochs, notes)
+    if not stretches:
+        return []
+    scaled = channels.scaled(header, [declared.channel for declared in header.channels])
+    stream = header.path.suffix[1:].lower() or "nsx"
+    electrode_kind: Kind = "lfp" if header.rate <= _FASTEST_LFP else "neural"
+    signals = []
+    for analog in (False, True):
+        columns = tuple(i for i, channel in enumerate(scaled) if channels.is_analog(channel.id) == analog)
+        if not columns:
+            continue
+        own = stretches
+        if len(columns) < len(scaled):
+            own = [replace(stretch, samples=Columns(stretch.samples, columns)) for stretch in stretches]
+        signals.append(
+            Signal(
+                name=f"{stream}_analog" if analog else stream,
+                kind="analog" if analog else electrode_kind,
+                channels=tuple(scaled[column] for column in columns),
+                stretches=tuple(own),
+                description=f"{'Analog inputs' if analog else 'Voltage at the electrodes'} in {header.path.name}.",
+            )
+        )
+    return signals
+
+
+def _stretches(header: Header, pieces: list[Piece], epochs: list[Epoch], notes: list[str]) -> list[Stretch]:
+    begins = [epoch.begin for epoch in epochs]
+    stretches: list[Stretch] = []
+    steps_back, gaps = [], 0
+    for number, piece in enumerate(pieces):
+        epoch = epochs[bisect_right(begins, number) - 1]
+        first = piece.first + round(epoch.shift * header.clock)
+        times = None if piece.elapsed is None else (piece.elapsed + float(first)) / header.clock
+        stretch = Stretch(piece.samples, first / header.clock, float(header.clock / piece.step), times)
+        if number == epoch.begin:
+            stretches.append(stretch)
+        elif stretch.start > stretches[-1].stop - 0.5 / stretches[-1].rate:
+            stretches.append(stretch)
+            gaps += 1
+        else:
+            steps_back.append((stretches[-1].stop, stretches[-1].stop - stretch.start))
+            stretches += _caught_up(header, stretch, stretches[-1].stop)
+    if gaps:
+        notes.append(f"{header.path.name} has {gaps:,} pause(s) or gap(s). Each starts a new series.")
+    if steps_back:
+        notes.append(
+            f"The clock of {header.path.name} steps back {len(steps_back):,} time(s), first at "
+            f"{steps_back[0][0]:.6f} s, by at most {1000 * max(step for _, step in steps_back):.3f} ms. The samples "
+            "that would overlap are spaced more closely; later ones keep their own times."
+        )
+    return stretches
+
+
+def _caught_up(header: Header, stretch: Stretch, earliest: float) -> list[Stretch]:
+    """A stretch that begins too soon, with its first samples squeezed in so that the rest keep their times."""
+    count = min(2 * math.ceil((earliest - stretch.start) * stretch.rate), len(stretch))
+    rest_times = None if stretch.timestamps is None else stretch.timestamps[count:]
+    resumes = stretch.start + count / stretch.rate
+    if rest_times is not None and len(rest_times):
+        resumes = float(rest_times[0])
+    if resumes <= earliest:
+        # Too short to catch up: it follows on, and the next stretch makes up the difference.
+        resumes = earliest + count / stretch.rate / 2
+        if count < len(stretch):
+            raise InputError(
+                f"The timestamps of {header.path.name} are damaged near {earliest:.6f} s. "
+                "Copy it again from its original."
+            )
+    squeezed = Stretch(_Rows(stretch.samples, range(count)), earliest, count / (resumes - earliest))
+    rest = Stretch(_Rows(stretch.samples, range(count, len(stretch))), resumes, stretch.rate, rest_times)
+    return [squeezed, rest] if len(rest) else [squeezed]
+
+
+@dataclass(frozen=True)
+class _Rows:
+    """Some consecutive rows of other samples."""
+
+    whole: Samples
+    rows: range
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.rows), self.whole.shape[1]
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return self.whole.dtype
+
+    def __getitem__(self, rows: slice, /) -> Array:
+        wanted = self.rows[rows]
+        return self.whole[wanted.start : wanted.stop]

@@ -1,0 +1,179 @@
+"""Assembles each recorder's files into a source."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime, timedelta
+from fractions import Fraction
+from pathlib import Path
+
+from nwb_motorcode.arrays import Floats
+from nwb_motorcode.errors import InputError
+from nwb_motorcode.readers.blackrock import layout, restarts, timeline
+from nwb_motorcode.readers.blackrock.channels import Channels
+from nwb_motorcode.readers.blackrock.events import RECORDING_MARKS, nev_events
+from nwb_motorcode.readers.blackrock.headers import Header
+from nwb_motorcode.readers.blackrock.nev import index_nev
+from nwb_motorcode.readers.blackrock.nsx import Piece, index_nsx
+from nwb_motorcode.readers.blackrock.options import BlackrockOptions
+from nwb_motorcode.readers.blackrock.recorders import Recorder, by_recorder, require_one_sorting
+from nwb_motorcode.readers.blackrock.signals import nsx_signals
+from nwb_motorcode.readers.blackrock.spikes import nev_electrodes, nev_spikes
+from nwb_motorcode.readers.model import Device, Source
+
+_SAME_PTP_CLOCK = 60
+"""Seconds by which two recorders' PTP ticks may disagree with their dates, and still be of one clock."""
+_PROMPT_START = 60
+"""Seconds. A NEV alone whose first packet comes later is taken to have begun then, not at zero."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Indexed:
+    recorder: Recorder
+    streams: list[tuple[Header, list[Piece]]]
+    packets: timeline.PacketClock | None
+    epochs: dict[str, list[restarts.Epoch]]
+    """By file name."""
+    date: datetime | None
+    ptp_start: Fraction | None
+    notes: list[str]
+
+
+def read_blackrock(paths: Sequence[Path], options: BlackrockOptions | None = None) -> list[Source]:
+    """Read NEV and NSx files into a source per recorder."""
+    options = options or BlackrockOptions()
+    recorders = [_indexed(recorder, options) for recorder in by_recorder(paths)]
+    return [_source(recorder, *_zero(recorder, recorders, options), options) for recorder in recorders]
+
+
+def _indexed(recorder: Recorder, options: BlackrockOptions) -> _Indexed:
+    require_one_sorting(recorder)
+    notes = recorder.notes + [note for header in recorder.headers for note in header.notes]
+    ptp = {header.clock == layout.PTP_CLOCK: header.path.name for header in recorder.headers}
+    if len(ptp) == 2:
+        raise InputError(
+            f"{ptp[True]} is on a PTP clock and {ptp[False]} is not, so they are not of one recording. "
+            "Give each as a source of its own."
+        )
+    streams = [(header, index_nsx(header, options.salvage, notes)) for header in recorder.streams]
+    epochs = {header.path.name: restarts.nsx_epochs(header, pieces) for header, pieces in streams}
+    packets = None
+    for header in recorder.nevs:
+        index = index_nev(header, notes)
+        index = replace(index, ticks=restarts.unwrapped(index))
+        own = restarts.nev_epochs(index, {len(found) - 1 for found in epochs.values()}, notes)
+        epochs, packets = {header.path.name: own} | epochs, timeline.PacketClock(index, own)
+        if not len(index.ticks):
+            notes.append(f"{header.path.name} holds no spikes or events.")
+    most = max(map(len, epochs.values()))
+    starts = [found[0].start for found in epochs.values() if found and len(found) == most]
+    ptp_start = min(starts) if True in ptp and starts else None
+    return _Indexed(recorder, streams, packets, epochs, _date(recorder, options, notes), ptp_start, notes)
+
+
+def _date(recorder: Recorder, options: BlackrockOptions, notes: list[str]) -> datetime | None:
+    dated = [(header.date, header) for header in recorder.headers if header.date]
+    if not dated:
+        return None
+    date, header = dated[0]
+    for other_date, other in dated[1:]:
+        if abs(other_date - date) > timedelta(seconds=60):
+            notes.append(
+                f"{header.path.name} is dated {date} but {other.path.name} {other_date}. The first date is used; "
+                "check that they are of one recording."
+            )
+    if options.header_time is None and header.spec < (2, 2):
+        notes.append(
+            f"It is not established whether the date in a file of spec 2.1 ({header.path.name}: {date:%Y-%m-%d %H:%M}) "
+            "is local or UTC. It is taken as local; the option `header_time: utc` changes that."
+        )
+        return date
+    return date if options.header_time == "local" else date.replace(tzinfo=UTC)
+
+
+def _zero(
+    own: _Indexed, recorders: Sequence[_Indexed], options: BlackrockOptions
+) -> tuple[Fraction | None, datetime | None]:
+    """The PTP time that becomes zero, which recorders on one PTP clock share, and the date at zero."""
+    if own.ptp_start is None:
+        return None, own.date
+    start, date = own.ptp_start, own.date
+    for other in recorders:
+        if other.ptp_start is not None and other.ptp_start < start:
+            apart = (own.date - other.date).total_seconds() if own.date and other.date else 0
+            if abs(own.ptp_start - other.ptp_start - Fraction(apart)) < _SAME_PTP_CLOCK:
+                start, date = other.ptp_start, other.date or date
+    origin = start if options.ptp_origin is None else Fraction(options.ptp_origin, layout.PTP_CLOCK)
+    if not 0 <= start - origin < 7 * 86400:
+        raise InputError(
+            f"`ptp_origin` is {options.ptp_origin}, but {own.recorder.name} begins at {start * layout.PTP_CLOCK} ns. "
+            "Give that timestamp, or one shortly before it."
+        )
+    own.notes.append(
+        f"Times of {own.recorder.name} count from the PTP timestamp {origin * layout.PTP_CLOCK} ns."
+    )
+    return origin, date and date - timedelta(seconds=float(start - origin))
+
+
+def _source(
+    found: _Indexed, origin: Fraction | None, date: datetime | None, options: BlackrockOptions
+) -> Source:
+    headers, notes = found.recorder.headers, found.notes
+    begins = timeline.place(found.epochs, origin, notes)
+    channels = Channels(headers, options, notes)
+    signals = [
+        signal
+        for header, pieces in found.streams
+        for signal in nsx_signals(header, pieces, found.epochs[header.path.name], channels, notes)
+    ]
+    spans = [(stretch.start, stretch.stop) for signal in signals for stretch in signal.stretches]
+    files = tuple(header.path for header in headers)
+    source = Source(found.recorder.name, "blackrock", files, _device(headers), date, signals=tuple(signals))
+    observed = timeline.merged(spans)
+    if (clock := found.packets) and clock.epochs:
+        source = replace(
+            source,
+            spikes=tuple(nev_spikes(clock, channels, notes)),
+            electrodes=tuple(nev_electrodes(clock.index.header, channels)),
+            events=tuple(nev_events(clock, notes)),
+        )
+        if not spans:
+            observed = _without_pauses(_nev_spans(clock, begins, origin is not None), source)
+        trains = (train.times for train in source.spikes)
+        observed = timeline.widened(observed, trains, 1 / clock.index.header.clock)
+    return replace(source, observed=observed, notes=tuple(notes))
+
+
+def _nev_spans(
+    clock: timeline.PacketClock, begins: list[Fraction], ptp: bool
+) -> Iterator[tuple[float, float]]:
+    for begin, epoch in zip(begins, clock.epochs, strict=True):
+        late = ptp or epoch.start > _PROMPT_START
+        yield float(epoch.start + epoch.shift if late else begin), float(epoch.stop + epoch.shift)
+
+
+def _without_pauses(spans: Iterator[tuple[float, float]], source: Source) -> Floats:
+    """Spec 3.0 marks its pauses."""
+    marks = next((events for events in source.events if events.name == RECORDING_MARKS), None)
+    kept, paused = list(spans), None
+    for time, label in zip(marks.times.tolist(), marks.columns["label"], strict=True) if marks else ():
+        if label in ("pause", "stop") and paused is None:
+            paused = time
+        elif label in ("resume", "start") and paused is not None:
+            halves = [
+                half
+                for start, stop in kept
+                for half in ((start, min(stop, paused)), (max(start, time), stop))
+            ]
+            kept, paused = [(start, stop) for start, stop in halves if start < stop] or kept, None
+    return timeline.merged(kept)
+
+
+def _device(headers: Sequence[Header]) -> Device:
+    specs = sorted({"{}.{}".format(*header.spec) for header in headers})
+    application = headers[0].application
+    description = f"File spec {' and '.join(specs)}{f', written by {application}' if application else ''}."
+    for comment in dict.fromkeys(header.comment for header in headers if header.comment):
+        description += f" Comment: {comment}"
+    if "trellis" in application.lower():
+        return Device("Ripple Neuro", "Neural Interface Processor", description)
+    return Device("Blackrock Neurotech", "Neural Signal Processor", description)
