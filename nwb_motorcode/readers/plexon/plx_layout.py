@@ -15,6 +15,11 @@ def layout(size: int, **fields: tuple[int, Any]) -> np.dtype[Any]:
     return np.dtype({"names": list(fields), "formats": formats, "offsets": offsets, "itemsize": size})
 
 
+def offset_of(record: np.dtype[Any], field: str) -> int:
+    assert record.fields is not None
+    return record.fields[field][1]
+
+
 FILE_HEADER = layout(
     7504,
     magic=(0, "S4"),
