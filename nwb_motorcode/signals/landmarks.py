@@ -28,6 +28,7 @@ def find_landmarks(
     fraction: float = 0.15,
     threshold: float | None = None,
     first: bool = False,
+    arrivals: Floats | None = None,
 ) -> Landmarks:
     """The landmarks of the fastest movement in each window from `starts` to `stops`.
 
@@ -45,6 +46,9 @@ def find_landmarks(
         A fixed level in the unit of `speed`, in place of `fraction`. Windows that never reach it get NaN.
     first
         Take the window's first rise through the level as the onset, not the last one before the peak.
+    arrivals
+        When the target was entered in each window, or NaN. The movement then ends with the last one begun by
+        that time, so that a faster return is not taken for the reach.
     """
     longest_step = speed.max_step or GAP_PERIODS * speed.period
     found = np.full((len(starts), 4), np.nan)
@@ -55,18 +59,23 @@ def find_landmarks(
         time, values = time[present], values[present]
         if len(time) < 3:
             continue
-        level = fraction * values.max() if threshold is None else threshold
+        arrival = np.nan if arrivals is None else arrivals[row]
+        reach = max(int(np.searchsorted(time, arrival, side="right")), 1)
+        peak = int(values[:reach].argmax())
+        while peak + 1 < len(values) and values[peak + 1] > values[peak]:  # Still speeding up on arrival.
+            peak += 1
+        level = fraction * values[peak] if threshold is None else threshold
+        last = np.flatnonzero(values[:reach] > level).max(initial=peak) if np.isfinite(arrival) else peak
         edges = np.concatenate([[starts[row]], time, [stops[row]]])
-        found[row] = _in_window(edges, values, level, longest_step, first)
+        found[row] = _in_window(edges, values, level, peak, int(last), longest_step, first)
     return Landmarks(*found.T)
 
 
 def _in_window(
-    edges: Floats, speed: Floats, level: float, longest_step: float, first: bool
+    edges: Floats, speed: Floats, level: float, peak: int, last: int, longest_step: float, first: bool
 ) -> tuple[float, float, float, float]:
-    """`edges` are the samples' times, between the window's start and stop."""
+    """`edges` are the samples' times, between the window's start and stop. The offset follows `last`."""
     time, steps = edges[1:-1], np.diff(edges)
-    peak = int(speed.argmax())
     above = speed > level
     if not above[peak]:
         return _UNKNOWN
@@ -76,7 +85,7 @@ def _in_window(
         return float(time[sample] + share * (time[sample + 1] - time[sample]))
 
     rises = np.flatnonzero(~above[:peak] & above[1 : peak + 1])
-    falls = peak + np.flatnonzero(~above[peak + 1 :])
+    falls = last + np.flatnonzero(~above[last + 1 :])
     onset = crossing(rises[0 if first else -1]) if len(rises) else np.nan
     offset = crossing(falls[0]) if len(falls) else np.nan
     gaps = np.flatnonzero(steps > longest_step)

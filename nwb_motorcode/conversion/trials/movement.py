@@ -1,0 +1,119 @@
+"""Adds each trial's movement onset, peak speed and offset."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from nwb_motorcode.conversion.trials.rules import Movement
+from nwb_motorcode.conversion.trials.sheet import Sheet, listed
+from nwb_motorcode.conversion.trials.task import Task
+from nwb_motorcode.errors import InputError, suggestion
+from nwb_motorcode.readers.model import Signal, Source
+from nwb_motorcode.signals.filters import derivative, low_pass, magnitude
+from nwb_motorcode.signals.landmarks import find_landmarks
+from nwb_motorcode.signals.sampled import Sampled
+
+_KEY = "trials.movement"
+
+
+def add_movement(sheet: Sheet, rule: Movement, sources: Mapping[str, Source], task: Task | None) -> None:
+    """Adds the landmarks. A column that the trials have already is kept, and the landmark named apart."""
+    joints = task.joints if task else ()
+    signal = _signal(rule.signal, sources, "joint_angle" if joints else "hand")
+    labels = [channel.label for channel in signal.channels]
+    speed = _speed(signal, rule.channels or (joints if set(joints) <= set(labels) else ()), rule.low_pass)
+    level, unit = rule.level
+    if unit not in ("%", speed.unit):
+        raise InputError(
+            f"`{_KEY}.threshold` is in {unit}, but the speed of `{signal.name}` is in {speed.unit}."
+        )
+
+    columns = sheet.columns
+    after = rule.after or next(
+        name for name in ("go_cue_time", "target_on_time", "start_time") if name in columns
+    )
+    starts, stops = sheet.time(after, f"{_KEY}.after"), sheet.time(rule.before, f"{_KEY}.before")
+    first = rule.onset == "first" if rule.onset else "jump_time" in columns
+    found = find_landmarks(
+        speed,
+        starts,
+        stops,
+        fraction=level,
+        threshold=None if unit == "%" else level,
+        first=first,
+        arrivals=columns.get("target_reached_time"),
+    )
+    seen = np.isfinite(found.peak_speed)
+    if unit == "%" and seen.any():  # A share of the peak finds a movement even in a hand at rest.
+        seen &= found.peak_speed > level * np.median(found.peak_speed[seen])
+
+    method = (
+        f"From the speed of {signal.name} ({speed.labels[0]}) in {speed.unit}"
+        f"{f', low-passed at {rule.low_pass:g} Hz' if rule.low_pass else ''}, "
+        f"between {after} and {rule.before}, "
+        f"with a threshold of {rule.threshold}{' of the peak' if unit == '%' else ''}."
+    )
+    for name, values in (
+        ("move_onset_time", found.onset),
+        ("peak_speed_time", found.peak_time),
+        ("peak_speed", found.peak_speed),
+        ("move_offset_time", found.offset),
+    ):
+        if name in columns:
+            sheet.notes.append(
+                f"The trials have `{name}` already, so the kinematic one is `kinematic_{name}`."
+            )
+            name = f"kinematic_{name}"
+        columns[name], sheet.descriptions[name] = np.where(seen, values, np.nan), method
+    if len(rows := np.flatnonzero(np.isfinite(starts) & ~(seen & np.isfinite(found.onset)))):
+        sheet.notes.append(
+            f"{len(rows)} of {len(sheet)} trials have no movement onset after {after}: `{signal.name}` was "
+            f"still, moving already or not recorded (id {listed(rows)})."
+        )
+
+
+def _signal(name: str | None, sources: Mapping[str, Source], kind: str) -> Signal:
+    signals = {
+        f"{owner}.{signal.name}": signal for owner, source in sources.items() for signal in source.signals
+    }
+    if name is None:
+        found = [full for full, signal in signals.items() if signal.kind == kind]
+    else:
+        found = [full for full, signal in signals.items() if name in (full, signal.name)]
+    if len(found) > 1:
+        raise InputError(f"`{_KEY}` could use {listed(found)}. Name one as its `signal`.")
+    if not found:
+        wanted = (
+            f"the signal `{name}`"
+            if name
+            else f"a {kind.replace('_', ' ')} signal, or another as its `signal`"
+        )
+        known = [signal.name for signal in signals.values()]
+        raise InputError(f"`{_KEY}` needs {wanted}. {suggestion(name or kind, known)}")
+    return signals[found[0]]
+
+
+def _speed(signal: Signal, labels: tuple[str, ...], cutoff: float | None) -> Sampled:
+    if signal.unit.removesuffix("/second") not in ("meters", "radians"):
+        raise InputError(
+            f"`{_KEY}` needs a position, an angle or a velocity, but `{signal.name}` is in {signal.unit}."
+        )
+    series = _in_memory(signal, labels)
+    smooth = low_pass(series, cutoff) if cutoff else series
+    velocity = smooth if signal.unit.endswith("/second") else derivative(smooth)
+    return magnitude(velocity, ", ".join(series.labels))
+
+
+def _in_memory(signal: Signal, labels: tuple[str, ...]) -> Sampled:
+    known = [channel.label for channel in signal.channels]
+    for label in labels:
+        if label not in known:
+            raise InputError(
+                f"`{_KEY}.channels`: `{signal.name}` has no `{label}`. {suggestion(label, known)}"
+            )
+    picked = [known.index(label) for label in labels] or list(range(len(known)))
+    scales = np.array([signal.channels[column].scale for column in picked], float)
+    values = np.concatenate([stretch.samples[:][:, picked] for stretch in signal.stretches]) * scales
+    time = np.concatenate([stretch.times() for stretch in signal.stretches])
+    offsets = [signal.channels[column].offset for column in picked]
+    return Sampled(time, values + offsets, tuple(known[column] for column in picked), signal.unit)

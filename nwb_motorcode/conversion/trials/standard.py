@@ -1,0 +1,104 @@
+"""Gives each standard column its type, and keeps a source's own columns from passing as what they are not."""
+
+import numpy as np
+
+from nwb_motorcode.arrays import Array, Floats
+from nwb_motorcode.conversion.trials.columns import NO_ID, OUTCOMES, column_named, is_sequence
+from nwb_motorcode.conversion.trials.sheet import Sheet, is_numeric, is_ragged, listed, ragged
+from nwb_motorcode.errors import InputError
+
+_FLAGS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
+
+
+def standardise(sheet: Sheet) -> None:
+    """Converts the standard columns, and adds an `outcome` if there is none.
+
+    A column that does not fit its name is an error if the recipe made it, and is renamed if it is a source's.
+    """
+    for name in list(sheet.columns):
+        kind, standard = column_named(name)
+        if not standard and not name.endswith("_time"):
+            continue
+        try:
+            if name == "decoding_problems":
+                raise ValueError("is a name that the decoder keeps for itself")
+            column = _converted(name, sheet)
+            if name in sheet.unruled and standard and kind in ("meters", "radians", "speed", "other"):
+                _check_unit(name, column, sheet)
+            sheet.columns[name] = column
+        except ValueError as error:
+            if name not in sheet.unruled:
+                raise InputError(f"The trials' `{name}` {error}. Check its rule in `trials`.") from None
+            sheet.set_aside(name, str(error))
+    if "outcome" not in sheet.columns:
+        # Many KINARM tasks never set this flag, so its absence does not show success.
+        failed = sheet.columns["is_error"] == 1 if "is_error" in sheet.unruled else False
+        sheet.columns["outcome"] = np.where(np.broadcast_to(failed, len(sheet)), "failed", "unknown")
+        if np.any(failed):
+            sheet.notes.append(
+                f"{np.sum(failed)} trials have `is_error` set, so their `outcome` is `failed`."
+            )
+
+
+def _converted(name: str, sheet: Sheet) -> Array:
+    column = sheet.columns[name]
+    if is_ragged(column) != is_sequence(name) and len(column):
+        raise ValueError(f"needs {'one value' if is_ragged(column) else 'a list of values'} per trial")
+    if is_ragged(column):
+        return ragged(_typed(name, row) for row in column)
+    values = _typed(name, column)
+    if column_named(name).kind != "flag":
+        return values
+    sheet.flag(f"no value for {name}, which is stored as false", np.isnan(values))
+    return np.asarray(values == 1)
+
+
+def _typed(name: str, values: Array) -> Array:
+    kind = column_named(name).kind
+    if kind == "text":
+        return _outcomes(_text(values)) if name == "outcome" else _text(values)
+    numbers = _numbers(values)
+    present = numbers[~np.isnan(numbers)]
+    if kind == "flag" and len(others := present[(present != 0) & (present != 1)]):
+        raise ValueError(f"has {others[0]:g}, which is neither true nor false")
+    if kind != "id":
+        return numbers
+    if len(others := present[(present != present.round()) | (present < NO_ID) | (present > 2**53)]):
+        raise ValueError(f"has {others[0]:g}, which is no whole number from 0")
+    return np.where(np.isnan(numbers), NO_ID, numbers).astype(np.int64)
+
+
+def _numbers(values: Array) -> Floats:
+    if is_numeric(values):
+        return values.astype(float)
+    try:
+        return np.array([float(_FLAGS.get(text.strip().lower(), text.strip() or "nan")) for text in values])
+    except ValueError:
+        raise ValueError("has text where numbers are needed") from None
+
+
+def _text(values: Array) -> Array:
+    if not is_numeric(values):
+        return np.char.strip(values.astype(str))
+    return np.array(["" if np.isnan(value) else f"{value:.15g}" for value in values.astype(float)], str)
+
+
+def _outcomes(text: Array) -> Array:
+    outcomes = np.where(text == "", "unknown", np.char.lower(text))
+    if others := sorted(set(text[~np.isin(outcomes, list(OUTCOMES))].tolist())):
+        raise ValueError(f"has {listed(others)}, and needs a `map` to {', '.join(OUTCOMES)}")
+    return outcomes
+
+
+def _check_unit(name: str, column: Array, sheet: Sheet) -> None:
+    """A source's column has no unit. It passes as SI only if it cannot well be degrees, cm or an index."""
+    values = np.abs(np.concatenate(list(column)) if is_ragged(column) else column)
+    values = values[values > 0]
+    angle = column_named(name).kind == "radians"
+    whole = len(values) > 0 and (values == values.round()).all()
+    if whole or (values > (2 * np.pi + 0.01 if angle else 1)).any():
+        raise ValueError(f"has no unit and does not seem to be in {'radians' if angle else 'SI units'}")
+    sheet.notes.append(
+        f"The source's `{name}` is taken to be in {'radians' if angle else 'SI units'}. "
+        "If it is not, give it a rule with a `unit` in `trials.columns`."
+    )
