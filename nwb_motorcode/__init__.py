@@ -13,7 +13,7 @@ _HOMES = {
     "Recipe": "conversion.recipe",
     "convert": "conversion.convert",
     "init": "conversion.draft",
-    "inspect": "readers.inventory",
+    "inspect": "conversion.inventory",
     "open_session": "session",
     "analyze": "workflows.analyze",
     "check": "checks",

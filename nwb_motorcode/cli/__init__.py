@@ -1,6 +1,7 @@
 """The ``motorcode`` command: it parses, calls the Python API and prints."""
 
 import io
+import logging
 import pkgutil
 import sys
 from collections.abc import Sequence
@@ -46,6 +47,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # A name that the locale cannot spell still prints.
+    notes = logging.StreamHandler()
+    notes.setFormatter(logging.Formatter("note: %(message)s"))
+    logging.getLogger("nwb_motorcode").addHandler(notes)
     try:
         _application()([word for word in words if word != "--debug"], prog_name="motorcode")
     except SystemExit as stop:
@@ -55,6 +59,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
             raise
         print(f"error: {_explain(error)}", file=sys.stderr)
         return 1
+    finally:
+        logging.getLogger("nwb_motorcode").removeHandler(notes)
     return 0
 
 

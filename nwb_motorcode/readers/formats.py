@@ -65,3 +65,14 @@ def format_named(name: str) -> Format[Any]:
 def format_of(path: Path) -> Format[Any] | None:
     """The reader that claims an existing file."""
     return next((entry for entry in formats().values() if entry.claims(path)), None)
+
+
+def format_adopting(thing: object) -> Format[Any]:
+    """The reader of an object that was passed from Python."""
+    for entry in formats().values():
+        if entry.adopts and entry.adopts(thing):
+            return entry
+    raise InputError(
+        f"A {type(thing).__name__} is no source. Pass paths, a recipe, a SpikeInterface recording or sorting, "
+        "or a Neo raw reader."
+    )

@@ -1,5 +1,6 @@
 """What every reader returns. Times are seconds on the device's own clock; bulk samples stay on disk."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -50,6 +51,10 @@ class Channel:
     """None if the file does not say. It can then be inspected, but not converted."""
     offset: float = 0.0
     filtering: str = ""
+    position: tuple[float, float] | None = None
+    """An electrode's x and y on its probe, in meters, where the source states them."""
+    group: str = ""
+    """The probe that `position` is on, where the source has several."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -188,3 +193,5 @@ class Source:
     """Tables with no times, such as a task's targets."""
     notes: tuple[str, ...] = ()
     """A sentence for each thing left out, repaired or assumed. They are printed and stored in the file."""
+    private: re.Pattern[str] | None = None
+    """Matches people's names and ids, which are withheld from the file names and text that are stored."""

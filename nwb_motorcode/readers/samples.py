@@ -81,8 +81,8 @@ class Joined:
         return np.cumsum([0, *(part.shape[0] for part in self.parts)])
 
     @property
-    def shape(self) -> tuple[int, int]:
-        return int(self._edges[-1]), self.parts[0].shape[1]
+    def shape(self) -> tuple[int, ...]:
+        return int(self._edges[-1]), *self.parts[0].shape[1:]
 
     @property
     def dtype(self) -> np.dtype[Any]:
@@ -91,7 +91,7 @@ class Joined:
     def __getitem__(self, rows: slice, /) -> Array:
         start, stop, _ = rows.indices(self.shape[0])
         if stop <= start:
-            return np.empty((0, self.shape[1]), self.dtype)
+            return np.empty((0, *self.shape[1:]), self.dtype)
         edges = self._edges
         touched = range(int(np.searchsorted(edges, start, "right")) - 1, int(np.searchsorted(edges, stop)))
         blocks = [self.parts[i][max(start - int(edges[i]), 0) : stop - int(edges[i])] for i in touched]

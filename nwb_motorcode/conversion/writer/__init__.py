@@ -1,1 +1,44 @@
 """Writes a day to NWB."""
+
+from pathlib import Path
+
+import h5py
+from pynwb import NWBHDF5IO
+
+from nwb_motorcode.conversion.checksums import Checksums
+from nwb_motorcode.conversion.day import Day
+from nwb_motorcode.conversion.writer.behavior import add_behavior
+from nwb_motorcode.conversion.writer.bulk import Bulk
+from nwb_motorcode.conversion.writer.electrodes import ElectrodeRows
+from nwb_motorcode.conversion.writer.header import add_record, fill_checksums, new_file
+from nwb_motorcode.conversion.writer.signals import add_signals
+from nwb_motorcode.conversion.writer.tables import add_events, add_tables
+from nwb_motorcode.conversion.writer.task import add_trials
+from nwb_motorcode.conversion.writer.units import UnitsWriter
+from nwb_motorcode.errors import InputError
+
+
+def write(day: Day, checksums: Checksums, path: Path, *, verify: bool) -> None:
+    nwbfile, bulk = new_file(day), Bulk()
+    add_behavior(nwbfile, day, bulk)
+    electrodes = ElectrodeRows(nwbfile, day)
+    add_signals(nwbfile, day, electrodes, bulk)
+    units = UnitsWriter(nwbfile, day, electrodes, bulk)
+    add_events(nwbfile, day, bulk)
+    if day.trials is not None:
+        add_trials(nwbfile, day.trials)
+    add_tables(nwbfile, day)
+    add_record(nwbfile, day, checksums)
+
+    with h5py.File(path, "w") as file, NWBHDF5IO(file=file, mode="w") as io:
+        io.write(nwbfile)
+        bulk.fill()
+        units.fill_waveforms()
+        fill_checksums(file, checksums)
+    if verify:
+        with h5py.File(path, "r") as file:
+            if place := bulk.first_difference(file):
+                raise InputError(
+                    f"The written file differs from its source at {place}, so it was not kept. "
+                    "Check both disks, and that nothing is changing the source."
+                )

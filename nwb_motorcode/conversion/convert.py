@@ -1,0 +1,111 @@
+"""The main job: from a lab's files to one NWB file."""
+
+import logging
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from nwb_motorcode.atomic import check_output, whole_or_nothing
+from nwb_motorcode.conversion.checksums import Checksums
+from nwb_motorcode.conversion.day import Day, assemble, files_of
+from nwb_motorcode.conversion.recipe import Recipe
+from nwb_motorcode.conversion.recipe_file import validate
+from nwb_motorcode.conversion.request import as_recipe, listed, recipe_for
+from nwb_motorcode.conversion.sources import read_sources
+from nwb_motorcode.errors import InputError
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Conversion:
+    """What `convert` did."""
+
+    path: Path
+    summary: str
+    """What the file holds, in a line."""
+    notes: tuple[str, ...]
+    """What was left out, repaired or assumed. They are also logged as warnings, and stored in the file."""
+    lacks_for_dandi: tuple[str, ...]
+    """The metadata that DANDI will ask for, as recipe keys."""
+
+    def __fspath__(self) -> str:
+        return str(self.path)
+
+
+def convert(
+    inputs: Any,
+    output: str | os.PathLike[str],
+    *,
+    overwrite: bool = False,
+    session_start: str | datetime | None = None,
+    timezone: str | None = None,
+    metadata: str | os.PathLike[str] | Mapping[str, Any] | Recipe | None = None,
+    salvage: bool = False,
+    verify: bool = False,
+    format: str | None = None,
+    options: Mapping[str, Any] | None = None,
+) -> Conversion:
+    """Write one NWB file, which appears whole or not at all.
+
+    Parameters
+    ----------
+    inputs
+        A recipe (a YAML file, a `Recipe` or a dict). Or one or more files, folders, SpikeInterface
+        recordings and sortings or Neo raw readers, all of whose content is converted.
+    session_start
+        The instant at which the recorder's clock read zero, in place of the time in its header.
+    timezone
+        The zone of times that state none, such as ``America/Chicago``.
+    metadata
+        A recipe without sources, usually just ``session`` and ``subject``. It overrides `inputs`.
+    salvage
+        Convert the intact part of damaged files, instead of refusing them.
+    verify
+        Read the result back, and compare every sample and spike with the source.
+    format, options
+        With no recipe: the reader of the files (``neo:intan``), and its options (``{"scale": "0.25 uV"}``).
+    """
+    path, given, overrides = Path(output), listed(inputs), [] if metadata is None else listed(metadata)
+    named = [item for item in (*given, *overrides) if isinstance(item, Path)]
+    check_output(path, overwrite=overwrite, inputs=named)
+
+    recipe, notes = recipe_for(given, format, options or {})
+    for override in overrides:
+        recipe = recipe.updated(as_recipe(override))
+    if stated := {key: value for key, value in (("start", session_start), ("timezone", timezone)) if value}:
+        recipe = recipe.updated(validate({"session": stated}, Recipe, "The options"))
+    if not recipe.sources:
+        what = named[0] if named else "The recipe"
+        raise InputError(
+            f"{what} gives no recording to convert. Name the raw files, or list a recipe's `sources`."
+        )
+
+    sources = read_sources(recipe.sources, salvage=salvage)
+    files = files_of(recipe, sources)
+    check_output(path, overwrite=overwrite, inputs=files)
+    with Checksums(files) as checksums:
+        day = assemble(recipe, sources)
+        day = replace(day, notes=(*notes, *day.notes))
+        from nwb_motorcode.conversion.writer import write  # PyNWB loads while the checksums are computed.
+
+        with whole_or_nothing(path, overwrite=overwrite) as scratch:
+            write(day, checksums, scratch, verify=verify)
+    for note in day.notes:
+        _log.warning(note)
+    return Conversion(path, _summary(day), day.notes, recipe.subject.lacks_for_dandi())
+
+
+def _summary(day: Day) -> str:
+    sources = day.sources.values()
+    trains = [train for source in sources for train in source.spikes]
+    counts = {
+        "sorted unit": sum(train.kind == "sorted" for train in trains),
+        "spike": sum(len(train.times) for train in trains),
+        "signal": sum(len(source.signals) for source in sources),
+        "event": sum(len(events.times) for source in sources for events in source.events),
+    }
+    return ", ".join(f"{count:,} {name}{'s' * (count != 1)}" for name, count in counts.items() if count)

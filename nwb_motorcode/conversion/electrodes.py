@@ -1,0 +1,220 @@
+"""Places each recorded channel on its array."""
+
+import math
+from collections import Counter
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from nwb_motorcode.errors import InputError, suggestion
+from nwb_motorcode.readers.array_map import PINS_PER_BANK, Site, read_array_map
+from nwb_motorcode.readers.impedances import read_impedances
+from nwb_motorcode.readers.model import Channel, Source
+from nwb_motorcode.settings import ChannelIds, FilePath, Length, Section
+
+STANDARD_PITCH = 400e-6
+UNKNOWN_CHANNEL = -1
+AT_ELECTRODES = ("neural", "lfp")
+
+
+class ArraySpec(Section):
+    """One array of electrodes."""
+
+    kind: Literal["utah", "other"] = "utah"
+    """`other` is for single electrodes and other probes."""
+    source: str | None = None
+    """The source that recorded it. Needed only where several have electrodes."""
+    channels: ChannelIds | None = None
+    """Its channels on the recorder, as in `97-192`. Default: those of the map, or else all."""
+    map: FilePath | None = None
+    """Its .cmp file."""
+    impedances: FilePath | None = None
+    """A text file with an impedance for each electrode."""
+    area: str | None = None
+    """The brain area, such as M1."""
+    hemisphere: Literal["left", "right"] | None = None
+    serial_number: str | None = None
+    pitch: Annotated[Length, Field(gt=0)] | None = None
+    """Between neighbouring electrodes. With a map, the default is 400 um."""
+    electrode_length: Annotated[Length, Field(gt=0)] | None = None
+    tip_metal: str | None = None
+    """Such as platinum or iridium oxide."""
+    description: str | None = None
+
+
+@dataclass(frozen=True)
+class Electrode:
+    channel: Channel
+    site: Site | None = None
+    position: tuple[float, float] | None = None
+    """On its array, in meters."""
+    impedance: float = math.nan
+
+
+@dataclass(frozen=True)
+class Group:
+    """The electrodes of one array, or those of a source that are on none."""
+
+    name: str
+    source: str
+    electrodes: tuple[Electrode, ...]
+    array: ArraySpec | None = None
+    grid: tuple[int, int] | None = None
+    """The map's rows and columns."""
+
+
+@dataclass
+class Layout:
+    groups: list[Group] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
+def lay_out(sources: Mapping[str, Source], arrays: Mapping[str, ArraySpec]) -> Layout:
+    """Every electrode that has data or is on a map, in its group."""
+    layout = Layout()
+    recorded = {name: _recorded(source) for name, source in sources.items()}
+    owners: dict[tuple[str, int], str] = {}
+    for name, array in arrays.items():
+        source = _source_of(name, array, sources, recorded)
+        group = _place(name, array, source, recorded[source.name], layout.notes)
+        for electrode in group.electrodes:
+            if (other := owners.setdefault((source.name, electrode.channel.id), name)) != name:
+                raise InputError(
+                    f"Channel {electrode.channel.id} of `{source.name}` is on two arrays, `{other}` and "
+                    f"`{name}`. Give each its own `channels` under `arrays` in a recipe."
+                )
+        layout.groups.append(group)
+
+    for name, channels in recorded.items():
+        rest = [channel for channel in channels.values() if (name, channel.id) not in owners]
+        if rest and len(rest) < len(channels):
+            layout.notes.append(f"Channels {spans([c.id for c in rest])} of `{name}` are on no array.")
+        for probe in dict.fromkeys(channel.group for channel in rest):
+            electrodes = tuple(Electrode(c, position=c.position) for c in rest if c.group == probe)
+            layout.groups.append(Group("_".join(filter(None, [name, probe])), name, electrodes))
+    return layout
+
+
+def spans(ids: Collection[int]) -> str:
+    """Ids as a recipe writes them: ``1-96, 129``."""
+    present = set(ids)
+    firsts = sorted(i for i in present if i - 1 not in present)
+    lasts = sorted(i for i in present if i + 1 not in present)
+    return ", ".join(f"{a}-{b}" if a < b else str(a) for a, b in zip(firsts, lasts, strict=True))
+
+
+def _recorded(source: Source) -> dict[int, Channel]:
+    declared = {channel.id: channel for channel in source.electrodes}
+    ids = {train.channel for train in source.spikes if train.channel is not None}
+    channels = {i: declared.get(i, Channel(i, "")) for i in ids}
+    if any(train.channel is None and train.snippets for train in source.spikes):
+        channels[UNKNOWN_CHANNEL] = Channel(
+            UNKNOWN_CHANNEL, "unknown"
+        )  # NWB wants an electrode for snippets.
+    for signal in reversed(source.signals):
+        if signal.kind in AT_ELECTRODES:
+            channels |= {channel.id: channel for channel in signal.channels}
+    return dict(sorted(channels.items()))
+
+
+def _source_of(
+    name: str, array: ArraySpec, sources: Mapping[str, Source], recorded: Mapping[str, Mapping[int, Channel]]
+) -> Source:
+    if array.source is not None:
+        if array.source not in sources:
+            hint = suggestion(array.source, sources)
+            raise InputError(f"`arrays.{name}.source` names `{array.source}`, which is no source. {hint}")
+        return sources[array.source]
+    neural = [key for key in sources if recorded[key]] or [key for key in sources if sources[key].spikes]
+    if not neural:
+        raise InputError(f"No source has electrodes for the array `{name}`. Add its recording, or remove it.")
+    if len(neural) > 1:
+        raise InputError(
+            f"The array `{name}` could be on any of {', '.join(neural)}. Set `arrays.{name}.source` in a recipe."
+        )
+    return sources[neural[0]]
+
+
+def _place(
+    name: str, array: ArraySpec, source: Source, recorded: Mapping[int, Channel], notes: list[str]
+) -> Group:
+    sites: dict[int, Site] = {}
+    shift = 0
+    if array.map is not None:
+        mapped = read_array_map(array.map)
+        shift = _bank_shift(name, array, {site.channel for site in mapped.sites}, notes)
+        sites = {site.channel + shift: site for site in mapped.sites}
+        if array.pitch is None:
+            notes.append(f"The pitch of `{name}` is not given; positions assume the standard 400 um.")
+        stated = {
+            "pitch": array.pitch or STANDARD_PITCH,
+            "description": array.description or mapped.description,
+        }
+        array = array.model_copy(update=stated)
+
+    wanted = set(array.channels or sites or recorded)
+    if recorded and not wanted & recorded.keys():
+        raise InputError(
+            f"The array `{name}` has channels {spans(wanted)}, but `{source.name}` recorded {spans(recorded)}. "
+            f"Set `arrays.{name}.channels` in a recipe."
+        )
+    ids = sorted(wanted & (recorded.keys() | sites.keys()))
+    if sites and (unmapped := set(ids) - sites.keys()):
+        notes.append(f"Channels {spans(unmapped)} of `{name}` are not on its map, and have no position.")
+    known = {**{channel.id: channel for channel in source.electrodes}, **recorded}
+    ohms = _impedances(array, ids, sites, shift, notes)
+
+    electrodes = []
+    for i in ids:
+        channel, site = known.get(i, Channel(i, "")), sites.get(i)
+        position = (site.column * array.pitch, site.row * array.pitch) if site and array.pitch else None
+        electrodes.append(Electrode(channel, site, position or channel.position, ohms.get(i, math.nan)))
+    grid = (
+        (max(s.row for s in sites.values()) + 1, max(s.column for s in sites.values()) + 1) if sites else None
+    )
+    return Group(name, source.name, tuple(electrodes), array, grid)
+
+
+def _bank_shift(name: str, array: ArraySpec, mapped: set[int], notes: list[str]) -> int:
+    """Every map starts at bank A, but a second array is plugged into later banks."""
+    channels = set(array.channels or mapped)
+    if channels <= mapped or mapped <= channels:
+        return 0
+    shift = (min(channels) - 1) // PINS_PER_BANK * PINS_PER_BANK
+    moved = {channel + shift for channel in mapped}
+    if not (channels <= moved or moved <= channels):
+        raise InputError(
+            f"The map of `{name}` has channels {spans(mapped)}, which no shift by whole banks fits to "
+            f"{spans(channels)}. Check `arrays.{name}.channels` and `map`."
+        )
+    notes.append(f"The map of `{name}` has channels {spans(mapped)}, taken as the recorder's {spans(moved)}.")
+    return shift
+
+
+def _impedances(
+    array: ArraySpec, ids: list[int], sites: Mapping[int, Site], shift: int, notes: list[str]
+) -> dict[int, float]:
+    if array.impedances is None:
+        return {}
+    measured = read_impedances(array.impedances)
+    labels = Counter(site.label.lower() for site in sites.values())
+    by_label = {site.label.lower(): i for i, site in sites.items() if labels[site.label.lower()] == 1}
+    if measured.keys() >= set(ids) or (
+        shift and not measured.keys() & {i - shift for i in ids}
+    ):  # The recorder's own test lists the recorder's channels.
+        shift = 0
+    by_id = {
+        key + shift if isinstance(key, int) else by_label.get(key.lower()): ohms
+        for key, ohms in measured.items()
+    }
+    found = {i: by_id[i] for i in ids if i in by_id}
+    if not found:
+        raise InputError(
+            f"{array.impedances.name} lists none of the channels {spans(ids)}. "
+            "Check the file; labels such as elec12 need the array's `map`."
+        )
+    if lacking := [i for i in ids if math.isnan(found.get(i, math.nan))]:
+        notes.append(f"{array.impedances.name} has no measured impedance for channels {spans(lacking)}.")
+    return found

@@ -1,0 +1,116 @@
+"""A recipe's sources: which files, which reader, and with which options."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Annotated, Any, Self
+
+from pydantic import (
+    ConfigDict,
+    Field,
+    PrivateAttr,
+    SerializerFunctionWrapHandler,
+    ValidationError,
+    ValidationInfo,
+    model_serializer,
+    model_validator,
+)
+from pydantic.json_schema import SkipJsonSchema
+from pydantic_core import InitErrorDetails, PydanticCustomError
+
+from nwb_motorcode.errors import InputError
+from nwb_motorcode.readers.discovery import Found, discover
+from nwb_motorcode.readers.formats import Format, ReadOptions, format_adopting, format_named, formats
+from nwb_motorcode.readers.model import Source
+from nwb_motorcode.settings import FilePath, OneOrMore, Section
+
+
+class SourceSpec(Section):
+    """One device's files. Any further key is an option of their format."""
+
+    model_config = ConfigDict(extra="allow")
+
+    files: Annotated[tuple[FilePath, ...], OneOrMore] = ()
+    """Files, folders, or patterns with * and ?."""
+    object: SkipJsonSchema[Any] = Field(None, exclude=True)
+    """From Python, in place of files: a SpikeInterface recording or sorting, or a Neo raw reader."""
+    format: str | None = None
+    """The reader, where the files' names and first bytes do not tell it."""
+    sorts: str | None = None
+    """The source whose spikes were sorted into these files."""
+
+    _reader: Format[Any] = PrivateAttr()
+    _options: ReadOptions = PrivateAttr()
+    _found: Found = PrivateAttr(default_factory=Found)
+
+    @model_validator(mode="after")
+    def _find_reader(self, info: ValidationInfo) -> Self:
+        if hasattr(self, "_options"):  # Pydantic runs this again on an instance that is put in a recipe.
+            return self
+        name, _, variant = (self.format or "").partition(":")
+        if self.object is not None and not self.files:
+            self._reader = format_adopting(self.object)
+        elif self.object is not None or not self.files:
+            raise ValueError("a source needs `files`")
+        else:
+            self._found = discover(self.files, format_named(name) if name else None)
+            if len(self._found.files) != 1:
+                found = " and ".join(self._found.files) or "no"
+                raise ValueError(f"these are {found} files. Give each device its own source")
+            self._reader = formats()[next(iter(self._found.files))]
+
+        options = {**({"reader": variant} if variant else {}), **(self.model_extra or {})}
+        known = [*self._reader.options.model_fields, "files", "format", "sorts"]
+        if unknown := [key for key in options if key not in known]:
+            fault = PydanticCustomError("extra_forbidden", "Extra inputs are not permitted", {"known": known})
+            faults = [InitErrorDetails(type=fault, loc=(key,), input=options[key]) for key in unknown]
+            raise ValidationError.from_exception_data("source", faults)
+        self._options = self._reader.options.model_validate(options, context=info.context)
+        return self
+
+    @model_serializer(mode="wrap")
+    def _as_it_was_read(self, handler: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """The options' own model cuts their paths to base names."""
+        stated = {key: value for key, value in handler(self).items() if key in ("files", "sorts")}
+        options = self._options.model_dump(mode="json", exclude_unset=True, by_alias=True)
+        return {**stated, "format": self._reader.name, **options}
+
+    @property
+    def found(self) -> Found:
+        return self._found
+
+    def read(self, *, salvage: bool = False) -> list[Source]:
+        """One source for each clock in the files."""
+        options = self._options.model_copy(update={"salvage": True}) if salvage else self._options
+        if self.object is not None and self._reader.adopt:
+            return [self._reader.adopt(self.object, options)]
+        first, *others = self._reader.read(self._found.files[self._reader.name], options)
+        return [replace(first, notes=(*self._found.notes, *first.notes)), *others]
+
+
+def read_sources(specs: Mapping[str, SourceSpec], *, salvage: bool) -> dict[str, Source]:
+    """Every source by its key. A key whose files are on several clocks gives KEY_1, KEY_2 and so on."""
+    sources: dict[str, Source] = {}
+    for key, spec in specs.items():
+        read = spec.read(salvage=salvage)
+        for number, source in enumerate(read, 1):
+            name = key if len(read) == 1 else f"{key}_{number}"
+            while name in sources or (name != key and name in specs):
+                name += "_"
+            sources[name] = replace(source, name=name)
+    return sources
+
+
+def require_convertible(source: Source) -> None:
+    """Refuse a source with no data, and samples that cannot be put in physical units."""
+    files = ", ".join(path.name for path in source.files[:3]) or f"The source `{source.name}`"
+    if not (source.signals or source.spikes or source.events or source.trials or source.tables):
+        cause = source.notes[-1] if source.notes else "Check that it is the right recording."
+        raise InputError(f"{files} gives no data to convert. {cause}")
+    unscaled = [signal.name for signal in source.signals if any(c.scale is None for c in signal.channels)]
+    if any(train.snippets and train.snippets.scale is None for train in source.spikes):
+        unscaled.append("the spike snippets")
+    if unscaled:
+        raise InputError(
+            f"{files} states no scale for {', '.join(unscaled)}, so its voltages are unknown.\n"
+            'Give the voltage of one count, as in --set "scale=0.25 uV", or as `scale` in the recipe\'s source.'
+        )

@@ -1,0 +1,199 @@
+"""Writes the sorted units, the unsorted spikes, and the snippets of both."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from hdmf.backends.hdf5 import H5DataIO
+from hdmf.common import VectorData
+from pynwb import NWBFile
+from pynwb.ecephys import SpikeEventSeries
+from pynwb.misc import Units
+
+from nwb_motorcode.arrays import Floats
+from nwb_motorcode.conversion.day import Day
+from nwb_motorcode.conversion.electrodes import UNKNOWN_CHANNEL
+from nwb_motorcode.conversion.writer.bulk import Bulk
+from nwb_motorcode.conversion.writer.electrodes import UNKNOWN_AREA, ElectrodeRows
+from nwb_motorcode.conversion.writer.names import free_name
+from nwb_motorcode.conversion.writer.snippets import StorePass, UnitSnippets
+from nwb_motorcode.conversion.writer.tables import column, free_columns, processing_module, with_index
+from nwb_motorcode.readers.model import Source, SpikeTrain
+from nwb_motorcode.readers.samples import Joined
+
+
+@dataclass(eq=False)
+class _Unit:
+    source: Source
+    train: SpikeTrain
+    electrode: int | None
+    snippets: UnitSnippets | None = None
+    series: str = ""
+
+    @property
+    def observed(self) -> Floats:
+        """A source that does not say when it was recording is taken to span its spikes."""
+        if len(self.source.observed):
+            return self.source.observed
+        ends = [train.times[[0, -1]] for train in self.source.spikes if len(train.times)]
+        return np.array([[np.min(ends), np.max(ends)]]) if ends else np.empty((0, 2))
+
+
+class UnitsWriter:
+    """Adds the tables and series at once, and the mean waveforms when the snippets have been read."""
+
+    def __init__(self, nwbfile: NWBFile, day: Day, electrodes: ElectrodeRows, bulk: Bulk) -> None:
+        self._day, self._electrodes, self._bulk = day, electrodes, bulk
+        self._waveforms: list[tuple[list[_Unit], H5DataIO, H5DataIO]] = []
+        units = [
+            _Unit(
+                source, train, None if train.channel is None else electrodes.row[source.name, train.channel]
+            )
+            for source in day.sources.values()
+            for train in source.spikes
+        ]
+        self._plan_snippets(units)
+        for unit in units:
+            self._add_snippets(nwbfile, unit)
+
+        as_units = ("sorted", "unsorted") if day.recipe.spikes.unsorted == "units" else ("sorted",)
+        if main := [unit for unit in units if unit.train.kind in as_units]:
+            what = "Sorted units, and unsorted threshold crossings." if len(as_units) > 1 else "Sorted units."
+            nwbfile.units = self._table("units", what, main)
+        if rest := [unit for unit in units if unit.train.kind not in as_units]:
+            what = "Spikes of no unit, by channel and class: threshold crossings, and those invalidated in sorting."
+            processing_module(nwbfile, "ecephys").add(self._table("unsorted_spikes", what, rest))
+
+    def fill_waveforms(self) -> None:
+        for units, *columns in self._waveforms:
+            values = np.full((2, *columns[0].shape), np.nan)
+            for row, unit in enumerate(units):
+                if unit.snippets:
+                    values[:, row, : unit.snippets.snippets.width] = unit.snippets.mean_and_sd()
+            for data, filled in zip(columns, values, strict=True):
+                data.dataset[...] = filled
+
+    def _plan_snippets(self, units: list[_Unit]) -> None:
+        found = [(u, s) for u in units if (s := u.train.snippets) and s.width and (s.rows >= 0).any()]
+        sharing = Counter(id(snippets.store) for _, snippets in found)
+        passes = {id(snippets.store): StorePass(snippets.store, []) for _, snippets in found}
+        for unit, snippets in found:
+            store = id(snippets.store)
+            unit.snippets = UnitSnippets(snippets, sharing[store], keep=self._day.recipe.spikes.snippets)
+            passes[store].units.append(unit.snippets)
+        for store_pass in passes.values():
+            self._bulk.add(store_pass)
+
+    def _add_snippets(self, nwbfile: NWBFile, unit: _Unit) -> None:
+        if unit.snippets is None or unit.snippets.slot is None:
+            return
+        train, snippets = unit.train, unit.snippets.snippets
+        assert snippets.scale is not None
+        channel = UNKNOWN_CHANNEL if train.channel is None else train.channel
+        row = self._electrodes.row[unit.source.name, channel]
+        module = processing_module(nwbfile, "ecephys")
+        several = sum(bool(source.spikes) for source in self._day.sources.values()) > 1
+        name = f"snippets_{f'{unit.source.name}_' * several}ch{channel}_class{train.sort_code}"
+        unit.series = free_name(name, module.data_interfaces)
+        module.add(
+            SpikeEventSeries(
+                name=unit.series,
+                description=f"The waveform of each {train.kind} spike, sampled at {snippets.rate:g} Hz.",
+                data=unit.snippets.slot.io,
+                timestamps=self._bulk.vector(train.times[unit.snippets.present]),
+                electrodes=self._electrodes.region([row], "The electrode of the spikes."),
+                conversion=float(snippets.scale),
+                offset=float(snippets.offset),
+            )
+        )
+
+    def _table(self, name: str, description: str, units: list[_Unit]) -> Units:
+        trains = [unit.train for unit in units]
+        times = self._bulk.samples(Joined([train.times for train in trains]))
+        observed = [unit.observed for unit in units]
+        columns = [
+            *with_index(
+                VectorData(name="spike_times", description="Seconds on the session clock.", data=times),
+                [len(train.times) for train in trains],
+            ),
+            *with_index(
+                column("obs_intervals", "When the recorder was running.", np.concatenate(observed)),
+                [len(intervals) for intervals in observed],
+            ),
+        ]
+        if rows := [unit.electrode for unit in units if unit.electrode is not None]:
+            region = self._electrodes.region(rows, "The electrode on which the spikes were detected.")
+            columns += with_index(region, [unit.electrode is not None for unit in units])
+        columns += self._plain_columns(units)
+        rates = {unit.snippets.snippets.rate for unit in units if unit.snippets}
+        if rates:
+            columns += self._waveform_columns(units)
+        if len(rates) > 1:
+            each = [unit.snippets.snippets.rate if unit.snippets else math.nan for unit in units]
+            columns.append(column("waveform_sampling_rate", "Of this unit's waveforms, in hertz.", each))
+        properties = {key: _property(trains, key) for train in trains for key in train.properties}
+        taken = (*(entry.name for entry in columns), *(entry["name"] for entry in Units.__columns__))
+        return Units(
+            name=name,
+            description=description,
+            id=np.arange(len(units)),
+            columns=[*columns, *free_columns(properties, {}, taken)],
+            resolution=min((float(train.resolution) for train in trains if train.resolution), default=None),
+            waveform_rate=float(rates.pop()) if len(rates) == 1 else None,
+        )
+
+    def _plain_columns(self, units: list[_Unit]) -> list[VectorData]:
+        trains = [unit.train for unit in units]
+        channels = [UNKNOWN_CHANNEL if train.channel is None else train.channel for train in trains]
+        columns = [
+            column("channel_id", "The recorder's number for the channel; -1 if it is not known.", channels),
+            column(
+                "sort_code", "The vendor's number for the unit on its channel.", [t.sort_code for t in trains]
+            ),
+        ]
+        optional: dict[str, tuple[str, list[str]]] = {
+            "label": ("The unit's name in the source.", [train.label for train in trains]),
+            "snippets": (
+                "The name of its SpikeEventSeries in processing/ecephys.",
+                [u.series for u in units],
+            ),
+        }
+        if any(train.kind != "sorted" for train in trains):
+            optional["spike_class"] = (
+                "`sorted`, `unsorted` or `invalidated`.",
+                [train.kind for train in trains],
+            )
+        if UNKNOWN_CHANNEL in channels and not any("area" in train.properties for train in trains):
+            optional["area"] = ("The brain area.", [self._area(unit) for unit in units])
+        return columns + [column(name, *entry) for name, entry in optional.items() if any(entry[1])]
+
+    def _area(self, unit: _Unit) -> str:
+        areas = {
+            (group.array and group.array.area) or UNKNOWN_AREA
+            for group in self._day.groups
+            if group.source == unit.source.name
+            and unit.train.channel in (None, *(electrode.channel.id for electrode in group.electrodes))
+        }
+        return areas.pop() if len(areas) == 1 else ""
+
+    def _waveform_columns(self, units: list[_Unit]) -> list[VectorData]:
+        shape = (len(units), max(unit.snippets.snippets.width for unit in units if unit.snippets))
+        mean, sd = (H5DataIO(shape=shape, dtype=np.dtype(float)) for _ in range(2))
+        self._waveforms.append((units, mean, sd))
+        return [
+            VectorData(
+                name=name, description=f"The {what} of the snippets in volts; NaN past their end.", data=data
+            )
+            for name, what, data in (
+                ("waveform_mean", "mean", mean),
+                ("waveform_sd", "standard deviation", sd),
+            )
+        ]
+
+
+def _property(trains: list[SpikeTrain], key: str) -> Any:
+    is_text = any(isinstance(train.properties.get(key), str) for train in trains)
+    values = [train.properties.get(key, "" if is_text else math.nan) for train in trains]
+    return np.array([str(value) for value in values] if is_text else values)
