@@ -1,0 +1,50 @@
+"""Normalisations, and means by condition. To cross-validate, pass the training trials as `reference`."""
+
+import numpy as np
+
+from nwb_motorcode.arrays import Floats, Ints
+
+
+def signed_root(values: Floats) -> Floats:
+    """The square root, which steadies the variance of counts. An envelope that dips below 0 keeps its sign."""
+    return np.asarray(np.copysign(np.sqrt(np.abs(values)), values))
+
+
+def observed_mean(values: Floats, axis: int = 0) -> Floats:
+    """The mean of what is not NaN; NaN, with no warning, where all is."""
+    present = ~np.isnan(values)
+    return ratio(np.sum(values, axis=axis, where=present), present.sum(axis=axis))
+
+
+def ratio(numerator: Floats, denominator: Floats) -> Floats:
+    """The quotient; NaN, with no warning, where the denominator is zero."""
+    return np.asarray(numerator / np.where(denominator == 0, np.nan, denominator))
+
+
+def condition_means(values: Floats, conditions: Ints, count: int | None = None) -> Floats:
+    """The mean over the trials of each condition from 0 to ``count - 1``: (condition, ...) from (trial, ...)."""
+    count = int(conditions.max()) + 1 if count is None else count
+    return np.stack([observed_mean(values[conditions == condition]) for condition in range(count)])
+
+
+def cross_condition_mean(values: Floats, conditions: Ints) -> Floats:
+    """The mean of the conditions' means, so that each condition weighs the same however many trials it has.
+
+    Subtracting it leaves what depends on the condition.
+    """
+    return observed_mean(condition_means(values, conditions))
+
+
+def range_normalized(
+    values: Floats, reference: Floats | None = None, axis: int | tuple[int, ...] | None = None
+) -> Floats:
+    """Scale so that `reference`, by default the values themselves, runs from 0 to 1.
+
+    The range is taken over `axis`: by default all but the last, which gives one range per response, while
+    ``axis=0`` gives one per bin and response. Where the reference does not vary, the result is 0.
+    """
+    reference = values if reference is None else reference
+    axis = tuple(range(reference.ndim - 1)) if axis is None else axis
+    low = np.fmin.reduce(reference, axis=axis, keepdims=True)
+    span = np.fmax.reduce(reference, axis=axis, keepdims=True) - low
+    return np.asarray((values - low) / np.where(span <= 1e-12 * np.abs(low), np.inf, span))

@@ -1,0 +1,74 @@
+"""The parameters that several analyses have, under one name and with one meaning.
+
+An analysis declares, say, ``bin_width: BinWidth = 0.02``: the name is the type's in snake case, the default
+is its paper's, and the help text and the limits come from here.
+"""
+
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, Field
+
+LONGEST_WINDOW = 30.0
+
+
+def _check_window(window: tuple[float, float]) -> tuple[float, float]:
+    if window[0] >= window[1]:
+        raise ValueError("its start must come before its end, as in `0.15,0.65`")
+    if max(map(abs, window)) > LONGEST_WINDOW:
+        raise ValueError(f"it is in seconds, at most {LONGEST_WINDOW:g} from the event, as in `0.15,0.65`")
+    return window
+
+
+Window = Annotated[
+    tuple[float, float],
+    AfterValidator(_check_window),
+    Field(description="Start and end, in seconds from the event `align`."),
+]
+MovementWindow = Annotated[
+    Window | None,
+    Field(
+        description="Start and end, in seconds from the event `align`. By default 0.15 to 0.65 from a cue, "
+        "-0.15 to 0.35 from movement onset, -0.3 to 0.2 from peak speed and -0.5 to 0 from movement offset."
+    ),
+]
+"""A `window` that may be left to `Reaches.movement_window`."""
+Align = Annotated[
+    str,
+    Field(
+        description="The event at time zero: a time column of the trials, such as `go_cue_time` or "
+        "`move_onset_time`. `auto` takes the go cue, else the target's appearance, else movement onset."
+    ),
+]
+Encoders = Annotated[
+    Literal["units", "muscles"],
+    Field(description="Whose activity is analysed: `units`, or `muscles` for their EMG envelopes."),
+]
+BinWidth = Annotated[
+    float,
+    Field(ge=1e-4, le=1, description="Seconds per bin. Binned input takes a whole number of its own bins."),
+]
+Smoothing = Annotated[
+    float, Field(ge=0, le=1, description="SD of the Gaussian that smooths rates, in seconds; 0 for none.")
+]
+SquareRoot = Annotated[bool, Field(description="Take the square root of rates, before any smoothing.")]
+OnsetFraction = Annotated[
+    float,
+    Field(
+        gt=0,
+        lt=1,
+        description="The fraction of peak speed at movement onset and offset, if the trials lack them.",
+    ),
+]
+MaxLag = Annotated[
+    float,
+    Field(
+        ge=0, le=2, description="The longest lag either way, in seconds. At a positive lag, activity leads."
+    ),
+]
+LagStep = Annotated[float, Field(ge=1e-3, le=1, description="Seconds between the lags that are tried.")]
+Resamples = Annotated[
+    int, Field(ge=10, le=100_000, description="The number of bootstrap samples or shuffles of the trials.")
+]
+Folds = Annotated[int, Field(ge=2, le=100, description="Folds of cross-validation, each of whole trials.")]
+Alpha = Annotated[float, Field(gt=0, lt=1, description="The p-value below which a test is significant.")]
+Confidence = Annotated[float, Field(gt=0, lt=1, description="The coverage of confidence intervals.")]

@@ -1,0 +1,190 @@
+"""The one way to rates, whether a session has spike times or binned counts, for units or for muscles."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from nwb_motorcode.analysis.inputs import Counts, Session, Spikes
+from nwb_motorcode.analysis.result import Column
+from nwb_motorcode.analysis.steps import binning
+from nwb_motorcode.analysis.steps.bins import Bins, aligned_bins, check_size
+from nwb_motorcode.analysis.steps.kernels import smooth
+from nwb_motorcode.analysis.steps.normalize import signed_root
+from nwb_motorcode.arrays import Array, Floats, Ints
+from nwb_motorcode.errors import InputError
+from nwb_motorcode.signals.sampled import Sampled
+
+_LONGEST_GAP = 10.0
+_NEARLY = 0.99
+"""Stored bins are as regular as their clock: a width this near to theirs is theirs."""
+
+
+@dataclass(frozen=True, eq=False)
+class Responses:
+    """The activity of a session's units, or the envelopes of its muscles standing in for them."""
+
+    session_name: str
+    ids: Array
+    """Unit ids, or the names of muscles."""
+    source: Spikes | Counts | Sampled
+
+    @classmethod
+    def of(cls, session: Session, encoders: Literal["units", "muscles"] = "units") -> "Responses":
+        if encoders == "muscles":
+            found = cls(session.name, np.array(session.emg.labels, dtype=str), session.emg)
+        else:
+            found = cls(session.name, session.units.index.to_numpy(), session.activity)
+        if not len(found):
+            raise InputError(f"{session.name} has no {encoders} to analyse. Check the selection.")
+        return found
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    @property
+    def noun(self) -> str:
+        """``units`` or ``muscles``, for summaries."""
+        return "muscles" if isinstance(self.source, Sampled) else "units"
+
+    def unit(self, square_root: bool = False) -> str:
+        """The unit of measure of `rates`."""
+        unit = self.source.unit if isinstance(self.source, Sampled) else "spikes/second"
+        return f"sqrt({unit})" if square_root else unit
+
+    @property
+    def id_column(self) -> dict[str, Column]:
+        """The entry of `Result.columns` for ``unit_id``."""
+        return {"unit_id": Column("The muscle's name." if self.noun == "muscles" else "The unit's id.")}
+
+    def table(self, **columns: Any) -> pd.DataFrame:
+        """A row per response: ``unit_id``, then `columns`."""
+        return pd.DataFrame({"unit_id": self.ids, **columns})
+
+    def take(self, rows: Ints) -> "Responses":
+        """Some of the responses, by position."""
+        source = self.source
+        if isinstance(source, Spikes):
+            source = Spikes(tuple(source.times[i] for i in rows), tuple(source.observed[i] for i in rows))
+        elif isinstance(source, Counts):
+            source = replace(source, counts=source.counts[:, rows])
+        else:
+            labels = tuple(source.labels[i] for i in rows)
+            source = replace(source, values=source.values[:, rows], labels=labels)
+        return Responses(self.session_name, self.ids[rows], source)
+
+    def blocks(self, bins: Bins, values: int = 10_000_000) -> Iterator[tuple[Ints, "Responses"]]:
+        """The responses with their positions, so few at a time that their rates hold about `values` numbers."""
+        size = max(values // max(bins.edges.size, 1), 1)
+        for first in range(0, len(self), size):
+            rows = np.arange(first, min(first + size, len(self)))
+            yield rows, self.take(rows)
+
+    @property
+    def resolution(self) -> float:
+        """The width of the stored bins or the time between samples; 0 for spike times."""
+        if isinstance(self.source, Spikes):
+            return 0.0
+        return self.source.width if isinstance(self.source, Counts) else round(self.source.period, 9)
+
+    def bin_width(self, wanted: float, notes: list[str], coarsest: float | None = None) -> float:
+        """The width nearest to `wanted` that the stored activity allows.
+
+        `coarsest` is the widest stored bin at which the method still makes sense, by default `wanted` itself.
+        """
+        self._require(max(wanted, coarsest or 0))
+        width = max(wanted, self.resolution)
+        if isinstance(self.source, Counts):
+            width = round(round(width / self.resolution) * self.resolution, 9)
+        if not _NEARLY < width / wanted < 1 / _NEARLY:
+            notes.append(
+                f"Bins are {1000 * width:g} ms wide, not {1000 * wanted:g} ms, because the activity is stored "
+                f"every {1000 * self.resolution:g} ms."
+            )
+        return width
+
+    def _require(self, width: float) -> None:
+        if width < _NEARLY * self.resolution:
+            finer = "samples" if self.noun == "muscles" else "spike times, or bins"
+            raise InputError(
+                f"{self.session_name} holds the activity of its {self.noun} every {1000 * self.resolution:g} ms, "
+                f"which is too coarse here. This analysis needs {finer} at most {1000 * width:g} ms apart."
+            )
+
+    def rates(self, bins: Bins, kernel: Floats | None = None, *, square_root: bool = False) -> Floats:
+        """The rate in each bin, with shape (trial, bin, response), or (bin, response) along a session.
+
+        The square root comes before smoothing. The kernel draws on time beyond the first and last bins where
+        it was observed, and never reaches across a gap. A bin that was not wholly observed is NaN.
+        """
+        self._require(bins.width)
+        reach = 0 if kernel is None else len(kernel) // 2
+        edges = bins.padded_edges(reach)
+        check_size(edges.size * len(self))
+        if isinstance(self.source, Spikes):
+            rates = binning.spike_rates(self.source, edges)
+        elif isinstance(self.source, Counts):
+            rates = binning.rebinned_rates(self.source, edges)
+        else:
+            rates = binning.signal_means(self.source, edges)
+        if square_root:
+            rates = signed_root(rates)
+        return rates if kernel is None else smooth(rates, kernel)[..., reach : rates.shape[-2] - reach, :]
+
+    def mean_rates(self, events: Floats, window: tuple[float, float]) -> Floats:
+        """The rate in one window around each event, with shape (trial, response)."""
+        return self.rates(aligned_bins(events, window))[:, 0]
+
+    def counts(self, bins: Bins) -> Floats:
+        """Spikes per bin, shaped as `rates`. They are fractions where an edge cuts a stored bin."""
+        if isinstance(self.source, Sampled):
+            raise InputError(f"{self.session_name}: this analysis counts spikes, so it cannot take muscles.")
+        if isinstance(self.source, Counts):
+            return np.round(self.rates(bins) * self._stored_seconds(bins)[..., None], 9)
+        check_size(bins.edges.size * len(self))
+        return binning.spike_counts(self.source, bins.edges)
+
+    def _stored_seconds(self, bins: Bins) -> Floats:
+        """The bins' widths, without the jitter of the stored bins' clock."""
+        stored = binning.durations(bins.edges) / self.resolution
+        whole = np.rint(stored)
+        is_whole = (whole > 0) & (np.abs(stored - whole) <= 2 * binning.JITTER)
+        return np.where(is_whole, whole, stored) * self.resolution
+
+    def observed(self) -> Floats:
+        """The (start, stop) rows of the time in which any response was recorded."""
+        source = self.source
+        if isinstance(source, Spikes):
+            return binning.merged(np.concatenate(source.observed))
+        if isinstance(source, Counts):
+            starts, stops, joined = source.starts, source.starts + source.width, binning.stored_joins(source)
+        else:
+            starts, stops, joined = source.time, source.time, source.joined
+        return np.column_stack([starts[np.append(True, ~joined)], stops[np.append(~joined, True)]])
+
+    def session_bins(self, width: float) -> Bins:
+        """Bins all along the session, lined up with any stored bins. Get `width` from `bin_width`.
+
+        A gap is filled with unobserved bins, at most 10 s of them, so that a shift by some bins is a shift
+        in time wherever both ends were observed, to within a bin.
+        """
+        self._require(width)
+        stretches = self.observed()
+        check_size(np.diff(stretches).sum() / width)
+        pieces: list[Floats] = []
+        for start, stop in stretches:
+            if isinstance(self.source, Counts):
+                first, last = np.searchsorted(self.source.starts, [start, stop])
+                edges = np.append(self.source.starts[first:last], stop)[:: round(width / self.resolution)]
+            else:
+                edges = start + width * np.arange(int((stop - start) / width + 1e-6) + 1)
+            if pieces:
+                fillers = max(int(min(start - pieces[-1][-1], _LONGEST_GAP) / width + 1e-6), 1)
+                pieces.append(np.linspace(pieces[-1][-1], start, fillers + 1)[1:-1])
+            pieces.append(edges)
+        edges = np.concatenate(pieces) if pieces else np.empty(0)
+        if len(edges) < 2:
+            raise InputError(f"{self.session_name}: its {self.noun} were observed for less than one bin.")
+        return Bins(edges, width, (edges[:-1] + edges[1:]) / 2)
