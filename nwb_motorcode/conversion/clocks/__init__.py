@@ -1,22 +1,194 @@
 """Puts every source on the reference recorder's clock."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+import numpy as np
+
+from nwb_motorcode.arrays import Floats
+from nwb_motorcode.conversion.channels import find_column
+from nwb_motorcode.conversion.clocks.by_trial import match_trials, trial_clock
+from nwb_motorcode.conversion.clocks.correlation import shared_moments
+from nwb_motorcode.conversion.clocks.marks import Seen, find_marks
+from nwb_motorcode.conversion.clocks.matching import Match, Matcher
+from nwb_motorcode.conversion.clocks.moving import move
+from nwb_motorcode.conversion.clocks.settings import Sync
+from nwb_motorcode.conversion.clocks.timemap import TimeMap
+from nwb_motorcode.errors import InputError, suggestion
 from nwb_motorcode.readers.model import Source
-from nwb_motorcode.settings import Section
+
+__all__ = ["Alignment", "Sync", "align"]
+
+_FAR_BEYOND = 30.0
+"""Seconds of data past the outermost marks that are worth a note."""
 
 
-class Sync(Section):
-    """How one source is aligned."""
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Alignment:
-    """How one source was aligned."""
+    """How one source was aligned. Times are in seconds."""
+
+    source: str
+    reference: str
+    method: str
+    """One of `Sync.method`, or ``header_time``."""
+    offset: float
+    """Reference time minus source time, at the first pair."""
+    drift_ppm: float
+    """Positive if the source's clock runs slow."""
+    source_times: Floats
+    reference_times: Floats
+    residuals: Floats
+    """Reference times minus the mapped source times."""
+    segments: Floats
+    """Rows of start, stop, offset and drift, as in `TimeMap`."""
+    tolerance: float | None
+    summary: str
+
+    @property
+    def max_residual(self) -> float | None:
+        return float(np.abs(self.residuals).max()) if len(self.residuals) else None
 
 
 def align(
     sources: Mapping[str, Source], sync: Mapping[str, Sync], reference: str
 ) -> tuple[dict[str, Source], tuple[Alignment, ...]]:
-    return dict(sources), ()
+    """The sources with all their times on the clock of `reference`, and how each got there."""
+    for name, rule in sync.items():
+        for key, named in ((f"sync.{name}", name), (f"sync.{name}.to", rule.to or reference)):
+            if named not in sources:
+                raise InputError(f"`{key}`: there is no source `{named}`. {suggestion(named, sources)}")
+    if reference in sync:
+        raise InputError(
+            f"`sync.{reference}`: that source is the `clock`, which stays as it is. Remove one of them."
+        )
+    placed = {name: source for name, source in sources.items() if name == reference or not _has_times(source)}
+    matches = {name: Match(TimeMap.shift(0), np.empty(0), np.empty(0)) for name in placed}
+    alignments = []
+    while waiting := [name for name in sources if name not in placed]:
+        targets = {name: (sync[name].to if name in sync else None) or reference for name in waiting}
+        name = next((name for name in waiting if targets[name] in placed), waiting[0])
+        source, target = replace(sources[name], name=name), targets[name]
+        if target not in placed:
+            raise InputError(
+                f"`sync.{name}.to` never leads to `{reference}`. Align one of these sources to it."
+            )
+        if name not in sync:
+            match = _by_header(source, replace(placed[target], name=target))
+        elif (rule := sync[name]).method == "offset":
+            match = _shifted(matches[target], rule.offset or 0.0)
+        else:
+            match = _by_marks(source, replace(placed[target], name=target), rule)
+        alignments.append(_record(source, target, sync.get(name), match))
+        source = replace(
+            source, started=sources[reference].started, notes=(*source.notes, alignments[-1].summary)
+        )
+        placed[name], matches[name] = move(source, match.map, whole_trials=match.whole_trials), match
+    return {name: placed[name] for name in sources}, tuple(alignments)
+
+
+def _has_times(source: Source) -> bool:
+    return bool(source.signals or source.spikes or source.events or source.trials)
+
+
+def _spans(source: Source) -> Floats:
+    """The (start, stop) rows of the source's trials, or else of its recording."""
+    if source.trials:
+        return np.column_stack([source.trials.columns[name] for name in ("start_time", "stop_time")]).astype(
+            float
+        )
+    return _recorded(source)
+
+
+def _recorded(source: Source) -> Floats:
+    if len(source.observed) or not source.signals:
+        return source.observed
+    return np.array([(stretch.start, stretch.stop) for stretch in source.signals[0].stretches])
+
+
+def _by_header(source: Source, reference: Source) -> Match:
+    one, other = source.started, reference.started
+    if (
+        source.format != reference.format
+        or not (one and other)
+        or (one.tzinfo is None) != (other.tzinfo is None)
+    ):
+        raise InputError(
+            f"`{source.name}` is on another clock than `{reference.name}`, and nothing says how they relate.\n"
+            f"Give it a `sync` entry in a recipe (`motorcode init` drafts one); if they do share a clock, that is "
+            f"`sync: {{{source.name}: {{method: offset, offset: 0 s}}}}`."
+        )
+    note = "Header times can be off by a second or more, and drift is not corrected; a `sync` entry would be exact."
+    return Match(TimeMap.shift((one - other).total_seconds()), np.empty(0), np.empty(0), notes=(note,))
+
+
+def _shifted(target: Match, offset: float) -> Match:
+    """The map of a clock that reads `offset` less than the target's own did."""
+    old = target.map
+    time_map = TimeMap(
+        old.starts - offset, old.stops - offset, old.offsets + offset * (1 + old.drifts), old.drifts
+    )
+    return Match(time_map, np.empty(0), np.empty(0), target.drift, whole_trials=target.whole_trials)
+
+
+def _by_marks(source: Source, reference: Source, sync: Sync) -> Match:
+    key, ours, theirs = f"sync.{source.name}", sync.source, sync.reference
+    by_trial = sync.method.startswith("trial")
+    assert theirs is not None
+    if trial_clock(source) and not by_trial:
+        raise InputError(
+            f"`{key}`: the files of `{source.name}` have no clock in common, so each needs its own mark. "
+            "Use the method `trial_starts` or `trial_numbers`."
+        )
+    if ours and sync.method == "signal":
+        assert ours.channel is not None and theirs.channel is not None
+        own_times, times, tried = shared_moments(
+            find_column(source, ours.channel, ours.signal, f"{key}.source"),
+            find_column(reference, theirs.channel, theirs.signal, f"{key}.reference"),
+            key,
+        )
+        own = Seen(own_times, f"of {tried} windows of `{source.name}`")
+        other = Seen(times - sync.delay, f"places in `{reference.name}` that match them")
+        return Matcher(own, other, sync, _recorded(source), key).of_pairs(np.indices((len(times), 2))[0])
+    other = find_marks(reference, theirs, f"{key}.reference", numbered=sync.method == "trial_numbers")
+    other = replace(other, times=other.times - sync.delay)
+    if ours and not by_trial:
+        own = find_marks(source, ours, f"{key}.source")
+        return Matcher(own, other, sync, _recorded(source), key).by_pattern()
+    spans = _spans(source)
+    if not len(spans) or not (np.diff(spans[:, 0]) > 0).all():
+        raise InputError(f"`{key}`: `{source.name}` has no trials in rising order. Use the method `pulses`.")
+    return match_trials(source, other, sync, spans, key)
+
+
+def _record(source: Source, reference: str, sync: Sync | None, match: Match) -> Alignment:
+    own, method = match.source_times, sync.method if sync else "header_time"
+    residuals = match.reference_times - match.map(own)
+    offset = float(match.map(own[:1])[0] - own[0] if len(own) else match.map.offsets[0])
+    how = "the stated offset" if method == "offset" else method.replace("_", " ")
+    summary = f"`{source.name}` is aligned to `{reference}` by {how}: offset {offset:.6f} s"
+    notes = list(match.notes)
+    if len(own):
+        summary += f", {len(own)} pairs"
+    if len(own) and not match.whole_trials:
+        summary += (
+            f", drift {match.drift * 1e6:.1f} ppm, largest residual {np.abs(residuals).max() * 1e3:.3f} ms"
+        )
+        recorded = _recorded(source)
+        beyond = max(own[0] - recorded.min(initial=np.inf), recorded.max(initial=-np.inf) - own[-1])
+        if beyond > max(_FAR_BEYOND, np.ptp(own) / 10):
+            notes.append(
+                f"Its data reach {beyond:.0f} s beyond the marks, where drift can add an unseen error."
+            )
+    return Alignment(
+        source=source.name,
+        reference=reference,
+        method=method,
+        offset=offset,
+        drift_ppm=match.drift * 1e6,
+        source_times=own,
+        reference_times=match.reference_times,
+        residuals=residuals,
+        segments=match.map.table(),
+        tolerance=sync.tolerance if sync and len(own) else None,
+        summary=" ".join([f"{summary}.", *notes]),
+    )

@@ -1,0 +1,102 @@
+"""Finds a source's channels by label or id, and reads them in SI units."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from nwb_motorcode.arrays import Floats
+from nwb_motorcode.errors import InputError, suggestion
+from nwb_motorcode.readers.model import Channel, Samples, Signal, Source, Stretch
+from nwb_motorcode.readers.samples import Columns
+from nwb_motorcode.signals.sampled import Sampled
+
+_BLOCK_ROWS = 1 << 16
+
+
+@dataclass(frozen=True, eq=False)
+class Scaled:
+    """Samples as ``sample * scale + offset``, in floats wide enough to tell all of their values apart."""
+
+    raw: Samples
+    channels: Sequence[Channel]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.raw.shape
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return np.promote_types(self.raw.dtype, np.float32)
+
+    def __getitem__(self, rows: slice, /) -> Floats:
+        scales = np.array([channel.scale for channel in self.channels], float)
+        offsets = np.array([channel.offset for channel in self.channels], float)
+        return np.asarray(self.raw[rows] * scales + offsets, self.dtype)
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """One channel of a signal."""
+
+    signal: Signal
+    index: int
+
+    @property
+    def channel(self) -> Channel:
+        return self.signal.channels[self.index]
+
+    def blocks(self, stretch: Stretch) -> Iterator[tuple[Floats, Floats]]:
+        """Times and values, a bounded block at a time."""
+        samples = Scaled(Columns(stretch.samples, (self.index,)), (self.channel,))
+        for first in range(0, len(stretch), _BLOCK_ROWS):
+            rows = slice(first, min(first + _BLOCK_ROWS, len(stretch)))
+            if stretch.timestamps is None:
+                yield stretch.start + np.arange(rows.start, rows.stop) / stretch.rate, samples[rows][:, 0]
+            else:
+                yield stretch.timestamps[rows], samples[rows][:, 0]
+
+
+def columns_called(source: Source, name: int | str, signal: str | None = None) -> list[Column]:
+    """The channels with that id, or that label in any letter case."""
+    found = [
+        Column(entry, index)
+        for entry in source.signals
+        for index, channel in enumerate(entry.channels)
+        if signal in (None, entry.name)
+        and (channel.id == name if isinstance(name, int) else channel.label.casefold() == name.casefold())
+    ]
+    return [column for column in found if column.channel.label == name] or found
+
+
+def find_column(source: Source, name: int | str, signal: str | None, key: str) -> Column:
+    """The one channel that the recipe's `key` names."""
+    names = [entry.name for entry in source.signals]
+    if signal is not None and signal not in names:
+        raise InputError(f"`{key}`: `{source.name}` has no signal `{signal}`. {suggestion(signal, names)}")
+    found = columns_called(source, name, signal)
+    if not found:
+        inputs_first = sorted(source.signals, key=lambda entry: entry.kind in ("neural", "lfp"))
+        labels = [channel.label for entry in inputs_first for channel in entry.channels]
+        raise InputError(f"`{key}`: `{source.name}` has no channel `{name}`. {suggestion(str(name), labels)}")
+    if len(found) > 1:
+        homes = sorted({column.signal.name for column in found})
+        mend = f"Add `signal:` with one of {', '.join(homes[:20])}" if len(homes) > 1 else "Give its id"
+        raise InputError(f"`{key}`: `{source.name}` has {len(found)} channels `{name}`. {mend}.")
+    if found[0].channel.scale is None:
+        raise InputError(
+            f"`{key}`: the files do not give the scale of `{name}`. Set `sources.{source.name}.scale`."
+        )
+    return found[0]
+
+
+def in_memory(signal: Signal, stretches: Sequence[Stretch] | None = None) -> Sampled:
+    """A signal, or some of its stretches, in its unit."""
+    stretches = signal.stretches if stretches is None else stretches
+    return Sampled(
+        np.concatenate([stretch.times() for stretch in stretches]),
+        np.concatenate([Scaled(stretch.samples, signal.channels)[:] for stretch in stretches]),
+        tuple(channel.label for channel in signal.channels),
+        signal.unit,
+    )

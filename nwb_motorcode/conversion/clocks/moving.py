@@ -1,0 +1,149 @@
+"""Moves every time in a source. Samples are neither changed nor resampled."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from nwb_motorcode.arrays import Array, Floats, Ints
+from nwb_motorcode.conversion.clocks.timemap import ROUNDING, TimeMap
+from nwb_motorcode.errors import InputError
+from nwb_motorcode.readers.model import Events, Samples, Signal, Source, SpikeTrain, Stretch, Table
+
+
+@dataclass(frozen=True, eq=False)
+class _Rows:
+    """A range of the rows of other samples."""
+
+    whole: Samples
+    rows: range
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return len(self.rows), *self.whole.shape[1:]
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return self.whole.dtype
+
+    def __getitem__(self, rows: slice, /) -> Array:
+        wanted = self.rows[rows]
+        return self.whole[wanted.start : max(wanted.stop, wanted.start)]
+
+
+def _rows_before(stretch: Stretch, time: float) -> int:
+    if stretch.timestamps is not None:
+        return int(np.searchsorted(stretch.timestamps, time))
+    return int(np.clip(np.ceil((time - stretch.start) * stretch.rate), 0, len(stretch)))
+
+
+def _last_time(stretch: Stretch) -> float:
+    return stretch.stop - 1 / stretch.rate
+
+
+def _moved_stretch(stretch: Stretch, time_map: TimeMap) -> Iterator[Stretch]:
+    for piece in time_map.within(stretch.start, stretch.stop):
+        rows = range(
+            _rows_before(stretch, time_map.starts[piece]), _rows_before(stretch, time_map.stops[piece])
+        )
+        if not rows:
+            continue
+        samples = stretch.samples if len(rows) == len(stretch) else _Rows(stretch.samples, rows)
+        rate = float(stretch.rate / (1 + time_map.drifts[piece]))
+        if stretch.timestamps is None:
+            yield Stretch(
+                samples, float(time_map(np.array(stretch.start + rows[0] / stretch.rate), piece)), rate
+            )
+        else:
+            times = time_map(stretch.timestamps[rows.start : rows.stop], piece)
+            yield Stretch(samples, float(times[0]), rate, times)
+
+
+def _moved_signal(signal: Signal, time_map: TimeMap, source: str) -> Signal:
+    stretches = [part for stretch in signal.stretches for part in _moved_stretch(stretch, time_map)]
+    for one, other in pairwise(stretches):
+        if other.start <= _last_time(one):
+            raise InputError(
+                f"`sync.{source}` would make `{signal.name}` overlap itself by {one.stop - other.start:.3g} s, "
+                f"at {other.start:.3f} s. Check that the marks are the right ones, and that the reference's "
+                "clock ran without a stop."
+            )
+    return replace(signal, stretches=tuple(stretches))
+
+
+def _placed(times: Floats, time_map: TimeMap) -> tuple[Floats, Ints]:
+    """The new times that exist, ascending, and the row that each came from."""
+    moved = time_map(times)
+    rows = np.flatnonzero(np.isfinite(moved))
+    rows = rows[np.argsort(moved[rows], kind="stable")]
+    return moved[rows], rows
+
+
+def _moved_events(events: Events, time_map: TimeMap) -> Events:
+    times, rows = _placed(events.times, time_map)
+    return replace(events, times=times, columns={name: cells[rows] for name, cells in events.columns.items()})
+
+
+def _moved_spikes(train: SpikeTrain, time_map: TimeMap) -> SpikeTrain:
+    times, rows = _placed(train.times, time_map)
+    snippets = train.snippets and replace(train.snippets, rows=train.snippets.rows[rows])
+    return replace(train, times=times, snippets=snippets)
+
+
+def _moved_trials(trials: Table, time_map: TimeMap, whole: bool) -> Table:
+    starts, stops = (np.asarray(trials.columns[name], float) for name in ("start_time", "stop_time"))
+    own = time_map.piece(starts)
+    # A trial ends where the next may begin, so its stop belongs to the piece just before.
+    last = own if whole else time_map.piece(np.fmax(stops - 2 * ROUNDING, starts))
+    placed = (own >= 0) & (last >= 0)
+    columns = dict(trials.columns)
+    for name, cells in columns.items():
+        if name.endswith("_time") and cells.dtype.kind in "fiu":
+            pieces = own if whole else np.where(cells >= stops - ROUNDING, last, time_map.piece(cells))
+            columns[name] = time_map(cells.astype(float), pieces)
+    return replace(trials, columns={name: cells[placed] for name, cells in columns.items()})
+
+
+def _moved_intervals(intervals: Floats, time_map: TimeMap) -> Floats:
+    rows: list[list[float]] = []
+    for start, stop in intervals:
+        for piece in time_map.within(start, stop):
+            ends = np.clip([start, stop], time_map.starts[piece], time_map.stops[piece])
+            if ends[1] - ends[0] < 2 * ROUNDING and stop - start > 2 * ROUNDING:
+                continue
+            first, last = time_map(ends, piece)
+            if rows and first <= rows[-1][1] + ROUNDING:
+                rows[-1][1] = max(rows[-1][1], last)
+            else:
+                rows.append([first, last])
+    return np.array(rows).reshape(-1, 2)
+
+
+def _census(source: Source) -> Counter[str]:
+    return Counter(
+        samples=sum(len(stretch) for signal in source.signals for stretch in signal.stretches),
+        spikes=sum(len(train.times) for train in source.spikes),
+        events=sum(len(events.times) for events in source.events),
+        trials=len(source.trials or ()),
+    )
+
+
+def move(source: Source, time_map: TimeMap, *, whole_trials: bool = False) -> Source:
+    """The source on the new clock. What the map cannot place is left out, and counted in a note."""
+    signals = [_moved_signal(signal, time_map, source.name) for signal in source.signals]
+    moved = replace(
+        source,
+        signals=tuple(signal for signal in signals if signal.stretches),
+        spikes=tuple(_moved_spikes(train, time_map) for train in source.spikes),
+        events=tuple(_moved_events(events, time_map) for events in source.events),
+        trials=source.trials and _moved_trials(source.trials, time_map, whole_trials),
+        observed=_moved_intervals(source.observed, time_map),
+    )
+    if lost := _census(source) - _census(moved):
+        counts = ", ".join(f"{count} {name}" for name, count in lost.items())
+        note = f"Left out of `{source.name}`, because no mark fixes their time: {counts}."
+        return replace(moved, notes=(*moved.notes, note))
+    return moved
