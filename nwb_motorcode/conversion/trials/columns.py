@@ -20,7 +20,7 @@ OUTCOMES = {
 
 _RESERVED = {"id", "name", "description", "colnames", "columns", "tags", "timeseries", "meanings_tables"}
 _RESERVED |= {"namespace", "neurodata_type", "object_id"}
-_STANDARD: dict[str, tuple[Kind, str]] = {
+STANDARD: dict[str, tuple[Kind, str]] = {
     "start_time": ("seconds", "Start of the trial"),
     "stop_time": ("seconds", "End of the trial"),
     "target_on_time": ("seconds", "When the target (the first, if it jumps) or the path appeared"),
@@ -95,8 +95,8 @@ class Column(NamedTuple):
 
 def column_named(name: str) -> Column:
     """The meaning that a column has by its name."""
-    if name in _STANDARD:
-        kind, text = _STANDARD[name]
+    if name in STANDARD:
+        kind, text = STANDARD[name]
     elif match := _POSITION.fullmatch(name):
         place, axis, joint = match.groups()
         kind = "meters" if axis else "radians"
@@ -127,7 +127,7 @@ def position_columns(place: str, coordinates: tuple[str, ...]) -> list[str]:
 
 def in_standard_order(names: list[str]) -> list[str]:
     """Standard columns first, each position after its id, and then the lab's own as they came."""
-    order = list(_STANDARD)
+    order = list(STANDARD)
 
     def rank(name: str) -> float:
         if match := _POSITION.fullmatch(name):

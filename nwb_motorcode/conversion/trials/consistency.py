@@ -55,7 +55,9 @@ def check_order(sheet: Sheet) -> None:
                 sheet.flag(f"{later} before {earlier}", columns[later] < columns[earlier] - ROUNDING)
     if "trial_number" in columns:
         rows = np.flatnonzero(columns["trial_number"] >= 0)
-        sheet.flag("trial_number does not rise", rows[1:][np.diff(columns["trial_number"][rows]) <= 0])
+        # A note and no mark, since either of the two trials may be the wrong one.
+        if len(falls := rows[1:][np.diff(columns["trial_number"][rows]) <= 0]):
+            sheet.notes.append(f"`trial_number` repeats or falls {len(falls)} times (at id {listed(falls)}).")
 
 
 def check_sequences(sheet: Sheet, task: Task | None) -> None:

@@ -135,15 +135,16 @@ def _shared_start(sheet: Sheet, layout: Layout, targets: Floats | None) -> Float
     task = layout.task
     if targets is None or task.type not in ("center-out", "double-step"):
         return None
-    stated = (task.start and task.start.position) or any(group.distance for group in task.targets)
-    if stated or ((task.type == "center-out" or task.start) and _is_central(layout.centre, targets)):
-        return np.broadcast_to(layout.centre, targets.shape)
+    stated = bool(task.start and (task.start.position or task.origin))
+    stated = stated or any(group.distance for group in task.targets)
+    known = stated or ((task.type == "center-out" or task.start) and _is_central(layout.centre, targets))
+    mend = "Give `task.start.position`, or a rule for `start_id`."
     if "target_direction" not in sheet.columns:
-        sheet.notes.append(
-            "The trials have no `target_direction`, since their start is not known. "
-            "Give `task.start.position`, or a rule for `start_id`."
-        )
-    return None
+        if not known:
+            sheet.notes.append(f"The trials have no `target_direction`, since their start is unknown. {mend}")
+        elif not (stated or task.start):
+            sheet.notes.append(f"Directions are measured from the task's zero, as no start is stated. {mend}")
+    return np.broadcast_to(layout.centre, targets.shape) if known else None
 
 
 def _is_central(point: Floats, targets: Floats) -> bool:

@@ -15,6 +15,8 @@ from nwb_motorcode.conversion.trials.sheet import Sheet, is_numeric, ragged
 from nwb_motorcode.errors import InputError, suggestion
 from nwb_motorcode.readers.model import Source
 
+_LISTS = (list, tuple, np.ndarray)
+
 
 def run_hook(hook: Hook, sheet: Sheet, sources: Mapping[str, Source]) -> Sheet:
     """The trials as the hook returns them. A trial keeps its problems if it keeps its start time."""
@@ -62,8 +64,16 @@ def _call(hook: Hook, *arguments: object) -> Any:
 def _array(series: Any) -> Array:
     """A pandas column as numbers, text or ragged rows."""
     cells, missing = series.tolist(), series.isna().tolist()
-    if any(isinstance(cell, list | tuple | np.ndarray) for cell in cells):
-        return ragged(np.ravel([] if gap else cell) for cell, gap in zip(cells, missing, strict=True))
+    if any(isinstance(cell, _LISTS) for cell in cells):
+        rows = [
+            [] if gap else cell if isinstance(cell, _LISTS) else [cell]
+            for cell, gap in zip(cells, missing, strict=True)
+        ]
+        if not all(np.isscalar(value) for row in rows for value in row):
+            raise InputError(
+                f"The hook's column `{series.name}` needs a flat list of numbers or text per trial."
+            )
+        return ragged(np.array(row) for row in rows)
     if is_numeric(np.array([cell for cell, gap in zip(cells, missing, strict=True) if not gap])):
         return np.array([np.nan if gap else cell for cell, gap in zip(cells, missing, strict=True)])
     return np.array(["" if gap else str(cell) for cell, gap in zip(cells, missing, strict=True)])

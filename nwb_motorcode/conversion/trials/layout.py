@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from typing import SupportsFloat
 
 import numpy as np
 
@@ -74,7 +75,8 @@ def lay_out(task: Task, sources: Mapping[str, Source], columns: Collection[str])
                 raise InputError(f"`task.targets` has two targets with id {id_}. Check `first_id` and `id`.")
             targets[id_] = frame.target(position, group, width)
 
-    workspace = task.workspace and frame.points([task.workspace.min, task.workspace.max], "workspace")
+    box = task.workspace
+    workspace = frame.points([box.min, box.max], "workspace") if box else None
     if workspace is not None and (workspace[0] > workspace[1]).any():
         raise InputError("`task.workspace` has a `min` above its `max`. Swap them.")
     return Layout(
@@ -171,9 +173,9 @@ class _Frame:
             size = np.array(self._quantity(text, key))
         if (size < 0).any():
             raise InputError(f"`task.{key}` has a size below zero: `{text}`.")
-        return size * (2 if sized.radius else 1)
+        return np.asarray(size * (2 if sized.radius else 1))
 
-    def target(self, position: Floats | None, look: Look, width: Floats) -> Target:
+    def target(self, position: Floats | None, look: Look, width: SupportsFloat) -> Target:
         count = len(self.coordinates)
         round_ = count == 1 or (look.radius and count <= len(_ROUND))
         shape = look.shape or (_ROUND[count - 1] if round_ else "unknown")

@@ -84,7 +84,7 @@ class Stream:
                 found[1:] &= np.diff(self._masked(mask)) != 0
         if self.labels is not None:
             found |= matching(self.labels, codes)
-        return found & self.is_code
+        return np.asarray(found & self.is_code)
 
     def set_values_apart(self, rules: Iterable[Rule], word_gap: float) -> None:
         """Marks the words that follow a code as its value, so that none is taken for a code."""
