@@ -7,6 +7,8 @@ from importlib import import_module
 from importlib.util import find_spec
 from typing import Any, Generic, Literal, TypeVar
 
+from pydantic import Field
+
 from nwb_motorcode import __version__, analysis
 from nwb_motorcode.analysis.inputs import Session
 from nwb_motorcode.analysis.result import Result
@@ -17,7 +19,7 @@ from nwb_motorcode.settings import Section
 class Parameters(Section):
     """A method's parameters: plain numbers in SI units, whose defaults are the paper's."""
 
-    seed: int = 0
+    seed: int = Field(default=0, ge=0, lt=2**63)
     """Seed of every random draw."""
 
 
@@ -60,7 +62,7 @@ def analyses() -> dict[str, Analysis[Any]]:
 def analysis_named(name: str) -> Analysis[Any]:
     """One analysis, without importing the rest."""
     module = name.replace("-", "_")
-    if module.isidentifier() and find_spec(f"{analysis.__name__}.{module}"):
+    if module.isidentifier() and not module.startswith("_") and find_spec(f"{analysis.__name__}.{module}"):
         found: Analysis[Any] | None = getattr(
             import_module(f"{analysis.__name__}.{module}"), "ANALYSIS", None
         )

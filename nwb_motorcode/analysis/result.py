@@ -41,6 +41,8 @@ class Result:
     version: str = ""
     inputs: Mapping[str, str] = field(default_factory=dict)
     """What was read (``units``, ``position``, ...), as paths in the NWB file."""
+    selection: Mapping[str, Any] = field(default_factory=dict)
+    """The choice of units, trials and series, as keyword arguments of `open_session`."""
 
     @property
     def table(self) -> pd.DataFrame:

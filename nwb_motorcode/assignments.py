@@ -1,0 +1,102 @@
+"""Turns ``KEY=VALUE`` settings, typed as text or given from Python, into a validated model."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from typing import Annotated, Any, TypeVar, get_args
+
+from pydantic import BaseModel, TypeAdapter, ValidationError
+from pydantic_core import ErrorDetails
+
+from nwb_motorcode.errors import InputError, suggestion
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+def validated(model: type[Model], settings: Mapping[str, Any], owner: str) -> Model:
+    """The model with these settings. A key ``a.b`` is the key ``b`` of the group ``a``."""
+    nested: dict[str, Any] = {}
+    for key, value in settings.items():
+        group, dot, inner = key.partition(".")
+        check_key(group, model.model_fields, owner)
+        if not dot:
+            nested[key] = _interpreted(model, key, value) if isinstance(value, str) else value
+        elif isinstance(members := nested.get(group, {}), Mapping):
+            nested[group] = {**members, inner: None if _is_none(value) else value}
+        else:
+            raise InputError(f"`{group}` and `{key}` are both set. Keep one of them.")
+    try:
+        return model.model_validate(nested)
+    except ValidationError as failure:
+        raise InputError(_sentence(failure.errors()[0], model, nested, owner)) from None
+
+
+def check_key(key: str, known: Mapping[str, Any], owner: str) -> None:
+    if key not in known:
+        raise InputError(f"`{key}` is not a setting of {owner}. {suggestion(key, known)}")
+
+
+def as_typed(value: Any) -> str:
+    """A value as it would be written after ``KEY=``."""
+    if isinstance(value, list | tuple):
+        return ",".join(map(as_typed, value))
+    return str(value).lower() if value is None or isinstance(value, bool) else str(value)
+
+
+def _is_none(value: Any) -> bool:
+    return isinstance(value, str) and value.strip().lower() in ("none", "null")
+
+
+def _number(text: str) -> Any:
+    for kind in (int, float):
+        with suppress(ValueError):
+            return kind(text)
+    return text
+
+
+def _readings(text: str) -> Iterator[Any]:
+    """What the text could mean, the most specific first."""
+    if _is_none(text):
+        yield None
+    words = [word.strip() for word in text.split(",")]
+    if len(words) > 1:
+        yield tuple(map(_number, words))
+        yield tuple(words)
+    yield from (_number(text), text, (_number(text),), (text,))
+
+
+def _interpreted(model: type[BaseModel], key: str, text: str) -> Any:
+    """The first reading of `text` that fits the field; else the likeliest, for the error message."""
+    field = model.model_fields[key]
+    adapter: TypeAdapter[Any] = TypeAdapter(Annotated[(field.annotation, *field.metadata, None)])
+    for reading in _readings(text):
+        with suppress(ValidationError):
+            adapter.validate_python(reading)
+            return reading
+    return (
+        tuple(map(_number, text.split(",")))
+        if "," in text and "tuple" in str(field.annotation)
+        else _number(text)
+    )
+
+
+def _sentence(error: ErrorDetails, model: type[BaseModel], given: Mapping[str, Any], owner: str) -> str:
+    why = error["msg"].removeprefix("Value error, ").replace("Input should", "It must").rstrip(".")
+    if not error["loc"]:
+        return f"The settings of {owner} do not go together: {why}."
+    key = str(error["loc"][0])
+    if key not in given:
+        return (
+            f"{owner} needs `{key}`: {model.model_fields[key].description} Give it with `--set {key}=VALUE`."
+        )
+    if error["type"] == "extra_forbidden":
+        annotation = model.model_fields[key].annotation
+        known = [
+            name for each in (annotation, *get_args(annotation)) for name in getattr(each, "model_fields", ())
+        ]
+        inner = str(error["loc"][-1])
+        return f"`{key}.{inner}` is not a setting of {owner}. {suggestion(inner, known)}"
+    if error["type"].startswith("float_"):
+        why = "It must be a plain number in SI units, such as 0.15 for 150 ms"
+    elif error["type"] in ("tuple_type", "too_long", "too_short", "missing"):
+        why = f"Give a list with commas, such as `1,2`: {model.model_fields[key].description}".rstrip(".")
+    return f"`{key}={as_typed(given[key])[:100]}` cannot be used. {why[:1].upper()}{why[1:]}."

@@ -1,0 +1,181 @@
+"""Runs an analysis on NWB files, and stores its results in them."""
+
+import logging
+import os
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from nwb_motorcode.analysis.registry import Analysis, Parameters, analysis_named
+from nwb_motorcode.analysis.result import Result
+from nwb_motorcode.assignments import check_key, validated
+from nwb_motorcode.atomic import whole_or_nothing
+from nwb_motorcode.errors import InputError
+from nwb_motorcode.session import NWBSession, Selection, store_result
+from nwb_motorcode.session.files import Source, file_name, is_url
+from nwb_motorcode.session.storing import identity_of
+from nwb_motorcode.spreadsheet import write_csv
+from nwb_motorcode.workflows.destinations import Destinations
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Finished:
+    """A result, the sessions that it came from, and where it went."""
+
+    result: Result
+    sessions: tuple[str, ...]
+    stored_in: tuple[Path, ...]
+    place: str
+    """Its path inside those files."""
+    figure: Path | None
+
+
+def analyze(
+    name: str,
+    files: Source | Iterable[Source],
+    settings: Mapping[str, Any] | None = None,
+    *,
+    run: str | None = None,
+    replace: bool = False,
+    store: bool = True,
+    output: Path | str | None = None,
+    csv: Path | str | None = None,
+    figure: Path | str | bool = False,
+    overwrite: bool = False,
+    **more_settings: Any,
+) -> list[Result]:
+    """Run the analysis `name` and store it. Returns a result per file, or one result if the method pools.
+
+    Parameters
+    ----------
+    files
+        Paths or URLs. A pooled result is stored in each of them.
+    settings
+        The analysis's parameters and the fields of `Selection`. They may also be given as keywords.
+    run
+        The result's name in the file, by default that of the analysis. Runs of different names coexist.
+    replace
+        Whether a stored run of the same name may be replaced.
+    store
+        False leaves the files as they are.
+    output
+        Store in a new file without the raw voltages, instead. With several files it is a folder.
+    csv
+        Also write the main table here. With several files it has a ``session`` column.
+    figure
+        Also draw the figure, to this PNG, PDF or SVG file; or with True to ``FILE.RUN.png`` beside the result.
+    overwrite
+        Whether `output`, `csv` and a named `figure` may replace existing files.
+    """
+    destinations = Destinations(run, replace, store, output, csv, figure, overwrite)
+    every = {**(settings or {}), **more_settings}
+    return [finished.result for finished in run_analysis(name, files, every, destinations)]
+
+
+def run_analysis(
+    name: str, files: Source | Iterable[Source], settings: Mapping[str, Any], to: Destinations
+) -> Iterator[Finished]:
+    """As `analyze`, yielding each result once it is stored. Settings and destinations are checked first."""
+    analysis = analysis_named(name)
+    parameters, selection = _split_settings(analysis, settings)
+    sources = _by_session_name([files] if isinstance(files, str | os.PathLike) else list(files))
+    run = analysis.name.replace("-", "_") if to.run is None else to.run
+    to.check(sources, run, analysis.module)
+    tables = []
+    for group in [sources] if analysis.pool else [{key: source} for key, source in sources.items()]:
+        result, read = _compute(analysis, parameters, selection, group)
+        for note in result.notes:
+            log.warning("%s", note if len(group) == len(sources) else f"{next(iter(group))}: {note}")
+        stored = []
+        for key, source in group.items() if to.store else ():
+            output = to.new_file(key, sources)
+            inputs, identity = read[key]
+            options = {"replace": to.replace, "output": output, "overwrite": to.overwrite}
+            for note in store_result(
+                source,
+                result,
+                run=run,
+                module=analysis.module,
+                own_inputs=inputs,
+                identity=identity,
+                **options,
+            ):
+                log.warning("%s", note)
+            stored.append(output or Path(source))
+        table = result.table
+        if len(group) < len(sources) and "session" not in table:
+            table = pd.concat([pd.Series(next(iter(group)), table.index, name="session"), table], axis=1)
+        tables.append(table)
+        if to.csv is not None and (analysis.pool or len(tables) == len(sources)):
+            write_csv(pd.concat(tables), to.csv, overwrite=to.overwrite)
+        figure = to.figure_file(next(iter(group)), sources, run, alone=len(group) == len(sources))
+        figure = figure and _draw(result, figure, overwrite=to.overwrite or to.figure is True)
+        yield Finished(result, tuple(group), tuple(stored), f"processing/{analysis.module}/{run}", figure)
+
+
+def _split_settings(analysis: Analysis[Any], settings: Mapping[str, Any]) -> tuple[Parameters, Selection]:
+    own, owner = analysis.parameters.model_fields, f"`{analysis.name}`"
+    of_method, of_reading = {}, {}
+    for key, value in settings.items():
+        check_key(group := key.partition(".")[0], {**own, **Selection.model_fields}, owner)
+        (of_method if group in own else of_reading)[key] = value
+    return validated(analysis.parameters, of_method, owner), validated(Selection, of_reading, owner)
+
+
+def _by_session_name(sources: Sequence[Source]) -> dict[str, Source]:
+    """Each file under its base name, numbered in the order given where two folders use the same."""
+    if not sources:
+        raise InputError("No file was given. Name one or more NWB files.")
+    places = [source if is_url(source) else Path(source).resolve() for source in sources]
+    for source, place in zip(sources, places, strict=True):
+        if places.count(place) > 1:
+            raise InputError(f"{file_name(source)} was given twice, and would count twice. Give it once.")
+    names = Counter(file_name(source).casefold() for source in sources)
+    named: dict[str, Source] = {}
+    for number, source in enumerate(sources, start=1):
+        name = file_name(source)
+        while name in named or names[name.casefold()] > (name == file_name(source)):
+            name = f"{Path(name).stem}-{number}{Path(name).suffix}"
+        named[name] = source
+    return named
+
+
+def _compute(
+    analysis: Analysis[Any], parameters: Parameters, selection: Selection, sources: Mapping[str, Source]
+) -> tuple[Result, dict[str, tuple[dict[str, str], str]]]:
+    """The result, with each session's inputs and identity. The files are closed again, ready for storing."""
+    with ExitStack() as stack:
+        sessions = [
+            stack.enter_context(NWBSession(source, selection, name)) for name, source in sources.items()
+        ]
+        try:
+            result = analysis(sessions, parameters)
+        except InputError as error:
+            hints = {hint for each in sessions for name, hint in each.lacking.items() if name in str(error)}
+            if hints and not any(hint in str(error) for hint in hints):
+                raise InputError(f"{error}\n{' '.join(sorted(hints))}") from error
+            raise
+        read = {session.name: (session.inputs, identity_of(session.file)) for session in sessions}
+    prefixes = {session: f"{session.name}: " if len(sessions) > 1 else "" for session in sessions}
+    notes = [prefixes[session] + note for session in sessions for note in session.notes]
+    inputs = {prefixes[session] + role: path for session in sessions for role, path in session.inputs.items()}
+    chosen = selection.model_dump(mode="json", exclude_defaults=True)
+    return replace(result, notes=(*notes, *result.notes), inputs=inputs, selection=chosen), read
+
+
+def _draw(result: Result, path: Path, *, overwrite: bool) -> Path | None:
+    from nwb_motorcode.reporting.results import draw, has_figure
+
+    if not has_figure(result.method):
+        log.warning("`%s` has no figure.", result.method)
+        return None
+    with whole_or_nothing(path, overwrite=overwrite) as scratch:
+        draw(result).savefig(scratch, format=path.suffix[1:].lower())
+    return path

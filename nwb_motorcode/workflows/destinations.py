@@ -1,0 +1,73 @@
+"""Where the results of an analysis go."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from nwb_motorcode.atomic import check_output
+from nwb_motorcode.errors import InputError
+from nwb_motorcode.session.files import Source, is_url, open_nwb
+from nwb_motorcode.session.storing import check_storable
+
+_FIGURE_FORMATS = (".png", ".pdf", ".svg")
+
+
+@dataclass(frozen=True)
+class Destinations:
+    """The arguments of `analyze` of the same names. Methods take the files by the names of their sessions."""
+
+    run: str | None
+    replace: bool
+    store: bool
+    output: Path | str | None
+    csv: Path | str | None
+    figure: Path | str | bool
+    overwrite: bool
+
+    def check(self, sources: Mapping[str, Source], run: str, module: str) -> None:
+        """Refuse now what would fail after the work is done."""
+        if self.output is not None and not self.store:
+            raise InputError(
+                "-o stores the result in a new file, which --no-store forbids. Drop one of them."
+            )
+        if self.output is not None and len(sources) > 1 and Path(self.output).suffix.lower() == ".nwb":
+            raise InputError(
+                f"{len(sources)} files cannot become the one file {self.output}. Give -o a folder."
+            )
+        outputs = [self.new_file(name, sources) for name in sources]
+        outputs.append(None if self.csv is None else Path(self.csv))
+        if not isinstance(self.figure, bool):
+            if Path(self.figure).suffix.lower() not in _FIGURE_FORMATS:
+                raise InputError(
+                    f"{self.figure} names no known format. End it in {', '.join(_FIGURE_FORMATS)}."
+                )
+            outputs.append(Path(self.figure))
+        named = [path for path in outputs if path is not None]
+        if len({path.resolve() for path in named}) < len(named):
+            raise InputError("Two of the outputs have the same name. Give each its own.")
+        local = [Path(source) for source in sources.values() if not is_url(source)]
+        for path in named:
+            check_output(path, overwrite=self.overwrite, inputs=local)
+        for source in sources.values():
+            if self.store:
+                check_storable(source, run, module, replace=self.replace, in_place=self.output is None)
+            else:
+                with open_nwb(source):
+                    pass
+
+    def new_file(self, name: str, sources: Mapping[str, Source]) -> Path | None:
+        if self.output is None:
+            return None
+        return (
+            Path(self.output) / name if len(sources) > 1 or Path(self.output).is_dir() else Path(self.output)
+        )
+
+    def figure_file(self, name: str, sources: Mapping[str, Source], run: str, *, alone: bool) -> Path | None:
+        """`alone` says that this is the only result, so that its figure need not carry its session's name."""
+        if not isinstance(self.figure, bool):
+            path = Path(self.figure)
+            return path if alone else path.with_name(f"{path.stem}.{Path(name).stem}{path.suffix}")
+        if not (self.figure and self.store):
+            return None
+        home = self.new_file(name, sources) or Path(sources[name])
+        return home.with_name(f"{home.stem}.{run}.png")
