@@ -1,0 +1,12 @@
+"""What a recipe can say about a KINARM exam."""
+
+from typing import Literal
+
+from nwb_motorcode.readers.formats import ReadOptions
+
+
+class KinarmOptions(ReadOptions):
+    arms: Literal["both", "active", "right", "left"] = "both"
+    """Which arms to convert. A two-armed robot records both, even when the task uses one."""
+    analog_unit: Literal["V", "mV", "uV"] | None = None
+    """The unit of the analog and EMG channels for which the exam states none."""
