@@ -1,0 +1,1 @@
+"""The parts of `sorted_elsewhere`: which spikes, events and signals a sorter's file repeats."""

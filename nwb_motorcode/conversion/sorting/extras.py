@@ -1,0 +1,82 @@
+"""The events and signals in a sorter's file that are not copies of the recording's."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from nwb_motorcode.conversion.sorting.coincidence import pair
+from nwb_motorcode.conversion.sorting.match import file_names
+from nwb_motorcode.readers.model import Events, Signal, Source
+from nwb_motorcode.readers.plexon.reading import unused_name
+
+_COMPARED_ROWS = 1000
+
+
+def new_events(sort: Source, recording: Source, notes: list[str]) -> list[Events]:
+    names, new, copies = [stream.name for stream in recording.events], [], []
+    for stream in sort.events:
+        if any(_repeats(stream, original) for original in recording.events):
+            copies.append(stream.name)
+        else:
+            names.append(unused_name(stream.name, names))
+            new.append(replace(stream, name=names[-1]))
+    if copies:
+        notes.append(
+            f"The events {', '.join(copies)} of {file_names(sort)} repeat the recording's, and are left out."
+        )
+    return new
+
+
+def _repeats(copy: Events, original: Events) -> bool:
+    """Whether every event is one of the original's. Plexon's strobed words may have lost their top bit."""
+    twins = pair(copy.times, original.times)
+    if (twins < 0).any() or ("duration" in copy.columns and "duration" not in original.columns):
+        return False
+    if "code" not in copy.columns:
+        return all(np.array_equal(original.columns.get(k, twins)[twins], v) for k, v in copy.columns.items())
+    if "code" not in original.columns:
+        return False
+    # Words at one tick may have changed places.
+    codes = np.sort(copy.columns["code"] & 0x7FFF), np.sort(original.columns["code"][twins] & 0x7FFF)
+    return np.array_equal(*codes)
+
+
+def new_signals(
+    sort: Source, recording: Source, renumbered: Mapping[int, int | None], notes: list[str]
+) -> list[Signal]:
+    names, new = [signal.name for signal in recording.signals], []
+    for signal in sort.signals:
+        originals = [own for own in recording.signals if _extent(own) == _extent(signal)]
+        if originals and _fingerprints(signal) <= set().union(*map(_fingerprints, originals)):
+            notes.append(
+                f"The signal {signal.name} of {file_names(sort)} repeats the recording's, and is left out."
+            )
+            continue
+        channels = signal.channels
+        if signal.kind in ("neural", "lfp"):
+            ids = [renumbered.get(channel.id) for channel in channels]
+            if None not in ids:
+                channels = tuple(
+                    replace(channel, id=id or 0) for channel, id in zip(channels, ids, strict=True)
+                )
+            elif any(old != id for old, id in renumbered.items()):
+                signal = replace(signal, kind="analog")
+                notes.append(
+                    f"The electrodes of {signal.name} in {file_names(sort)} are unknown: it is kept as analog."
+                )
+        names.append(unused_name(signal.name, names))
+        new.append(replace(signal, name=names[-1], channels=channels))
+    return new
+
+
+def _extent(signal: Signal) -> list[tuple[int, int]]:
+    return [(round(stretch.rate), len(stretch)) for stretch in signal.stretches]
+
+
+def _fingerprints(signal: Signal) -> set[bytes]:
+    """Each channel's counts at the start, the middle and the end of the longest stretch."""
+    stretch = max(signal.stretches, key=len)
+    starts = 0, len(stretch) // 2, max(len(stretch) - _COMPARED_ROWS, 0)
+    rows = np.concatenate([stretch.samples[start : start + _COMPARED_ROWS] for start in starts])
+    return {column.astype(float).tobytes() for column in rows.T}

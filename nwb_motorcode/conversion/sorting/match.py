@@ -1,0 +1,121 @@
+"""A sort laid against its recording, and the check that the two share a clock."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from nwb_motorcode.arrays import Floats, Ints
+from nwb_motorcode.conversion.sorting import coincidence
+from nwb_motorcode.errors import InputError
+from nwb_motorcode.readers.model import Source, SpikeTrain
+
+_SLACK = 1.0
+"""Seconds by which the files of one recording may begin and end apart."""
+
+
+def file_names(source: Source) -> str:
+    return " + ".join(path.name for path in source.files[:3]) or f"`{source.name}`"
+
+
+@dataclass(frozen=True, eq=False)
+class Pool:
+    """The trains of one channel, together."""
+
+    trains: Sequence[SpikeTrain]
+
+    @cached_property
+    def unordered(self) -> Floats:
+        return np.concatenate([np.empty(0), *(train.times for train in self.trains)])
+
+    @cached_property
+    def order(self) -> Ints:
+        return np.argsort(self.unordered, kind="stable")
+
+    @cached_property
+    def times(self) -> Floats:
+        return self.unordered[self.order]
+
+    def split(self, values: Ints) -> list[Ints]:
+        """Values in the order of `unordered`, by train."""
+        return np.split(values, np.cumsum([len(train.times) for train in self.trains])[:-1])
+
+
+def _pools(placed: Iterable[tuple[int | None, SpikeTrain]]) -> dict[int | None, Pool]:
+    trains: dict[int | None, list[SpikeTrain]] = {}
+    for channel, train in placed:
+        trains.setdefault(channel, []).append(train)
+    return {channel: Pool(own) for channel, own in trains.items()}
+
+
+class Match:
+    """A sort laid against a recording, spike by spike."""
+
+    def __init__(self, sort: Source, recording: Source) -> None:
+        self.sort, self.recording = sort, recording
+        self.recorded = _pools((t.channel, t) for t in recording.spikes if t.channel is not None)
+        numbered = _pools((t.channel, t) for t in sort.spikes if t.channel is not None)
+        groups = [*numbered.items(), *((None, Pool([t])) for t in sort.spikes if t.channel is None)]
+        found = coincidence.find_channels(
+            [(number, pool.unordered) for number, pool in groups],
+            {channel: pool.times for channel, pool in self.recorded.items() if channel is not None},
+        )
+        self.renumbered = {old: new for (old, _), new in zip(groups, found, strict=True) if old is not None}
+        self.channels = _pools(
+            (new, t) for (_, pool), new in zip(groups, found, strict=True) for t in pool.trains
+        )
+        self.twins = {
+            channel: coincidence.pair(pool.unordered, self.originals(channel).times)
+            for channel, pool in self.channels.items()
+        }
+        """For each sorted spike, its place in the recorded channel's `times`, or -1."""
+        self.total = sum(map(len, self.twins.values()))
+        self.paired = sum(int((twins >= 0).sum()) for twins in self.twins.values())
+        self.tick = max(*(train.resolution or 0.0 for train in (*sort.spikes, *recording.spikes)), 1e-5)
+
+    def originals(self, channel: int | None) -> Pool:
+        return self.recorded.get(channel) or Pool([])
+
+    @cached_property
+    def offset(self) -> coincidence.Offset | None:
+        """A shift that explains the spikes with no twin, as a pause or a restart would."""
+        left = []
+        for channel, twins in self.twins.items():
+            recorded = np.delete(self.originals(channel).times, twins[twins >= 0])
+            left.append((self.channels[channel].unordered[twins < 0], recorded))
+        return coincidence.find_offset(left, self.tick)
+
+    def check_clock(self) -> None:
+        if fault := self._clock_fault():
+            raise InputError(
+                f"{file_names(self.sort)} and {file_names(self.recording)} do not share a clock: {fault}.\n"
+                "Check that the sort was made from this recording, and kept its times through any pause or restart."
+            )
+
+    def _clock_fault(self) -> str | None:
+        if self.offset:
+            which = "the sort's spikes are" if self.paired < 0.2 * self.total else "part of the sort is"
+            return (
+                f"{which} {abs(self.offset.seconds):.4f} s {'early' if self.offset.seconds > 0 else 'late'}"
+            )
+        testable = [channel for channel in self.channels if channel in self.recorded]
+        tries = sum(len(self.twins[channel]) for channel in testable)
+        if self.recorded:
+            luck = sum(coincidence.chance(self.recorded[c].times) * len(self.twins[c]) for c in testable)
+            if not coincidence.beyond_chance(self.paired, tries, luck / max(tries, 1)):
+                return f"only {self.paired} of the sort's {self.total} spikes meet one of the recording's"
+            times = np.concatenate([self.channels[channel].unordered for channel in testable])
+            paired = np.concatenate([self.twins[channel] >= 0 for channel in testable])
+            if (
+                not paired.all()
+                and (lapse := coincidence.first_lapse(times, paired, luck / tries)) is not None
+            ):
+                return f"their spikes coincide at other times, but not from about {lapse:.1f} s"
+        spans = self.recording.observed
+        for train in self.sort.spikes if len(spans) else ():
+            span = (np.searchsorted(spans[:, 0] - _SLACK, train.times, "right") - 1).clip(min=0)
+            outside = (train.times < spans[span, 0] - _SLACK) | (train.times > spans[span, 1] + _SLACK)
+            if outside.any():
+                return f"the sort has a spike at {train.times[outside][0]:.3f} s, when nothing was recorded"
+        return None
