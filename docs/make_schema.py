@@ -93,7 +93,7 @@ def _trials() -> list[str]:
         "## The trials table\n",
         "Trials are in the core table `/intervals/trials`, with those of these columns that the task has.\n"
         "Positions also come as `_y` and `_z`, or in joint space as `_<joint>_angle`. Columns named\n"
-        "`sequence_*` or `*_times` hold a list per trial. [Tasks and trials](trials.md) shows how they are made.\n",
+        "`sequence_*` or `*_times` hold a list per trial. See [Tasks and trials](trials.md).\n",
         _table(["Column", "Meaning"], [[f"`{name}`", column_named(name).description] for name in names]),
         "The column `outcome` is always there.\n",
         _table(

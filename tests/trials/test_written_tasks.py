@@ -191,7 +191,6 @@ def test_stark_scribbling_to_hidden_targets(written):
     assert_allclose(trials["reward_times"][0], [2, 4])
 
 
-@pytest.mark.filterwarnings("ignore:An attribute .* already exists")
 def test_awkward_columns_and_a_second_table_of_trials_reach_the_file(written, tmp_path):
     odd = {"name": ["é", ""], "a/b": [1, 2], "x_index": [5, 6], "wall_time": ["noon", "dusk"], "id": [4, 4]}
     odd |= {"namespace": [1, 2], "fields": [1, 2], "parent": [3, 4], "children": [1, 2], "help": [7, 8]}
@@ -200,7 +199,7 @@ def test_awkward_columns_and_a_second_table_of_trials_reach_the_file(written, tm
     assert frame.name_in_source.tolist() == ["é", ""]
     assert frame.x_index_in_source.tolist() == [5, 6]
     assert frame.wall_time_in_source.tolist() == ["noon", "dusk"]
-    assert frame["parent"].tolist() == [3, 4]
+    assert frame.parent_in_source.tolist() == [3, 4]
     with h5py.File(tmp_path / "day.nwb") as file:
         assert file["intervals/robot_trials/start_time"][:].tolist() == [1]
 

@@ -19,7 +19,7 @@ OUTCOMES = {
 }
 
 _RESERVED = {"id", "name", "description", "colnames", "columns", "tags", "timeseries", "meanings_tables"}
-_RESERVED |= {"namespace", "neurodata_type", "object_id"}
+_RESERVED |= {"namespace", "neurodata_type", "object_id", "children", "parent", "fields"}
 STANDARD: dict[str, tuple[Kind, str]] = {
     "start_time": ("seconds", "Start of the trial"),
     "stop_time": ("seconds", "End of the trial"),

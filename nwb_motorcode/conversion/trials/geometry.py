@@ -119,7 +119,8 @@ def _check_ids(sheet: Sheet, layout: Layout) -> None:
             valid = {NO_ID, *known}
             strange = [not valid.issuperset(np.ravel(ids).tolist()) for ids in sheet.columns[name]]
             sheet.flag(
-                f"{name} is none of the task's {what} (ids {min(known)} to {max(known)})", np.array(strange)
+                f"{name} is none of the task's {what} (ids {min(known)} to {max(known)})",
+                np.array(strange, bool),
             )
 
 

@@ -1,9 +1,11 @@
 """Adds each trial's movement onset, peak speed and offset."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
+from nwb_motorcode.conversion.channels import in_memory
 from nwb_motorcode.conversion.trials.rules import Movement
 from nwb_motorcode.conversion.trials.sheet import Sheet, listed
 from nwb_motorcode.conversion.trials.task import Task
@@ -98,13 +100,13 @@ def _speed(signal: Signal, labels: tuple[str, ...], cutoff: float | None) -> Sam
         raise InputError(
             f"`{_KEY}` needs a position, an angle or a velocity, but `{signal.name}` is in {signal.unit}."
         )
-    series = _in_memory(signal, labels)
+    series = _channels(signal, labels)
     smooth = low_pass(series, cutoff) if cutoff else series
     velocity = smooth if signal.unit.endswith("/second") else derivative(smooth)
     return magnitude(velocity, ", ".join(series.labels))
 
 
-def _in_memory(signal: Signal, labels: tuple[str, ...]) -> Sampled:
+def _channels(signal: Signal, labels: tuple[str, ...]) -> Sampled:
     known = [channel.label for channel in signal.channels]
     for label in labels:
         if label not in known:
@@ -112,8 +114,5 @@ def _in_memory(signal: Signal, labels: tuple[str, ...]) -> Sampled:
                 f"`{_KEY}.channels`: `{signal.name}` has no `{label}`. {suggestion(label, known)}"
             )
     picked = [known.index(label) for label in labels] or list(range(len(known)))
-    scales = np.array([signal.channels[column].scale for column in picked], float)
-    values = np.concatenate([stretch.samples[:][:, picked] for stretch in signal.stretches]) * scales
-    time = np.concatenate([stretch.times() for stretch in signal.stretches])
-    offsets = [signal.channels[column].offset for column in picked]
-    return Sampled(time, values + offsets, tuple(known[column] for column in picked), signal.unit)
+    whole = in_memory(signal)
+    return replace(whole, values=whole.values[:, picked], labels=tuple(known[column] for column in picked))

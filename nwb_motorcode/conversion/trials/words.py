@@ -1,7 +1,7 @@
 """Streams of event words and labels: which events a rule means, and the values that they carry."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from functools import reduce
 from operator import or_
@@ -53,11 +53,11 @@ def _bits(words: Ints, mask: int) -> Ints:
 class Stream:
     """One source's events on one port, with the words that are values told apart from the codes."""
 
-    def __init__(self, name: str, events: Events, mask: int | None, rules: Iterable[Rule]) -> None:
+    def __init__(self, name: str, events: Events, mask: int | None, rules: Collection[Rule] = ()) -> None:
         code, label = events.columns.get("code"), events.columns.get("label")
         words = None if code is None else np.asarray(code).astype(np.int64)
         kept = np.ones(len(events.times), bool)
-        if mask and words is not None:
+        if mask and rules and words is not None:
             # A port that records every change repeats its code whenever a bit that no rule reads changes.
             read = reduce(or_, ((rule.mask or 0) | (rule.value_mask or 0) for rule in rules), mask)
             changed = words[1:] ^ words[:-1]

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from hdmf.common import VectorData, VectorIndex
+from hdmf.common import VectorData
 from pynwb import NWBFile, get_type_map
 from pynwb.epoch import TimeIntervals
 
@@ -13,6 +13,8 @@ from nwb_motorcode.arrays import Array
 from nwb_motorcode.conversion.trials import Trials
 from nwb_motorcode.conversion.trials.layout import Layout, Target
 from nwb_motorcode.conversion.trials.sheet import is_numeric, is_ragged, ragged
+from nwb_motorcode.conversion.writer.names import clean_text, free_name
+from nwb_motorcode.conversion.writer.tables import with_index
 from nwb_motorcode.quantities import parse_quantity
 
 _TYPES = {
@@ -31,7 +33,7 @@ def add_trials(nwbfile: NWBFile, trials: Trials) -> None:
     for source, own in trials.others.items():
         if len(own):
             nwbfile.add_time_intervals(
-                _intervals(f"{source}_trials", f"The trials as {source} recorded them.", own)
+                _intervals(free_name(f"{source}_trials"), f"The trials as {source} recorded them.", own)
             )
     if trials.layout:
         nwbfile.add_lab_meta_data(_task(trials.layout))
@@ -44,16 +46,21 @@ def _intervals(name: str, description: str, trials: Trials) -> TimeIntervals:
 
 def _vectors(columns: Mapping[str, Array], descriptions: Mapping[str, str]) -> list[VectorData]:
     vectors = []
-    for name, column in columns.items():
-        values = (
-            np.concatenate([row for row in column if len(row)] or column[:1]) if is_ragged(column) else column
-        )
-        data = values if is_numeric(values) else values.astype(object)
-        vectors.append(VectorData(name=name, description=descriptions[name], data=data))
-        if is_ragged(column):
-            ends = np.cumsum([len(row) for row in column], dtype=np.uint64)
-            vectors.append(VectorIndex(name=f"{name}_index", data=ends, target=vectors[-1]))
+    for name, values in columns.items():
+        label, description = clean_text(name), clean_text(descriptions[name])
+        if is_ragged(values):
+            # An empty row has no say in the type of the values.
+            joined = np.concatenate([row for row in values if len(row)] or values[:1])
+            vectors += with_index(_vector(label, description, joined), [len(row) for row in values])
+        else:
+            vectors.append(_vector(label, description, values))
     return vectors
+
+
+def _vector(name: str, description: str, values: Array) -> VectorData:
+    """Numbers keep their type, so that a column has the same one in every session."""
+    data = values if is_numeric(values) else np.array([clean_text(value) for value in values], object)
+    return VectorData(name=name, description=description, data=data)
 
 
 def _table(type_name: str, ids: list[int], columns: Mapping[str, Array], **fields: Any) -> Any:
@@ -73,7 +80,7 @@ def _task(layout: Layout) -> Any:
     task = layout.task
     timing = {name: list(span) for name, span in task.timing if span is not None}
     fields = {
-        "description": task.description or None,
+        "description": clean_text(task.description) if task.description else None,
         "coordinates": list(layout.coordinates),
         "unit": task.unit,
         "order": task.order,
