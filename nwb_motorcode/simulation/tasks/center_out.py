@@ -185,7 +185,7 @@ def spatial(rng: np.random.Generator, count: int) -> Behavior:
 
 
 def under_rotation(rng: np.random.Generator, count: int) -> Behavior:
-    """A standard block, the adaptation trials, which `count` leaves out, and the rest of the rotated block."""
+    """A standard block, then a rotated one, whose first trials are of adaptation and not in `count`."""
     kinds = [
         {**target, "hold": hold, "cursor_visible": visible, "adaptation": False}
         for target, hold, visible in product(_each_target(VERTICAL), (True, False), (True, False))

@@ -14,7 +14,7 @@ _COLUMNS = "unit_id", "epoch", "time", "width", "amplitude", "preferred_directio
 
 
 def draw_components(rng: np.random.Generator, units: pd.DataFrame) -> pd.DataFrame:
-    """A row per component. A unit's first has the unit's own preferred direction, and later ones turn away."""
+    """A row per component. The first has its unit's preferred direction, and later ones turn away."""
     rows = []
     for turn, (unit_id, unit) in enumerate(
         units[units["model"].isin(EPISODIC)].sort_values("model", kind="stable").iterrows()

@@ -1,0 +1,81 @@
+# Optotrak with Plexon and TDT EMG: center-out reaches under a visuomotor rotation
+#
+# The task follows Suway 2019, chapters 3 and 4. Every code, size and file pattern is an example: change it to
+# match your rig. `motorcode demo DIR --task visuomotor-rotation` writes files that this recipe converts.
+
+sources:
+  plexon:
+    files: "*.plx"
+  optotrak:
+    files: ["*.n3d", "*.nov"]     # The marker's positions, and the ODAU's analog input.
+    markers: [hand]
+    hand: hand
+    odau_channels: [sync]
+    # From the camera's axes to the workspace's: x to the right, y up and z towards the subject.
+    transform:
+      origin: [120 mm, -80 mm, -2200 mm]                    # The workspace's center, as the camera sees it.
+      rotation: [[0, 1, 0], [1, 0, 0], [0, 0, -1]]
+  tdt:
+    files: "*/*.tsq"
+clock: plexon                     # Every time in the NWB file is on this source's clock.
+
+arrays:
+  M1: {source: plexon, channels: 1-96, map: M1.cmp, area: M1}
+
+# One line of pulses at uneven intervals is wired to all three devices.
+sync:
+  optotrak: {method: pulses, reference: {events: EVT01}, source: {channel: sync, threshold: 2.5 V}}
+  tdt: {method: pulses, reference: {events: EVT01}, source: {events: Sync}}
+
+signals:
+  emg:
+    kind: emg
+    source: tdt
+    channels: {anterior_deltoid: 1, medial_deltoid: 2, biceps: 3, triceps: 4}
+    side: right
+    electrode: fine wire
+  cursor:                         # The display computer sends the cursor to the Plexon's analog inputs.
+    kind: cursor
+    source: plexon
+    channels: {x: AI01, y: AI02, z: AI03}
+    scale: 5 cm/V
+    reference_frame: From the central target, with x to the right, y up and z towards the subject
+
+derived:
+  kinematics: {low_pass: 15 Hz}
+  emg_envelope: {band: [100 Hz, 1000 Hz], low_pass: 7 Hz}
+
+task:
+  type: center-out
+  start: {position: [0 mm, 0 mm, 0 mm], radius: 0.6 cm}
+  targets: {ring: 16, distance: 6 cm, radius: 0.6 cm}       # Ids 1 to 16 as displayed, counter-clockwise from +x.
+  cursor: {radius: 0.3 cm, arm_visible: false, hidden_after: 140 ms}
+  timing: {start_hold: [500 ms, 700 ms], reach: 800 ms, target_hold: [600 ms, 800 ms]}
+  order: random-blocks
+  repeat_failed: true
+  blocks:
+    - {name: standard}
+    # The cursor turns clockwise from the hand. The first 32 trials of the block are marked as adaptation.
+    - {name: rotated, rotation: -67.5 deg, ramp_trials: 16, adaptation_trials: 32}
+
+# The strobed words that the task computer sends to the Plexon. `motorcode inspect` lists those in your files.
+trials:
+  source: plexon
+  events: strobed_words
+  columns:
+    start_time: 1
+    stop_time: 2
+    trial_number: {code: 250, words: 2, value_mask: 0x7F}   # The two words after 250, 7 bits each.
+    target_id: {code: 101-116, add: -100}
+    block:
+      map: {50: standard, 51: rotated}
+    hold: 40                      # These two are true in the trials that have the word.
+    cursor_visible: 41
+    target_on_time: 10
+    go_cue_time: 10               # There is no instructed delay.
+    cursor_off_time: 11
+    target_reached_time: 13
+    reward_time: 14
+    outcome:
+      map: {30: success, 31: aborted, 32: timeout, 33: broken_hold}
+  movement: {threshold: 20%}      # Of each trial's peak speed.

@@ -1,0 +1,1 @@
+"""Each rig writes a simulated day as its raw files, in the layout that its shipped recipe reads."""

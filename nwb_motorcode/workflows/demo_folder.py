@@ -1,0 +1,60 @@
+"""The demo's folder, in which nothing is ever replaced but an earlier demo's own files."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from nwb_motorcode.errors import InputError
+
+LABEL = "SIMULATED.txt"
+_HEADING = "These files were simulated by `motorcode demo`, and `--overwrite` replaces them:"
+
+
+def _files(folder: Path) -> set[str]:
+    return {path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file()}
+
+
+def _earlier_demo(folder: Path, overwrite: bool) -> set[str]:
+    """The files that may be replaced. Refuses a folder that the demo must not write to."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file. Give the demo a new or empty folder.")
+    if all(path.name.startswith(".") for path in folder.glob("*")):
+        return set()
+    label = folder / LABEL
+    lines = label.read_text(encoding="utf-8-sig", errors="replace").splitlines() if label.is_file() else []
+    if _HEADING not in lines:
+        raise InputError(
+            f"{folder} is not empty, and simulated files must not mix with yours. Give a new folder."
+        )
+    if not overwrite:
+        raise InputError(
+            f"{folder} holds an earlier demo. Give a new folder, or pass --overwrite to replace it."
+        )
+    return {LABEL, *lines} & _files(folder)
+
+
+@contextmanager
+def demo_folder(folder: Path, *, overwrite: bool) -> Iterator[Path]:
+    """Yield an empty scratch folder, whose files move to `folder` if the block succeeds."""
+    earlier = _earlier_demo(folder, overwrite)
+    folder.mkdir(parents=True, exist_ok=True)
+    with TemporaryDirectory(prefix=".demo-", dir=folder) as name:
+        scratch = Path(name)
+        yield scratch
+        made = sorted(_files(scratch))
+        (scratch / LABEL).write_text("\n".join([_HEADING, *made, ""]), encoding="utf-8")
+        for file in made:
+            for path in (Path(file), *Path(file).parents[:-1]):
+                taken = (folder / path).is_file() if path != Path(file) else (folder / path).exists()
+                if taken and path.as_posix() not in earlier:
+                    raise InputError(
+                        f"{folder / path} is not the earlier demo's. Move it, or give a new folder."
+                    )
+        for file in earlier:
+            (folder / file).unlink()
+            with suppress(OSError):  # A folder that holds anything else stays.
+                (folder / file).parent.rmdir()
+        for file in (LABEL, *made):
+            (folder / file).parent.mkdir(exist_ok=True)
+            (scratch / file).replace(folder / file)
