@@ -35,6 +35,7 @@ def one_trial(*words):
         ("{code: 10-19, take: 2}", [11, 12, 13], 12),
         ("{code: 10-19, take: all}", [11, 12, 13], [11, 12, 13]),
         ("{map: {10-14: near, 15-19: far}}", [17], "far"),
+        ("{map: {40: true}, default: false}", [40], True),
         ("{map: {10: near}, default: far}", [], "far"),
     ],
 )
@@ -93,6 +94,14 @@ def test_a_value_that_lacks_a_word_is_missing_and_not_made_of_the_next_code():
     trials = decode(recipe, one_trial(250, 7))
     assert plain(trials.columns["trial_number"]) == [-1]
     assert plain(trials.columns["stop_time"]) == [5]
+
+
+def test_a_code_that_took_a_lost_words_place_is_marked():
+    sent = [[1, 250, 0x80, 0x80 + number, 12, 2] for number in range(5)]
+    del sent[3][2]
+    words = [(trial + i / 1000, word) for trial, codes in enumerate(sent) for i, word in enumerate(codes)]
+    trials = decode(rules("count: {code: 250, words: 2, value_mask: 0x7F}"), source(words=words))
+    assert np.flatnonzero(trials.columns["decoding_problems"]).tolist() == [3]
 
 
 def test_with_no_end_code_a_trial_runs_to_the_next_or_to_the_end_of_the_recording():

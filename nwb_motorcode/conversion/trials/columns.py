@@ -32,7 +32,7 @@ STANDARD: dict[str, tuple[Kind, str]] = {
     "target_reached_time": ("seconds", "When the final target was entered"),
     "move_offset_time": ("seconds", "When the movement ended"),
     "reward_time": ("seconds", "When the reward was given"),
-    "peak_speed": ("speed", "The highest speed of the movement"),
+    "peak_speed": ("speed", "The highest speed of the movement, in meters (of joints, radians) per second"),
     "outcome": (
         "text",
         "How the trial ended: " + "; ".join(f"{name} ({meaning})" for name, meaning in OUTCOMES.items()),
@@ -97,6 +97,8 @@ def column_named(name: str) -> Column:
     """The meaning that a column has by its name."""
     if name in STANDARD:
         kind, text = STANDARD[name]
+        if name in ("start_time", "stop_time") or name.endswith("_times"):  # Never NaN.
+            return Column(kind, f"{text}, in seconds.")
     elif match := _POSITION.fullmatch(name):
         place, axis, joint = match.groups()
         kind = "meters" if axis else "radians"

@@ -1,5 +1,6 @@
 """Finds what a recipe names: sources, their tables, and the tables' columns."""
 
+import re
 from collections.abc import Mapping
 
 import numpy as np
@@ -32,8 +33,15 @@ def table_named(sources: Mapping[str, Source], name: str, key: str) -> Table:
     return tables[found[0]]
 
 
+def _bare(name: str) -> str:
+    return re.sub(r"[\W_]+", "_", name.casefold()).strip("_")
+
+
 def cells(table: Table, column: str, key: str) -> Array:
-    """A column, as numbers or as text."""
+    """A column, as numbers or as text. Case and blanks in its name may differ, as readers tidy headers."""
+    alike = [name for name in table.columns if _bare(name) == _bare(column)]
+    if column not in table.columns and len(alike) == 1:
+        column = alike[0]
     if column not in table.columns:
         raise InputError(
             f"`{key}` names the column `{column}`, which `{table.name}` lacks. "

@@ -48,6 +48,7 @@ def from_events(name: str, rule: Rule, match: Match, trial: Ints, sheet: Sheet) 
         return Found(trial, np.ones(len(rows), bool))
     if rule.words:
         sheet.flag(f"lost word of {name}", trial[match.stream.cut_short[rows]])
+        sheet.flag(f"a word of {name} with unusual bits", trial[match.stream.has_stray_word(rule, rows)])
     return Found(trial, match.stream.values(rule, rows, f"trials.columns.{name}"))
 
 

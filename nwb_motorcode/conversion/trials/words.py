@@ -17,6 +17,8 @@ from nwb_motorcode.readers.model import Events, Source
 
 _NUMBER = r"\s*(0[xX][0-9a-fA-F]+|-?\d+(?:\.\d+)?)\s*"
 _RANGE = re.compile(f"{_NUMBER}(?:[-\u2013]{_NUMBER})?")
+_USUAL = 0.8
+"""Spare bits that are alike in this share of a value's words are taken to be fixed."""
 
 
 def _limits(code: Value) -> tuple[float, float] | None:
@@ -56,10 +58,11 @@ class Stream:
     def __init__(self, name: str, events: Events, mask: int | None, rules: Collection[Rule] = ()) -> None:
         code, label = events.columns.get("code"), events.columns.get("label")
         words = None if code is None else np.asarray(code).astype(np.int64)
+        self.value_bits = reduce(or_, (rule.value_mask or 0 for rule in rules), 0)
         kept = np.ones(len(events.times), bool)
         if mask and rules and words is not None:
             # A port that records every change repeats its code whenever a bit that no rule reads changes.
-            read = reduce(or_, ((rule.mask or 0) | (rule.value_mask or 0) for rule in rules), mask)
+            read = reduce(or_, (rule.mask or 0 for rule in rules), mask | self.value_bits)
             changed = words[1:] ^ words[:-1]
             kept[1:] = (changed == 0) | (changed & read != 0)
         self.echoes = int((~kept).sum())
@@ -111,8 +114,7 @@ class Stream:
             return (
                 _bits(self.words[rows], rule.value_mask) if rule.value_mask else self._masked(rule.mask)[rows]
             )
-        places = rows[:, None] + 1 + rule.skip + np.arange(rule.words)
-        words = self.words[np.minimum(places, len(self.words) - 1)]
+        words = self._words_after(rule, rows)
         mask = rule.value_mask or self.mask
         width = mask.bit_count() if mask else 0
         shifts = width * np.arange(rule.words)[:: 1 if rule.low_first else -1]
@@ -124,6 +126,20 @@ class Stream:
             if self.cut_short[rows].any()
             else np.asarray(values)
         )
+
+    def _words_after(self, rule: Rule, rows: Ints) -> Ints:
+        assert self.words is not None
+        places = rows[:, None] + 1 + rule.skip + np.arange(rule.words)
+        return self.words.take(places, mode="clip")
+
+    def has_stray_word(self, rule: Rule, rows: Ints) -> Bools:
+        """Which values have a word with unusual spare bits, as if a code took a lost one's place."""
+        stray = np.zeros(len(rows), bool)
+        if rule.value_mask and self.words is not None and len(rows):
+            for spare in (self._words_after(rule, rows) & (self.mask or -1) & ~self.value_bits).T:
+                usual = spare == np.median(spare)
+                stray |= ~usual & (usual.mean() >= _USUAL)
+        return stray & ~self.cut_short[rows]
 
     def census(self, rows: Bools) -> str:
         """The codes or labels of some events with their counts, the commonest first."""

@@ -1,0 +1,62 @@
+"""Writes a small simulated file of the current schema version, which every later version must read.
+
+Run `python tests/schema/keep_version.py` once for each released version. Never replace a released one's file.
+"""
+
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+import pynwb
+
+import nwb_motorcode
+from nwb_motorcode import extension
+from nwb_motorcode.simulation.files.plexon import PlxUnit, write_plx
+
+RECIPE = """
+session: {start: 2020-01-01T09:00:00+00:00, description: Simulated data that keep a version of the schema.}
+subject: {id: simulated, species: Macaca mulatta, sex: U, age: P5Y}
+sources:
+  plexon: {files: day.plx}
+  arm:
+    files: arm.csv
+    format: table
+    time: time
+    time_unit: s
+    signals:
+      hand: {columns: [x, y], unit: cm}
+      emg: {columns: [biceps], unit: uV}
+clock: plexon
+sync: {arm: {method: offset, offset: 0.5 s}}
+derived: {kinematics: {}}
+task:
+  type: center-out
+  start: {radius: 1 cm}
+  targets: {ring: 4, distance: 6 cm, radius: 1 cm}
+  timing: {delay: [1 s, 1.5 s]}
+  blocks: [{name: standard, first_trial: 1}, {name: rotated, first_trial: 2, rotation: 90 deg}]
+trials:
+  columns:
+    start_time: 1
+    stop_time: 2
+    target_id: {code: 65-68, add: -64}
+    outcome: {map: {30: success, 31: timeout}}
+"""
+
+
+def keep_version() -> Path:
+    version = pynwb.get_type_map().namespace_catalog.get_namespace(extension.NAMESPACE).version
+    output = Path(__file__).with_name(f"version-{version}.nwb")
+    with TemporaryDirectory() as name:
+        folder = Path(name)
+        words = (40000 * np.arange(1, 9), np.array([1, 66, 30, 2, 1, 66, 31, 2]))
+        write_plx(folder / "day.plx", units=[PlxUnit(1, 1, np.array([60000, 260000]), None)], strobed=words)
+        rows = "".join(f"{i / 50},{i / 100},2,{i % 7}\n" for i in range(400))
+        (folder / "arm.csv").write_text(f"time,x,y,biceps\n{rows}", encoding="utf-8")
+        (folder / "recipe.yaml").write_text(RECIPE, encoding="utf-8")
+        nwb_motorcode.convert(folder / "recipe.yaml", output, overwrite=True)
+    return output
+
+
+if __name__ == "__main__":
+    print(keep_version())

@@ -1,0 +1,31 @@
+"""Files of earlier schema versions still read. The expected values are those that keep_version.py put in."""
+
+from pathlib import Path
+
+import numpy as np
+import pynwb
+from numpy.testing import assert_allclose
+
+from nwb_motorcode import extension
+from nwb_motorcode.session import open_session
+
+FIRST = Path(__file__).with_name("version-0.1.0.nwb")
+
+
+def test_todays_classes_read_the_first_version():
+    with pynwb.NWBHDF5IO(FIRST, load_namespaces=False) as io:
+        nwbfile = io.read()
+        task = nwbfile.lab_meta_data["task"]
+        assert (task.namespace, task.neurodata_type) == (extension.NAMESPACE, "CenterOutTask")
+        assert_allclose(task.targets.position[1], [0, 0.06])
+        assert_allclose(task.timing.delay, [1, 1.5])
+        assert_allclose(task.blocks.rotation_angle[:], [0, np.pi / 2])
+        assert list(nwbfile.acquisition["emg"].muscles["muscle"][:]) == ["biceps"]
+
+
+def test_the_first_version_opens_as_a_session():
+    with open_session(FIRST, outcome="all") as session:
+        assert session.trials.outcome.tolist() == ["success", "timeout"]
+        assert_allclose(session.trials.target_direction, [np.pi / 2, 0])
+        assert_allclose(session.position.at(np.array([2.5])), [[0.01, 0.02]], atol=1e-7)
+        assert len(session.units) == 1
