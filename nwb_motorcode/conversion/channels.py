@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from nwb_motorcode.arrays import Floats
+from nwb_motorcode.arrays import Array, Floats
 from nwb_motorcode.errors import InputError, suggestion
 from nwb_motorcode.readers.model import Channel, Samples, Signal, Source, Stretch
 from nwb_motorcode.readers.samples import Columns
@@ -37,6 +37,26 @@ class Scaled:
 
 
 @dataclass(frozen=True, eq=False)
+class RowRange:
+    """A range of the rows of other samples."""
+
+    whole: Samples
+    rows: range
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return len(self.rows), *self.whole.shape[1:]
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return self.whole.dtype
+
+    def __getitem__(self, rows: slice, /) -> Array:
+        wanted = self.rows[rows]
+        return self.whole[wanted.start : max(wanted.stop, wanted.start)]
+
+
+@dataclass(frozen=True, eq=False)
 class Column:
     """One channel of a signal."""
 
@@ -52,10 +72,14 @@ class Column:
         samples = Scaled(Columns(stretch.samples, (self.index,)), (self.channel,))
         for first in range(0, len(stretch), _BLOCK_ROWS):
             rows = slice(first, min(first + _BLOCK_ROWS, len(stretch)))
-            if stretch.timestamps is None:
-                yield stretch.start + np.arange(rows.start, rows.stop) / stretch.rate, samples[rows][:, 0]
-            else:
-                yield stretch.timestamps[rows], samples[rows][:, 0]
+            yield times_of(stretch, rows), samples[rows][:, 0]
+
+
+def times_of(stretch: Stretch, rows: slice) -> Floats:
+    """The times of some rows, without making all the others."""
+    if stretch.timestamps is not None:
+        return stretch.timestamps[rows]
+    return stretch.start + np.arange(*rows.indices(len(stretch))) / stretch.rate
 
 
 def columns_called(source: Source, name: int | str, signal: str | None = None) -> list[Column]:

@@ -189,6 +189,6 @@ def _record(source: Source, reference: str, sync: Sync | None, match: Match) -> 
         reference_times=match.reference_times,
         residuals=residuals,
         segments=match.map.table(),
-        tolerance=sync.tolerance if sync and len(own) else None,
+        tolerance=match.tolerance,
         summary=" ".join([f"{summary}.", *notes]),
     )

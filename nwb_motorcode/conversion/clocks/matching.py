@@ -33,6 +33,7 @@ class Match:
     notes: tuple[str, ...] = ()
     whole_trials: bool = False
     """Each piece of the map is one trial."""
+    tolerance: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,7 +130,8 @@ class Matcher:
             f"Its clock jumps by {-size:.4g} s after {time:.3f} s of its own time, as after a pause."
             for time, size in found.jumps[:5]
         ] + [f"It jumps {len(found.jumps) - 5} more times."] * (len(found.jumps) > 5)
-        return Match(found.map, source, reference, found.drift, (*notes, *self._unpaired(found.map, pairs)))
+        notes += self._unpaired(found.map, pairs)
+        return Match(found.map, source, reference, found.drift, tuple(notes), tolerance=self.tolerance)
 
     def _unpaired(self, time_map: TimeMap, pairs: Ints) -> list[str]:
         """Notes on the marks with no partner. Refuses them if they are partners that missed the tolerance."""

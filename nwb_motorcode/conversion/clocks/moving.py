@@ -2,36 +2,16 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
-from nwb_motorcode.arrays import Array, Floats, Ints
+from nwb_motorcode.arrays import Floats, Ints
+from nwb_motorcode.conversion.channels import RowRange
 from nwb_motorcode.conversion.clocks.timemap import ROUNDING, TimeMap
 from nwb_motorcode.errors import InputError
-from nwb_motorcode.readers.model import Events, Samples, Signal, Source, SpikeTrain, Stretch, Table
-
-
-@dataclass(frozen=True, eq=False)
-class _Rows:
-    """A range of the rows of other samples."""
-
-    whole: Samples
-    rows: range
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return len(self.rows), *self.whole.shape[1:]
-
-    @property
-    def dtype(self) -> np.dtype[Any]:
-        return self.whole.dtype
-
-    def __getitem__(self, rows: slice, /) -> Array:
-        wanted = self.rows[rows]
-        return self.whole[wanted.start : max(wanted.stop, wanted.start)]
+from nwb_motorcode.readers.model import Events, Signal, Source, SpikeTrain, Stretch, Table
 
 
 def _rows_before(stretch: Stretch, time: float) -> int:
@@ -51,7 +31,7 @@ def _moved_stretch(stretch: Stretch, time_map: TimeMap) -> Iterator[Stretch]:
         )
         if not rows:
             continue
-        samples = stretch.samples if len(rows) == len(stretch) else _Rows(stretch.samples, rows)
+        samples = stretch.samples if len(rows) == len(stretch) else RowRange(stretch.samples, rows)
         rate = float(stretch.rate / (1 + time_map.drifts[piece]))
         if stretch.timestamps is None:
             yield Stretch(
