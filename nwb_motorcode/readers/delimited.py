@@ -47,7 +47,9 @@ class Delimited:
     """Each row's line in the file, from 1."""
     empty_lines: tuple[int, ...]
     """Lines between rows that held no values. They matter where a row's place is its time."""
-    decimal: DecimalMark | None = None
+    cut: bool
+    """Whether the last line was left out, being cut short."""
+    decimal: DecimalMark | None
     """As the user stated it."""
 
     def __len__(self) -> int:
@@ -137,6 +139,7 @@ def read_delimited(
     header: bool | None = None,
     decimal: DecimalMark | None = None,
     keep_empty_rows: bool = False,
+    salvage: bool = False,
 ) -> Delimited:
     """Read a table whose cells are separated by commas, semicolons, tabs, bars or blanks.
 
@@ -150,6 +153,8 @@ def read_delimited(
         The decimal mark. By default it is found from the numbers.
     keep_empty_rows
         Keep the rows that hold only delimiters, as rows of blanks.
+    salvage
+        Leave out a last line that was cut short, instead of refusing the file.
     """
     lines = read_text(path).split("\n")
     if stated := _EXCEL_DELIMITER.match(lines[0]):
@@ -166,12 +171,17 @@ def read_delimited(
         if delimiter == "," and decimal is None and not names:
             _refuse_lone_decimal_commas(path, titles, [pair for pair in top if pair[0] > last_line])
         width = len(names) or max((extent(row) for line, row in top if line > last_line), default=0)
-        rows = (pair for pair in split(lines, delimiter) if pair[0] > last_line)
-        cells, numbers, empty = _body(path, rows, width, delimiter, keep_empty_rows, len(lines))
+        cut = len(lines) > last_line + 1 and _ends_within_a_row(lines, delimiter, width)
+        if cut and not salvage:
+            raise InputError(
+                f"{path.name} ends in the middle of line {len(lines)}. Copy it again, or complete that line."
+            )
+        rows = (pair for pair in split(lines[:-1] if cut else lines, delimiter) if pair[0] > last_line)
+        cells, numbers, empty = _body(path, rows, width, delimiter, keep_empty_rows)
     except csv.Error as error:
         raise InputError(f"{path.name} is not a table ({error}). Look for an unclosed quote.") from error
     named = tuple(name or str(place) for place, name in enumerate(names or [""] * width, 1))
-    return Delimited(path.name, titles, named, bool(names), cells, numbers, empty, decimal)
+    return Delimited(path.name, titles, named, bool(names), cells, numbers, empty, cut, decimal)
 
 
 def _heading(
@@ -210,8 +220,14 @@ def _refuse_lone_decimal_commas(path: Path, titles: tuple[str, ...], rows: list[
         )
 
 
+def _ends_within_a_row(lines: list[str], delimiter: str, width: int) -> bool:
+    """Whether the last line has no line ending, and fewer cells than the table or than the row above."""
+    (_, above), (_, last) = (next(split([line], delimiter)) for line in lines[-2:])
+    return any(last) and not _COMMENT.match(last[0]) and len(last) < max(width, min(len(above), width + 1))
+
+
 def _body(
-    path: Path, rows: Iterator[tuple[int, Row]], width: int, delimiter: str, keep_empty: bool, last_line: int
+    path: Path, rows: Iterator[tuple[int, Row]], width: int, delimiter: str, keep_empty: bool
 ) -> tuple[Array, Ints, tuple[int, ...]]:
     """The cells, each row's line, and the empty lines between rows."""
     blocks, block, lines, empty = [], [], [], []
@@ -223,9 +239,9 @@ def _body(
         if len(row) != width:
             if _COMMENT.match(row[0]):
                 continue
-            # Some spreadsheets leave out a row's empty last cells; a file that was cut ends within a line.
+            # Some spreadsheets leave out a row's empty last cells.
             padding += max(width - len(row), 0)
-            short = delimiter == BLANKS or line == last_line or padding > 16 * (len(lines) + width)
+            short = delimiter == BLANKS or padding > 16 * (len(lines) + width)
             if extent(row) > width or (len(row) < width and short):
                 raise InputError(
                     f"{path.name}, line {line} has {extent(row)} values, but the table has {width} columns. "

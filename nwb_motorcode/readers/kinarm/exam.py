@@ -62,6 +62,7 @@ def _read_exam(path: Path, name: str, options: KinarmOptions) -> Source:
         trials=table,
         tables=tuple(tables),
         notes=tuple(notes),
+        private=censor.pattern,
     )
 
 

@@ -1,0 +1,82 @@
+"""What the recipe's mapping takes from one file."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from nwb_motorcode.errors import InputError
+from nwb_motorcode.readers.model import Events, Signal, SpikeTrain, Stretch, Table
+from nwb_motorcode.readers.table.options import TableOptions
+from nwb_motorcode.readers.table.records import read_events, read_spikes, read_table
+from nwb_motorcode.readers.table.sheet import Sheet
+from nwb_motorcode.readers.table.signals import read_signal
+
+# A spike or event at a file's last time must still lie inside it.
+_LAST_INSTANT = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    path: Path
+    signals: list[Signal]
+    spikes: list[SpikeTrain]
+    events: list[Events]
+    trials: Table | None
+    tables: list[Table]
+
+    def span(self) -> tuple[float, float] | None:
+        """From the first time to the last, if there are any."""
+        edges = [edge for s in self.signals for edge in (s.stretches[0].start, s.stretches[-1].stop)]
+        points = [record.times for record in (*self.spikes, *self.events) if len(record.times)]
+        edges += [edge for times in points for edge in (times[0], times[-1] + _LAST_INSTANT)]
+        if self.trials is not None:
+            limits = [self.trials.columns.get(key, np.empty(0)) for key in ("start_time", "stop_time")]
+            edges += [edge for times in limits if len(times) for edge in (times.min(), times.max())]
+        return (float(min(edges)), float(max(edges))) if edges else None
+
+    def moved(self, seconds: float) -> "Piece":
+        def stretch(old: Stretch) -> Stretch:
+            timestamps = None if old.timestamps is None else old.timestamps + seconds
+            return replace(old, start=old.start + seconds, timestamps=timestamps)
+
+        trials = self.trials and replace(
+            self.trials,
+            columns={k: v + seconds if k.endswith("_time") else v for k, v in self.trials.columns.items()},
+        )
+        return replace(
+            self,
+            signals=[replace(old, stretches=tuple(map(stretch, old.stretches))) for old in self.signals],
+            spikes=[replace(old, times=old.times + seconds) for old in self.spikes],
+            events=[replace(old, times=old.times + seconds) for old in self.events],
+            trials=trials,
+        )
+
+
+def read_piece(sheet: Sheet, options: TableOptions, notes: list[str]) -> Piece:
+    return Piece(
+        sheet.path,
+        [read_signal(sheet, name, wanted, options, notes) for name, wanted in options.signals.items()],
+        read_spikes(sheet, options.spikes, options) if options.spikes else [],
+        [read_events(sheet, name, wanted, options) for name, wanted in options.events.items()],
+        None
+        if options.trials is None
+        else _checked(sheet, read_table(sheet, "trials", options.trials, options)),
+        [read_table(sheet, name, wanted, options) for name, wanted in options.tables.items()],
+    )
+
+
+def _checked(sheet: Sheet, trials: Table) -> Table:
+    if "start_time" not in trials.columns:
+        raise InputError(
+            f"{sheet.name}: the trials have no `start_time`. Say which column it is, as in "
+            "`trials: {start_time: COLUMN}`, or read a table with no times under `tables`."
+        )
+    starts = trials.columns["start_time"]
+    stops = trials.columns.get("stop_time", starts)
+    if len(faulty := np.flatnonzero(~(np.isfinite(starts + stops) & (stops >= starts)))):
+        raise InputError(
+            f"{sheet.place(int(faulty[0]))}: the trial's start or stop is missing, or it stops before it starts. "
+            "Correct it, or delete the row."
+        )
+    return trials
