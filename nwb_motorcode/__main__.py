@@ -2,7 +2,7 @@
 
 import sys
 
-from nwb_motorcode.cli import main
+from nwb_motorcode.cli import script
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(script())

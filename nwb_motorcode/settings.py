@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import (
-    AfterValidator,
     BaseModel,
     BeforeValidator,
     ConfigDict,
@@ -58,14 +57,17 @@ Angle = Annotated[float, _in_si("radians", "45 deg"), _written_in("rad"), _TEXT]
 Voltage = Annotated[float, _in_si("volts", "0.25 uV"), _written_in("V"), _TEXT]
 
 
-def _beside_recipe(path: Path, info: ValidationInfo) -> Path:
-    folder: Path = (info.context or {}).get("folder", Path())
-    return folder / path.expanduser()
+def _beside_recipe(value: Any, info: ValidationInfo) -> Any:
+    # A scalar of a YAML file knows that file's folder, which for a base recipe is not the context's.
+    if not (isinstance(value, str | Path) or hasattr(value, "folder")):
+        return value
+    folder: Path = getattr(value, "folder", None) or (info.context or {}).get("folder", Path())
+    return folder / (value if isinstance(value, Path) else Path(str(value).replace("\\", "/"))).expanduser()
 
 
-# Relative to the validation context's "folder". Serialised by name alone: NWB files hold no local paths.
+# Relative to the recipe that states it. Serialised by name alone: NWB files hold no local paths.
 FilePath = Annotated[
-    Path, AfterValidator(_beside_recipe), PlainSerializer(lambda path: path.name, return_type=str)
+    Path, BeforeValidator(_beside_recipe), PlainSerializer(lambda path: path.name, return_type=str)
 ]
 
 

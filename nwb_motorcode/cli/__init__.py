@@ -1,5 +1,6 @@
 """The ``motorcode`` command: it parses, calls the Python API and prints."""
 
+import gc
 import io
 import logging
 import pkgutil
@@ -39,6 +40,16 @@ def _application() -> typer.Typer:
         module = import_module(f"{commands.__name__}.{entry.name}")
         app.command(entry.name, **getattr(module, "SETTINGS", {}))(module.command)
     return app
+
+
+def script() -> int:
+    """`main`, in a process of its own."""
+    # The libraries make millions of lasting objects, and searching them for cycles took a tenth of a run.
+    gc.set_threshold(200_000)
+    try:
+        return main()
+    finally:
+        gc.freeze()
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

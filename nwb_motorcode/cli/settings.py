@@ -23,7 +23,8 @@ def parse_settings(pairs: list[str] | None) -> dict[str, Any]:
 
 
 def _collection(text: str) -> Any:
-    from ruamel.yaml import YAML, YAMLError
+    from ruamel.yaml import YAML
+    from ruamel.yaml.error import YAMLError
 
     try:
         return YAML(typ="safe").load(text)

@@ -132,7 +132,8 @@ def _source_of(
         raise InputError(f"No source has electrodes for the array `{name}`. Add its recording, or remove it.")
     if len(neural) > 1:
         raise InputError(
-            f"The array `{name}` could be on any of {', '.join(neural)}. Set `arrays.{name}.source` in a recipe."
+            f"The array `{name}` could be on any of {', '.join(neural)}. "
+            f"Set `arrays.{name}.source` in a recipe."
         )
     return sources[neural[0]]
 
@@ -157,8 +158,8 @@ def _place(
     wanted = set(array.channels or sites or recorded)
     if recorded and not wanted & recorded.keys():
         raise InputError(
-            f"The array `{name}` has channels {spans(wanted)}, but `{source.name}` recorded {spans(recorded)}. "
-            f"Set `arrays.{name}.channels` in a recipe."
+            f"The array `{name}` has channels {spans(wanted)}, but `{source.name}` recorded "
+            f"{spans(recorded)}. Set `arrays.{name}.channels` in a recipe."
         )
     ids = sorted(wanted & (recorded.keys() | sites.keys()))
     if sites and (unmapped := set(ids) - sites.keys()):

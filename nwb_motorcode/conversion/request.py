@@ -66,7 +66,7 @@ def _recipe_of_everything(
     for key in options:
         if key not in known:
             raise InputError(f"These files have no option `{key}`. {suggestion(key, dict.fromkeys(known))}")
-    sources = {}
+    sources: dict[str, Any] = {}
     for reader, spec in specs:
         count = sum(name.rstrip("_0123456789") == reader.name for name in sources)
         own = {key: value for key, value in options.items() if key in reader.options.model_fields}

@@ -112,5 +112,5 @@ def require_convertible(source: Source) -> None:
     if unscaled:
         raise InputError(
             f"{files} states no scale for {', '.join(unscaled)}, so its voltages are unknown.\n"
-            'Give the voltage of one count, as in --set "scale=0.25 uV", or as `scale` in the recipe\'s source.'
+            'Give the voltage of one count, as in --set "scale=0.25 uV", or as `scale` in a recipe.'
         )

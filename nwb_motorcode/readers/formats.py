@@ -73,6 +73,6 @@ def format_adopting(thing: object) -> Format[Any]:
         if entry.adopts and entry.adopts(thing):
             return entry
     raise InputError(
-        f"A {type(thing).__name__} is no source. Pass paths, a recipe, a SpikeInterface recording or sorting, "
-        "or a Neo raw reader."
+        f"A {type(thing).__name__} is no source. Pass paths, a recipe, "
+        "a SpikeInterface recording or sorting, or a Neo raw reader."
     )

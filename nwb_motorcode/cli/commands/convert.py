@@ -42,6 +42,4 @@ def command(
     if verify:
         print("Verified: every sample and spike equals the source's.")
     if done.lacks_for_dandi:
-        print(
-            f"DANDI will ask for {', '.join(done.lacks_for_dandi)}. Give them in the recipe, or with --metadata."
-        )
+        print(f"DANDI will ask for {', '.join(done.lacks_for_dandi)}: give a recipe or --metadata.")

@@ -16,6 +16,7 @@ from nwb_motorcode.conversion.writer.tables import add_events, add_tables
 from nwb_motorcode.conversion.writer.task import add_trials
 from nwb_motorcode.conversion.writer.units import UnitsWriter
 from nwb_motorcode.errors import InputError
+from nwb_motorcode.guarded_hdf5 import guarded_hdf5
 
 
 def write(day: Day, checksums: Checksums, path: Path, *, verify: bool) -> None:
@@ -30,9 +31,9 @@ def write(day: Day, checksums: Checksums, path: Path, *, verify: bool) -> None:
     add_tables(nwbfile, day)
     add_record(nwbfile, day, checksums)
 
-    with h5py.File(path, "w") as file, NWBHDF5IO(file=file, mode="w") as io:
+    with guarded_hdf5(path, "w") as (file, check), NWBHDF5IO(file=file, mode="w") as io:
         io.write(nwbfile)
-        bulk.fill()
+        bulk.fill(check)
         units.fill_waveforms()
         fill_checksums(file, checksums)
     if verify:

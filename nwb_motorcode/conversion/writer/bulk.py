@@ -53,6 +53,7 @@ class Piece:
 
 
 Job = Callable[[], list[Piece]]
+_Chunk = tuple[Slot, tuple[int, ...], bytes]
 
 
 class Filler(Protocol):
@@ -62,7 +63,7 @@ class Filler(Protocol):
     def size(self) -> int: ...
 
     def jobs(self) -> Iterator[Job]:
-        """Reads that may run on any thread. Each piece starts on a chunk's first row, and is one chunk long."""
+        """Reads that may run on any thread. Each piece is the rows of one chunk."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,10 +115,11 @@ class Bulk:
         """The ``timestamps`` of a series, or a column of numbers."""
         return self.samples(np.asarray(values))
 
-    def fill(self) -> None:
-        """Call it once PyNWB has written the file, and before it closes."""
+    def fill(self, check: Callable[[], None]) -> None:
+        """Call it once PyNWB has written the file, and before it closes. `check` raises to stop it."""
         with progress("Writing", sum(filler.size for filler in self._fillers)) as advance:
             for size, chunks in in_parallel(partial(_encoded, job) for job in self._jobs()):
+                check()
                 for slot, corner, chunk in chunks:
                     slot.store(corner, chunk)
                 advance(size)
@@ -137,8 +139,9 @@ class Bulk:
         return (job for filler in self._fillers for job in filler.jobs())
 
 
-def _encoded(job: Job) -> tuple[int, list[tuple[Slot, tuple[int, ...], bytes]]]:
-    pieces, chunks = job(), []
+def _encoded(job: Job) -> tuple[int, list[_Chunk]]:
+    pieces = job()
+    chunks: list[_Chunk] = []
     for piece in pieces:
         slot, values = piece.slot, piece.values.astype(piece.slot.dtype, casting="safe", copy=False)
         if values.ndim == 1:

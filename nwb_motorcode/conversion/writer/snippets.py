@@ -9,6 +9,7 @@ import numpy as np
 
 from nwb_motorcode.arrays import Array, Floats, Ints
 from nwb_motorcode.conversion.writer.bulk import Job, Piece, Slot, even_step
+from nwb_motorcode.conversion.writer.chunks import as_items
 from nwb_motorcode.readers.model import Samples, Snippets
 
 _BLOCK_BYTES = 16 << 20
@@ -34,7 +35,7 @@ class UnitSnippets:
 
     def mean_and_sd(self) -> tuple[Floats, Floats]:
         """In volts. The SD is the population's."""
-        mean, square = sum(self.sums[row] for row in sorted(self.sums)) / np.float64(len(self.rows))
+        mean, square = np.sum([self.sums[row] for row in sorted(self.sums)], axis=0) / len(self.rows)
         scale = self.snippets.scale or 0.0
         return mean * scale + self.snippets.offset, np.sqrt(np.maximum(square - mean**2, 0)) * abs(scale)
 
@@ -52,13 +53,10 @@ class _Chunk:
         width = self.unit.snippets.width
         if self.values is None:
             self.values = np.empty((len(self.rows), width), block.dtype)
-        inside = np.flatnonzero((self.rows >= offset) & (self.rows < offset + len(block)))
-        _as_items(self.values)[inside] = _as_items(block[:, :width])[self.rows[inside] - offset]
-
-
-def _as_items(rows: Array) -> Array:
-    """Each row as one item, which NumPy moves several times faster."""
-    return rows.view(f"V{rows.shape[1] * rows.itemsize}")[:, 0]
+        found = np.flatnonzero((self.rows >= offset) & (self.rows < offset + len(block)))
+        in_order = len(found) and found[-1] - found[0] == len(found) - 1
+        inside = slice(found[0], found[-1] + 1) if in_order else found
+        as_items(self.values)[inside] = as_items(block[:, :width])[self.rows[inside] - offset]
 
 
 @dataclass(frozen=True, eq=False)

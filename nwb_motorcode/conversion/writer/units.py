@@ -63,7 +63,7 @@ class UnitsWriter:
             what = "Sorted units, and unsorted threshold crossings." if len(as_units) > 1 else "Sorted units."
             nwbfile.units = self._table("units", what, main)
         if rest := [unit for unit in units if unit.train.kind not in as_units]:
-            what = "Spikes of no unit, by channel and class: threshold crossings, and those invalidated in sorting."
+            what = "Spikes of no unit, by channel and class: unsorted, or invalidated in sorting."
             processing_module(nwbfile, "ecephys").add(self._table("unsorted_spikes", what, rest))
 
     def fill_waveforms(self) -> None:
