@@ -16,6 +16,8 @@ MAX_DRIFT = 2e-3
 _PROBES = 10
 _SEEDS = 16
 _RIVALS = 40
+_BURST_GAP = 5.5
+"""In typical intervals: more than a few lost pulses would leave."""
 _MEMORY = 256
 """The pairs that predict the next ones."""
 _FALSE_PAIRING = 1e-3
@@ -145,6 +147,20 @@ class Trains:
 
     def pairs(self) -> Ints:
         """Every pair that the pattern proves. Raises `Ambiguous` if it proves none because it repeats."""
+        try:
+            return self._all_runs()
+        except Ambiguous:
+            # Even pulses that come in bursts, as a camera's frames do, are told apart by the bursts' starts.
+            own, other = (
+                np.flatnonzero(np.diff(train) > _BURST_GAP * typical_interval(train)) + 1
+                for train in (self.source, self.reference)
+            )
+            starts = Trains(self.source[own], self.reference[other], self.tolerance)._all_runs()
+            if not len(starts):
+                raise
+            return np.column_stack([own[starts[:, 0]], other[starts[:, 1]]])
+
+    def _all_runs(self) -> Ints:
         runs: list[Ints] = []
         pending = [(np.zeros(2, int), np.array([len(self.source), len(self.reference)]))]
         while pending:
