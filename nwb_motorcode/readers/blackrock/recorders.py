@@ -64,7 +64,7 @@ def by_recorder(paths: Sequence[Path]) -> list[Recorder]:
         if not fitting:
             recorders.append(Recorder(header.path.stem))
             fitting = recorders[-1:]
-        best = max(fitting, key=lambda one: (one.headers[:1] and _beside(header, one), len(one.name)))
+        best = max(fitting, key=lambda one: (_beside(header, one), len(one.name)))
         (best.nevs if header.is_nev else best.streams).append(header)
     if len(recorders) == 2 and _are_renamed_halves(*recorders):
         streams, spikes = recorders

@@ -1,6 +1,6 @@
 """Splits a file's ticks into epochs: the runs between restarts of the recorder's clock."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
 import numpy as np
@@ -16,6 +16,9 @@ _LARGE_STEP = 0.1
 _JITTER = 0.01
 _MOST_RESTARTS = 1000
 _WRAP = 2**32
+_WRAP_MARGIN = 600
+"""Seconds. A step back that is so close to a whole turn of 32 bits is the clock running out."""
+_LONG_SILENCE = 5
 
 
 @dataclass(eq=False)
@@ -43,9 +46,20 @@ def nsx_epochs(header: Header, pieces: list[Piece]) -> list[Epoch]:
     return epochs
 
 
+def unwrapped_pieces(header: Header, pieces: list[Piece]) -> list[Piece]:
+    """The pieces, counting on where a 32-bit clock ran out."""
+    counted = pieces[:1]
+    for piece in pieces[1:]:
+        expected = counted[-1].last
+        turns = round((expected - piece.first) / _WRAP) if header.spec < (3, 0) else 0
+        wrapped = turns > 0 and 0 < piece.first + turns * _WRAP - expected < _WRAP_MARGIN * header.clock
+        counted.append(replace(piece, first=piece.first + turns * _WRAP) if wrapped else piece)
+    return counted
+
+
 def unwrapped(index: NevIndex) -> Ints:
     """The ticks, counting on where 32 bits ran out, as they do after 39.8 hours."""
-    ticks, margin = index.ticks, 600 * index.header.clock
+    ticks, margin = index.ticks, _WRAP_MARGIN * index.header.clock
     if ticks.dtype != np.uint32 or not len(ticks) or ticks.max() < _WRAP - margin or margin > _WRAP / 4:
         return ticks
     timed = _timed(index)
@@ -83,6 +97,21 @@ def nev_epochs(index: NevIndex, nsx_restarts: set[int], notes: list[str]) -> lis
         Epoch(begin, Fraction(int(part.min()), header.clock), Fraction(int(part.max()) + 1, header.clock))
         for begin, part in zip(begins, np.split(ticks, steps), strict=True)
     ]
+
+
+def report_silence(index: NevIndex, epochs: list[Epoch], notes: list[str]) -> None:
+    """Before spec 3.0, only an NSx file shows a pause for certain."""
+    clock = index.header.clock
+    for epoch, end in zip(epochs, [*(epoch.begin for epoch in epochs[1:]), None], strict=True):
+        # The running maximum hides packets that are out of order.
+        ticks = np.maximum.accumulate(index.ticks[epoch.begin : end])
+        steps = np.diff(ticks)
+        if len(steps) and steps.max() > max(_LONG_SILENCE * clock, 1000 * steps.mean()):
+            start, stop = ticks[steps.argmax() :][:2] / clock + float(epoch.shift)
+            notes.append(
+                f"{index.header.path.name} has no packets from {start:.3f} to {stop:.3f} s, which looks like a "
+                "pause but counts as observed. Name an NSx file too, which shows pauses."
+            )
 
 
 def _timed(index: NevIndex) -> Bools:

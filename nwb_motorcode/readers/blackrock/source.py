@@ -54,7 +54,10 @@ def _indexed(recorder: Recorder, options: BlackrockOptions) -> _Indexed:
             f"{ptp[True]} is on a PTP clock and {ptp[False]} is not, so they are not of one recording. "
             "Give each as a source of its own."
         )
-    streams = [(header, index_nsx(header, options.salvage, notes)) for header in recorder.streams]
+    streams = [
+        (header, restarts.unwrapped_pieces(header, index_nsx(header, options.salvage, notes)))
+        for header in recorder.streams
+    ]
     epochs = {header.path.name: restarts.nsx_epochs(header, pieces) for header, pieces in streams}
     packets = None
     for header in recorder.nevs:
@@ -138,6 +141,8 @@ def _source(
         )
         if not spans:
             observed = _without_pauses(_nev_spans(clock, begins, origin is not None), source)
+            if clock.index.header.spec < (3, 0):
+                restarts.report_silence(clock.index, clock.epochs, notes)
         trains = (train.times for train in source.spikes)
         observed = timeline.widened(observed, trains, 1 / clock.index.header.clock)
     return replace(source, observed=observed, notes=tuple(notes))
