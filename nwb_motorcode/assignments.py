@@ -67,7 +67,8 @@ def _readings(text: str) -> Iterator[Any]:
 def _interpreted(model: type[BaseModel], key: str, text: str) -> Any:
     """The first reading of `text` that fits the field; else the likeliest, for the error message."""
     field = model.model_fields[key]
-    adapter: TypeAdapter[Any] = TypeAdapter(Annotated[(field.annotation, *field.metadata, None)])
+    annotation: Any = Annotated[(field.annotation, *field.metadata, None)]
+    adapter = TypeAdapter(annotation)
     for reading in _readings(text):
         with suppress(ValidationError):
             adapter.validate_python(reading)

@@ -8,8 +8,8 @@ from datetime import UTC, datetime
 
 import numpy as np
 from pynwb import NWBHDF5IO, NWBFile, TimeSeries
-from pynwb.base import TimeSeriesReference
 from pynwb.behavior import BehavioralTimeSeries, Position, SpatialSeries
+from pynwb.ecephys import ElectricalSeries
 from pynwb.file import Subject
 from pynwb.misc import Units
 
@@ -66,7 +66,7 @@ def spatial(name, data, unit="meters", **options):
 
 
 def add_trials(nwbfile, ragged=(), start_time=STARTS, stop_time=STOPS, **columns):
-    for name in columns:
+    for name in [name for name in columns if name != "timeseries"]:
         nwbfile.add_trial_column(name, f"The {name}.", index=name in ragged)
     for row in range(len(start_time)):
         nwbfile.add_trial(
@@ -83,14 +83,17 @@ def add_electrodes(nwbfile, areas):
 
 
 def add_units(nwbfile, spikes=SPIKES, per_trial=False, **columns):
-    for name in columns.keys() - {
-        "id",
-        "electrodes",
-        "waveforms",
-        "waveform_mean",
-        "waveform_sd",
-        "obs_intervals",
-    }:
+    for name in sorted(
+        columns.keys()
+        - {
+            "id",
+            "electrodes",
+            "waveforms",
+            "waveform_mean",
+            "waveform_sd",
+            "obs_intervals",
+        }
+    ):
         nwbfile.add_unit_column(name, f"The {name}.")
     observed = {"obs_intervals": np.column_stack([STARTS, STOPS])} if per_trial else {}
     for row, times in enumerate(spikes):
@@ -128,9 +131,17 @@ def mc_maze():
         for row, target in enumerate(TARGETS)
     ]
     add_trials(
-        nwbfile, ["target_pos"], target_on_time=TARGET_ON, go_cue_time=GO, move_onset_time=ONSET, rt=[200] * TRIALS,
-        target_pos=shown, active_target=np.arange(TRIALS) % 2, success=[True] * TRIALS, split=["train", "val"] * 16,
-    )  # fmt: skip
+        nwbfile,
+        ["target_pos"],
+        target_on_time=TARGET_ON,
+        go_cue_time=GO,
+        move_onset_time=ONSET,
+        rt=[200] * TRIALS,
+        target_pos=shown,
+        active_target=np.arange(TRIALS) % 2,
+        success=[True] * TRIALS,
+        split=["train", "val"] * 16,
+    )
     return nwbfile
 
 
@@ -159,9 +170,15 @@ def area2_bump():
         module(nwbfile).add(series(name, np.ones((len(TIME), 6)), unit))
     add_units(nwbfile)
     add_trials(
-        nwbfile, target_on_time=TARGET_ON, go_cue_time=GO, move_onset_time=ONSET, target_dir=np.degrees(DIRECTIONS),
-        bump_dir=np.zeros(TRIALS), result=np.where(SUCCEEDED, "R", "A").tolist(), ctr_hold_bump=np.arange(TRIALS) == 2,
-    )  # fmt: skip
+        nwbfile,
+        target_on_time=TARGET_ON,
+        go_cue_time=GO,
+        move_onset_time=ONSET,
+        target_dir=np.degrees(DIRECTIONS),
+        bump_dir=np.zeros(TRIALS),
+        result=np.where(SUCCEEDED, "R", "A").tolist(),
+        ctr_hold_bump=np.arange(TRIALS) == 2,
+    )
     return nwbfile
 
 
@@ -180,9 +197,14 @@ def _perich():
 def perich_center_out():
     nwbfile = _perich()
     add_trials(
-        nwbfile, target_on_time=TARGET_ON, go_cue_time=np.where(SUCCEEDED, GO, np.nan), target_corners=np.ones((TRIALS, 4)),
-        target_dir=np.arctan2(*TARGETS.T[::-1]), target_id=(2.0 - np.arange(TRIALS)) % 8, result=np.where(SUCCEEDED, "R", "F").tolist(),
-    )  # fmt: skip
+        nwbfile,
+        target_on_time=TARGET_ON,
+        go_cue_time=np.where(SUCCEEDED, GO, np.nan),
+        target_corners=np.ones((TRIALS, 4)),
+        target_dir=np.arctan2(*TARGETS.T[::-1]),
+        target_id=(2.0 - np.arange(TRIALS)) % 8,
+        result=np.where(SUCCEEDED, "R", "F").tolist(),
+    )
     return nwbfile
 
 
@@ -210,23 +232,34 @@ def _shenoy_lab(hand):
 def churchland_maze():
     nwbfile = _shenoy_lab(POSITION)
     add_trials(
-        nwbfile, ["target_positions"], target_presentation_time=TARGET_ON, go_cue_time=GO, move_begins_time=ONSET,
-        move_ends_time=ONSET + 0.5, reaction_time=ONSET - GO, hit_target_position=1000 * TARGETS,
-        target_positions=np.ones((TRIALS, 1, 2), np.uint8), task_success=SUCCEEDED.astype(int), discard_trial=(np.arange(TRIALS) == 7).astype(int),
-    )  # fmt: skip
-    hand = module(nwbfile)["Position"]["Hand"]
-    stretches = [TimeSeriesReference(151 * row, 151, hand) for row in range(TRIALS)]
-    nwbfile.trials.add_column("timeseries", "The hand.", data=stretches, index=list(range(1, TRIALS + 1)))
+        nwbfile,
+        ["target_positions"],
+        target_presentation_time=TARGET_ON,
+        go_cue_time=GO,
+        move_begins_time=ONSET,
+        move_ends_time=ONSET + 0.5,
+        reaction_time=ONSET - GO,
+        hit_target_position=1000 * TARGETS,
+        target_positions=np.ones((TRIALS, 1, 2), np.uint8),
+        task_success=SUCCEEDED.astype(int),
+        discard_trial=(np.arange(TRIALS) == 7).astype(int),
+        timeseries=[[module(nwbfile)["Position"]["Hand"]]] * TRIALS,
+    )
     return nwbfile
 
 
 def shenoy_delayed_reach():
     nwbfile = _shenoy_lab(np.column_stack([POSITION, 0 * TIME]))
     add_trials(
-        nwbfile, ["target_pos", "target_acquire_time"], target_shown_time=TARGET_ON, go_cue_time=GO, reach_time=np.full(TRIALS, 0.8),
+        nwbfile,
+        ["target_pos", "target_acquire_time"],
+        target_shown_time=TARGET_ON,
+        go_cue_time=GO,
+        reach_time=np.full(TRIALS, 0.8),
         target_acquire_time=[[onset + 0.5, onset + 0.6][: row % 3] for row, onset in enumerate(ONSET)],
-        target_pos=[[*(1000 * target), -70.0] for target in TARGETS], is_successful=SUCCEEDED.astype(np.uint8),
-    )  # fmt: skip
+        target_pos=[[*(1000 * target), -70.0] for target in TARGETS],
+        is_successful=SUCCEEDED.astype(np.uint8),
+    )
     return nwbfile
 
 
@@ -267,9 +300,13 @@ def turner_elbow():
         nwbfile.add_invalid_time_interval(stop, stop + 0.5)
     add_units(nwbfile)
     add_trials(
-        nwbfile, center_target_appearance_time=STARTS, lateral_target_appearance_time=TARGET_ON,
-        derived_movement_onset_time=ONSET, derived_movement_end_time=ONSET + 0.5, movement_type=["flexion", "extension"] * 16,
-    )  # fmt: skip
+        nwbfile,
+        center_target_appearance_time=STARTS,
+        lateral_target_appearance_time=TARGET_ON,
+        derived_movement_onset_time=ONSET,
+        derived_movement_end_time=ONSET + 0.5,
+        movement_type=["flexion", "extension"] * 16,
+    )
     return nwbfile
 
 
@@ -305,4 +342,13 @@ def neurotask(animals=1):
         ("behavior", "target_dir", DIRECTIONS),
     ]:
         module(nwbfile, place).add(series(name, np.repeat(values, 151).tolist(), "n/a"))
+    return nwbfile
+
+
+def with_voltages(nwbfile, samples=1000):
+    """Adds raw voltages to a file that has electrodes."""
+    electrodes = nwbfile.create_electrode_table_region([0, 1], "Simulated.")
+    data = np.random.default_rng(0).integers(-999, 999, (samples, 2), dtype=np.int16)
+    times = np.arange(samples) / 30000
+    nwbfile.add_acquisition(ElectricalSeries(name="raw", data=data, electrodes=electrodes, timestamps=times))
     return nwbfile

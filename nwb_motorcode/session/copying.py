@@ -5,6 +5,8 @@ Datasets are copied as stored, compression included, so content of any extension
 
 import posixpath
 import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Literal
 
@@ -31,14 +33,25 @@ def copy_nwb(
         ``processed`` is everything but the raw voltages, which are the ElectricalSeries in acquisition.
         ``raw`` is those voltages with the file's metadata, electrodes and invalid times.
     """
-    check_output(Path(output), overwrite=overwrite, inputs=[] if is_url(source) else [Path(source)])
-    with whole_or_nothing(Path(output), overwrite=overwrite) as scratch:
-        with open_nwb(source) as original, writable_hdf5(scratch, new=True) as copy:
-            return copy_contents(original, copy, file_name(source), keep)
+    with new_copy(source, Path(output), keep, overwrite=overwrite) as (_, _, notes):
+        return notes
 
 
-def copy_contents(original: h5py.File, copy: h5py.File, name: str, keep: Part) -> list[str]:
-    """Fill the empty file `copy`."""
+@contextmanager
+def new_copy(
+    source: Source, output: Path, keep: Part, *, overwrite: bool
+) -> Iterator[tuple[h5py.File, h5py.File, list[str]]]:
+    """Yield the original, the copy and the notes. The copy takes its name if the block succeeds."""
+    check_output(output, overwrite=overwrite, inputs=[] if is_url(source) else [Path(source)])
+    with (
+        whole_or_nothing(output, overwrite=overwrite) as scratch,
+        open_nwb(source) as original,
+        writable_hdf5(scratch, new=True) as copy,
+    ):
+        yield original, copy, _fill(original, copy, file_name(source), keep)
+
+
+def _fill(original: h5py.File, copy: h5py.File, name: str, keep: Part) -> list[str]:
     with reading(name):
         voltages = [item.path for item in list_items(original) if _is_raw_voltage(item)]
         copier = _Copier(

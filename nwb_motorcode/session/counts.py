@@ -3,7 +3,8 @@
 import numpy as np
 
 from nwb_motorcode.analysis.inputs import Counts
-from nwb_motorcode.arrays import Array, Floats, Ints
+from nwb_motorcode.analysis.steps.binning import JITTER
+from nwb_motorcode.arrays import Floats, Ints
 from nwb_motorcode.errors import InputError
 from nwb_motorcode.session.contents import Item, load
 from nwb_motorcode.session.intervals import overlapping
@@ -11,7 +12,6 @@ from nwb_motorcode.session.reading import Reading
 from nwb_motorcode.session.series import file_scale, sample_times
 
 _SHARE_BEFORE_TIMESTAMP = {"start": 0.0, "center": 0.5, "end": 1.0}
-_JITTER = 0.05
 
 
 def read_counts(reading: Reading, items: list[Item], units: Ints) -> Counts:
@@ -25,10 +25,10 @@ def read_counts(reading: Reading, items: list[Item], units: Ints) -> Counts:
     if (
         not width > 0
         or not np.allclose([part.width for part in parts], width)
-        or (np.diff(starts) < (1 - _JITTER) * width).any()
+        or (np.diff(starts) < (1 - JITTER) * width).any()
     ):
         raise InputError(f"{where} has bins that overlap or differ in width. Choose other `spikes`.")
-    kept = _complete(counts) & ~overlapping(starts, starts + width, reading.invalid_times)
+    kept = np.isfinite(counts).all(axis=1) & ~overlapping(starts, starts + width, reading.invalid_times)
     if not kept.all():
         reading.notes.append(
             f"{(~kept).sum()} bins with missing counts or invalid times count as unobserved."
@@ -40,10 +40,6 @@ def read_counts(reading: Reading, items: list[Item], units: Ints) -> Counts:
         )
     reading.used("spikes", [item.path for item in items], f", as counts in bins of {width * 1000:g} ms")
     return Counts(starts, width, counts)
-
-
-def _complete(counts: Array) -> Array:
-    return np.asarray(np.isfinite(counts).all(axis=1))
 
 
 def _from_binned(item: Item) -> Counts:

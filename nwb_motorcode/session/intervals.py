@@ -2,33 +2,27 @@
 
 import numpy as np
 
+from nwb_motorcode.analysis.steps import binning
+from nwb_motorcode.analysis.steps.binning import ROUNDING
 from nwb_motorcode.arrays import Bools, Floats
-
-_ROUNDING = 1e-9
 
 
 def merged(spans: Floats) -> Floats:
-    """The same time as sorted rows that neither overlap nor touch."""
+    """The same time as sorted rows that neither overlap nor touch. Empty and incomplete rows hold none."""
     spans = np.asarray(spans, dtype=float).reshape(-1, 2)
-    spans = spans[spans[:, 0] < spans[:, 1]]
-    if not len(spans):
-        return spans
-    spans = spans[np.argsort(spans[:, 0])]
-    reach = np.maximum.accumulate(spans[:, 1])
-    apart = spans[1:, 0] > reach[:-1] + _ROUNDING
-    return np.column_stack([spans[np.append(True, apart), 0], reach[np.append(apart, True)]])
+    return binning.merged(spans[spans[:, 0] < spans[:, 1]])
 
 
 def within(times: Floats, spans: Floats) -> Bools:
     """Which times lie in the merged `spans`, ends included."""
-    begun = np.searchsorted(spans[:, 0] - _ROUNDING, times, side="right")
-    return np.asarray(begun > np.searchsorted(spans[:, 1] + _ROUNDING, times, side="left"))
+    begun = np.searchsorted(spans[:, 0] - ROUNDING, times, side="right")
+    return np.asarray(begun > np.searchsorted(spans[:, 1] + ROUNDING, times, side="left"))
 
 
 def overlapping(starts: Floats, stops: Floats, spans: Floats) -> Bools:
     """Which stretches from `starts` to `stops` reach inside the merged `spans`."""
-    begun = np.searchsorted(spans[:, 0] + _ROUNDING, stops, side="left")
-    return np.asarray(begun > np.searchsorted(spans[:, 1] - _ROUNDING, starts, side="right"))
+    begun = np.searchsorted(spans[:, 0] + ROUNDING, stops, side="left")
+    return np.asarray(begun > np.searchsorted(spans[:, 1] - ROUNDING, starts, side="right"))
 
 
 def without(spans: Floats, holes: Floats) -> Floats:

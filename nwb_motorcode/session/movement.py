@@ -124,8 +124,8 @@ def read_velocity(reading: Reading, position: Callable[[], Sampled]) -> Sampled:
     velocity = _read(reading, movement, columns, "velocity", reading.selection.velocity_unit)
     if velocity.unit not in (ARBITRARY, per_second("meters"), per_second("radians")):
         raise InputError(
-            f"{reading.name}: {movement.path} is in {velocity.unit}, which is no velocity. State its unit, as in "
-            f"`--set velocity_unit=cm/s`, or use `--set velocity={DERIVE}`."
+            f"{reading.name}: {movement.path} is in {velocity.unit}, which is no velocity. State its "
+            f"unit, as in `--set velocity_unit=cm/s`, or use `--set velocity={DERIVE}`."
         )
     return velocity
 
@@ -175,8 +175,8 @@ def _read_place(
         span = np.ptp(np.percentile(complete, [1, 99], axis=0), axis=0).max()
         if span > _LONGEST_REACH:
             reading.notes.append(
-                f"Warning: {movement.path} spans {span:.3g} m, more than any arm. If the file's unit is wrong, "
-                f"state the right one with `{key}_unit`."
+                f"Warning: {movement.path} spans {span:.3g} m, more than any arm. If the file's unit "
+                f"is wrong, state the right one with `{key}_unit`."
             )
     return signal
 

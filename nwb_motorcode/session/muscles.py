@@ -69,6 +69,7 @@ def _choose(reading: Reading) -> list[Item]:
         raise InputError(f"{reading.name} has no series that looks like EMG. Name one with `--set emg=NAME`.")
     if len(candidates) > 1:
         raise InputError(
-            f"{reading.name} has several sets of EMG: {', '.join(candidates)}.\nChoose one with `--set emg=NAME`."
+            f"{reading.name} has several sets of EMG: {', '.join(candidates)}.\n"
+            "Choose one with `--set emg=NAME`."
         )
     return next(iter(candidates.values()))

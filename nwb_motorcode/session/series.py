@@ -125,9 +125,10 @@ def _scale(reading: Reading, item: Item, key: str, stated_unit: str | None) -> t
         conversion, offset = (conversion, offset) if scaled else (np.asarray(1.0), 0.0)
     elif not scaled or unit is None:
         fault = f"the unknown unit `{text(item.group['data'].attrs.get('unit'))}`"
+        fault = fault if scaled else f"conversion {conversion} and offset {offset}"
         example = "mm/s" if key == "velocity" else "mm"
         raise InputError(
-            f"{reading.name}: {item.path} has {fault if scaled else f'conversion {conversion} and offset {offset}'}.\n"
+            f"{reading.name}: {item.path} has {fault}.\n"
             f"State the unit of its stored numbers, as in `--set {key}_unit={example}`."
         )
     return conversion * unit.factor, offset * unit.factor, unit.si

@@ -86,7 +86,7 @@ def read_snippets(reading: Reading, table: Table, row: int) -> tuple[Floats, Flo
 
 
 def _recorded_span(reading: Reading, spikes: Floats) -> Floats:
-    """From the first spike of any unit to the last, widened to the whole of the trials that hold these two."""
+    """From the first spike of any unit to the last, widened to the trials that hold these two."""
     spikes = spikes[np.isfinite(spikes)]
     if not len(spikes):
         return np.empty((0, 2))
@@ -104,7 +104,7 @@ def _waveform_cell(reading: Reading, table: Table, name: str, row: int) -> Float
     """A row per sample and a column per channel."""
     ragged = f"{name}_index" in table.group
     cell = table.group[name][slice(*table.bounds(name)[row : row + 2]) if ragged else row]
-    volts = np.asarray(cell, dtype=float) * _to_volts(reading, table, name)
+    volts: Floats = np.asarray(cell, dtype=float) * _to_volts(reading, table, name)
     return volts if volts.ndim == 2 else volts.reshape(-1, 1)
 
 

@@ -49,7 +49,7 @@ def target_directions(
 def lengths_in_meters(
     reading: Reading, trials: pd.DataFrame, table: Table, sources: dict[str, str]
 ) -> pd.DataFrame:
-    """A trial column has no unit but in its description. One that cannot be meters loses its standard name."""
+    """A column's unit is only in its description. One that cannot be meters loses its standard name."""
     for name in filter(_LENGTH_COLUMNS.fullmatch, list(trials.columns)):
         values, source = np.hstack(trials[name].tolist()), sources.get(name, name)
         said = _LENGTH_UNITS.findall(table.description(source)) if source in table else []
@@ -85,8 +85,9 @@ def _in_radians(reading: Reading, angles: Floats, source: str, description: str)
             unit = "deg" if beyond_a_turn else "rad"
         if unit is None or (unit == "rad" and np.abs(seen).max(initial=0) > 2 * _TURN + 1e-3):
             raise InputError(
-                f"{reading.name}: the trial column `{source}` runs from {seen.min():g} to {seen.max():g}, which leaves "
-                "its unit in doubt.\nSay `--set direction_unit=deg` or `rad`, or `columns.target_direction=none`."
+                f"{reading.name}: the trial column `{source}` runs from {seen.min():g} to {seen.max():g}, "
+                "which leaves its unit in doubt.\n"
+                "Say `--set direction_unit=deg` or `rad`, or `columns.target_direction=none`."
             )
     if unit == "deg" or source != "target_direction":
         reading.notes.append(

@@ -47,15 +47,16 @@ def trial_spans(reading: Reading) -> Floats:
     if "intervals/trials" not in reading.file:
         return np.empty((0, 2))
     table = Table(reading.file["intervals/trials"])
-    spans = np.column_stack([table.column("start_time"), table.column("stop_time")]).astype(float)
+    spans: Floats = np.column_stack([table.column("start_time"), table.column("stop_time")]).astype(float)
     spans = spans[np.isfinite(spans).all(axis=1)]
     back = np.flatnonzero(np.diff(spans[:, 0]) < 0)
     ordered = spans[np.argsort(spans[:, 0])]
     # Rows that are merely out of order do not lie on top of each other.
     if len(back) and (ordered[1:, 0] < ordered[:-1].mean(axis=1)).any():
         raise InputError(
-            f"{reading.name}: the trials' clock jumps back from {spans[back[0], 0]:g} to {spans[back[0] + 1, 0]:g} s, "
-            "so trials cannot be matched with spikes. Split the file where the clock restarts."
+            f"{reading.name}: the trials' clock jumps back from {spans[back[0], 0]:g} to "
+            f"{spans[back[0] + 1, 0]:g} s, so trials cannot be matched with spikes.\n"
+            "Split the file where the clock restarts."
         )
     return spans
 
@@ -150,8 +151,8 @@ def _event_times(reading: Reading, trials: pd.DataFrame, source: str, name: str)
     astray = (times < starts - _EVENT_SLACK) | (times > stops + _EVENT_SLACK)
     if astray.sum() > np.isfinite(times).sum() / 2:
         raise InputError(
-            f"{reading.name}: most values of the trial column `{source}` lie outside their trials, so they are "
-            f"not seconds on the session clock.\n{mend}"
+            f"{reading.name}: most values of the trial column `{source}` lie outside their trials, so they "
+            f"are not seconds on the session clock.\n{mend}"
         )
     if astray.any():
         reading.notes.append(

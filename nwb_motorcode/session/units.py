@@ -96,7 +96,7 @@ def select_units(reading: Reading, units: pd.DataFrame) -> Bools:
         keep &= _good_enough(reading, units.index, selection.quality)
     if not keep.any():
         raise InputError(
-            f"{reading.name}: none of its {len(units)} units is selected. Loosen `area`, `units` or `quality`."
+            f"{reading.name}: none of {len(units)} units is selected. Loosen `area`, `units` or `quality`."
         )
     if not keep.all():
         reading.notes.append(f"Selected {keep.sum()} of {len(units)} units.")
@@ -180,8 +180,8 @@ def _from_electrodes(reading: Reading, units: Table, ids: pd.Index) -> dict[str,
         and len(set(columns["area"])) == 1 < len(set(electrodes.column("location")))
     ):
         reading.lacking["area"] = (
-            "The units' ids suggest several arrays, but their electrodes all lie in one of the file's areas, so "
-            "areas count as unknown. Select by id, as in `units=1000-1999`."
+            "The units' ids suggest several arrays, but their electrodes all lie in one of the file's areas, "
+            "so areas count as unknown. Select by id, as in `units=1000-1999`."
         )
         reading.notes.append(reading.lacking["area"])
         return {}

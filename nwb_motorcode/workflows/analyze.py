@@ -70,7 +70,7 @@ def analyze(
     csv
         Also write the main table here. With several files it has a ``session`` column.
     figure
-        Also draw the figure, to this PNG, PDF or SVG file; or with True to ``FILE.RUN.png`` beside the result.
+        Also draw the figure, to this PNG, PDF or SVG file; with True to ``FILE.RUN.png`` beside the result.
     overwrite
         Whether `output`, `csv` and a named `figure` may replace existing files.
     """
@@ -97,7 +97,6 @@ def run_analysis(
         for key, source in group.items() if to.store else ():
             output = to.new_file(key, sources)
             inputs, identity = read[key]
-            options = {"replace": to.replace, "output": output, "overwrite": to.overwrite}
             for note in store_result(
                 source,
                 result,
@@ -105,7 +104,9 @@ def run_analysis(
                 module=analysis.module,
                 own_inputs=inputs,
                 identity=identity,
-                **options,
+                replace=to.replace,
+                output=output,
+                overwrite=to.overwrite,
             ):
                 log.warning("%s", note)
             stored.append(output or Path(source))
@@ -122,7 +123,8 @@ def run_analysis(
 
 def _split_settings(analysis: Analysis[Any], settings: Mapping[str, Any]) -> tuple[Parameters, Selection]:
     own, owner = analysis.parameters.model_fields, f"`{analysis.name}`"
-    of_method, of_reading = {}, {}
+    of_method: dict[str, Any] = {}
+    of_reading: dict[str, Any] = {}
     for key, value in settings.items():
         check_key(group := key.partition(".")[0], {**own, **Selection.model_fields}, owner)
         (of_method if group in own else of_reading)[key] = value
