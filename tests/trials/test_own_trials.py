@@ -64,6 +64,14 @@ def test_rules_convert_units_look_up_rows_and_count_from_other_times():
     assert plain(columns["outcome"]) == ["success", "failed"]
 
 
+def test_a_mistyped_value_is_reported_and_not_guessed():
+    recipe = "trials: {columns: {outcome: {column: result, map: {R: success}}}}"
+    trials = decode(recipe, spaced(result=["R", "r", " R"]))
+    assert plain(trials.columns["outcome"]) == ["success", "unknown", "success"]
+    assert np.flatnonzero(trials.columns["decoding_problems"]).tolist() == [1]
+    assert "r (1x)" in trials.notes[0]
+
+
 def test_another_sources_rows_are_paired_by_time_and_not_by_count():
     robot = source("robot", trials={"start_time": [0.1, 20.1], "stop_time": [4, 24], "tp": [5, 6]})
     rig = source(words=[(0, 1), (5, 2), (10, 1), (15, 2), (20, 1), (25, 2)])

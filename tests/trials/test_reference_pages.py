@@ -1,3 +1,4 @@
+import json
 import re
 import runpy
 from pathlib import Path
@@ -33,7 +34,7 @@ def test_the_schema_page_is_current():
 def test_the_manuals_recipes_load_and_survive_being_stored(example, tmp_path):
     (tmp_path / "recipe.yaml").write_text(example, encoding="utf-8")
     stored = load(tmp_path / "recipe.yaml", Sections).model_dump_json()
-    assert Sections.model_validate_json(stored).model_dump_json() == stored
+    assert Sections.model_validate(json.loads(stored)).model_dump_json() == stored
 
 
 def test_the_manual_names_every_key():

@@ -84,6 +84,8 @@ def _mapped(name: str, found: Found, rule: Rule, sheet: Sheet) -> Found:
         census = listed(f"{value} ({count}x)" for value, count in zip(values, counts, strict=True))
         fate = "are missing" if rule.default is None else f"count as {rule.default}"
         sheet.notes.append(f"Values that the `map` of `{name}` lacks {fate}: {census}.")
+        if rule.default is None:
+            sheet.flag(f"a value of {name} that its map lacks", found.trial[unmapped])
     return Found(found.trial, _picked(np.array(list(rule.map.values())), rows))
 
 
