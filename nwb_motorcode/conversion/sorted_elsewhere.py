@@ -1,6 +1,6 @@
 """Takes a recording's units from the file in which they were sorted."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +12,8 @@ from nwb_motorcode.conversion.sorting.match import Match, Pool, file_names
 from nwb_motorcode.errors import InputError, suggestion
 from nwb_motorcode.readers.model import Source, SpikeTrain
 from nwb_motorcode.readers.plexon.fragments import widened
+from nwb_motorcode.readers.plexon.plx import PROCESSED_BY
+from nwb_motorcode.readers.plexon.reading import listed
 
 _EXPORTS = ("pl2", "plx", "nex", "offline_sorter")
 """The formats that sorters write, from the fullest to the barest."""
@@ -48,22 +50,24 @@ def merge_sorted(sources: Mapping[str, Source], sorts: Mapping[str, str]) -> dic
         for channel in match.channels.keys() - {None}:
             if (other := done.setdefault((target, channel), name)) != name:
                 raise InputError(
-                    f"{file_names(sources[other])} and {file_names(sources[name])} both sort channel {channel} of "
-                    f"{file_names(sources[target])}.\nGive only one of them, so that no spike is counted twice."
+                    f"{file_names(sources[other])} and {file_names(sources[name])} both sort channel "
+                    f"{channel} of {file_names(sources[target])}.\n"
+                    "Give only one of them, so that no spike is counted twice."
                 )
         merged[target] = _merge(match)
         del merged[name]
     return merged
 
 
-def _bareness(source: Source) -> tuple[int, int, int]:
+def _bareness(source: Source) -> tuple[int, bool, int, bool]:
     """Of two sources with the same spikes, the one that is lower in this is the recording."""
     if source.format in _EXPORTS:
         rank = 1 + _EXPORTS.index(source.format)
     else:
         only_times = not (source.signals or source.events or any(train.snippets for train in source.spikes))
         rank = len(_EXPORTS) + 1 if only_times and source.format != "blackrock" else 0
-    return rank, -len(source.signals), sum(train.kind == "sorted" for train in source.spikes)
+    resaved = PROCESSED_BY in source.device.description
+    return rank, resaved, -len(source.signals), any(train.kind == "sorted" for train in source.spikes)
 
 
 def _recognise(
@@ -80,6 +84,11 @@ def _recognise(
             break
         match = Match(sort, sources[other])
         if match.paired >= coincidence.NEARLY_ALL * match.total:
+            if _bareness(sources[other]) == _bareness(sort):
+                raise InputError(
+                    f"{file_names(sort)} and {file_names(sources[other])} hold the same spikes, and either "
+                    "could be the sort.\nGive only one of them, or say which it is with `sorts` in a recipe."
+                )
             return other, match
         if match.offset and match.offset.share >= 0.5:
             suspect = suspect or (other, match)
@@ -89,45 +98,12 @@ def _recognise(
 def _merge(match: Match) -> Source:
     sort, recording = match.sort, match.recording
     _require_electrodes(match)
-    trains = [
-        train for train in recording.spikes if train.channel is None or train.channel not in match.channels
-    ]
-    untouched = sorted(
-        {train.channel for train in trains if train.kind == "sorted" and train.channel is not None}
-    )
-    for channel in match.channels:
-        trains += _resorted(match, channel)
+    kept = [t for t in recording.spikes if t.channel is None or t.channel not in match.channels]
+    trains = [*kept, *(train for channel in match.channels for train in _resorted(match, channel))]
     trains.sort(key=lambda train: (train.channel is None, train.channel or 0, train.sort_code))
-
-    name, original = file_names(sort), file_names(recording)
-    notes = [f"The units of {original} are taken from {name}."]
-    if match.recorded:
-        notes[0] += (
-            f" Of its {match.total} spikes, {match.paired} are the recording's own, and are stored once."
-        )
-    else:
-        notes[0] += " The recording holds no spikes, so a shared clock is checked only by their span of time."
-    sorted_channels = [match.originals(channel) for channel in match.channels]
-    if replaced := sum(train.kind == "sorted" for pool in sorted_channels for train in pool.trains):
-        notes.append(f"They replace the {replaced} units that {original} had on the same channels.")
-    if left := sum(len(pool.times) for pool in sorted_channels) - match.paired:
-        notes.append(
-            f"{left} spikes on those channels are not in {name}. They are kept as unsorted or invalidated."
-        )
-    if match.recorded and match.paired < match.total:
-        notes.append(
-            f"{match.total - match.paired} spikes of {name} are new, and have no snippet from the recording."
-        )
-    if moved := [f"{old} to {new}" for old, new in match.renumbered.items() if old != new]:
-        notes.append(f"{name} numbers channels differently. By their spikes, they go from {_some(moved)}.")
-    if untouched:
-        notes.append(
-            f"{name} has no spikes on channels {_some(untouched)}, which keep the recording's own units."
-        )
-    events, signals = (
-        new_events(sort, recording, notes),
-        new_signals(sort, recording, match.renumbered, notes),
-    )
+    notes = list(_account(match, kept))
+    events = new_events(sort, recording, notes)
+    signals = new_signals(sort, recording, match.renumbered, notes)
     observed = recording.observed if len(recording.observed) else sort.observed
     return replace(
         recording,
@@ -140,8 +116,28 @@ def _merge(match: Match) -> Source:
     )
 
 
-def _some(items: Sequence[object]) -> str:
-    return ", ".join(map(str, items[:8])) + (f" and {len(items) - 8} more" if len(items) > 8 else "")
+def _account(match: Match, kept: Sequence[SpikeTrain]) -> Iterator[str]:
+    """What became of the spikes of both."""
+    name, original = file_names(match.sort), file_names(match.recording)
+    evidence = (
+        f"Of its {match.total} spikes, {match.paired} are the recording's own, and are stored once."
+        if match.recorded
+        else "The recording holds no spikes, so a shared clock is checked only by their span of time."
+    )
+    yield f"The units of {original} are taken from {name}. {evidence}"
+    originals = [match.originals(channel) for channel in match.channels]
+    if replaced := sum(train.kind == "sorted" for pool in originals for train in pool.trains):
+        yield f"They replace the {replaced} units that {original} had on the same channels."
+    if left := sum(len(pool.times) for pool in originals) - match.paired:
+        yield f"{left} spikes on those channels are not in {name}. They are kept as unsorted or invalidated."
+    if match.recorded and (new := match.total - match.paired):
+        yield f"{new} spikes of {name} are new, and have no snippet from the recording."
+    if realigned := match.paired - sum(int(match.exact(channel).sum()) for channel in match.channels):
+        yield f"{realigned} spikes of {name} are up to 0.5 ms from the recording's, and keep the sort's time."
+    if moved := [f"{old} to {new}" for old, new in match.renumbered.items() if old != new]:
+        yield f"{name} numbers channels differently. By their spikes, they go from {listed(moved)}."
+    if untouched := sorted({t.channel for t in kept if t.kind == "sorted" and t.channel is not None}):
+        yield f"{name} has no spikes on channels {listed(untouched)}, which keep the recording's own units."
 
 
 def _require_electrodes(match: Match) -> None:
@@ -152,7 +148,8 @@ def _require_electrodes(match: Match) -> None:
     }
     if lost := [old for old, new in match.renumbered.items() if new is None or (known and new not in known)]:
         raise InputError(
-            f"Channels {_some(lost)} of {file_names(match.sort)} match no electrode of {file_names(recording)}.\n"
+            f"Channels {listed(lost)} of {file_names(match.sort)} match no electrode of "
+            f"{file_names(recording)}.\n"
             "Check that the sort was made from this recording, or export it without those channels."
         )
 
@@ -165,13 +162,14 @@ def _resorted(match: Match, channel: int | None) -> list[SpikeTrain]:
     forms = {(id(s.store), s.width, s.scale) for train in recorded.trains if (s := train.snippets)}
     if len(forms) > 1:
         raise InputError(
-            f"The snippets of channel {channel} in {file_names(match.recording)} are stored unit by unit, so they "
-            f"cannot follow the sort in {file_names(match.sort)}.\nGive the original recording, or only one of these."
+            f"The snippets of channel {channel} in {file_names(match.recording)} are stored unit by unit, "
+            f"so they cannot follow the sort in {file_names(match.sort)}.\n"
+            "Give the original recording, or only one of these."
         )
     parts: dict[tuple[str, int], tuple[SpikeTrain, Floats, Ints]] = {}
-    for number, (train, own) in enumerate(zip(pool.trains, pool.split(twins), strict=True)):
+    by_train = zip(pool.trains, pool.split(twins), pool.split(match.exact(channel)), strict=True)
+    for number, (train, own, exact) in enumerate(by_train):
         # Rounding to the sorter's clock is undone, but not its alignment of waveforms.
-        exact = (own >= 0) & (np.abs(recorded.times[own] - train.times) <= match.tick)
         times = np.where(exact, recorded.times[own], train.times)
         resolution = recorded.trains[0].resolution if exact.all() else train.resolution
         key = (train.kind, -1) if (train.kind, -1) not in parts and train.kind != "sorted" else ("", number)

@@ -29,7 +29,7 @@ def converted(motorcode, tmp_path):
 
 
 def of_type(nwbfile, name):
-    return [thing for thing in nwbfile.objects.values() if thing.neurodata_type == name]
+    return [thing for thing in nwbfile.objects.values() if type(thing).__name__ == name]
 
 
 def trains(nwbfile):

@@ -177,3 +177,12 @@ def test_a_day_reads_back(path):
     assert (events["EVT03"].times.tolist(), events["EVT03"].columns) == ([0.02], {})
     assert named(source.signals)["WB"].channels[0].id == source.spikes[1].channel == 2
     assert source.notes == ()
+
+
+@pytest.mark.parametrize(("ticks", "observed"), [([8, 404000], [[0, 1], [10, 11]]), ([8, 200000], [[0, 11]])])
+def test_an_unmarked_gap_is_a_pause_only_if_no_spike_falls_in_it(path, ticks, observed):
+    channel = PlxContinuous("FP01", 1000, [(0, counts(1000)), (400000, counts(1000))])
+    assert (
+        read(write_plx(path, units=[PlxUnit(1, 1, ticks)], continuous=[channel])).observed.tolist()
+        == observed
+    )

@@ -6,10 +6,11 @@ import pytest
 from nwb_motorcode.conversion.sorted_elsewhere import merge_sorted
 from nwb_motorcode.errors import InputError
 from nwb_motorcode.readers.plexon import nex_layout as nex
+from nwb_motorcode.readers.plexon.plx_layout import FILE_HEADER
 from nwb_motorcode.simulation.files import blackrock
 from nwb_motorcode.simulation.files.nex import NexVariable, write_nex
 from nwb_motorcode.simulation.files.plexon import PlxContinuous, PlxUnit, write_plx
-from tests.plexon_files import STARTED, counts, read, waveforms
+from tests.plexon_files import STARTED, counts, patch, read, waveforms
 
 WORDS = np.array([3000, 90000, 400000]), np.array([1, 2, 40000])
 
@@ -156,7 +157,7 @@ def test_a_drifting_clock_is_refused(day, ppm):
 
 
 def test_a_sort_that_ignores_a_restart_is_refused(day):
-    with pytest.raises(InputError, match="part of the sort is .* early"):
+    with pytest.raises(InputError, match=r"part of the sort is .* early"):
         merged(day.nev(restart_at=1650000), day.plx(move=lambda ticks: ticks % 1650000))
 
 
@@ -185,7 +186,7 @@ def test_a_recording_without_spikes_is_checked_by_its_span_and_keeps_its_signal_
     assert any("only by their span" in note for note in source.notes)
     with pytest.raises(InputError, match="when nothing was recorded"):
         merged(recording, day.plx(move=lambda ticks: ticks * 2))
-    with pytest.raises(InputError, match="Channels 3 of sorted0.plx match no electrode"):
+    with pytest.raises(InputError, match=r"Channels 3 of sorted0.plx match no electrode"):
         merged(recording, day.plx(numbers={97: 3}))
 
 
@@ -197,3 +198,14 @@ def test_a_real_nevs_sort_comes_back_through_a_plx(real_files, tmp_path):
     for ours, theirs in zip(source.spikes, original.spikes, strict=True):
         assert (ours.channel, ours.sort_code, ours.kind) == (theirs.channel, theirs.sort_code, theirs.kind)
         np.testing.assert_array_equal(ours.snippets.rows, theirs.snippets.rows)
+
+
+def test_of_two_plx_files_the_one_that_a_sorter_saved_is_the_sort(day):
+    units = [PlxUnit(c, 1, day.ticks[c], day.shapes[c]) for c in day.channels]
+    recording = read(write_plx(day.folder / "raw.plx", units=units, clock=30000))
+    sort = day.plx()
+    with pytest.raises(InputError, match="either could be the sort"):
+        merged(recording, sort, named=False)
+    day.assert_is(
+        merged(recording, read(patch(sort.files[0], FILE_HEADER, processed_by="OFS 4")), named=False)
+    )

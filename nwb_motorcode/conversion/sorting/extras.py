@@ -63,7 +63,7 @@ def new_signals(
             elif any(old != id for old, id in renumbered.items()):
                 signal = replace(signal, kind="analog")
                 notes.append(
-                    f"The electrodes of {signal.name} in {file_names(sort)} are unknown: it is kept as analog."
+                    f"The electrodes of {signal.name} in {file_names(sort)} are unknown: it stays analog."
                 )
         names.append(unused_name(signal.name, names))
         new.append(replace(signal, name=names[-1], channels=channels))

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from nwb_motorcode.arrays import Floats, Ints
+from nwb_motorcode.arrays import Array, Bools, Floats, Ints
 from nwb_motorcode.conversion.sorting import coincidence
 from nwb_motorcode.errors import InputError
 from nwb_motorcode.readers.model import Source, SpikeTrain
@@ -37,7 +37,7 @@ class Pool:
     def times(self) -> Floats:
         return self.unordered[self.order]
 
-    def split(self, values: Ints) -> list[Ints]:
+    def split(self, values: Array) -> list[Array]:
         """Values in the order of `unordered`, by train."""
         return np.split(values, np.cumsum([len(train.times) for train in self.trains])[:-1])
 
@@ -77,6 +77,13 @@ class Match:
     def originals(self, channel: int | None) -> Pool:
         return self.recorded.get(channel) or Pool([])
 
+    def exact(self, channel: int | None) -> Bools:
+        """Which of a channel's sorted spikes are at their twins' times, but for rounding."""
+        twins, times = self.twins[channel], self.channels[channel].unordered
+        exact = twins >= 0
+        exact[exact] = np.abs(self.originals(channel).times[twins[exact]] - times[exact]) <= self.tick
+        return exact
+
     @cached_property
     def offset(self) -> coincidence.Offset | None:
         """A shift that explains the spikes with no twin, as a pause or a restart would."""
@@ -90,7 +97,8 @@ class Match:
         if fault := self._clock_fault():
             raise InputError(
                 f"{file_names(self.sort)} and {file_names(self.recording)} do not share a clock: {fault}.\n"
-                "Check that the sort was made from this recording, and kept its times through any pause or restart."
+                "Check that the sort was made from this recording. If that paused or restarted, save the "
+                "sort in the recorder's own format."
             )
 
     def _clock_fault(self) -> str | None:

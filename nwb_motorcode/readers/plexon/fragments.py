@@ -9,6 +9,10 @@ from nwb_motorcode.arrays import Floats, Ints
 from nwb_motorcode.readers.model import Events, Signal, SpikeTrain
 from nwb_motorcode.readers.plexon.reading import Reading
 
+_START, _STOP = "Start", "Stop"
+_SHORTEST_PAUSE = 0.5
+"""Seconds."""
+
 
 class Fragment(NamedTuple):
     tick: int
@@ -77,7 +81,7 @@ def _drifts(ticks: Ints, firsts: Ints, period: float) -> bool:
 
 
 def _fitted_rate(ticks: Ints, firsts: Ints, clock: float, rate: float) -> float | None:
-    """The mean rate over the steps between blocks that are not gaps, if it is within 1 Hz of the stated one."""
+    """The mean rate over the steps that are not gaps, if it is within 1 Hz of the stated one."""
     elapsed, samples = np.diff(ticks), np.diff(firsts)
     period = float(np.median(elapsed / samples))
     regular = np.abs(elapsed - samples * period) < 2 * _tolerance(period)
@@ -106,21 +110,28 @@ def in_order(reading: Reading, timing: Timing, clock: float, label: str, byte: i
 
 
 def recorded_spans(
+    reading: Reading,
     events: Sequence[Events],
     spikes: Sequence[SpikeTrain],
     signals: Sequence[Signal],
     whole: tuple[float, float],
-    marks: tuple[str, str] = ("Start", "Stop"),
 ) -> Floats:
     """From each start mark to the next stop mark; with none, the `whole` file. They hold every spike."""
+    instants = [*(stream.times for stream in events), *(train.times for train in spikes)]
     last = max(
         whole[1],
-        *(float(stream.times[-1]) for stream in (*events, *spikes)),
+        *(float(own[-1]) for own in instants),
         *(signal.stretches[-1].stop for signal in signals),
         whole[0],
     )
-    times = {stream.name: stream.times.tolist() for stream in events if stream.name in marks}
-    switches = sorted((time, name == marks[0]) for name, own in times.items() for time in own)
+    times = {stream.name: stream.times.tolist() for stream in events if stream.name in (_START, _STOP)}
+    switches = sorted((time, name == _START) for name, own in times.items() for time in own)
+    if not switches and (pauses := _pauses(signals, instants)):
+        switches = [switch for stop, start in pauses for switch in ((stop, False), (start, True))]
+        reading.notes.append(
+            f"{reading.path.name} has {len(pauses)} gap(s) with no sample, spike or event, the first at "
+            f"{pauses[0][0]:.3f} s. They are taken as pauses, in which nothing was observed."
+        )
     spans: list[list[float]] = []
     since: float | None = None if switches and switches[0][1] else whole[0]
     for time, starts in switches:
@@ -132,6 +143,20 @@ def recorded_spans(
     if since is not None and (last > since or not spans):
         spans.append([since, last])
     return widened(np.array(spans or [[whole[0], last]]), (train.times for train in spikes))
+
+
+def _pauses(signals: Sequence[Signal], instants: Sequence[Floats]) -> list[tuple[float, float]]:
+    """The gaps in all signals at once in which nothing else happened either, but at their very edges."""
+    stretches = sorted((stretch.start, stretch.stop) for signal in signals for stretch in signal.stretches)
+    if not stretches:
+        return []
+    starts, stops = np.array(stretches).T
+    gaps = np.column_stack([np.maximum.accumulate(stops)[:-1], starts[1:]])
+    gaps = gaps[gaps[:, 1] - gaps[:, 0] >= _SHORTEST_PAUSE]
+    margins = np.array([1, -1]) * _SHORTEST_PAUSE / 4
+    for times in instants:
+        gaps = gaps[np.diff(np.searchsorted(times, gaps + margins))[:, 0] == 0]
+    return [(stop, start) for stop, start in gaps.tolist()]
 
 
 def widened(spans: Floats, trains: Iterable[Floats]) -> Floats:

@@ -51,7 +51,7 @@ def read_nex(reading: Reading) -> Source:
         format="nex",
         files=(reading.path,),
         device=Device("unknown", "unknown", f"Read from a NeuroExplorer file, version {header['version']}"),
-        observed=recorded_spans(list(events.values()), spikes, signals, whole),
+        observed=recorded_spans(reading, list(events.values()), spikes, signals, whole),
         signals=tuple(signals),
         spikes=tuple(spikes),
         events=tuple(events.values()),

@@ -10,7 +10,7 @@ from nwb_motorcode.arrays import Ints
 from nwb_motorcode.readers.model import Snippets, SpikeTrain
 from nwb_motorcode.readers.plexon import nex_layout as nex
 from nwb_motorcode.readers.plexon.nex_variables import Variable
-from nwb_motorcode.readers.plexon.reading import Reading
+from nwb_motorcode.readers.plexon.reading import Reading, listed
 from nwb_motorcode.readers.plexon.spikes import unit_kind
 from nwb_motorcode.readers.samples import FileRows, read_records
 
@@ -110,9 +110,8 @@ def _distinct(reading: Reading, trains: list[SpikeTrain]) -> list[SpikeTrain]:
         seen.add((train.channel, train.sort_code))
         distinct.append(train)
     if unplaced:
-        shown = ", ".join(unplaced[:5]) + (", ..." if len(unplaced) > 5 else "")
         reading.notes.append(
             f"{reading.path.name} gives no channel and unit number of their own for {len(unplaced)} units "
-            f"({shown}). They are numbered in the file's order."
+            f"({listed(unplaced)}). They are numbered in the file's order."
         )
     return distinct

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from nwb_motorcode.readers.plexon import nex_layout as nex
-from nwb_motorcode.readers.plexon.reading import Reading, text
+from nwb_motorcode.readers.plexon.reading import Reading, listed, text
 
 
 @dataclass(frozen=True)
@@ -70,9 +70,8 @@ def read_variables(reading: Reading) -> tuple[Any, list[Variable]]:
         for row, byte in zip(rows.tolist(), range(layout.itemsize, 2**63, rows.itemsize), strict=False)
     ]
     if empty := [variable.name for variable in variables if not variable.count]:
-        shown = ", ".join(empty[:5]) + (", ..." if len(empty) > 5 else "")
         reading.notes.append(
-            f"{len(empty)} variables of {reading.path.name} are empty, and left out: {shown}."
+            f"{len(empty)} variables of {reading.path.name} are empty, and left out: {listed(empty)}."
         )
     variables = _intact(reading, [v for v in variables if v.count], layout.itemsize + rows.nbytes)
     if is_5 and header["metadata"]:

@@ -89,8 +89,8 @@ def read_pl2(reading: Reading) -> Source:
     duration = 0.0 if reading.salvaged or header["duration"] > _MAX_TICK else int(header["duration"]) / clock
     program = f"{text(header['program'])} {text(header['program_version'])}".strip()
     warning = (
-        f"PL2 support is experimental: it has never been compared with Plexon's own reader. Check the results "
-        f"from {reading.path.name} against a .plx export. Pauses are not read, and so count as observed time."
+        f"PL2 support is experimental: it has never been compared with Plexon's own reader. Check the "
+        f"results from {reading.path.name} against a .plx export. Its marks of pauses are not read."
     )
     return Source(
         name=reading.path.stem,
@@ -98,7 +98,7 @@ def read_pl2(reading: Reading) -> Source:
         files=(reading.path,),
         device=Device("Plexon", "OmniPlex" if "OmniPlex" in program else "unknown", program),
         started=reading.date(year + 1900, month + 1, day, hour, minute, second),
-        observed=recorded_spans(events, spikes, signals, (0.0, duration)),
+        observed=recorded_spans(reading, events, spikes, signals, (0.0, duration)),
         signals=tuple(signals),
         spikes=tuple(spikes),
         electrodes=tuple(Channel(number, text(row["name"])) for number, row in sorted(spike_headers.items())),

@@ -21,6 +21,8 @@ from nwb_motorcode.readers.plexon.scattered import groups
 from nwb_motorcode.readers.plexon.spikes import SpikeIndex
 
 VERSIONS = range(100, 108)
+PROCESSED_BY = "processed by"
+"""In the description of a device whose file a sorter saved."""
 _RESERVED_NAMES = {plx.STROBED: "strobed_words", plx.START: "Start", plx.STOP: "Stop"}
 _LONGEST_SILENCE = 60.0
 """Seconds by which the header's end may differ from the last block before it is doubted."""
@@ -65,7 +67,7 @@ def read_plx(reading: Reading) -> Source:
         files=(reading.path,),
         device=_device(header),
         started=reading.date(*header["date"]),
-        observed=recorded_spans(events, spikes, signals, (0.0, end)),
+        observed=recorded_spans(reading, events, spikes, signals, (0.0, end)),
         signals=tuple(signals),
         spikes=tuple(spikes),
         electrodes=tuple(Channel(number, label) for number, label in labels.items()),
@@ -97,7 +99,7 @@ def _volts_per_count(max_mv: int, bits: int, *gains: int) -> float:
     """0 if the header leaves any part of it out."""
     if not 1 <= bits <= 16 or min(gains) <= 0:
         return 0.0
-    return int(max_mv) / (2 ** (int(bits) - 1) * int(gains[0]) * int(gains[1]) * 1000)
+    return int(max_mv) / ((1 << int(bits) - 1) * int(gains[0]) * int(gains[1]) * 1000)
 
 
 def _spike_scale(header: Any, gain: int) -> float:
@@ -179,6 +181,6 @@ def _device(header: Any) -> Device:
     )
     facts = [f"PLX version {header['version']}"]
     facts += [
-        f"{verb} by {name}" for verb, name in (("acquired", acquired), ("processed", processed)) if name
+        f"{verb} {name}" for verb, name in (("acquired by", acquired), (PROCESSED_BY, processed)) if name
     ]
     return Device("Plexon", model, ", ".join(facts))

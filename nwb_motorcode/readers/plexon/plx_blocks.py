@@ -32,11 +32,13 @@ class Blocks(NamedTuple):
 
     @property
     def ticks(self) -> Ints:
-        return self.heads["upper_tick"].astype(np.int64) << 32 | self.heads["lower_tick"]
+        ticks: Ints = self.heads["upper_tick"].astype(np.int64) << 32 | self.heads["lower_tick"]
+        return ticks
 
     @property
     def lengths(self) -> Ints:
-        return np.multiply(self.heads["waveforms"], self.heads["words"], dtype=np.uint32)
+        lengths: Ints = self.heads["waveforms"].astype(np.uint32) * self.heads["words"]
+        return lengths
 
 
 def walk(reading: Reading, offset: int) -> Iterator[Blocks]:

@@ -101,6 +101,11 @@ def text(raw: bytes) -> str:
     return "".join(filter(str.isprintable, raw.partition(b"\0")[0].decode("cp1252", "replace"))).strip()
 
 
+def listed(items: Sequence[object]) -> str:
+    """The first few of some things, for a message."""
+    return ", ".join(map(str, items[:6])) + (f" and {len(items) - 6} more" if len(items) > 6 else "")
+
+
 def unused_name(wanted: str, taken: Collection[str]) -> str:
     """The wanted name, numbered if it is taken."""
     name, number = wanted, 1

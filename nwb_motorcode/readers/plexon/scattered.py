@@ -99,7 +99,7 @@ class BlockColumns:
         if stop > start:
             first = min(np.searchsorted(column, start, "right") for column in self.before.T) - 1
             last = max(np.searchsorted(column, stop) for column in self.before.T)
-            for page in self.pages[first:last]:
+            for page in self.pages[int(first) : int(last)]:
                 self._copy(page, start, by_channel)
         return np.ascontiguousarray(by_channel.T)
 

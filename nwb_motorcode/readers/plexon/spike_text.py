@@ -12,6 +12,7 @@ from nwb_motorcode.errors import InputError
 from nwb_motorcode.readers.delimited import Delimited, read_delimited
 from nwb_motorcode.readers.formats import ReadOptions
 from nwb_motorcode.readers.model import Device, Source, SpikeTrain
+from nwb_motorcode.readers.plexon.reading import listed
 from nwb_motorcode.readers.plexon.scattered import groups
 from nwb_motorcode.readers.plexon.spikes import unit_kind
 from nwb_motorcode.readers.text import peek_text
@@ -111,8 +112,7 @@ def _columns(table: Delimited, notes: list[str]) -> list[int]:
         )
     columns = [place for place in found.values() if place is not None]
     if others := [name for place, name in enumerate(table.names) if place not in columns]:
-        shown = ", ".join(others[:5]) + (", ..." if len(others) > 5 else "")
-        notes.append(f"{len(others)} further columns of {table.file_name} are left out: {shown}.")
+        notes.append(f"{len(others)} further columns of {table.file_name} are left out: {listed(others)}.")
     return columns
 
 

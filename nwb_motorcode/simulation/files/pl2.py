@@ -1,4 +1,4 @@
-"""Writes .pl2 files in the layout that the experimental reader assumes. They prove nothing about real ones."""
+"""Writes .pl2 files in the layout that the reader assumes, so they prove nothing about real ones."""
 
 from collections.abc import Sequence
 from datetime import datetime
