@@ -55,7 +55,7 @@ class Recipe(Section):
         return load(Path(path), cls)
 
     def updated(self, other: "Recipe") -> Self:
-        """This recipe, under what `other` states: single keys of the session and subject, or whole entries."""
+        """This recipe under `other`, which replaces keys of the session and subject, or whole entries."""
         changes = {}
         for key in other.model_fields_set:
             old, new = getattr(self, key), getattr(other, key)

@@ -91,7 +91,8 @@ def test_spikeinterface_gets_microvolts_geometry_and_ticks(day):
 
 def test_plain_pynwb_opens_it_without_this_package_or_a_warning(day):
     program = (
-        "import sys; sys.modules['nwb_motorcode'] = None; import pynwb, warnings; warnings.simplefilter('error');"
+        "import sys; sys.modules['nwb_motorcode'] = None;"
+        "import pynwb, warnings; warnings.simplefilter('error');"
         "nwb = pynwb.NWBHDF5IO(sys.argv[1]).read(); print(nwb.devices['array'].pitch_in_um, len(nwb.units))"
     )
     run = subprocess.run([sys.executable, "-c", program, day.nwb], capture_output=True, text=True)

@@ -53,7 +53,7 @@ def test_ctrl_c_leaves_the_earlier_output_and_no_scratch(day, monkeypatch, motor
 
 
 def test_a_kill_leaves_the_earlier_output(day):
-    setup = "import os; from nwb_motorcode.conversion.writer import bulk; bulk.Slot.store = lambda *_: os._exit(9)"
+    setup = "import os, nwb_motorcode.conversion.writer.bulk as b; b.Slot.store = lambda *_: os._exit(9)"
     assert run_after(setup, day).returncode == 9
     assert day.output.read_bytes() == EARLIER
 
