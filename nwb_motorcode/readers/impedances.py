@@ -1,5 +1,6 @@
 """Electrode impedances, from the report of Blackrock's impedance tester or from a two-column table."""
 
+import csv
 import math
 import re
 from pathlib import Path
@@ -18,6 +19,8 @@ _VALUE = re.compile(
 )
 _UNMEASURED = re.compile(r"(open|short(ed)?)( circuit)?|#?n/?a|nan|inf|null|none|-*", re.IGNORECASE)
 _CHANNEL = re.compile(r"(?:(?:\w+-)?ch(?:an(?:nel)?)?)?(\d{1,5})(?:\.0+)?", re.IGNORECASE)
+_NAME_TITLE = re.compile(r"(ch|chan|channel|elec|electrode|label)(?![a-z])(?!.*imped)", re.IGNORECASE)
+_VALUE_TITLE = re.compile(rf"imped|{_UNIT.pattern}", re.IGNORECASE)
 
 
 def read_impedances(path: Path) -> dict[int | str, float]:
@@ -26,15 +29,20 @@ def read_impedances(path: Path) -> dict[int | str, float]:
     An entry that is no measurement is NaN: a bound such as ``<= 15 kOhm``, an open circuit, a blank.
     """
     impedances: dict[int | str, float] = {}
-    heading = ""
-    for number, raw in enumerate(read_text(path).splitlines(), 1):
-        line = raw.replace('"', "").strip(_SEPARATORS)
-        row = _ROW.fullmatch(line)
-        if row is None or line.startswith(("*", "#", "//")):
+    heading, titles, text = "", "", read_text(path)
+    decimal_commas = ";" in text or bool(re.search(r"^\S+[ \t]+\d+,\d", text, re.MULTILINE))
+    for number, raw in enumerate(text.splitlines(), 1):
+        row = _ROW.fullmatch(_two_columns(raw, titles).replace('"', "").strip(_SEPARATORS))
+        if row is None or raw.lstrip(_SEPARATORS + '"').startswith(("*", "#", "//", "```")):
             continue
         name, value = row.groups()
         if not impedances and not _is_entry(name, value):
-            heading = line
+            # A row of units adds to the titles above it.
+            is_units = _UNIT.fullmatch(value.strip("()[]") or name.strip("()[]")) and not _NAME_TITLE.match(
+                name
+            )
+            titles = titles if is_units else raw
+            heading = f"{heading} {row[0]}" if is_units else _two_columns(raw, raw).strip(_SEPARATORS + '"')
             continue
         place = f"{path.name}, line {number}"
         key = _key(name, heading, place)
@@ -42,12 +50,29 @@ def read_impedances(path: Path) -> dict[int | str, float]:
             raise InputError(
                 f"{place}: `{name}` is listed twice. Keep one measurement of one array in the file."
             )
-        impedances[key] = _ohms(value, heading, place)
+        impedances[key] = _ohms(value, heading, place, decimal_commas)
     if not impedances:
         raise InputError(
             f"{path.name} lists no impedances. It needs a line per electrode, such as `12, 250 kOhm`."
         )
     return impedances
+
+
+def _two_columns(line: str, titles: str) -> str:
+    """A line's name and value, where the titles say which columns hold them; else the whole line."""
+    delimiter = max("\t;|,", key=titles.count)
+    try:
+        heads, cells = (next(csv.reader([text], delimiter=delimiter), []) for text in (titles, line))
+    except csv.Error:
+        return line
+    names = [i for i, head in enumerate(heads) if _NAME_TITLE.match(head.strip())]
+    values = [i for i, head in enumerate(heads) if i not in names and _VALUE_TITLE.search(head)]
+    if not names or not values or len(cells) != len(heads):
+        return line
+    units = [
+        cell for head, cell in zip(heads, cells, strict=True) if head.strip().lower() in ("unit", "units")
+    ]
+    return " ".join([cells[names[0]].strip(), cells[values[0]].strip(), *units])
 
 
 def _is_entry(name: str, value: str) -> bool:
@@ -60,6 +85,10 @@ def _is_entry(name: str, value: str) -> bool:
 
 def _key(name: str, heading: str, place: str) -> int | str:
     channel = _CHANNEL.fullmatch(name)
+    if name[0].isdigit() and (channel is None or re.match(rf"imped|{_OHMS}\b", heading, re.IGNORECASE)):
+        raise InputError(
+            f"{place}: `{name}` is not a channel. Put the channels first, or title them `channel`."
+        )
     if channel is None:
         return name
     if name[0].isdigit() and heading.lower().startswith("elec"):
@@ -70,7 +99,7 @@ def _key(name: str, heading: str, place: str) -> int | str:
     return int(channel[1])
 
 
-def _ohms(text: str, heading: str, place: str) -> float:
+def _ohms(text: str, heading: str, place: str, decimal_commas: bool) -> float:
     value = _VALUE.fullmatch(text)
     if _UNMEASURED.fullmatch(text) or (value and value["bound"]):
         return math.nan
@@ -78,9 +107,10 @@ def _ohms(text: str, heading: str, place: str) -> float:
         raise InputError(
             f"{place}: {text[:40]!r} is not an impedance. Write two columns, as in `12, 250 kOhm`."
         )
-    if re.fullmatch(r"[1-9]\d{0,2},\d{3}", value["number"]):
+    if re.fullmatch(rf"[1-9]\d{{0,2}}[,{'.' * decimal_commas}]\d{{3}}", value["number"]):
         raise InputError(
-            f"{place}: the comma in `{value['number']}` could mark decimals or thousands. Write it without one."
+            f"{place}: the mark in `{value['number']}` could be for decimals or thousands. "
+            "Write no thousands marks, and more or fewer than three decimals."
         )
     unit = _UNIT.search(value["unit"] or heading)
     if unit is None:

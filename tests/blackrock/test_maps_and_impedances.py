@@ -58,6 +58,8 @@ def test_a_faulty_map_is_refused_with_its_line(tmp_path, lines, fault):
         ("* Auto Impedance Test\n*\n  chan1\t 250 kOhm\n  chan2\t 1.5 MOhm\n", {1: 250e3, 2: 1.5e6}),
         ("channel,impedance (kOhm)\n1,250\n2,1500\n", {1: 250e3, 2: 1.5e6}),
         ("channel;k\u03a9\n1;250,5\n", {1: 250.5e3}),
+        ("impedance (kOhm),channel,remark\n250,1,checked\n1.250,2,\n", {1: 250e3, 2: 1250}),
+        ("channel,impedance\n,kOhm\n1,250\n", {1: 250e3}),
         ("elec96 250 kOhm\nelec1-7 900 ohms", {"elec96": 250e3, "elec1-7": 900}),
     ],
 )
@@ -75,6 +77,8 @@ def test_a_bound_is_no_measurement(tmp_path):
     [
         ("1, 250", "no unit"),
         ("1\t1,250 kOhm", "decimals or thousands"),
+        ("channel;kOhm\n1;250,5\n2;1.500", "decimals or thousands"),
+        ("kOhm,site\n250,1", "not a channel"),
         ("electrode,kOhm\n1,250", "could be channel 1"),
         ("1, 2 kOhm\n1, 3 kOhm", "listed twice"),
     ],

@@ -109,6 +109,14 @@ def test_a_nev_that_shows_no_restart_goes_with_the_run_that_holds_it(tmp_path, f
     assert says(source, "run 2 of the clock's 2")
 
 
+def test_a_moment_on_the_old_clock_does_not_push_the_recording_hours_on(tmp_path):
+    packets = spike_packets([200_000_000, 200_000_029, 300, 60000], 1)
+    source = read(nev(tmp_path / "x.nev", packets), nsx(tmp_path / "x.ns2", (0, counts(3000))))
+    assert_array_equal(source.spikes[0].times, np.array([0, 29, 330, 60030]) / 30000)
+    assert starts(source.signals[0]) == [0.001]
+    assert says(source, "stamped from 6666.666667 s")
+
+
 def test_a_restart_is_found_in_a_nev_alone(tmp_path):
     source = read(nev(tmp_path / "x.nev", spike_packets([300, 15000, 29999, 30, 600, 60000], 1)))
     assert_array_equal(source.spikes[0].times, np.array([300, 15000, 29999, 30030, 30600, 90000]) / 30000)

@@ -24,7 +24,8 @@ _LEFT_OUT = {
 
 
 def nev_events(clock: PacketClock, notes: list[str]) -> list[Events]:
-    index, events = clock.index, []
+    index = clock.index
+    events: list[Events] = []
     name = index.header.path.name
     unknown = {}
     for id, (rows, bodies) in index.others.items():

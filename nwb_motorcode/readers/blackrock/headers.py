@@ -127,25 +127,33 @@ def _nev(path: Path) -> Header:
         )
     remarks = extensions[np.isin(extensions["tag"], [b"ECOMMENT", b"CCOMMENT"])]["content"]
     comment = layout.text(header["comment"]), "".join(layout.text(part.tobytes()) for part in remarks)
+    packet_bytes = _require(path, header, "packet_bytes", 14 if spec >= (3, 0) else 10, 4096)
+    # Other programs than the vendor's can pad the headers, or leave the rate blank.
+    whole_packets = (size - int(header["header_bytes"])) % packet_bytes == 0
+    offset = _require(path, header, "header_bytes", end, size if whole_packets else end)
+    notes = [f"{path.name} has {offset - end:,} unexplained bytes after its headers."] * (offset > end)
+    if not (rate := _require(path, header, "waveform_rate", 0, 10**6)):
+        notes.append(f"{path.name} states no rate for its snippets. The recorder's 30 kHz is assumed.")
     return Header(
         path,
         size,
         spec,
-        data_offset=_require(path, header, "header_bytes", end, end),
+        data_offset=offset,
         clock=_require(path, header, "clock", 1000, layout.PTP_CLOCK),
-        rate=Fraction(_require(path, header, "waveform_rate", 1, 10**6)),
+        rate=Fraction(rate or layout.SAMPLE_CLOCK),
         channels=tuple(channels),
         date=layout.date(header["date"]),
         comment=" ".join(comment).strip(),
         application=layout.text(header["application"]),
-        packet_bytes=_require(path, header, "packet_bytes", 14 if spec >= (3, 0) else 10, 4096),
+        packet_bytes=packet_bytes,
         all_16_bit=bool(header["flags"] & 1),
+        notes=tuple(notes),
     )
 
 
 def _nsx(path: Path) -> Header:
     header = _records(path, 0, layout.NSX_HEADER, 1)[0]
-    spec = _spec(path, header)
+    spec = max(_spec(path, header), (2, 2))
     entries = _records(path, header.nbytes, layout.NSX_CHANNEL, _require(path, header, "channels", 1, 65535))
     end = header.nbytes + entries.nbytes
     _require_distinct(path, entries["id"])

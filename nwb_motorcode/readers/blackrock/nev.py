@@ -48,7 +48,7 @@ def index_nev(header: Header, notes: list[str]) -> NevIndex:
             f"{header.path.name} ends with {extra} bytes of a partial packet, from byte {header.size - extra}, "
             "which are left out. The file may have been cut short."
         )
-    ticks = np.empty(total, np.uint32 if tick.itemsize == 4 else np.int64)
+    ticks: Ints = np.empty(total, np.uint32 if tick.itemsize == 4 else np.int64)
     row_type = np.int32 if total < 2**31 else np.int64
     rows: dict[tuple[int, int], list[Ints]] = defaultdict(list)
     bodies: dict[int, list[Array]] = defaultdict(list)

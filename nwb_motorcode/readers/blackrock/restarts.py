@@ -1,5 +1,6 @@
 """Splits a file's ticks into epochs: the runs between restarts of the recorder's clock."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
@@ -66,7 +67,7 @@ def unwrapped(index: NevIndex) -> Ints:
     steps = np.diff(ticks[timed].astype(np.int64))
     turns = np.zeros(len(ticks), np.int64)
     turns[np.flatnonzero(timed)[1:]] = (steps < margin - _WRAP).astype(int) - (steps > _WRAP - margin)
-    return ticks + _WRAP * np.maximum(np.cumsum(turns), 0)
+    return np.asarray(ticks + _WRAP * np.maximum(np.cumsum(turns), 0))
 
 
 def nev_epochs(index: NevIndex, nsx_restarts: set[int], notes: list[str]) -> list[Epoch]:
@@ -99,7 +100,7 @@ def nev_epochs(index: NevIndex, nsx_restarts: set[int], notes: list[str]) -> lis
     ]
 
 
-def report_silence(index: NevIndex, epochs: list[Epoch], notes: list[str]) -> None:
+def report_silence(index: NevIndex, epochs: Sequence[Epoch], notes: list[str]) -> None:
     """Before spec 3.0, only an NSx file shows a pause for certain."""
     clock = index.header.clock
     for epoch, end in zip(epochs, [*(epoch.begin for epoch in epochs[1:]), None], strict=True):

@@ -22,8 +22,6 @@ from nwb_motorcode.readers.model import Device, Source
 
 _SAME_PTP_CLOCK = 60
 """Seconds by which two recorders' PTP ticks may disagree with their dates, and still be of one clock."""
-_PROMPT_START = 60
-"""Seconds. A NEV alone whose first packet comes later is taken to have begun then, not at zero."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,7 +150,7 @@ def _nev_spans(
     clock: timeline.PacketClock, begins: list[Fraction], ptp: bool
 ) -> Iterator[tuple[float, float]]:
     for begin, epoch in zip(begins, clock.epochs, strict=True):
-        late = ptp or epoch.start > _PROMPT_START
+        late = ptp or epoch.start > timeline.PROMPT_START
         yield float(epoch.start + epoch.shift if late else begin), float(epoch.stop + epoch.shift)
 
 

@@ -10,6 +10,8 @@ from nwb_motorcode.arrays import Floats, Ints
 from nwb_motorcode.readers.blackrock.nev import NevIndex
 from nwb_motorcode.readers.blackrock.restarts import Epoch
 
+PROMPT_START = 60
+"""Seconds. A file whose first tick is later did not begin when its clock read zero."""
 _SLACK = Fraction(1, 10)
 """Seconds by which the files of one recorder may start or stop apart."""
 
@@ -20,7 +22,7 @@ def place(epochs: Mapping[str, list[Epoch]], origin: Fraction | None, notes: lis
     No file says how long a restart took, so each run follows straight on from the one before. `origin` is
     for a PTP clock, whose zero is long past.
     """
-    reference = max(reversed(epochs.values()), key=len, default=[])
+    reference = max(reversed(list(epochs.values())), key=len)
     runs: list[list[Epoch]] = [[] for _ in reference]
     for name, own in epochs.items():
         numbers = _matched(own, reference)
@@ -35,6 +37,12 @@ def place(epochs: Mapping[str, list[Epoch]], origin: Fraction | None, notes: lis
     for number, run in enumerate(runs):
         first = min(epoch.start for epoch in run)
         shift = end - (0 if origin is None else first if number else origin)
+        if origin is None and number == 0 and len(runs) > 1 and first > PROMPT_START:
+            # The recorder resets its clock as it starts, but can first write a moment on the old one.
+            shift = -first
+            notes.append(
+                f"What precedes the first restart is stamped from {float(first):.6f} s, and is placed from 0."
+            )
         if number:
             notes.append(
                 f"The clock restarted in {', '.join(name for name in epochs if len(epochs[name]) > 1)}. "
@@ -94,7 +102,7 @@ def merged(spans: Iterable[tuple[float, float]]) -> Floats:
 
 def widened(spans: Floats, trains: Iterable[Floats], tick: float) -> Floats:
     """Spans that hold every spike. The NEV can begin before the NSx files, and run on when they stop."""
-    outside = [np.empty(0)]
+    outside: list[Floats] = [np.empty(0)]
     for times in trains:
         edges = np.concatenate([[0], np.searchsorted(times, spans.ravel()), [len(times)]]).reshape(-1, 2)
         outside += [times[first:stop] for first, stop in edges[edges[:, 0] < edges[:, 1]]]

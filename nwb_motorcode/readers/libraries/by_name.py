@@ -18,6 +18,7 @@ _ALIASES = {"ripple": "blackrock", "pl2": "plexon2"}
 _PHY = ("kilosort", "phy")
 # Beside those built on Neo, the extractors known to run, unpickle and download nothing.
 _PLAIN_EXTRACTORS = (
+    *("intansplitfiles", "neuroscope"),
     *("binary", "mda", "mcsh5", "whitematter", "sinapsresearchplatform", "sinapsresearchplatformh5", "npz"),
     *(
         "hdsort",

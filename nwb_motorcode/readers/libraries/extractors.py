@@ -108,12 +108,10 @@ def _leads(recording: Any, notes: list[str]) -> list[Lead]:
     for i, (id, (gain, offset)) in enumerate(zip(recording.get_channel_ids(), physical, strict=True)):
         # For a channel that is not in volts, SpikeInterface copies the gain in its own unit to `gain_to_uV`.
         in_volts = units[i] in ("V", "Volt", "Volts", "mV", "uV") or (not units[i] and gains[i] != gain)
-        scaling = (
-            ("uV", gains[i], offsets[i]) if in_volts and math.isfinite(gains[i]) else (units[i], gain, offset)
-        )
-        leads.append(
-            Lead(str(id), str(labels[i]), *scaling, positions[i], groups[i] * (len(set(groups)) > 1))
-        )
+        lead = Lead(str(id), str(labels[i]), units[i], gain, offset, positions[i], groups[i])
+        if in_volts and math.isfinite(gains[i]):
+            lead = lead._replace(unit="uV", gain=gains[i], offset=offsets[i])
+        leads.append(lead if len(set(groups)) > 1 else lead._replace(group=""))
     return leads
 
 

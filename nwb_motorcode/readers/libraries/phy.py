@@ -16,7 +16,7 @@ from nwb_motorcode.arrays import Ints
 from nwb_motorcode.errors import InputError
 from nwb_motorcode.readers.libraries.calls import blamed_on
 from nwb_motorcode.readers.libraries.extractors import sorted_train
-from nwb_motorcode.readers.model import Device, Source
+from nwb_motorcode.readers.model import Device, Source, SpikeTrain
 from nwb_motorcode.readers.text import read_text
 
 _RATE = re.compile(r"^sample_rate\s*=\s*(\d+\.?\d*(?:e\+?\d\d?)?)\s*(?:#.*)?$", re.MULTILINE | re.IGNORECASE)
@@ -43,7 +43,7 @@ def read_phy(path: Path) -> Source:
     tables = sorted(folder.glob("cluster_*.[tc]sv"), key=lambda table: (table.stem != "cluster_info", table))
     columns = {key: column for table in tables for key, column in _columns(table).items()}
     order = np.lexsort((samples, clusters))
-    trains = []
+    trains: list[SpikeTrain] = []
     for rows in np.split(order, np.flatnonzero(np.diff(clusters[order])) + 1) if len(order) else []:
         id = str(clusters[rows[0]])
         properties = {key: column[id] for key, column in columns.items() if id in column}
