@@ -91,7 +91,10 @@ def columns_called(source: Source, name: int | str, signal: str | None = None) -
         if signal in (None, entry.name)
         and (channel.id == name if isinstance(name, int) else channel.label.casefold() == name.casefold())
     ]
-    return [column for column in found if column.channel.label == name] or found
+    # Only a recorder's inputs have ids of their own; other columns are merely numbered.
+    inputs = [column for column in found if column.signal.kind in ("analog", "emg", "neural", "lfp")]
+    exact = [column for column in found if column.channel.label == name]
+    return (inputs if isinstance(name, int) else exact) or found
 
 
 def find_column(source: Source, name: int | str, signal: str | None, key: str) -> Column:

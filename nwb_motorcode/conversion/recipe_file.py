@@ -86,7 +86,7 @@ def _extended(tree: Node, folder: Path, chain: tuple[Path, ...], seen: list[Path
 
 
 def _merged(base: Node, over: Node) -> Node:
-    """Groups merge key by key, an empty value removes its key, and anything else replaces."""
+    """Groups merge key by key, `null` removes its key, and anything else replaces."""
     if not (isinstance(base.value, dict) and isinstance(over.value, dict)):
         return over
     entries = dict(base.value)
@@ -175,12 +175,12 @@ def _sentence(error: ErrorDetails, keys: Keys, node: Node, model: type[BaseModel
     if "known" in context or kind in ("extra_forbidden", "invalid_key"):
         known = context.get("known") or [*_known_keys(model, keys[:-1]), *(["extends"] * (len(keys) == 1))]
         known = known.replace(",", " ").split() if isinstance(known, str) else known
-        if keys and node.value is None and " " in str(keys[-1]):
+        if keys and node.value == {} and " " in str(keys[-1]):
             return f"{name} is not a key. Inside braces, put text that holds a comma in quotes."
         return f"{name} is not a known key. {suggestion(_dotted(keys[-1:]), known) if known else ''}".strip()
     if kind == "missing":
         return f"{name} is missing. Add it."
-    if node.value is None:
+    if node.value in (None, {}) and keys:
         return f"{name} has no value. Give it one, or remove the line."
     if kind == "literal_error":
         choices = [word.strip("'") for word in context["expected"].replace(" or ", ", ").split(", ")]

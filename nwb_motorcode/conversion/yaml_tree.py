@@ -17,7 +17,7 @@ MAX_VALUES = 100_000
 """Counted with aliases expanded."""
 MAX_DEPTH = 32
 
-_CONSTANTS = {"": None, "~": None, "null": None, "true": True, "false": False}
+_CONSTANTS = {"~": None, "null": None, "true": True, "false": False}
 _INTEGER = re.compile(r"[-+]?[0-9]{1,30}|0x[0-9a-f]{1,30}|0o[0-7]{1,30}|0b[01]{1,64}")
 _FLOAT = re.compile(r"[-+]?([0-9]+\.[0-9]*|\.[0-9]+|[0-9]{1,30})(e[-+]?[0-9]+)?")
 # Word processors and web pages put these where people typed a blank.
@@ -74,6 +74,8 @@ class Node:
 def _scalar(event: events.ScalarEvent, folder: Path) -> Any:
     text, word = event.value, event.value.lower()
     if event.style is None and event.tag is None:
+        if not word:
+            return {}  # A heading whose lines are all commented out.
         if word in _CONSTANTS:
             return _CONSTANTS[word]
         if _INTEGER.fullmatch(word):
@@ -96,7 +98,7 @@ class _Builder:
             for event in self.events
             if isinstance(event, events.DocumentStartEvent)
         ]
-        roots = [root for root in roots if root.value is not None]
+        roots = [root for root in roots if root.value not in (None, {})]
         if len(roots) > 1:
             raise InputError(f"{roots[1].place}: a second document starts. Remove the `---` above it.")
         return roots[0] if roots else Node({}, Place(self.path, 1))

@@ -1,4 +1,4 @@
-"""Zero-phase filters, derivatives and EMG envelopes. None of them reaches across a gap or a missing sample."""
+"""Zero-phase filters, derivatives and EMG envelopes. None reaches across a gap or a missing sample."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -51,7 +51,7 @@ def _butterworth(
     kind = "bandpass" if len(edges) == 2 else "lowpass" if low is None else "highpass"
     sections = butter(order, np.squeeze(edges), kind, fs=rate, output="sos")
     # SciPy's default padding is a few samples, far less than a low cutoff needs to settle.
-    padding = int(_SETTLING_CYCLES * rate / edges[0])
+    padding = round(_SETTLING_CYCLES * rate / edges[0])
 
     def evenly(values: Floats) -> Floats:
         return np.asarray(
@@ -118,7 +118,7 @@ def rms_envelope(
     band: tuple[float, float] | None = None,
     order: int = 4,
 ) -> Sampled:
-    """Square, low-pass and take the root (Stark et al. 2007), or average over a centred `window` in seconds."""
+    """Square, low-pass and take the root (Stark et al. 2007), or average over `window` seconds."""
     from scipy.ndimage import uniform_filter1d
 
     power = replace(signal, values=np.square((band_pass(signal, band, order) if band else signal).values))

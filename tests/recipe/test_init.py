@@ -1,0 +1,99 @@
+import json
+import re
+from datetime import datetime
+
+import jsonschema
+import numpy as np
+import pytest
+from ruamel.yaml import YAML
+
+import nwb_motorcode
+from nwb_motorcode.conversion.draft import rigs
+from nwb_motorcode.conversion.recipe_schema import recipe_schema
+from nwb_motorcode.simulation.files.optotrak import write_positions
+
+ANSWERS = {
+    "description": "Reaching",
+    "timezone": "UTC",
+    "id": "A",
+    "species": "Macaca mulatta",
+    "sex": "F",
+    "age": "P7Y",
+}
+
+
+@pytest.fixture
+def day(tmp_path):
+    (tmp_path / "camera").mkdir()
+    write_positions(
+        tmp_path / "camera" / "day #1 [é].n3d", np.ones((50, 2, 3)), 100, datetime(2020, 1, 2, 3, 4, 5)
+    )
+    return tmp_path
+
+
+@pytest.fixture(scope="module")
+def editor():
+    jsonschema.Draft202012Validator.check_schema(schema := recipe_schema())
+    return jsonschema.Draft202012Validator(schema)
+
+
+def test_a_draft_is_refused_line_by_line_and_converts_once_it_is_filled_in(day, motorcode):
+    assert motorcode("init", day)[0] == 0
+    recipe = day / "recipe.yaml"
+    text = recipe.read_text(encoding="utf-8")
+    code, _, errors = motorcode("convert", recipe, "-o", day / "day.nwb")
+    marked = [number for number, line in enumerate(text.splitlines(), 1) if "FILL_IN" in line]
+    assert (code, [int(number) for number in re.findall(r"line (\d+)", errors)]) == (1, marked)
+    recipe.write_text(
+        re.sub(r"(\w+): FILL_IN", lambda key: f"{key[1]}: {ANSWERS[key[1]]}", text), encoding="utf-8"
+    )
+    assert motorcode("convert", recipe, "-o", day / "day.nwb")[0] == 0
+    assert "sync" in json.loads((day / ".recipe.schema.json").read_text(encoding="utf-8"))["properties"]
+
+
+def test_an_existing_recipe_is_replaced_only_on_request(day, motorcode):
+    (day / "recipe.yaml").write_text("mine", encoding="utf-8")
+    code, _, errors = motorcode("init", day)
+    assert (code, (day / "recipe.yaml").read_text(encoding="utf-8")) == (1, "mine")
+    assert "--overwrite" in errors
+    assert motorcode("init", day, "--overwrite")[0] == 0
+
+
+def test_a_folder_of_tables_or_of_damaged_files_still_gets_a_draft(tmp_path, day):
+    (tables := tmp_path / "tables").mkdir()
+    (tables / "hand.csv").write_text("t,x\n0,1\n1,2\n", encoding="utf-8")
+    assert YAML().load(nwb_motorcode.init(tables))["sources"]["table"]["files"] == "hand.csv"
+    (camera,) = (day / "camera").iterdir()
+    camera.write_bytes(camera.read_bytes()[:300])
+    assert "FILL_IN" in YAML().load(nwb_motorcode.init(day))["sources"]["optotrak"]
+
+
+def test_an_empty_folder_and_an_unknown_rig_are_refused(tmp_path, motorcode):
+    assert "no file of a known format" in motorcode("init", tmp_path)[2]
+    assert (
+        "Did you mean `kinarm-center-out`?" in motorcode("init", tmp_path, "--like", "kinarm-centre-out")[2]
+    )
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("rig", rigs())
+def test_a_rig_fits_the_schema_and_its_draft_marks_the_files_that_are_absent(rig, tmp_path, editor):
+    original = YAML(typ="safe").load(rigs()[rig])
+    if "start" in original.get("session", {}):
+        original["session"]["start"] = str(original["session"]["start"])
+    assert not [error.json_path for error in editor.iter_errors(original)]
+    draft = YAML(typ="safe").load(nwb_motorcode.init(tmp_path, rig))
+    assert all("FILL_IN" in str(source["files"]) for source in draft["sources"].values())
+    assert draft.get("trials") == original.get("trials")
+
+
+@pytest.mark.parametrize(
+    "recipe",
+    [
+        {"sink": {}},
+        {"sync": {"a": {"method": "pulse"}}},
+        {"sources": {"a": {"format": "kinarm", "arm": "left"}}},
+    ],
+)
+def test_the_schema_flags_mistyped_keys_and_values(recipe, editor):
+    assert not editor.is_valid(recipe)
