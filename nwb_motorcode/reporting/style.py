@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import xarray as xr
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
@@ -49,6 +50,11 @@ def new_figure(title: str, rows: int = 1, columns: int = 1) -> tuple[Figure, lis
 def quantity(name: str, unit: str) -> str:
     """An axis label such as ``Rate (spikes/s)``, from a unit as results store it."""
     return f"{name} ({_SYMBOLS.get(unit, unit)})" if unit else name
+
+
+def axis_name(labelled: xr.DataArray) -> str:
+    """The axis label of a result's array or coordinate, from its description and unit."""
+    return quantity(labelled.attrs["description"], labelled.attrs["unit"])
 
 
 def label(axes: Axes, x: str, y: str, title: str = "") -> None:

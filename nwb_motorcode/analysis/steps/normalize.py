@@ -44,7 +44,16 @@ def range_normalized(
     ``axis=0`` gives one per bin and response. Where the reference does not vary, the result is 0.
     """
     reference = values if reference is None else reference
-    axis = tuple(range(reference.ndim - 1)) if axis is None else axis
-    low = np.fmin.reduce(reference, axis=axis, keepdims=True)
-    span = np.fmax.reduce(reference, axis=axis, keepdims=True) - low
-    return np.asarray((values - low) / np.where(span <= 1e-12 * np.abs(low), np.inf, span))
+    low = np.fmin.reduce(reference, axis=_range_axes(reference, axis), keepdims=True)
+    return np.asarray((values - low) / value_range(reference, axis))
+
+
+def value_range(values: Floats, axis: int | tuple[int, ...] | None = None) -> Floats:
+    """The divisor of `range_normalized`, with `axis` kept. It is infinite where the values do not vary."""
+    axes = _range_axes(values, axis)
+    low, high = (extreme.reduce(values, axis=axes, keepdims=True) for extreme in (np.fmin, np.fmax))
+    return np.where(high - low <= 1e-12 * np.abs(low), np.inf, high - low)
+
+
+def _range_axes(values: Floats, axis: int | tuple[int, ...] | None) -> int | tuple[int, ...]:
+    return tuple(range(values.ndim - 1)) if axis is None else axis

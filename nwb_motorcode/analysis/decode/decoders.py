@@ -1,0 +1,59 @@
+"""The two decoders. Each is fitted to training trials alone, normalisation included."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nwb_motorcode.analysis.steps.cosine import fit_cosine
+from nwb_motorcode.analysis.steps.normalize import cross_condition_mean, observed_mean, value_range
+from nwb_motorcode.arrays import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class LinearDecoder:
+    """``(rates - center) @ weights + offset``, where the centre and the offset may change from bin to bin."""
+
+    center: Floats
+    weights: Floats
+    """Shape (response, axis)."""
+    offset: Floats | float = 0.0
+
+    def __call__(self, rates: Floats) -> Floats:
+        return np.asarray((rates - self.center) @ self.weights + self.offset)
+
+
+def population_vector(
+    directions: Floats, means: Floats, rates: Floats
+) -> tuple[LinearDecoder, LinearDecoder]:
+    """Each response votes for its preferred direction with its range-normalised change in rate (Eq. 2.7).
+
+    Preferred directions come from `means`, the rates in the window. The first decoder reads such means, and
+    the second reads the binned `rates`.
+    """
+    fit = fit_cosine(directions, means)
+    weights = np.nan_to_num(fit.preferred) / value_range(means)[0, :, None]
+    return (
+        LinearDecoder(_baseline(fit.baseline, means), weights),
+        LinearDecoder(_baseline(fit_cosine(directions, rates).baseline, rates), weights),
+    )
+
+
+def _baseline(fitted: Floats, rates: Floats) -> Floats:
+    """A response that is constant in training has no fit, and its baseline is that constant."""
+    return np.where(np.isnan(fitted), observed_mean(rates), fitted)
+
+
+def reverse_regression(wanted: Floats, rates: Floats, targets: Ints, penalty: float) -> LinearDecoder:
+    """Ridge regression of `wanted` (trial, bin, axis) on range-normalised changes in rate (Eqs. 3.2, 3.3).
+
+    The dissertation fits averages over trials. Weights fitted to those amplify a single trial's noise, so
+    here the rows are the bins of single trials.
+    """
+    seen = np.isfinite(rates).all(axis=-1)
+    center = cross_condition_mean(rates, targets)
+    offset = cross_condition_mean(np.where(seen[..., None], wanted, np.nan), targets)
+    scale = value_range(rates)[0, 0]
+    x, y = (rates - center)[seen] / scale, (wanted - offset)[seen]
+    weights = np.linalg.solve(x.T @ x + penalty * np.eye(x.shape[1]), x.T @ y)
+    # With nothing to read, the offset alone would pass for a decoded direction.
+    return LinearDecoder(center, weights / scale[:, None], offset if weights.any() else 0.0)

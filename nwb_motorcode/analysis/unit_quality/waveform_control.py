@@ -1,0 +1,63 @@
+"""Whether a unit's spikes look different before and after peak speed, as two neurons' would (Suway 2.7.2.2)."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from nwb_motorcode.analysis.steps.regression import fit_linear
+from nwb_motorcode.analysis.steps.resampling import trial_folds
+from nwb_motorcode.arrays import Bools, Floats, Ints
+
+_FEWEST, _MOST = 20, 2500
+"""Snippets per epoch."""
+_COMPONENTS = 5
+
+
+class Control(NamedTuple):
+    accuracy: float = np.nan
+    p_value: float = np.nan
+    reason: str = ""
+
+
+def waveform_control(
+    times: Floats, volts: Floats, landmarks: Floats, folds: int, rng: np.random.Generator
+) -> Control:
+    """Classify equally many snippets from both epochs. `landmarks` has each trial's cue, peak speed and end."""
+    cue, peak, stop = landmarks[np.argsort(landmarks[:, 0])].T
+    trial = np.searchsorted(cue, times, side="right") - 1
+    usable = (trial >= 0) & (times < stop[trial]) & np.isfinite(volts).all(axis=1)
+    late = times >= peak[trial]
+    epochs = np.flatnonzero(usable & ~late), np.flatnonzero(usable & late)
+    count = min(*map(len, epochs), _MOST)
+    if count < _FEWEST:
+        return Control(reason=f"under {_FEWEST} snippets before or after peak speed")
+    chosen = np.concatenate([rng.choice(epoch, count, replace=False) for epoch in epochs])
+    shapes, late = volts[chosen].astype(float), late[chosen]
+    if not np.ptp(shapes, axis=0).any():
+        return Control(reason="identical snippets")
+    fold = trial_folds(np.zeros(len(cue), dtype=int), folds, rng)[trial[chosen]]
+    accuracy = _held_out_accuracy(shapes, late, fold)
+    return Control(
+        accuracy, _mean_shapes_p_value(shapes, late), "snippets in too few trials" * bool(np.isnan(accuracy))
+    )
+
+
+def _held_out_accuracy(shapes: Floats, late: Bools, folds: Ints) -> float:
+    from sklearn.naive_bayes import GaussianNB
+
+    correct = np.empty(len(late), dtype=bool)
+    for fold in np.unique(folds):
+        test = folds == fold
+        if len(np.unique(late[~test])) < 2 or not np.ptp(shapes[~test], axis=0).any():
+            return np.nan
+        classifier = GaussianNB(priors=[0.5, 0.5]).fit(shapes[~test], late[~test])
+        correct[test] = classifier.predict(shapes[test]) == late[test]
+    return float(correct.mean())
+
+
+def _mean_shapes_p_value(shapes: Floats, late: Bools) -> float:
+    """Hotelling's test on the leading principal components, as the equivalent regression of the epoch."""
+    centered = shapes - shapes.mean(axis=0)
+    power, axes = np.linalg.eigh(centered.T @ centered)
+    leading = axes[:, power > 1e-10 * power[-1]][:, -_COMPONENTS:]
+    return float(fit_linear(centered @ leading, late.astype(float)).p_value)
