@@ -50,12 +50,12 @@ def add_counts(nwbfile: NWBFile, signal: Signal, name: str) -> None:
         region = DynamicTableRegion(
             name="units_region", data=np.arange(count), description="The unit of each row.", table=units
         )
-        module.add(
-            BinnedSpikes(
-                name=free_name(name, module.data_interfaces),
-                bin_width_in_ms=float(width * 1e3),
-                start_time_in_ms=float(start * 1e3),
-                data=H5DataIO(np.ascontiguousarray(counts.T), compression="gzip", compression_opts=1),
-                units_region=region,
-            )
+        binned = BinnedSpikes(
+            name=free_name(name, module.data_interfaces),
+            bin_width_in_ms=float(width * 1e3),
+            start_time_in_ms=float(start * 1e3),
+            data=np.ascontiguousarray(counts.T),
+            units_region=region,
         )
+        binned.set_data_io("data", H5DataIO, data_io_kwargs={"compression": "gzip", "compression_opts": 1})
+        module.add(binned)
