@@ -173,4 +173,4 @@ def test_a_file_with_no_scale_is_refused_until_one_is_given(folder, motorcode, t
     assert code == 1 and "scale" in errors and not (tmp_path / "day.nwb").exists()
     assert motorcode(*command, "--set", "scale=2 mV")[0] == 0
     with NWBHDF5IO(tmp_path / "day.nwb") as io:
-        assert [series.conversion for series in io.read().acquisition.values()][0] == pytest.approx(0.002)
+        assert next(iter(io.read().acquisition.values())).conversion == pytest.approx(0.002)

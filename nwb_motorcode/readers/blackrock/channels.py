@@ -35,8 +35,8 @@ class Channels:
         streamed = {one.channel.id for header in headers if not header.is_nev for one in header.channels}
         if unknown := streamed - {*self._stated, *options.electrodes, *options.analog_inputs}:
             notes.append(
-                f"No header says what channels {id_list(unknown)} are. Ids 129-144 are taken as analog inputs "
-                "and others as electrodes; the options `electrodes` and `analog_inputs` change that."
+                f"No header says what channels {id_list(unknown)} are. Ids 129-144 are taken as analog "
+                "inputs and others as electrodes; the options `electrodes` and `analog_inputs` change that."
             )
 
     def is_analog(self, id: int) -> bool:
@@ -56,8 +56,8 @@ class Channels:
         lacking = [id for id, scale in scales.items() if scale is None]
         if options.scale and not options.analog_scale and len(set(map(self.is_analog, lacking))) == 2:
             raise InputError(
-                f"{name} states no scale for its electrodes or its analog inputs, and one `scale` cannot fit both. "
-                "Give `analog_scale` too; it is usually `152.588 uV`."
+                f"{name} states no scale for its electrodes or its analog inputs, and one `scale` cannot fit "
+                "both. Give `analog_scale` too; it is usually `152.588 uV`."
             )
         for id in lacking:
             scales[id] = (options.analog_scale if self.is_analog(id) else None) or options.scale

@@ -90,8 +90,8 @@ def _require(path: Path, header: np.void, field: str, low: int, high: int) -> in
         assert header.dtype.fields is not None
         expected = low if low == high else f"{low} to {high}"
         raise InputError(
-            f"{path.name} has a damaged header: `{field}` at byte {header.dtype.fields[field][1]} is {value}, "
-            f"where {expected} is expected. Copy it again from its original."
+            f"{path.name} has a damaged header: `{field}` at byte {header.dtype.fields[field][1]} is "
+            f"{value}, where {expected} is expected. Copy it again from its original."
         )
     return value
 

@@ -45,8 +45,8 @@ def index_nev(header: Header, notes: list[str]) -> NevIndex:
     total, extra = divmod(header.size - header.data_offset, packet.itemsize)
     if extra:
         notes.append(
-            f"{header.path.name} ends with {extra} bytes of a partial packet, from byte {header.size - extra}, "
-            "which are left out. The file may have been cut short."
+            f"{header.path.name} ends with {extra} bytes of a partial packet, from byte "
+            f"{header.size - extra}, which are left out. The file may have been cut short."
         )
     ticks: Ints = np.empty(total, np.uint32 if tick.itemsize == 4 else np.int64)
     row_type = np.int32 if total < 2**31 else np.int64

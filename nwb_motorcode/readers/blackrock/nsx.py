@@ -93,7 +93,7 @@ def _blocks(header: Header) -> tuple[list[Piece], str]:
             )
             count = room
         elif count == 0 and data < header.size and not _is_block(header, data):
-            damage = f"has a block at byte {offset} that claims no samples but is followed by data, as after a crash"
+            damage = f"has data after a block at byte {offset} that claims none, as a crash leaves it"
             count = room
         if count:
             if tick != expected:
@@ -168,8 +168,8 @@ def _stamped_rows(header: Header, notes: list[str]) -> tuple[list[Piece], str]:
     pieces = [_fitted(header, chords) for chords in runs]
     if any(piece.elapsed is None for piece in pieces):
         notes.append(
-            f"{header.path.name} has a timestamp per sample. Where they lie within a microsecond of a straight "
-            "line, they are stored as a start and a measured rate."
+            f"{header.path.name} has a timestamp per sample. Where they lie within a microsecond of a "
+            "straight line, they are stored as a start and a measured rate."
         )
     return pieces, damage
 

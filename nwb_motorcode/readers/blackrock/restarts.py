@@ -88,8 +88,8 @@ def nev_epochs(index: NevIndex, nsx_restarts: set[int], notes: list[str]) -> lis
         if not restart.all():
             byte = header.data_offset + int(rows[~restart][0]) * header.packet_bytes
             notes.append(
-                f"{header.path.name} is out of time order in {(~restart).sum():,} place(s), first at byte {byte}, "
-                "but not as after a restart of the clock. Each packet keeps its own time."
+                f"{header.path.name} is out of time order in {(~restart).sum():,} place(s), first at byte "
+                f"{byte}, but not as after a restart of the clock. Each packet keeps its own time."
             )
         steps, rows = steps[restart], rows[restart]
     _require_few(header, len(steps))
@@ -110,8 +110,8 @@ def report_silence(index: NevIndex, epochs: Sequence[Epoch], notes: list[str]) -
         if len(steps) and steps.max() > max(_LONG_SILENCE * clock, 1000 * steps.mean()):
             start, stop = ticks[steps.argmax() :][:2] / clock + float(epoch.shift)
             notes.append(
-                f"{index.header.path.name} has no packets from {start:.3f} to {stop:.3f} s, which looks like a "
-                "pause but counts as observed. Name an NSx file too, which shows pauses."
+                f"{index.header.path.name} has no packets from {start:.3f} to {stop:.3f} s, which looks like "
+                "a pause but counts as observed. Name an NSx file too, which shows pauses."
             )
 
 

@@ -43,7 +43,7 @@ def nsx_signals(
                 kind="analog" if analog else electrode_kind,
                 channels=tuple(scaled[column] for column in columns),
                 stretches=tuple(own),
-                description=f"{'Analog inputs' if analog else 'Voltage at the electrodes'} in {header.path.name}.",
+                description=f"{'Analog inputs' if analog else 'Electrode voltages'} in {header.path.name}.",
             )
         )
     return signals
@@ -71,14 +71,14 @@ def _stretches(header: Header, pieces: list[Piece], epochs: list[Epoch], notes: 
     if steps_back:
         notes.append(
             f"The clock of {header.path.name} steps back {len(steps_back):,} time(s), first at "
-            f"{steps_back[0][0]:.6f} s, by at most {1000 * max(step for _, step in steps_back):.3f} ms. The samples "
-            "that would overlap are spaced more closely; later ones keep their own times."
+            f"{steps_back[0][0]:.6f} s, by at most {1000 * max(step for _, step in steps_back):.3f} ms. The "
+            "samples that would overlap are spaced more closely; later ones keep their own times."
         )
     return stretches
 
 
 def _caught_up(header: Header, stretch: Stretch, earliest: float) -> list[Stretch]:
-    """A stretch that begins too soon, with its first samples squeezed in so that the rest keep their times."""
+    """A stretch that begins too soon, with its first samples squeezed so that the rest keep their times."""
     count = min(2 * math.ceil((earliest - stretch.start) * stretch.rate), len(stretch))
     rest_times = None if stretch.timestamps is None else stretch.timestamps[count:]
     resumes = stretch.start + count / stretch.rate

@@ -79,13 +79,14 @@ def _date(recorder: Recorder, options: BlackrockOptions, notes: list[str]) -> da
     for other_date, other in dated[1:]:
         if abs(other_date - date) > timedelta(seconds=60):
             notes.append(
-                f"{header.path.name} is dated {date} but {other.path.name} {other_date}. The first date is used; "
-                "check that they are of one recording."
+                f"{header.path.name} is dated {date} but {other.path.name} {other_date}. The first date is "
+                "used; check that they are of one recording."
             )
     if options.header_time is None and header.spec < (2, 2):
         notes.append(
-            f"It is not established whether the date in a file of spec 2.1 ({header.path.name}: {date:%Y-%m-%d %H:%M}) "
-            "is local or UTC. It is taken as local; the option `header_time: utc` changes that."
+            f"It is not established whether the date in a file of spec 2.1 ({header.path.name}: "
+            f"{date:%Y-%m-%d %H:%M}) is local or UTC. It is taken as local; the option `header_time: utc` "
+            "changes that."
         )
         return date
     return date if options.header_time == "local" else date.replace(tzinfo=UTC)
@@ -106,8 +107,8 @@ def _zero(
     origin = start if options.ptp_origin is None else Fraction(options.ptp_origin, layout.PTP_CLOCK)
     if not 0 <= start - origin < 7 * 86400:
         raise InputError(
-            f"`ptp_origin` is {options.ptp_origin}, but {own.recorder.name} begins at {start * layout.PTP_CLOCK} ns. "
-            "Give that timestamp, or one shortly before it."
+            f"`ptp_origin` is {options.ptp_origin}, but {own.recorder.name} begins at "
+            f"{start * layout.PTP_CLOCK} ns. Give that timestamp, or one shortly before it."
         )
     own.notes.append(
         f"Times of {own.recorder.name} count from the PTP timestamp {origin * layout.PTP_CLOCK} ns."

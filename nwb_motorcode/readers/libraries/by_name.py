@@ -114,7 +114,8 @@ def _reader_name(library: str, options: LibraryOptions, known: Collection[str]) 
     name = _ALIASES.get(name, name)
     if name.startswith("plexon2"):
         raise InputError(
-            "Neo's PL2 reader downloads and runs a Windows library, so it is not used. Name the .pl2 file with no format."
+            "Neo's PL2 reader downloads and runs a Windows library, so it is not used. Name the .pl2 file "
+            "with no format."
         )
     if name not in known:
         raise InputError(f"There is no reader `{library}:{options.reader}`. {suggestion(name, offered)}")

@@ -49,8 +49,8 @@ def read_phy(path: Path) -> Source:
         properties = {key: column[id] for key, column in columns.items() if id in column}
         trains.append(sorted_train(id, len(trains), samples[rows] / rate, rate, properties))
     note = (
-        f"Times in {folder.name} count from the first sample that was sorted. The folder does not say how long "
-        "the recorder ran, or the recorder's ids of the channels."
+        f"Times in {folder.name} count from the first sample that was sorted. The folder does not say how "
+        "long the recorder ran, or the recorder's ids of the channels."
     )
     device = Device("unknown", "Kilosort or Phy", "A spike sorter's output.")
     return Source(

@@ -11,8 +11,9 @@ from nwb_motorcode.arrays import Array
 from nwb_motorcode.errors import InputError
 from nwb_motorcode.readers.libraries.calls import Fetched, blamed_on, known_faults
 from nwb_motorcode.readers.libraries.options import NeoOptions
-from nwb_motorcode.readers.libraries.streams import Lead, Stream, plain_name, segment_shifts, signals_of
+from nwb_motorcode.readers.libraries.streams import Lead, Stream, segment_shifts, signals_of
 from nwb_motorcode.readers.model import Device, Events, Source, SpikeTrain, Stretch
+from nwb_motorcode.readers.store_names import plain_name
 
 _CHANNEL_AND_CLASS = re.compile(r"ch(\d{1,5})#(\d{1,5})")
 _KINDS: dict[int, Literal["unsorted", "invalidated"]] = {0: "unsorted", 255: "invalidated"}
@@ -83,7 +84,7 @@ def _stream(reader: Any, block: int, index: int, shifts: list[float], name: str)
         size = int(reader.get_signal_size(block, segment, index)) if leads else 0
         if size:
             fetch = partial(reader.get_analogsignal_chunk, block, segment, stream_index=index)
-            # Reading the last sample finds a file that is cut short, and the type that the reader truly gives.
+            # The last sample shows a file that is cut short, and the type that the reader truly gives.
             samples = Fetched(name, fetch, (size, len(leads)), fetch(size - 1, size).dtype.newbyteorder("="))
             samples[-1:]
             start = float(reader.get_signal_t_start(block, segment, index)) + shift

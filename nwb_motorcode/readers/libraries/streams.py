@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -13,6 +13,7 @@ from nwb_motorcode.quantities import parse_unit
 from nwb_motorcode.readers.libraries.options import LibraryOptions
 from nwb_motorcode.readers.model import Channel, Kind, Signal, Stretch
 from nwb_motorcode.readers.samples import Columns
+from nwb_motorcode.readers.store_names import plain_name
 from nwb_motorcode.settings import MAX_CHANNEL_ID
 
 _DIGITAL = re.compile(r"digital|sync|ttl", re.IGNORECASE)
@@ -46,14 +47,6 @@ class Stream:
     """Neo's readers give a gain of 1 where the file states none."""
 
 
-def plain_name(text: str, taken: Iterable[str] = ()) -> str:
-    """A name that NWB allows, and that is not taken."""
-    name, used = re.sub(r"[^A-Za-z0-9]+", "_", text).strip("_") or "unnamed", set(taken)
-    return next(
-        free for free in (name, *(f"{name}_{n}" for n in range(2, len(used) + 3))) if free not in used
-    )
-
-
 def segment_shifts(spans: Sequence[tuple[float, float]], notes: list[str]) -> list[float]:
     """What to add to each segment's times, so that one that would overlap follows the one before."""
     shifts, end = [], -math.inf
@@ -62,8 +55,8 @@ def segment_shifts(spans: Sequence[tuple[float, float]], notes: list[str]) -> li
         end = stop + shifts[-1]
     if any(shifts):
         notes.append(
-            f"{np.count_nonzero(shifts)} segment(s) begin before the one before them ends, or state no start. "
-            "Each is placed straight after it; the true length of the break is unknown."
+            f"{np.count_nonzero(shifts)} segment(s) begin before the one before them ends, or state no "
+            "start. Each is placed straight after it; the true length of the break is unknown."
         )
     return shifts
 

@@ -1,6 +1,5 @@
 """Finds TDT blocks and reads each into a source."""
 
-import re
 from collections.abc import Sequence
 from datetime import UTC, datetime
 from pathlib import Path
@@ -12,6 +11,7 @@ from pydantic import Field
 from nwb_motorcode.errors import InputError, suggestion
 from nwb_motorcode.readers.formats import ReadOptions
 from nwb_motorcode.readers.model import Device, Source
+from nwb_motorcode.readers.store_names import plain_name
 from nwb_motorcode.readers.tdt import stores
 from nwb_motorcode.readers.tdt.index import OFFSET, SNIP, STREAM, read_index
 from nwb_motorcode.settings import Voltage
@@ -53,7 +53,7 @@ def _source(path: Path, options: TdtOptions) -> Source:
     signals, spikes, events = [], [], []
     names: list[str] = []
     for (store, type), records in sorted(block.stores.items()):
-        name = _name(store, type, names)
+        name = plain_name(plain_name(store) + "_off" * (type == OFFSET), names)
         names.append(name)
         scale = options.scale.get(name) if isinstance(options.scale, dict) else options.scale
         if type == SNIP:
@@ -89,12 +89,4 @@ def _source(path: Path, options: TdtOptions) -> Source:
         spikes=tuple(spikes),
         events=tuple(events),
         notes=tuple(block.notes),
-    )
-
-
-def _name(store: str, type: int, taken: Sequence[str]) -> str:
-    """A name that NWB allows. TDT ends those of onsets and offsets with slashes."""
-    name = (re.sub(r"[^A-Za-z0-9_]+", "_", store.rstrip("/\\ ")) or "store") + "_off" * (type == OFFSET)
-    return next(
-        free for free in (name, *(f"{name}_{n}" for n in range(2, len(taken) + 3))) if free not in taken
     )

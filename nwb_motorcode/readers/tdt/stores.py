@@ -55,7 +55,8 @@ def signal(block: Block, name: str, store: str, records: Array, scale: float | N
         axis=1
     )
     if not sound.all():
-        fault = f"{block.path.name} has the chunks of store {store} out of step at {times[sound.argmin(), 0]:.3f} s"
+        time = times[sound.argmin(), 0]
+        fault = f"{block.path.name} has the chunks of store {store} out of step at {time:.3f} s"
         block.damaged(fault, "The store's samples from there on are left out")
     for path, own in zip(files, np.split(offsets, len(files), axis=1), strict=True):
         sound &= _present(block, path, store, own, chunk * dtype.itemsize).all(axis=1)

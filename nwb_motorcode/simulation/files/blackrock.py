@@ -1,4 +1,4 @@
-"""Writes Blackrock NEV, NSx and map files. The layouts are stated apart from the reader's, which they test."""
+"""Writes Blackrock NEV, NSx and map files. Its layouts are stated apart from the reader's, to test them."""
 
 import struct
 from collections.abc import Iterable, Sequence
