@@ -109,7 +109,7 @@ def parse_c3d(data: bytes) -> C3D:
     rows = cursor.array("<f4", frames * width).reshape(frames if width else 0, width)
     return C3D(
         parameters,
-        float(header["rate"]),
+        float(str(header["rate"])),  # The shortest decimal that gives the stored float, such as 59.94.
         first,
         rows[:, : 4 * points].reshape(len(rows), points, 4),
         rows[:, 4 * points :].reshape(len(rows), per_frame, values // per_frame),

@@ -189,11 +189,13 @@ def _heading(
 ) -> tuple[tuple[str, ...], Row, int]:
     """The titles, the columns' names, and the last line before the values."""
     rows = [_uncommented(row, delimiter) for _, row in top]
-    named, first = find_header(rows, delimiter, expect) if rows else (None, 0)
+    if not rows:
+        return (), [], 0
+    named, first = find_header(rows, delimiter, expect)
     if header and named is None and first < len(rows):
         named, first = first, first + 1
     elif header is False and named is not None:
-        named, first = None, named
+        first, named = named, None
     titles = tuple(" ".join(filter(None, row)) for row in rows[: first if named is None else named])
     names = [] if named is None else rows[named][: extent(rows[named])]
     return titles, names, top[first - 1][0] if first else 0
@@ -230,7 +232,8 @@ def _body(
     path: Path, rows: Iterator[tuple[int, Row]], width: int, delimiter: str, keep_empty: bool
 ) -> tuple[Array, Ints, tuple[int, ...]]:
     """The cells, each row's line, and the empty lines between rows."""
-    blocks, block, lines, empty = [], [], [], []
+    blocks, block, empty = [], [], []
+    lines: list[int] = []
     padding = 0
     for line, row in rows:
         if not any(row) and not (keep_empty and len(row) >= max(width, 2)):

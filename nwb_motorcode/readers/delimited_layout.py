@@ -104,7 +104,9 @@ def _holds_values(row: Row, numeric: Sequence[int], width: int) -> bool:
     if not words:
         return any(cells) and (len(row) > width / 2 or all(map(is_number, row)))
     # Names can be numbers, as in `time, 1, 2, 3`. Any other mixture is a row of values with a slip in it.
-    counting = all(cell.isdecimal() for cell in numbers) and len(set(numbers)) == len(numbers)
+    counting = (
+        not is_number(row[0]) and all(map(str.isdecimal, numbers)) and len(set(numbers)) == len(numbers)
+    )
     return len(numbers) >= len(words) and extent(row) == width and not counting
 
 

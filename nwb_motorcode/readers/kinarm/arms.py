@@ -51,7 +51,7 @@ class Arm:
         joints = np.column_stack(
             [upper, fore - upper] if self.side == "right" else [np.pi - upper, upper - fore]
         )
-        return joints - 2 * np.pi * np.round(joints / (2 * np.pi))
+        return np.asarray(joints - 2 * np.pi * np.round(joints / (2 * np.pi)))
 
 
 def read_arm(common: Parameters, side: str) -> Arm:

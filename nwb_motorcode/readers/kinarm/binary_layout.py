@@ -78,7 +78,8 @@ def read_trial(archive: Archive, name: str, common: Parameters) -> Trial:
 
 
 def _events(archive: Archive, name: str, expected: int) -> tuple[list[str], Array]:
-    labels, times = [], []
+    labels: list[str] = []
+    times: list[float] = []
     if expected or name in archive.members:
         member = _Member(archive, name, _TRIAL_VERSIONS)
         for _ in range(member.integer()):

@@ -43,7 +43,7 @@ def _read_exam(path: Path, name: str, options: KinarmOptions) -> Source:
     table = timeline.trials()
     tables = read_tables(common, int(max(table.columns.get("tp", [0]))), censor, notes)
     events = timeline.events(censor)
-    device = _device(common, [arm for arm in arms if arm.present], active, censor)
+    device = _device(common, [arm for arm in arms if arm.present], active, options, censor)
     numbers = set(table.columns.get("trial_number", np.empty(0)).tolist())
     if lacking := max(numbers, default=0) - len(numbers):
         notes.append(f"The trials are numbered up to {max(numbers)}, but {lacking} of them are not here.")
@@ -112,11 +112,15 @@ def _kept_sides(path: Path, choice: str, arms: list[Arm], active: str | None, no
     return [side]
 
 
-def _device(common: Parameters, arms: list[Arm], active: str | None, censor: Censor) -> Device:
+def _device(
+    common: Parameters, arms: list[Arm], active: str | None, options: KinarmOptions, censor: Censor
+) -> Device:
     details: dict[str, Any] = {
         "type": "kinarm",
         "robot": next((arm.robot for arm in arms if arm.robot), None),
         "arm": active or "both",
+        "locked_joint": options.locked_joint,
+        "locked_angle": options.locked_angle,
         "software_version": common.text("MANUFACTURER:SOFTWARE_VERSION"),
         "serial_number": common.text("MANUFACTURER:SERIAL_NUMBER"),
     }

@@ -39,7 +39,7 @@ class Timeline:
     def stops(self) -> Floats:
         """Trials that follow each other directly can overlap by part of a sample, which is cut off."""
         ends = self.starts + [part.frames / part.rate for part in self.parts]
-        return np.minimum(ends, np.append(self.starts[1:], np.inf))
+        return np.asarray(np.minimum(ends, np.append(self.starts[1:], np.inf)))
 
     @cached_property
     def timestamps(self) -> Floats:

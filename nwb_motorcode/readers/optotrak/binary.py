@@ -63,8 +63,8 @@ def read_binary(name: FileName, options: OptotrakOptions, notes: list[str]) -> l
     header, items = _read_items(path, options.salvage, notes)
     if content is None:
         raise InputError(
-            f"{path.name} could hold positions, volts or raw sensor data; only NDI's own file names tell which.\n"
-            "Restore its name (`C#001.dat`, `.n3d`, `V1#001.dat`), or set `content` to `positions` or `volts`."
+            f"{path.name} could hold positions, volts or raw sensor data; only NDI's names tell which.\n"
+            "Restore its name (`C#001.dat`, `V1#001.dat`), or set `content` to `positions` or `volts`."
         )
     # The shortest decimal that gives the stored float: 59.94, and not 59.939999.
     rate, started = float(str(header["rate"])), _started(header)
@@ -73,7 +73,7 @@ def read_binary(name: FileName, options: OptotrakOptions, notes: list[str]) -> l
         missing = np.isnan(floats)
         if floats.shape[2] != 3 or items.itemsize != 12 or (missing.any(axis=2) != missing.all(axis=2)).any():
             raise InputError(
-                f"{path.name} does not hold x, y and z for each marker; it looks like raw sensor or analog data. "
+                f"{path.name} holds no x, y and z of markers; it looks like raw sensor or analog data. "
                 "Convert raw files to 3D with NDI's software."
             )
         return [Stream(path, MARKERS, floats, rate, "meters", (1e-3,) * floats.shape[1], started=started)]
@@ -103,7 +103,7 @@ def _read_items(path: Path, salvage: bool, notes: list[str]) -> tuple[Any, Array
         raise InputError(f"{path.name} has no sound Optotrak header. Copy it again from its original.")
     frames, rest = divmod(path.stat().st_size - _HEADER.itemsize, items * item.itemsize)
     if (frames, rest) != (stated, 0):
-        fault = f"{path.name} holds {frames} whole frames{' and a part' if rest else ''}, but its header says {stated}."
+        fault = f"{path.name} holds {frames} frames{' and a part' * bool(rest)}; its header says {stated}."
         if not salvage:
             raise InputError(f"{fault}\nCopy it again, or convert the frames that it has with `--salvage`.")
         frames = min(frames, stated) or frames
@@ -124,7 +124,7 @@ def _counts(path: Path, words: Array, options: OptotrakOptions) -> tuple[Array, 
     if options.odau_model is None or options.odau_gain is None or options.odau_digital is None:
         raise InputError(
             f"{path.name} holds ODAU counts, and nothing in it gives their scale.\n"
-            "Set `odau_model` (I or II), `odau_gain` and `odau_digital` (true or false), or give the `V` file."
+            "Set `odau_model` (I or II), `odau_gain` and `odau_digital` (true or false), or give the volts."
         )
     counts, digital = np.split(words, [words.shape[1] - options.odau_digital], axis=1)
     if options.odau_model == "I":

@@ -81,7 +81,7 @@ def _checked_frames(table: Delimited, numbers: Floats, rows: Bools) -> Floats:
     sound = (frames == np.round(frames)) & (np.diff(frames, prepend=-1) > 0) & (frames < 2**31)
     if not sound.all():
         raise InputError(
-            f"{table.file_name}, line {table.lines[rows][~sound][0]}: `Frame` is not a whole number above the "
+            f"{table.file_name}, line {table.lines[rows][~sound][0]}: `Frame` is no whole number above the "
             "one before it. Sort the rows by frame, with one trial in a file."
         )
     return frames - min(frames.min(initial=1), 1)
@@ -106,7 +106,7 @@ def _rate(table: Delimited, options: OptotrakOptions) -> float:
     stated = to_number(text, marks.pop()) if text and not re.fullmatch(r"\d+,\d{3}|.*\s.*", text) else None
     if stated is None:
         raise InputError(
-            f"{table.file_name} states no clear rate. It needs a line such as `Frequency: 100` above its titles, "
+            f"{table.file_name} states no clear rate. It needs a line such as `Frequency: 100`, "
             "or else the option `rate`, as in `rate: 100 Hz`."
         )
     if options.rate and not np.isclose(options.rate, stated):
@@ -143,7 +143,7 @@ def _markers(path: Path, titles: list[str]) -> tuple[tuple[str, ...], list[int]]
         match = _AXIS_TITLE.fullmatch(title)
         if match is None or markers.setdefault(match[1], {}).setdefault(match[2].lower(), index) != index:
             raise InputError(
-                f"{path.name}: the title {title[:40]!r} is repeated, or is not a marker's name with x, y or z. "
+                f"{path.name}: the title {title[:40]!r} is repeated, or is no marker's x, y or z. "
                 "Correct it, or read the file with `format: table`."
             )
     if lacking := [marker for marker, axes in markers.items() if len(axes) != 3]:

@@ -19,7 +19,7 @@ _ROTATION_TOLERANCE = 2e-3
 class Transform(Section):
     """A rigid change of axes: ``workspace = rotation @ (recorded - origin)``."""
 
-    origin: tuple[Length, Length, Length] = Field(("0 m",) * 3, validate_default=True)  # type: ignore[assignment]
+    origin: tuple[Length, Length, Length] = Field(("0 m",) * 3, validate_default=True)
     """Where the workspace's origin lies in the recorded axes."""
     rotation: tuple[Vector, Vector, Vector] = ((1, 0, 0), (0, 1, 0), (0, 0, 1))
     """Three rows: the workspace's x, y and z directions in the recorded axes."""

@@ -88,7 +88,7 @@ def marker_signals(placed: Placed, options: OptotrakOptions, notes: list[str]) -
                     stream.stretch(path, start) for (stream, start), path in zip(placed, paths, strict=True)
                 ),
                 "meters",
-                f"Path of the Optotrak marker {label}{f' ({placement})' if placement else ''}; NaN while occluded.",
+                f"Path of the marker {label}{f' ({placement})' if placement else ''}; NaN while occluded.",
                 {"marker": label, "reference_frame": axes_of(options)}
                 | ({"placement": placement} if placement else {}),
             )

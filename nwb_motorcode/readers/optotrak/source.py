@@ -66,7 +66,8 @@ def _read_session(session: list[Recording], settings: list[Path], options: Optot
     durations = [max(stream.stretch(stream.samples, 0).stop for stream in streams) for streams in trials]
     headers = [next((stream.started for stream in streams if stream.started), None) for streams in trials]
     details = {"type": "optotrak", "axes": axes_of(options)}
-    starts, table = np.zeros(1), None
+    starts: Floats = np.zeros(1)
+    table = None
     if len(session) > 1 or options.trial_per_file:
         starts, details["trial_clock"] = _trial_starts(headers, durations, notes)
         table = trial_table(starts, starts + durations, _trial_numbers(session))

@@ -16,6 +16,7 @@ from nwb_motorcode.readers.cursor import Cursor, DamageError
 
 HEADER_BYTES = 128
 
+_HDF5_VERSIONS = (b"\x00\x02IM", b"\x02\x00MI")
 _MATRIX, _COMPRESSED = 14, 15
 _DATA_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
 _CELL, _STRUCT, _OBJECT, _CHAR, _SPARSE, _FUNCTION, _OPAQUE = 1, 2, 3, 4, 5, 16, 17
@@ -39,7 +40,7 @@ def load_matlab(path: Path) -> dict[str, Array | None]:
             limit = _MAX_EXPANSION * path.stat().st_size
             if header[-2:] not in (b"IM", b"MI") or len(header) < HEADER_BYTES:
                 raise DamageError("it does not start as one of version 5 or later")
-            if header.startswith(b"MATLAB 7.3"):
+            if header.endswith(_HDF5_VERSIONS):
                 return dict(_flattened("", _load_hdf5(path, limit)))
             _check_elements(Cursor(file.read()), "<" if header.endswith(b"IM") else ">")
             return dict(_flattened("", _load_v5(path, limit)))

@@ -10,6 +10,8 @@ from nwb_motorcode.errors import InputError, suggestion
 from nwb_motorcode.readers.table.matlab_file import load_matlab
 from nwb_motorcode.readers.table.sheet import Column, Sheet
 
+# With no time column to go by, time runs along a dimension that is this many times the other.
+_CLEARLY_LONGER = 20
 _PICKS = r"\[?\s*(\d{1,9}(?:\s*:\s*(?:\d{1,9}|end))?(?:[\s,]+\d{1,9}(?::(?:\d{1,9}|end))?)*)\s*\]?"
 _SELECTOR = re.compile(rf"([\w.]+)(?:\(\s*(?::\s*,\s*{_PICKS}|{_PICKS}\s*,\s*:)\s*\))?")
 
@@ -52,7 +54,7 @@ class MatlabSheet(Sheet):
         matrix = self._variables[name]
         if matrix is None or matrix.ndim != 2 or not matrix.size:
             raise InputError(
-                f"{self.name}: `{name}` is {_shape(matrix)}. Choose a vector, matrix or cell of real numbers or "
+                f"{self.name}: `{name}` is {_shape(matrix)}. Choose a matrix or cell of numbers or "
                 "text; save a MATLAB table with `table2struct(t, 'ToScalar', true)`."
             )
         self._used.add(name)
@@ -66,7 +68,7 @@ class MatlabSheet(Sheet):
                 f"{self.name}: `{name}` is square, so its samples could run either way. "
                 f"Write `{name}(:,1:end)` if they run down, or `{name}(1:end,:)` if across."
             )
-        if rows is None and min(down, across) > 1:
+        if rows is None and min(down, across) > max(1, max(down, across) / _CLEARLY_LONGER):
             raise InputError(
                 f"{self.name}: `{name}` is {_shape(matrix)}, and no time column shows which way it runs. "
                 f"Name its columns, as in `{name}(:,1:end)`, or its rows, as in `{name}(1,:)`."

@@ -165,7 +165,7 @@ class TableOptions(ReadOptions):
     """The unit of every time in the files: `s`, `ms`, or a clock's tick such as `25 us`."""
     rate: Rate | None = None
     """The rate of the signals' rows, if there is no column of times."""
-    start: Duration = Field("0 s", validate_default=True)  # type: ignore[assignment]
+    start: Duration = Field("0 s", validate_default=True)
     """The time of the first row, with `rate`."""
     start_at_zero: bool = False
     """Subtract the first time from all, for a clock that started long before the session."""
@@ -192,9 +192,10 @@ class TableOptions(ReadOptions):
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
-        for timed in (self, *self.signals.values()):
-            if timed.time and timed.rate:
-                raise ValueError("give `time` or `rate`, not both")
+        if (self.time and self.rate) or any(s.time and s.rate for s in self.signals.values()):
+            raise ValueError("give `time` or `rate`, not both")
+        if self.start and not (self.rate or any(s.rate for s in self.signals.values())):
+            raise ValueError("`start` goes with `rate`; to move a column of times, use `sync`")
         for name, signal in self.signals.items():
             if not (signal.time or signal.rate or self.time or self.rate):
                 raise ValueError(f"the signal `{name}` needs a `time` column or a `rate`")

@@ -28,8 +28,8 @@ class Piece:
     def span(self) -> tuple[float, float] | None:
         """From the first time to the last, if there are any."""
         edges = [edge for s in self.signals for edge in (s.stretches[0].start, s.stretches[-1].stop)]
-        points = [record.times for record in (*self.spikes, *self.events) if len(record.times)]
-        edges += [edge for times in points for edge in (times[0], times[-1] + _LAST_INSTANT)]
+        points = [train.times for train in self.spikes] + [events.times for events in self.events]
+        edges += [edge for times in points if len(times) for edge in (times[0], times[-1] + _LAST_INSTANT)]
         if self.trials is not None:
             limits = [self.trials.columns.get(key, np.empty(0)) for key in ("start_time", "stop_time")]
             edges += [edge for times in limits if len(times) for edge in (times.min(), times.max())]
@@ -76,7 +76,7 @@ def _checked(sheet: Sheet, trials: Table) -> Table:
     stops = trials.columns.get("stop_time", starts)
     if len(faulty := np.flatnonzero(~(np.isfinite(starts + stops) & (stops >= starts)))):
         raise InputError(
-            f"{sheet.place(int(faulty[0]))}: the trial's start or stop is missing, or it stops before it starts. "
+            f"{sheet.place(int(faulty[0]))}: the trial has no start or stop, or stops before it starts. "
             "Correct it, or delete the row."
         )
     return trials

@@ -28,7 +28,7 @@ class Column(NamedTuple):
     def in_si(self, unit: Unit) -> Array:
         # Dividing by 1000 rounds correctly where multiplying by 0.001 does not.
         inverse = round(1 / unit.factor) if 1e-12 < unit.factor < 1 else 0
-        values = self.values.astype(float)
+        values: Array = self.values.astype(float)
         return values / inverse if inverse and 1 / inverse == unit.factor else values * unit.factor
 
 
@@ -66,7 +66,7 @@ class Sheet(ABC):
         for column in columns:
             if rows is not None and len(column.values) != rows:
                 raise InputError(
-                    f"{self.name}: `{column.label}` has {len(column.values)} values, but what it goes with has "
+                    f"{self.name}: `{column.label}` has {len(column.values)} values, but its companions have "
                     f"{rows}. Choose columns of one length; a signal can have its own `time`."
                 )
         return columns
@@ -82,7 +82,7 @@ class Sheet(ABC):
         broken = np.flatnonzero(~(np.abs(values) < 2**53) | (values != np.round(values)))
         if len(broken):
             raise InputError(
-                f"{self.place(int(broken[0]))}: `{column.label}` is {values[broken[0]]:g}, not a whole number. "
+                f"{self.place(int(broken[0]))}: `{column.label}` is {values[broken[0]]:g}, no integer. "
                 "Correct it, or check that the recipe names the right column."
             )
         return values.astype(np.int64)
@@ -147,6 +147,6 @@ class TextSheet(Sheet):
     def check_no_row_is_skipped(self) -> None:
         if self._table.empty_lines:
             raise InputError(
-                f"{self.name}, line {self._table.empty_lines[0]} is blank, and with `rate` it could be a lost "
+                f"{self.name}, line {self._table.empty_lines[0]} is blank; with `rate` it could be a lost "
                 "sample or nothing. Write NaN in it if it is a sample, or else delete it."
             )

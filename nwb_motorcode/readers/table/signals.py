@@ -62,6 +62,7 @@ def _timed_columns(
         return times, None, sheet.select(wanted.columns, len(times))
     sheet.check_no_row_is_skipped()
     rate = wanted.rate or options.rate
+    assert rate is not None  # The options have one or the other.
     rows = len(sheet.select(wanted.columns[:1])[0].values)
     return options.start + np.arange(rows) / rate, rate, sheet.select(wanted.columns, rows)
 
@@ -106,9 +107,9 @@ def _labels(sheet: Sheet, name: str, wanted: SignalColumns, columns: list[Column
     return labels
 
 
-def _tidy(rate: float) -> float:
-    """A rate without the rounding error of the times that it came from."""
-    return float(f"{rate:.12g}")
+def _tidy(value: float) -> float:
+    """A rate or period without the rounding error of the times that it came from."""
+    return float(f"{value:.12g}")
 
 
 def _stretch(times: Floats, samples: Array) -> Stretch:
@@ -116,7 +117,7 @@ def _stretch(times: Floats, samples: Array) -> Stretch:
     regular = Stretch(samples, float(times[0]), _tidy((len(times) - 1) / (times[-1] - times[0])))
     if np.abs(regular.times() - times).max() < _ON_GRID:
         return regular
-    return Stretch(samples, regular.start, _tidy(1 / np.median(np.diff(times))), times)
+    return Stretch(samples, regular.start, _tidy(1 / float(np.median(np.diff(times)))), times)
 
 
 def _count_stretches(
@@ -134,13 +135,15 @@ def _count_stretches(
     edges = [0, *(np.flatnonzero(steps > 1.5 * typical) + 1).tolist(), len(times)]
 
     def jitter(width: float) -> float:
-        return max(np.abs(times[a:b] - times[a] - width * np.arange(b - a)).max() for a, b in pairwise(edges))
+        errors = (times[a:b] - times[a] - width * np.arange(b - a) for a, b in pairwise(edges))
+        return max(float(np.abs(error).max()) for error in errors)
 
     width = (
         min(float(f"{typical:.9g}"), float(steps[steps <= 1.5 * typical].mean()), key=jitter)
         if not rate
         else typical
     )
+    width = _tidy(width)
     if jitter(width) > MAX_BIN_JITTER * width:
         raise InputError(
             f"{sheet.name}: the times of `{name}` stray {1000 * jitter(width):.3g} ms from bins of "
@@ -156,8 +159,8 @@ def _count_stretches(
     whole = np.round(counts)
     if not ((np.abs(counts - whole) < 0.01) & (whole >= 0) & (whole < 2**32)).all():
         raise InputError(
-            f"{sheet.name}: `{name}` does not give whole counts in bins of {1000 * width:.6g} ms. Check its `unit` "
-            "(`counts` or `Hz`); smoothed rates, or rates with blanks, can be kept as `kind: behavior`."
+            f"{sheet.name}: `{name}` does not give whole counts in bins of {1000 * width:.6g} ms. "
+            "Check its `unit` (`counts` or `Hz`). Smoothed rates can be kept as `kind: behavior`."
         )
     samples = whole.astype(np.min_scalar_type(int(whole.max())))
     lead = _BIN_LEADS[wanted.time_marks] * width

@@ -167,7 +167,7 @@ def _merged_events(parts: Sequence[Events]) -> Events:
 def _stacked(parts: Sequence[Table], files: Sequence[Path]) -> Table:
     if len({frozenset((key, v.dtype == object) for key, v in part.columns.items()) for part in parts}) > 1:
         raise InputError(
-            f"The columns of `{parts[0].name}` differ in name or type between {files[0].name} and the other files. "
+            f"The columns of `{parts[0].name}` differ in name or type between {files[0].name} and others. "
             "Make them alike, or make the files separate sources."
         )
     columns = {key: np.concatenate([part.columns[key] for part in parts]) for key in parts[0].columns}
@@ -206,6 +206,6 @@ def _observed(spans: Floats, spikes: Sequence[SpikeTrain], path: Path) -> Floats
         span = np.searchsorted(observed[:, 0], train.times, "right") - 1
         if len(outside := train.times[(span < 0) | (train.times > observed[span, 1])]):
             raise InputError(
-                f"{path.name} has a spike at {outside[0]:g} s, outside the `observed` times. Correct that key."
+                f"{path.name} has a spike at {outside[0]:g} s, outside `observed`. Correct that key."
             )
     return observed

@@ -139,7 +139,7 @@ _Channels = Mapping[str, tuple[str, Floats]]
 
 def _channels(arm: Arm, trial: ExamTrial, rate: float) -> _Channels:
     """The unit and samples of each channel."""
-    channels = {}
+    channels: dict[str, tuple[str, Floats]] = {}
     values = trial.link_angles
     for measure, unit in (("Ang", "Rad"), ("Vel", "Rad/s"), ("Acc", "Rad/s**2")):
         channels |= {f"{arm.side.title()}_L{k + 1}{measure}": (unit, values[:, k]) for k in (0, 1)}
@@ -161,7 +161,7 @@ def _c3d_members(
     points = np.zeros((len(analog), len(hands), 4))
     for slot, hand in enumerate(hands.values()):
         points[:, slot, :2] = hand
-    described = {
+    described: Groups = {
         "POINT": {"LABELS": list(hands) or "", "UNITS": "m"},
         "ANALOG": {"LABELS": list(channels), "UNITS": [unit for unit, _ in channels.values()]},
     }
