@@ -1,4 +1,4 @@
-"""Writes simulated spikes, hand movement and trials to an NWB file with plain PyNWB, for analyses' benchmarks."""
+"""Writes simulated spikes, hand movement and trials with plain PyNWB, for the analyses' benchmarks."""
 
 from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
@@ -50,7 +50,7 @@ def center_out(trials: int, rng: np.random.Generator, targets: int = 8, rate: fl
 
 
 def poisson_train(rates: np.ndarray, sampling_rate: float, rng: np.random.Generator) -> np.ndarray:
-    """Spike times from a rate in spikes/s that is sampled evenly from time zero. Below zero counts as zero."""
+    """Spike times from a rate in spikes/s sampled evenly from time zero. Below zero counts as zero."""
     expected = np.append(0, np.cumsum(np.maximum(rates, 0))) / sampling_rate
     marks = np.sort(rng.uniform(0, expected[-1], rng.poisson(expected[-1])))
     return np.interp(marks, expected, np.arange(len(expected)) / sampling_rate)

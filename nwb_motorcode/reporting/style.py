@@ -105,7 +105,7 @@ def empty(axes: Axes, why: str) -> None:
 
 
 def keep_text_literal(figure: Figure) -> Figure:
-    """Stop Matplotlib from reading dollar signs in names as mathematics. Its own numeric ticks may have them."""
+    """Stop Matplotlib from reading dollar signs in names as mathematics. Its own ticks may have them."""
     numeric = set()
     for axes in figure.axes:
         for axis in (axes.xaxis, axes.yaxis):

@@ -19,7 +19,7 @@ def test_landmarks_that_the_trials_lack_are_those_of_the_reach_and_not_of_the_fa
 
 def test_the_trials_own_landmarks_come_first_and_trials_without_are_counted():
     task, notes = center_out(1), []
-    task.trials["move_onset_time"] = task.trials.go_cue_time + [0.1, np.nan, -0.1, 0.1, 0.1, 0.1, 0.1, 0.1]
+    task.trials["move_onset_time"] = task.trials.go_cue_time + np.array([0.1, np.nan, -0.1, *[0.1] * 5])
     reaches = Reaches(task.session(), notes)
     reaches.require("go_cue_time", reaches.event("move_onset"))
     assert reaches.ids.tolist() == [0, 3, 4, 5, 6, 7]
@@ -49,6 +49,8 @@ def test_directions_come_from_the_trials_or_else_from_the_hand(targets):
     bare = task.session(trials=task.trials[["start_time", "stop_time"]])
     np.testing.assert_allclose(Reaches(bare, notes).directions, task.directions, atol=1e-9)
     assert "the movement's" in notes[-1]
+    cued = Reaches(task.session(trials=task.trials.drop(columns="target_direction")), notes)
+    assert (cued.event("auto"), cued.event("auto", direction=True)) == ("go_cue_time", "move_onset_time")
 
 
 def test_a_planar_task_tracked_in_space_has_planar_directions():

@@ -1,4 +1,4 @@
-"""From the labs' own files, through the shipped recipes, to figures that other code computed from those files."""
+"""From the labs' own files, through the shipped recipes, to figures that other code computed."""
 
 import numpy as np
 import pytest

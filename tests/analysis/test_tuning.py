@@ -137,7 +137,7 @@ def test_a_session_without_movement_gets_its_cosines_and_a_note():
     task = center_out(3)
     session = task.session(tuned_to_targets(task, ring(2)), position=None, velocity=None)
     result = run("tuning", session)
-    assert result.table.r2.notna().all() and result.table.lag.isna().all()
+    assert result.table.r2.notna().all() and "lag" not in result.table
     assert "models of the movement were not fitted" in result.notes[-1]
     pd.testing.assert_frame_equal(result.table, run("tuning", session).table)
     assert not result.table.baseline_low.equals(run("tuning", session, seed=1).table.baseline_low)

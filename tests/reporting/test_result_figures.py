@@ -28,7 +28,7 @@ def rendered(figure):
 def test_every_analysis_has_a_figure_and_an_unknown_one_is_refused():
     assert [name for name in analyses() if not has_figure(name)] == []
     result = run("unit-quality", center_out(1).session([[1.0]]))
-    with pytest.raises(InputError, match="no figure for results of `os.path`"):
+    with pytest.raises(InputError, match=r"no figure for results of `os\.path`"):
         draw(replace(result, method="os.path"))
 
 

@@ -46,7 +46,7 @@ def decode(session: Session, parameters: DecodeParameters) -> Result:
     notes: list[str] = []
     rng = np.random.default_rng(parameters.seed)
     reaches = Reaches(session, notes, parameters.onset_fraction)
-    event = reaches.event(parameters.align)
+    event = reaches.event(parameters.align, direction=True)
     start, stop = window = parameters.window or reaches.movement_window(event)
     reaches.require(event, direction=True)
     responses = _observed_together(Responses.of(session, parameters.encoders), reaches, event, window, notes)
@@ -54,8 +54,8 @@ def decode(session: Session, parameters: DecodeParameters) -> Result:
     held_out = -(-len(reaches) // parameters.folds)
     if len(targets.directions) < 2 or len(reaches) < max(parameters.folds, held_out + _FEWEST_TO_TRAIN):
         raise InputError(
-            f"{session.name} has {len(reaches)} trials to {len(targets.directions)} targets. Decoding needs two "
-            f"targets, a trial for each of {parameters.folds} `folds`, and {_FEWEST_TO_TRAIN} to train on."
+            f"{session.name} has {len(reaches)} trials to {len(targets.directions)} targets. "
+            f"Decoding needs two targets, a trial in each of the `folds`, and {_FEWEST_TO_TRAIN} to train on."
         )
 
     width = responses.bin_width(parameters.bin_width, notes, coarsest=_COARSEST)
@@ -103,7 +103,7 @@ def _observed_together(
 
 
 def _displayed(reaches: Reaches, bins: Bins) -> Floats:
-    """What the regression should give: nothing until 50 ms after the target appears, and then its direction."""
+    """The wanted output: nothing until 50 ms after the target appears, and then its direction."""
     shown = reaches.cues
     if reaches.has("target_on_time"):
         shown = np.fmin(reaches.times("target_on_time"), shown)

@@ -49,7 +49,7 @@ def reverse_regression(wanted: Floats, rates: Floats, targets: Ints, penalty: fl
     The dissertation fits averages over trials. Weights fitted to those amplify a single trial's noise, so
     here the rows are the bins of single trials.
     """
-    seen = np.isfinite(rates).all(axis=-1)
+    seen = np.asarray(np.isfinite(rates).all(axis=-1))
     center = cross_condition_mean(rates, targets)
     offset = cross_condition_mean(np.where(seen[..., None], wanted, np.nan), targets)
     scale = value_range(rates)[0, 0]

@@ -116,8 +116,8 @@ _COLUMNS = {
     "trials": Column("The number of trials decoded in the fold."),
     "median_error": Column("The median angle between the decoded direction and the target's.", "radians"),
     "p_value": Column(
-        "Of decoding no better than with shuffled targets. Exact for a fold; for a decoder it is the least of "
-        "its folds' times their number, which is conservative."
+        "Of decoding no better than with shuffled targets. Exact for a fold; for a decoder it is the "
+        "least of its folds' times their number, which is conservative."
     ),
     "reason": Column("Why the row has NaN, if it does."),
     **{f"{name}_direction": Column(f"The direction of {of}.", "radians") for name, of in _SOURCES.items()},

@@ -66,7 +66,7 @@ def _deviations(rates: Floats) -> tuple[Floats, Floats]:
 
 
 def autocovariances(rates: Floats, lags: int) -> Floats:
-    """Each unit's covariance with itself 1 to `lags` bins later, over the pairs of bins that were observed."""
+    """Each unit's covariance with itself 1 to `lags` bins later, over the observed pairs of bins."""
     change, seen = _deviations(rates)
     sums = [
         [np.vecdot(each[:, :-lag], each[:, lag:]) for lag in range(1, lags + 1)] for each in (change, seen)

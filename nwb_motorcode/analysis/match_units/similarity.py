@@ -82,7 +82,7 @@ def waveform_similarity(first: list[Waveforms | None], second: list[Waveforms | 
         return np.full((len(first), len(second)), np.nan)
     length = min(len(each.mean) for each in known)
     a, b = (
-        np.array([each.mean[:length] if each in known else np.full(length, np.nan) for each in day])  # type: ignore[union-attr]
+        np.array([each.mean[:length] if each in known else np.full(length, np.nan) for each in day])
         for day in (first, second)
     )
     peak = np.full((len(a), len(b)), np.nan)
@@ -125,7 +125,7 @@ def scored(similarities: dict[str, Floats], electrode: Floats, different: Bools)
 
 
 def _standard_scores(name: str, similarity: Floats, different: Bools) -> Floats:
-    """In SDs of the different pairs, on a scale that spreads out the very alike. Unknown counts as typical."""
+    """In SDs of the different pairs, on a scale that spreads out the very alike. The unknown is 0."""
     values = (
         -np.log(_RATE_DRIFT - similarity)
         if name == "rate"
@@ -134,7 +134,7 @@ def _standard_scores(name: str, similarity: Floats, different: Bools) -> Floats:
     null = values[different & np.isfinite(values)]
     if len(null) < 2 or np.ptp(null) < 1e-9:
         return np.zeros(values.shape)
-    return np.nan_to_num((values - null.mean()) / null.std())
+    return np.asarray(np.nan_to_num((values - null.mean()) / null.std()))
 
 
 def _assigned(score: Floats, allowed: Bools) -> Bools:

@@ -36,7 +36,7 @@ def within(intervals: Floats, starts: Floats, stops: Floats) -> Bools:
     if not len(intervals):
         return np.zeros(starts.shape, dtype=bool)
     row = np.searchsorted(intervals[:, 0], starts + ROUNDING, side="right") - 1
-    return (row >= 0) & (stops - ROUNDING <= intervals[row, 1])
+    return np.asarray((row >= 0) & (stops - ROUNDING <= intervals[row, 1]))
 
 
 def spike_counts(spikes: Spikes, edges: Floats) -> Floats:

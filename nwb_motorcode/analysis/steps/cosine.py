@@ -1,4 +1,4 @@
-"""Cosine tuning in the plane and in space: ``rate = baseline + depth * cos(angle to the preferred direction)``."""
+"""Cosine tuning in the plane and in space: ``rate = baseline + depth * cos(angle to preferred)``."""
 
 from dataclasses import dataclass
 

@@ -32,9 +32,7 @@ def target_axis(directions: Floats) -> Axis:
     return Axis(target_azimuth(directions), "Target direction", "radians")
 
 
-def labelled(
-    values: ArrayLike, description: str, unit: str = "", /, **axes: Axis | ArrayLike
-) -> xr.DataArray:
+def labelled(values: ArrayLike, description: str, unit: str = "", /, **axes: object) -> xr.DataArray:
     """An array whose dimensions are the keywords, in order, each with an `Axis` or with bare labels."""
     coordinates: dict[str, Any] = {
         name: (name, np.asarray(axis.values), {"description": axis.description, "unit": axis.unit})

@@ -6,7 +6,7 @@ from nwb_motorcode.arrays import Floats, Ints
 
 
 def signed_root(values: Floats) -> Floats:
-    """The square root, which steadies the variance of counts. An envelope that dips below 0 keeps its sign."""
+    """The square root, which steadies the variance of counts. An envelope below 0 keeps its sign."""
     return np.asarray(np.copysign(np.sqrt(np.abs(values)), values))
 
 
@@ -16,13 +16,13 @@ def observed_mean(values: Floats, axis: int = 0) -> Floats:
     return ratio(np.sum(values, axis=axis, where=present), present.sum(axis=axis))
 
 
-def ratio(numerator: Floats, denominator: Floats) -> Floats:
+def ratio(numerator: Floats, denominator: Floats | Ints) -> Floats:
     """The quotient; NaN, with no warning, where the denominator is zero."""
     return np.asarray(numerator / np.where(denominator == 0, np.nan, denominator))
 
 
 def condition_means(values: Floats, conditions: Ints, count: int | None = None) -> Floats:
-    """The mean over the trials of each condition from 0 to ``count - 1``: (condition, ...) from (trial, ...)."""
+    """The mean over the trials of each condition from 0 to ``count - 1``, along the first axis."""
     count = int(conditions.max()) + 1 if count is None else count
     return np.stack([observed_mean(values[conditions == condition]) for condition in range(count)])
 

@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from nwb_motorcode.analysis.inputs import Session
 from nwb_motorcode.analysis.steps.directions import from_angles, group_targets, spanned_axes, unit_vectors
-from nwb_motorcode.arrays import Bools, Floats, Ints
+from nwb_motorcode.arrays import Floats, Ints
 from nwb_motorcode.errors import InputError, suggestion
 from nwb_motorcode.signals.filters import magnitude
 from nwb_motorcode.signals.landmarks import find_landmarks
@@ -61,8 +62,9 @@ class Reaches:
     def ids(self) -> Ints:
         return np.asarray(self._all.index[self._rows])
 
-    def keep(self, wanted: Bools, fault: str) -> None:
+    def keep(self, wanted: ArrayLike, fault: str) -> None:
         """Leave out the other trials. `fault` completes "3 of 80 trials were left out because ..."."""
+        wanted = np.asarray(wanted, dtype=bool)
         if not wanted.any():
             raise InputError(f"{self._session.name}: no trial is left to analyse, because {fault}.")
         if not wanted.all():
@@ -83,11 +85,16 @@ class Reaches:
         """Whether the trials table gives this event in at least half of the trials."""
         return event in self._all and bool(np.isfinite(self._column(event)).mean() >= 0.5)
 
-    def event(self, align: str) -> str:
-        """The column that the parameter `align` means: ``go_cue`` is short for ``go_cue_time``."""
+    def event(self, align: str, *, direction: bool = False) -> str:
+        """The column that the parameter `align` means: ``go_cue`` is short for ``go_cue_time``.
+
+        An analysis that relates the activity around the event to `directions` says so with `direction`.
+        """
         if align != "auto":
             return align if align in self._all or align.endswith("_time") else f"{align}_time"
-        event = next(filter(self.has, CUES), "move_onset_time")
+        # A direction measured from the movement belongs to that movement, wherever in the trial it lies.
+        measured = direction and not self._gives("target_direction")
+        event = next(filter(self.has, () if measured else CUES), "move_onset_time")
         self._notes.append(f"Trials are aligned on `{event}`; set `align` for another event.")
         return event
 
@@ -101,8 +108,8 @@ class Reaches:
 
     def times(self, event: str) -> Floats:
         """When the event happened in each trial, on the session clock; NaN where it did not."""
-        if event in MOVEMENT and not (event in self._all and np.isfinite(self._column(event)).any()):
-            return self._measured[self._rows, MOVEMENT.index(event)]
+        if event in MOVEMENT and not self._gives(event):
+            return np.asarray(self._measured[self._rows, MOVEMENT.index(event)])
         if event not in self._all:
             known = dict.fromkeys([*(name for name in self._all if name.endswith("_time")), *MOVEMENT])
             raise InputError(
@@ -121,7 +128,7 @@ class Reaches:
 
     @property
     def directions(self) -> Floats:
-        """Unit vectors towards the targets in hand space: (trial, 2), or (trial, 3) if they leave the plane."""
+        """Unit vectors towards the targets in hand space: (trial, 2), or (trial, 3) if not planar."""
         return self._directions[self._rows]
 
     def targets(self) -> Targets:
@@ -130,6 +137,9 @@ class Reaches:
         if not real:
             self._notes.append(f"Directions vary freely, so trials are grouped in {len(directions)} sectors.")
         return Targets(labels, directions)
+
+    def _gives(self, name: str) -> bool:
+        return name in self._all and bool(np.isfinite(self._column(name)).any())
 
     def _column(self, name: str) -> Floats:
         column = self._all[name]
@@ -152,8 +162,8 @@ class Reaches:
             speed = magnitude(self._session.velocity)
         except InputError as error:
             raise InputError(
-                f"{self._session.name}: the trials lack the movement's onset, peak or offset, and it cannot be "
-                f"measured. Set `align` to one of their own times, or mend this:\n{error}"
+                f"{self._session.name}: the trials lack the movement's onset, peak or offset, and it "
+                f"cannot be measured. Set `align` to one of their own times, or mend this:\n{error}"
             ) from error
         found = find_landmarks(speed, self._cues, self._outward_stops(), fraction=self._fraction)
         self._notes.append(
@@ -162,7 +172,7 @@ class Reaches:
         return np.column_stack([found.onset, found.peak_time, found.offset])
 
     def _outward_stops(self) -> Floats:
-        """The trials' ends, brought forward where the hand turns home: a return is often the faster movement."""
+        """The trials' ends, or when the hand turns home: a return is often the faster movement."""
         velocity, stops = self._session.velocity, self._column("stop_time").copy()
         firsts, lasts = np.searchsorted(velocity.time, self._cues), np.searchsorted(velocity.time, stops)
         for trial in np.flatnonzero(lasts - firsts > 2):
@@ -177,7 +187,7 @@ class Reaches:
 
     @cached_property
     def _directions(self) -> Floats:
-        if "target_direction" not in self._all or not np.isfinite(self._column("target_direction")).any():
+        if not self._gives("target_direction"):
             return self._movement_directions()
         azimuths = self._column("target_direction")
         if "target_elevation" in self._all:
@@ -196,8 +206,8 @@ class Reaches:
             ) from error
         if len(position.labels) > 3 or (position.unit == "radians" and len(position.labels) > 1):
             raise InputError(
-                f"{self._session.name}: the trials have no `target_direction`, and {', '.join(position.labels)} "
-                "are not one point's coordinates. Choose the hand with `position`."
+                f"{self._session.name}: the trials have no `target_direction`, and "
+                f"{', '.join(position.labels)} are not one point's coordinates. Choose the hand with `position`."
             )
         moved = position.at(self._measured[:, 2]) - position.at(self._measured[:, 0])
         axes = spanned_axes(moved)

@@ -53,18 +53,17 @@ def observed_groups(present: Bools) -> Iterator[tuple[Bools, Ints]]:
 
 
 def inverses(grams: Floats) -> Floats:
-    """The inverse of each symmetric matrix of products; NaN for those that are singular, in whatever units."""
+    """The inverse of each symmetric matrix of products; NaN for the singular, in whatever units."""
     scale = np.sqrt(np.maximum(np.diagonal(grams, axis1=-2, axis2=-1), 1e-300))
     scales = scale[..., :, None] * scale[..., None, :]
     scaled = grams / scales
     regular = (np.linalg.eigvalsh(scaled)[..., 0] > 1e-10)[..., None, None]
-    return (
-        np.where(regular, np.linalg.inv(np.where(regular, scaled, np.eye(scale.shape[-1]))), np.nan) / scales
-    )
+    inverse = np.linalg.inv(np.where(regular, scaled, np.eye(scale.shape[-1])))
+    return np.where(regular, inverse / scales, np.nan)
 
 
 def _center(values: Floats) -> tuple[Floats, Floats]:
-    """Subtract each row's mean in place. Returns the means and sums of squares, 0 if they are mere rounding."""
+    """Subtract each row's mean in place. Returns the means and the sums of squares, 0 if mere rounding."""
     mean = values.mean(axis=-1)
     values -= mean[..., None]
     squares = np.einsum("...n,...n->...", values, values)
@@ -97,7 +96,7 @@ def fit_linear(predictors: Floats, values: Floats) -> LinearFit:
     intercept, r2, residual = np.full((3, *size), np.nan)
     slopes, count = np.full((*size, width), np.nan), np.zeros(size, dtype=int)
     fault = np.ones(size, dtype=np.int8)
-    complete = np.isfinite(stacked).all(axis=0).all(axis=0)
+    complete = np.asarray(np.isfinite(stacked).all(axis=(0, 1)))
     for rows, columns in observed_groups(np.isfinite(flat) & complete[:, None]):
         count[:, columns] = rows.sum()
         if rows.sum() < width + 2:
@@ -129,7 +128,7 @@ def weighted_coefficients(predictors: Floats, values: Floats, weights: Floats) -
     design = np.column_stack([np.ones(len(predictors)), predictors])
     flat, width = values.reshape(len(values), -1), design.shape[1]
     found = np.full((len(weights), flat.shape[1], width), np.nan)
-    for rows, columns in observed_groups(np.isfinite(flat) & np.isfinite(design).all(axis=1)[:, None]):
+    for rows, columns in observed_groups(np.isfinite(flat) & np.isfinite(design).all(axis=1, keepdims=True)):
         x, y = design[rows], _part(flat, rows, columns).T
         step = max(4_000_000 // (width * (len(x) + len(columns))), 1)
         for first in range(0, len(weights), step):

@@ -21,7 +21,7 @@ def shuffles(trials: int, resamples: int, rng: np.random.Generator) -> Ints:
 
 
 def resampled_p_value(observed: Floats, null: Floats) -> Floats:
-    """The share of `null`, along its first axis, that is at least `observed`, counting the data as one of it."""
+    """The share of `null`, along its first axis, that reaches `observed`; the data count as one of it."""
     at_least = (null >= observed - _TIE * np.abs(observed)).sum(axis=0)
     return np.where(np.isnan(observed), np.nan, (1 + at_least) / (1 + (~np.isnan(null)).sum(axis=0)))
 
@@ -32,7 +32,7 @@ def shuffled_fit_p_value(
     """The p-value of each response's R² among fits to shuffled trials, whatever the noise's distribution."""
     flat = values.reshape(len(values), -1)
     p_value = np.full(flat.shape[1], np.nan)
-    for rows, columns in observed_groups(np.isfinite(flat) & np.isfinite(predictors).all(axis=1)[:, None]):
+    for rows, columns in observed_groups(np.isfinite(flat) & np.isfinite(predictors).all(1, keepdims=True)):
         x, y = predictors[rows], flat[rows][:, columns]
         step = max(1_000_000 // (len(x) + len(columns)), 1)
         null = [

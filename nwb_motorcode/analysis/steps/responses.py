@@ -76,7 +76,7 @@ class Responses:
         return Responses(self.session_name, self.ids[rows], source)
 
     def blocks(self, bins: Bins, values: int = 10_000_000) -> Iterator[tuple[Ints, "Responses"]]:
-        """The responses with their positions, so few at a time that their rates hold about `values` numbers."""
+        """The responses with their positions, in blocks whose rates hold about `values` numbers."""
         size = max(values // max(bins.edges.size, 1), 1)
         for first in range(0, len(self), size):
             rows = np.arange(first, min(first + size, len(self)))
@@ -100,8 +100,8 @@ class Responses:
             width = round(round(width / self.resolution) * self.resolution, 9)
         if not _NEARLY < width / wanted < 1 / _NEARLY:
             notes.append(
-                f"Bins are {1000 * width:g} ms wide, not {1000 * wanted:g} ms, because the activity is stored "
-                f"every {1000 * self.resolution:g} ms."
+                f"Bins are {1000 * width:g} ms wide, not {1000 * wanted:g} ms, because the activity is "
+                f"stored every {1000 * self.resolution:g} ms."
             )
         return width
 
@@ -109,8 +109,9 @@ class Responses:
         if width < _NEARLY * self.resolution:
             finer = "samples" if self.noun == "muscles" else "spike times, or bins"
             raise InputError(
-                f"{self.session_name} holds the activity of its {self.noun} every {1000 * self.resolution:g} ms, "
-                f"which is too coarse here. This analysis needs {finer} at most {1000 * width:g} ms apart."
+                f"{self.session_name} holds the activity of its {self.noun} every "
+                f"{1000 * self.resolution:g} ms, which is too coarse here. "
+                f"This analysis needs {finer} at most {1000 * width:g} ms apart."
             )
 
     def rates(self, bins: Bins, kernel: Floats | None = None, *, square_root: bool = False) -> Floats:

@@ -9,7 +9,7 @@ from nwb_motorcode.analysis.result import Result
 from nwb_motorcode.analysis.steps.reaches import Reaches
 from nwb_motorcode.analysis.steps.responses import Responses
 from nwb_motorcode.analysis.tuning.curves import fit_curves
-from nwb_motorcode.analysis.tuning.models import CHOICE_COLUMNS, fit_models
+from nwb_motorcode.analysis.tuning.models import fit_models
 from nwb_motorcode.analysis.tuning.parameters import TuningParameters
 from nwb_motorcode.errors import InputError
 
@@ -20,7 +20,7 @@ def tuning(session: Session, parameters: TuningParameters) -> Result:
     responses = Responses.of(session, parameters.encoders)
     reaches = Reaches(session, notes, parameters.onset_fraction)
     curves = fit_curves(responses, reaches, parameters, notes)
-    table = curves.table.assign(lag=np.nan, preferred_model="")
+    table = curves.table
     tables, columns, arrays = {"tuning": table}, dict(curves.columns), dict(curves.arrays)
     summary = curves.summary
     if parameters.models:
@@ -35,17 +35,17 @@ def tuning(session: Session, parameters: TuningParameters) -> Result:
             arrays |= models.arrays
             summary += _lead(table[table.p_value < parameters.alpha].dropna(subset="lag"))
     table["reason"] = table.pop("reason")
-    return Result(tables, columns | CHOICE_COLUMNS, summary, arrays, tuple(notes))
+    return Result(tables, columns, summary, arrays, tuple(notes))
 
 
 def _lead(tuned: pd.DataFrame) -> str:
     if tuned.empty:
         return ""
     low, median, high = 1000 * tuned.lag.quantile([0.25, 0.5, 0.75])
+    by_velocity = (tuned.preferred_model == "velocity-speed").sum()
     return (
-        f"\nThe tuned ones lead the movement by a median of {median:.0f} ms (quartiles {low:.0f} and {high:.0f})."
-        f"\nAIC prefers velocity and speed to direction alone in {(tuned.preferred_model == 'velocity-speed').sum()}"
-        f" of {len(tuned)}."
+        f"\nThe tuned lead the movement by a median of {median:.0f} ms (quartiles {low:.0f} and {high:.0f})."
+        f"\nAIC prefers velocity and speed to direction alone in {by_velocity} of {len(tuned)}."
     )
 
 

@@ -19,7 +19,7 @@ def fit_curves(
     responses: Responses, reaches: Reaches, parameters: TuningParameters, notes: list[str]
 ) -> Result:
     """The cosine fits with their tests and intervals, and the mean rate for each target."""
-    event = reaches.event(parameters.align)
+    event = reaches.event(parameters.align, direction=True)
     window = parameters.window or reaches.movement_window(event)
     reaches.require(event, direction=True)
     rates = responses.mean_rates(reaches.times(event), window)

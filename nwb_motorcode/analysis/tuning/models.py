@@ -18,10 +18,6 @@ from nwb_motorcode.signals.sampled import Sampled
 
 MODELS = {"direction": "direction-only", "velocity": "velocity-speed"}
 """The prefix of each model's columns, and its name."""
-CHOICE_COLUMNS = {
-    "preferred_model": Column("The model of the movement with the lower AIC, each at its best lag."),
-    "lag": Column("The best lag of the preferred model; positive if activity leads.", "seconds"),
-}
 _COARSEST = 0.1
 
 
@@ -37,7 +33,7 @@ def fit_models(
     spans = np.column_stack([reaches.cues, reaches.table.stop_time])
     used = within(merged(spans[spans[:, 1] > spans[:, 0]]), bins.centers, bins.centers)
     moves = lagged(velocity, bins.centers[used], lags)
-    complete = np.isfinite(moves).all(axis=(0, 2))
+    complete = np.asarray(np.isfinite(moves).all(axis=(0, 2)))
     if not complete.any():
         raise InputError(
             f"no bin has {parameters.max_lag:g} s of movement data on both sides. Lower `max_lag`."
@@ -52,7 +48,7 @@ def fit_models(
 
     kernel = gaussian(parameters.smoothing, width)
     fits: dict[str, list[LinearFit]] = {model: [] for model in MODELS}
-    for _, block in responses.blocks(bins):
+    for _, block in responses.blocks(bins, values=16_000_000):
         rates = block.rates(bins, kernel, square_root=parameters.square_root)[used]
         for model, design in designs.items():
             fits[model].append(fit_linear(design, rates))
@@ -115,6 +111,8 @@ def _at_best_lag(blocks: list[LinearFit], lags: Floats, axes: Floats) -> dict[st
 def _columns(rate: str, speed: str) -> dict[str, Column]:
     gain = f"({rate})/({speed})"
     columns = {
+        "preferred_model": Column("The model of the movement with the lower AIC, each at its best lag."),
+        "lag": Column("The best lag of the preferred model; positive if activity leads.", "seconds"),
         "direction_gain": Column("The modulation depth of the direction-only model.", rate),
         "velocity_gain": Column("The slope of rate against velocity in the preferred direction.", gain),
         "speed_gain": Column("The slope of rate against speed.", gain),

@@ -29,14 +29,14 @@ def refractory_violations(times: Floats, observed: Floats, refractory: float) ->
 
 
 def signal_to_noise(waveforms: Waveforms | None) -> float:
-    """The mean waveform's peak to trough, over twice its SD averaged along it (Hatsopoulos & Amit 2011, 2.2)."""
+    """The mean waveform's peak to trough, over twice the mean SD (Hatsopoulos & Amit 2011, 2.2)."""
     if waveforms is None or waveforms.sd is None or not waveforms.sd.size or not waveforms.sd.mean() > 0:
         return np.nan
     return float(np.ptp(waveforms.mean) / (2 * waveforms.sd.mean()))
 
 
 def rate_history(session: Session, responses: Responses, notes: list[str]) -> tuple[Floats, Floats]:
-    """When each trial starts, in order, and its rates. Without trials, equal parts of the session stand in."""
+    """When each trial starts, in order, and its rates. Without trials, parts of the session stand in."""
     try:
         edges = session.trials[["start_time", "stop_time"]].to_numpy(dtype=float)
     except InputError:

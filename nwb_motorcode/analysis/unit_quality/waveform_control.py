@@ -1,4 +1,4 @@
-"""Whether a unit's spikes look different before and after peak speed, as two neurons' would (Suway 2.7.2.2)."""
+"""Whether a unit's spikes differ before and after peak speed, as two neurons' would (Suway 2.7.2.2)."""
 
 from typing import NamedTuple
 
@@ -22,7 +22,7 @@ class Control(NamedTuple):
 def waveform_control(
     times: Floats, volts: Floats, landmarks: Floats, folds: int, rng: np.random.Generator
 ) -> Control:
-    """Classify equally many snippets from both epochs. `landmarks` has each trial's cue, peak speed and end."""
+    """Classify equally many snippets from both epochs. `landmarks` has rows of cue, peak and end."""
     cue, peak, stop = landmarks[np.argsort(landmarks[:, 0])].T
     trial = np.searchsorted(cue, times, side="right") - 1
     usable = (trial >= 0) & (times < stop[trial]) & np.isfinite(volts).all(axis=1)

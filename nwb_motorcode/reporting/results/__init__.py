@@ -1,4 +1,4 @@
-"""The figure of each analysis. The module ``lag_cube`` draws the results of ``lag-cube`` with its ``draw``."""
+"""The figure of each analysis. The module ``lag_cube`` draws ``lag-cube`` with its ``draw``."""
 
 from importlib import import_module
 from importlib.util import find_spec

@@ -1,4 +1,4 @@
-"""The figure of ``match-units``: the scores against those of different neurons, and each neuron's sessions."""
+"""The figure of ``match-units``: the scores against chance, and each neuron's sessions."""
 
 import numpy as np
 import pandas as pd
