@@ -83,14 +83,18 @@ def _recognise(
         if _bareness(sources[other]) > _bareness(sort):
             break
         match = Match(sort, sources[other])
-        if match.paired >= coincidence.NEARLY_ALL * match.total:
-            if _bareness(sources[other]) == _bareness(sort):
+        nearly_all = match.paired >= coincidence.NEARLY_ALL * match.total
+        if _bareness(sources[other]) == _bareness(sort):
+            if nearly_all:
                 raise InputError(
                     f"{file_names(sort)} and {file_names(sources[other])} hold the same spikes, and either "
                     "could be the sort.\nGive only one of them, or say which it is with `sorts` in a recipe."
                 )
+            continue
+        if nearly_all:
             return other, match
-        if match.offset and match.offset.share >= 0.5:
+        related = coincidence.beyond_chance(match.paired, match.total, match.chance)
+        if related or (match.offset and match.offset.share >= 0.5):
             suspect = suspect or (other, match)
     return suspect
 

@@ -129,7 +129,7 @@ def test_a_sort_detected_afresh_keeps_its_times_and_loses_no_snippet(day):
         return np.append(ticks[::2] + rng.integers(3, 9, len(ticks[::2])), rng.integers(0, 1700000, 60))
 
     sort = day.plx(move=redetect, codes=(1, 2))
-    source = merged(day.nev(), sort)
+    source = merged(day.nev(), sort, named=False)
     for ours, theirs in zip([t for t in source.spikes if t.kind == "sorted"], sort.spikes, strict=True):
         np.testing.assert_allclose(ours.times, theirs.times, atol=1.01 / 30000, rtol=0)
     rows = np.concatenate([train.snippets.rows for train in source.spikes])

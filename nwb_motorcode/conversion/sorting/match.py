@@ -84,6 +84,17 @@ class Match:
         exact[exact] = np.abs(self.originals(channel).times[twins[exact]] - times[exact]) <= self.tick
         return exact
 
+    @property
+    def _testable(self) -> list[int | None]:
+        return [channel for channel in self.channels if channel in self.recorded]
+
+    @cached_property
+    def chance(self) -> float:
+        """The share of unrelated spikes that would find a twin."""
+        chances = [coincidence.chance(self.recorded[channel].times) for channel in self._testable]
+        sizes = [len(self.twins[channel]) for channel in self._testable]
+        return float(np.dot(chances, sizes)) / max(sum(sizes), 1)
+
     @cached_property
     def offset(self) -> coincidence.Offset | None:
         """A shift that explains the spikes with no twin, as a pause or a restart would."""
@@ -107,17 +118,17 @@ class Match:
             return (
                 f"{which} {abs(self.offset.seconds):.4f} s {'early' if self.offset.seconds > 0 else 'late'}"
             )
-        testable = [channel for channel in self.channels if channel in self.recorded]
-        tries = sum(len(self.twins[channel]) for channel in testable)
         if self.recorded:
-            luck = sum(coincidence.chance(self.recorded[c].times) * len(self.twins[c]) for c in testable)
-            if not coincidence.beyond_chance(self.paired, tries, luck / max(tries, 1)):
+            testable = self._testable
+            if not coincidence.beyond_chance(
+                self.paired, sum(len(self.twins[c]) for c in testable), self.chance
+            ):
                 return f"only {self.paired} of the sort's {self.total} spikes meet one of the recording's"
             times = np.concatenate([self.channels[channel].unordered for channel in testable])
             paired = np.concatenate([self.twins[channel] >= 0 for channel in testable])
             if (
                 not paired.all()
-                and (lapse := coincidence.first_lapse(times, paired, luck / tries)) is not None
+                and (lapse := coincidence.first_lapse(times, paired, self.chance)) is not None
             ):
                 return f"their spikes coincide at other times, but not from about {lapse:.1f} s"
         spans = self.recording.observed
