@@ -5,7 +5,7 @@ Datasets are copied as stored, compression included, so content of any extension
 
 import posixpath
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Literal
@@ -14,12 +14,14 @@ import h5py
 import numpy as np
 
 from nwb_motorcode.atomic import check_output, whole_or_nothing
+from nwb_motorcode.guarded_hdf5 import guarded_hdf5
+from nwb_motorcode.progress import progress
 from nwb_motorcode.session.contents import Item, list_items
 from nwb_motorcode.session.files import Source, file_name, is_url, open_nwb, reading
-from nwb_motorcode.session.guarded_file import writable_hdf5
 from nwb_motorcode.session.muscles import is_emg
 
 Part = Literal["processed", "raw"]
+_PIECE_BYTES = 2**25
 
 
 def copy_nwb(
@@ -46,16 +48,18 @@ def new_copy(
     with (
         whole_or_nothing(output, overwrite=overwrite) as scratch,
         open_nwb(source) as original,
-        writable_hdf5(scratch, new=True) as copy,
+        guarded_hdf5(scratch, "w") as (copy, check),
     ):
-        yield original, copy, _fill(original, copy, file_name(source), keep)
+        yield original, copy, _fill(original, copy, file_name(source), keep, check)
 
 
-def _fill(original: h5py.File, copy: h5py.File, name: str, keep: Part) -> list[str]:
+def _fill(
+    original: h5py.File, copy: h5py.File, name: str, keep: Part, check: Callable[[], None]
+) -> list[str]:
     with reading(name):
         voltages = [item.path for item in list_items(original) if _is_raw_voltage(item)]
         copier = _Copier(
-            original, copy, set(voltages) if keep == "processed" else _all_but(voltages, original)
+            original, copy, set(voltages) if keep == "processed" else _all_but(voltages, original), check
         )
         copier.run()
         del copy["identifier"]
@@ -85,8 +89,12 @@ def _holds_references(dtype: np.dtype[Any]) -> bool:
 
 
 class _Copier:
-    def __init__(self, original: h5py.File, copy: h5py.File, left_out: set[str]) -> None:
+    def __init__(
+        self, original: h5py.File, copy: h5py.File, left_out: set[str], check: Callable[[], None]
+    ) -> None:
         self.original, self.copy, self.left_out = original, copy, left_out
+        self.check = check
+        """Raises if the disk has filled."""
         self.needed: list[str] = []
         self.notes: list[str] = []
         self.places: dict[Any, str] = {}
@@ -99,6 +107,7 @@ class _Copier:
             self.finish(*self.unfinished.pop())
 
     def node(self, node: Any, path: str) -> None:
+        self.check()
         if node.id in self.places:
             self.copy[path] = self.copy[self.places[node.id]]
             return
@@ -113,8 +122,35 @@ class _Copier:
             self.copy.create_dataset(
                 path, node.shape, node.dtype, chunks=node.chunks, maxshape=node.chunks and node.maxshape
             )
+        elif node.id.get_storage_size() > _PIECE_BYTES and not (node.dtype.hasobject or node.external):
+            self.in_pieces(node, path)
         else:
             self.copy.copy(node, path, without_attrs=True)
+
+    def in_pieces(self, dataset: h5py.Dataset, path: str) -> None:
+        """Copy a large dataset so that a full disk or Ctrl-C can stop it."""
+        source = dataset.id
+        twin = h5py.h5d.create(
+            self.copy.id,
+            path.encode(),
+            source.get_type().copy(),
+            source.get_space(),
+            source.get_create_plist(),
+        )
+        offsets: list[tuple[int, ...]] = []
+        if dataset.chunks:
+            source.chunk_iter(lambda chunk: offsets.append(chunk.chunk_offset))
+        rows = max(1, len(dataset) * _PIECE_BYTES // dataset.nbytes)
+        with progress(f"Copying {path}", len(offsets) or len(dataset)) as advance:
+            for offset in offsets:
+                skipped_filters, stored = source.read_direct_chunk(offset)
+                twin.write_direct_chunk(offset, stored, skipped_filters)
+                self.check()
+                advance(1)
+            for start in () if dataset.chunks else range(0, len(dataset), rows):
+                self.copy[path][start : start + rows] = dataset[start : start + rows]
+                self.check()
+                advance(rows)
 
     def child(self, group: h5py.Group, name: str, path: str) -> None:
         link = group.get(name, getlink=True)

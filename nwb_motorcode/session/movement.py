@@ -42,6 +42,7 @@ _NOT_THE_ARM = {
     "muscle",
     "link",
 }
+_FILLERS = {"acquisition", "behavior", "behavioral", "data", "kinematics", "series", "spatial", "time"}
 _EFFECTORS = ("hand", "finger", "wrist", "cursor")
 """In order of preference."""
 _LONGEST_REACH = 3.0
@@ -57,7 +58,9 @@ class Movement:
 
     @property
     def words(self) -> set[str]:
-        return set(_words(self.path.rpartition("/")[2]))
+        """Those of its name, and those of its container's if its own do not say what moves."""
+        container, own = (set(_words(name)) - _FILLERS for name in self.path.split("/")[-2:])
+        return own if own - _POSITION - _VELOCITY else own | (container - _POSITION)
 
     @property
     def subject(self) -> set[str]:

@@ -18,7 +18,8 @@ _ID_RANGE = re.compile(r"\s*(\d{1,18})\s*(?:-\s*(\d{1,18})\s*)?")
 
 
 def _ids_as_text(value: Any) -> Any:
-    return value if value is None or isinstance(value, str) else ",".join(map(str, np.atleast_1d(value)))
+    ids = np.atleast_1d(list(value) if isinstance(value, set) else value)
+    return ",".join(map(str, ids)) if ids.dtype.kind in "iu" else value
 
 
 def _id_ranges(choice: str) -> list[tuple[int, int]] | None:
@@ -32,7 +33,8 @@ def columns_in(choice: str | None) -> set[str]:
 
 
 def _well_formed(choice: str | None) -> str | None:
-    columns_in(choice)
+    if choice is not None and not (columns_in(choice) or _id_ranges(choice)):
+        raise ValueError("it must be a list of ids, such as `3,7,10-20`, or a condition on a column")
     return choice
 
 

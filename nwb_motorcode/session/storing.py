@@ -15,12 +15,12 @@ import h5py
 from nwb_motorcode.analysis.result import Result
 from nwb_motorcode.atomic import whole_or_nothing
 from nwb_motorcode.errors import InputError
+from nwb_motorcode.guarded_hdf5 import guarded_hdf5
 from nwb_motorcode.progress import progress
 from nwb_motorcode.session.cached_schema import cache_schema
 from nwb_motorcode.session.contents import text
 from nwb_motorcode.session.copying import new_copy
 from nwb_motorcode.session.files import Source, file_name, is_url, open_nwb, reading
-from nwb_motorcode.session.guarded_file import writable_hdf5
 from nwb_motorcode.session.locking import await_readers, only_writer
 from nwb_motorcode.session.result_layout import typed, write_result
 from nwb_motorcode.session.results import stored_runs
@@ -95,7 +95,7 @@ def store_result(
             _check_identity(original, source, identity)
             before = path.stat()
             _duplicate(path, scratch)
-        with writable_hdf5(scratch, new=False) as file:
+        with guarded_hdf5(scratch, "r+") as (file, _):
             add(file)
         _copy_ownership(before, scratch)
         await_readers(path)

@@ -37,7 +37,6 @@ _OTHER_NAMES = {
     "target_id": ("target_ID",),
     "outcome": OUTCOME_COLUMNS,
 }
-_DEFAULT_OUTCOMES = ("success", "unknown")
 _EVENT_SLACK = 2.0
 """Seconds by which an event may lie outside its trial, as a reward after the trial's end does."""
 
@@ -170,13 +169,15 @@ def _event_times(reading: Reading, trials: pd.DataFrame, source: str, name: str)
 
 def _select(reading: Reading, trials: pd.DataFrame, outcome_source: str | None) -> pd.DataFrame:
     selection, total = reading.selection, len(trials)
+    # Where successes were recorded, a trial of unknown outcome may well be a failure.
+    default = ("success",) if (trials["outcome"] == "success").any() else ("success", "unknown")
     if selection.trials is not None:
         trials = trials[chosen_rows(trials, selection.trials, reading.name)]
         if trials.empty:
             raise InputError(f"{reading.name}: none of its {total} trials meets `{selection.trials}`.")
         reading.notes.append(f"{len(trials)} of {total} trials meet `{selection.trials}`.")
     mentioned = columns_in(selection.trials)
-    wanted = selection.outcome or (("all",) if mentioned & {"outcome", outcome_source} else _DEFAULT_OUTCOMES)
+    wanted = selection.outcome or (("all",) if mentioned & {"outcome", outcome_source} else default)
     tally = Counter(trials["outcome"])
     if wanted != ("all",):
         for outcome in selection.outcome:

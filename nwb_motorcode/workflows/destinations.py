@@ -58,9 +58,8 @@ class Destinations:
     def new_file(self, name: str, sources: Mapping[str, Source]) -> Path | None:
         if self.output is None:
             return None
-        return (
-            Path(self.output) / name if len(sources) > 1 or Path(self.output).is_dir() else Path(self.output)
-        )
+        output = Path(self.output)
+        return output / f"{name.removesuffix('.nwb')}.nwb" if len(sources) > 1 or output.is_dir() else output
 
     def figure_file(self, name: str, sources: Mapping[str, Source], run: str, *, alone: bool) -> Path | None:
         """`alone` says that this is the only result, so that its figure need not carry its session's name."""

@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 from ndx_binned_spikes import BinnedAlignedSpikes, BinnedSpikes
 from numpy.testing import assert_allclose, assert_array_equal
+from pynwb.behavior import BehavioralTimeSeries, Position
 
 from nwb_motorcode import InputError, open_session
 from tests import published_layouts as truth
@@ -51,6 +52,15 @@ def test_two_hands_are_refused_until_one_is_chosen(read):
 def test_the_velocity_of_something_else_is_not_taken_for_the_hands(read):
     nwbfile = with_series(
         truth.spatial("hand", truth.POSITION), truth.series("cursor_vel", -truth.VELOCITY, "m/s")
+    )
+    assert_allclose(read(nwbfile, "velocity")[0].values, truth.VELOCITY, atol=1e-3)
+
+
+def test_series_with_general_names_are_known_by_their_containers(read):
+    nwbfile = with_series(
+        Position(truth.spatial("SpatialSeries", -truth.POSITION), name="EyePosition"),
+        Position(truth.spatial("position", truth.POSITION), name="Hand"),
+        BehavioralTimeSeries(truth.series("velocity", -truth.VELOCITY, "m/s"), name="Cursor"),
     )
     assert_allclose(read(nwbfile, "velocity")[0].values, truth.VELOCITY, atol=1e-3)
 
@@ -124,6 +134,12 @@ def test_failed_trials_are_kept_only_when_asked_for(read):
     assert read(None, "trials", trials="4-6,9")[0].index.tolist() == [4, 6, 9]
     with pytest.raises(InputError, match="no trial_id 99"):
         read(None, "trials", trials=[1, 99])
+
+
+def test_an_unknown_outcome_is_no_success_where_successes_were_recorded(read):
+    nwbfile = truth.plain(result=np.where(truth.SUCCEEDED, "R", "").tolist(), label=["a, b", "a,b"] * 16)
+    assert "left out 1 unknown" in read(nwbfile, "trials")[1]
+    assert read(None, "trials", trials="label == 'a, b'")[0].index.tolist() == list(range(0, 32, 2))
 
 
 def test_target_positions_that_cannot_be_meters_lose_their_standard_name(read):

@@ -68,7 +68,7 @@ def original(tmp_path_factory):
     nwbfile.add_epoch(0.0, 1.0, ["first"], [hand])
     raw = nwbfile.acquisition["raw"]
     nwbfile.add_acquisition(
-        truth.series("sync", H5DataIO(np.zeros(100_000), compression="gzip"), "V", timestamps=raw)
+        truth.series("sync", H5DataIO(np.arange(100_000), compression="gzip"), "V", timestamps=raw)
     )
     return truth.save(nwbfile, tmp_path_factory.mktemp("storing") / "day.nwb")
 
@@ -189,7 +189,8 @@ def test_a_file_that_was_replaced_meanwhile_or_is_read_only_is_refused(day):
         store_result(day, RESULT)
 
 
-def test_a_new_file_has_everything_but_the_raw_voltages(day, original):
+def test_a_new_file_has_everything_but_the_raw_voltages(day, original, monkeypatch):
+    monkeypatch.setattr("nwb_motorcode.session.copying._PIECE_BYTES", 500)  # Both ways of copying are used.
     small = day.with_name("small.nwb")
     notes = store_result(day, RESULT, output=small)
     assert day.read_bytes() == original.read_bytes()
