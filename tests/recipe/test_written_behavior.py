@@ -22,6 +22,7 @@ COUNTS = RNG.poisson(1, (60, 2))
 JOINTS = {"shoulder": 1, "elbow": 2, "wrist": 3, "thumb": 4}
 RECIPE = {
     "subject": {"id": "A", "species": "Macaca mulatta", "sex": "F", "age": "P7Y"},
+    "sources": {},
     "sync": {"camera": PULSES},
     "signals": {
         "angles": {"kind": "joint_angle", "source": "rig", "channels": JOINTS, "scale": "1 rad/V"},

@@ -13,12 +13,12 @@ from nwb_motorcode.conversion.clocks.timemap import ROUNDING, Fit, TimeMap, fit
 from nwb_motorcode.errors import InputError
 
 _LATE_PULSES = 0.01
-"""The share of pulses that may miss the tolerance. No trial's mark may, since its trial would be misplaced."""
+"""The share of pulses that may miss the tolerance. No trial's mark may: its trial would be misplaced."""
 _COINCIDENCE = 1e-3
 _ANCHOR = (
     "Add `anchor: first` if both devices saw the first one (or `anchor: last`), or give a rough `offset`"
 )
-_DISPUTED = 3
+_DISPUTED = {"pulses": 2, "trial_starts": 3}
 """So many unpaired marks of both devices, past the last pair, may hide a jump of the clock."""
 
 
@@ -112,6 +112,9 @@ class Matcher:
         # With the map known, pulses that the runs passed over find their partners too.
         partners, errors = nearest(self.other.times, found.map(self.own.times))
         hits = one_to_one(partners, errors, np.abs(errors) <= self._trains(self.tolerance).tolerance)
+        if self.sync.method == "pulses":  # The pair next to an unmarked pause may be a chance one, inside it.
+            beside = self.own.times + np.array([[-2], [2]]) * ROUNDING
+            hits &= (found.map.piece(beside) >= 0).all(axis=0)
         pairs = np.column_stack([np.flatnonzero(hits), partners[hits]])
         if not len(pairs) or len(pairs) < (np.ptp(pairs, axis=0).min() + 1) / 2:
             raise self._unpairable()
@@ -166,9 +169,9 @@ class Matcher:
                 "with its own `offset`. Otherwise check the marks and `tolerance`",
             )
         starts, stops, notes = match.map.starts.copy(), match.map.stops.copy(), match.notes
-        if before >= _DISPUTED:
+        if before >= _DISPUTED[self.sync.method]:
             starts[0] = match.source_times[0] - ROUNDING
-        if after >= _DISPUTED:
+        if after >= _DISPUTED[self.sync.method]:
             stops[-1] = match.source_times[-1] + ROUNDING
         if self.sync.anchor and (np.ptp(pairs, axis=0) + 1).tolist() != counts.tolist():
             notes += (

@@ -15,6 +15,7 @@ MAX_DRIFT = 2e-3
 """Wide enough for video at 29.97 Hz that is labelled 30 Hz."""
 _PROBES = 10
 _SEEDS = 16
+_WITNESSES = 5
 _RIVALS = 40
 _BURST_GAP = 5.5
 """In typical intervals: more than a few lost pulses would leave."""
@@ -119,28 +120,38 @@ class Trains:
                 return True
         return False
 
-    def _beats_chance(self, run: Ints, partner: int, scores: Floats) -> bool:
+    def _beats_chance(self, run: Ints, chance: float) -> bool:
+        """Whether pulses that each find a partner with the probability `chance` would not make such a run."""
         from scipy.special import bdtrc
 
         by_density = 4 * self.tolerance * len(self.reference) / np.ptp(self.reference)
-        chance = min(max(float(np.delete(scores, partner).mean()), by_density), 1.0)
-        tried = run[-1, 0] - run[0, 0]
+        likelihood = bdtrc(len(run) - 2, run[-1, 0] - run[0, 0], min(max(chance, by_density), 1.0))
         # Any pulse of either train could have begun a run, so that first pair is no evidence.
-        beginnings = len(self.source) * len(self.reference)
-        return len(run) >= 3 and bool(beginnings * bdtrc(len(run) - 2, tried, chance) < _FALSE_PAIRING)
+        return bool(len(self.source) * len(self.reference) * likelihood < _FALSE_PAIRING)
+
+    def _stands(self, run: Ints) -> bool:
+        """Whether a run is proven. Several of its pairs are asked, since any one may be two stray pulses."""
+        if len(run) < 3 or not self._beats_chance(run, 0):
+            return False
+        chances = []
+        for own, partner in run[_spread(slice(0, len(run)), _WITNESSES)]:
+            scores = self._seed_scores(own)
+            if self._has_rival(run, partner, scores):
+                raise Ambiguous
+            chances.append(np.delete(scores, partner).mean())
+        return self._beats_chance(run, float(np.mean(chances)))
 
     def _one_run(self, seeds: slice) -> Ints | None:
         ambiguous = False
-        for own in _spread(seeds):
+        for own in _spread(seeds, _SEEDS):
             scores = self._seed_scores(own)
-            for partner in np.argsort(-scores, kind="stable")[:2]:
-                if scores[partner] == 0:
-                    continue
-                run = self.grown(own, int(partner))
-                if len(run) >= 3 and self._has_rival(run, int(partner), scores):
+            best = np.argsort(-scores, kind="stable")[:2]
+            for run in (self.grown(own, int(partner)) for partner in best[scores[best] > 0]):
+                try:
+                    if self._stands(run):
+                        return run
+                except Ambiguous:
                     ambiguous |= len(run) >= min(20, len(self.source) / 2, len(self.reference) / 2)
-                elif self._beats_chance(run, int(partner), scores):
-                    return run
         if ambiguous:
             raise Ambiguous
         return None
@@ -178,10 +189,13 @@ class Trains:
             if run is not None:
                 runs.append(run + start)
                 pending += [(first, runs[-1][0]), (runs[-1][-1] + 1, stop)]
-        return _uncontested(np.unique(np.vstack(runs), axis=0)) if runs else np.empty((0, 2), int)
+        if not runs:
+            return np.empty((0, 2), int)
+        pairs = _uncontested(np.unique(np.vstack(runs), axis=0))
+        return pairs[~np.isin(pairs[:, 0], [own for run in runs for own in _loose_ends(run[:, 0])])]
 
     def anchored(self, anchor: str | float) -> Ints:
-        """The run through the `first` or `last` pulses, or through those that a rough offset brings together."""
+        """The run through the `first` or `last` pulses, or those that a rough offset brings together."""
         if anchor == "first":
             return self.grown(0, 0, leap=True)
         if isinstance(anchor, str):
@@ -198,9 +212,15 @@ class Trains:
         return self.grown(int(own), int(partners[own]), leap=True)
 
 
-def _spread(rows: slice) -> list[int]:
-    """Places for seeds, all over a range of pulses."""
-    return [int(row) for row in np.unique(np.linspace(rows.start, rows.stop - 1, _SEEDS).round())]
+def _spread(rows: slice, count: int) -> list[int]:
+    """Up to `count` rows from all over a range."""
+    return [int(row) for row in np.unique(np.linspace(rows.start, rows.stop - 1, count).round())]
+
+
+def _loose_ends(own: Ints) -> Ints:
+    """A run's outermost pulses that a miss parts from the rest. Past a pause, they may have paired by chance."""
+    steady = np.flatnonzero(np.diff(own) == 1)
+    return np.append(own[: steady[0]], own[steady[-1] + 2 :]) if len(steady) else own[:0]
 
 
 def _uncontested(pairs: Ints) -> Ints:
