@@ -23,6 +23,7 @@ sources:
       time: 2
       unit_id: 1
       only: 1-6                   # Codes below 7 are units.
+      resolution: 1 ms
       observed: {start: 700, stop: 20}
     events:
       words: {time: 2, code: 1, exclude: 1-6}

@@ -111,5 +111,5 @@ def _holds_values(row: Row, numeric: Sequence[int], width: int) -> bool:
 
 
 def _holds_units(row: Row) -> bool:
-    cells = [cell.strip("[]()") for cell in row if cell]
+    cells = [cell.strip("[]()") for cell in row if cell.strip("[]()-")]
     return sum(parse_unit(cell) is not None for cell in cells) > len(cells) / 2

@@ -35,7 +35,8 @@ def read_text(path: Path) -> str:
                 f"{path.name} starts as {encoding.upper()} text but is not, at byte {error.start}. "
                 "Save it again as UTF-8."
             ) from error
-        text = raw.decode("cp1252", "replace")
+        # One byte typed in an old editor must not spoil the UTF-8 around it, so each line decides.
+        text = "".join(map(_decoded, raw.splitlines(keepends=True)))
     if "\0" in text:
         raise InputError(f"{path.name} is not text, or is damaged: it holds zero bytes. Save it as UTF-8.")
     return _plain(text)
@@ -62,6 +63,13 @@ def _declared_encoding(raw: bytes) -> str | None:
         if high.count(0) > len(high) / 2 and low.count(0) < len(low) / 10:
             return encoding
     return None
+
+
+def _decoded(line: bytes) -> str:
+    try:
+        return line.decode("utf-8")
+    except UnicodeDecodeError:
+        return line.decode("cp1252", "replace")
 
 
 def _plain(text: str) -> str:

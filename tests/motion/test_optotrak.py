@@ -133,6 +133,7 @@ def test_occlusions_are_nan_in_every_format(tmp_path, name):
     [
         lambda text: text.replace(",", ";").replace(".", ","),
         lambda text: text.upper(),
+        lambda text: text.replace(",\n", ",seen\n").replace("2 z", "2 z,Remarks"),
         lambda text: "Day 3\n" + text.replace("\n", "\n,,,,,,,\n"),
         lambda text: text.replace(",\n", "\n"),
         lambda text: text.replace(",,,,\n", ",-3.697314e+28" * 3 + ",\n"),

@@ -35,7 +35,7 @@ def test_stevenson_2011_has_its_counts_and_reaches_towards_its_targets(converted
         assert len(on) == expected["trials"]
         hand = file["processing/behavior/HandPosition/hand"]
         assert (
-            len(hand["timestamps"]) - 1 - hand["timestamps"][:].tolist().index(on[-1])
+            len(hand["timestamps"]) - hand["timestamps"][:].tolist().index(on[-1])
             == expected["bins_left_after_last_start"]
         )
         rows = np.searchsorted(hand["timestamps"], on)

@@ -145,13 +145,14 @@ def test_what_are_not_counts_in_even_bins_is_refused(text, rows, message):
 
 
 def test_spikes_are_grouped_by_electrode_and_unit(text):
-    spikes = {"time": "t", "unit_id": "u", "channel": "e"}
+    spikes = {"time": "t", "unit_id": "u", "channel": "e", "resolution": "1 ms"}
     source = read_one("table", text("e,u,t\n2,1,9\n1,1,5\n2,1,3\n1,0,4\n"), time_unit="ms", spikes=spikes)
     assert [(s.channel, s.sort_code, s.kind, s.times.tolist()) for s in source.spikes] == [
         (1, 0, "unsorted", [0.004]),
         (1, 1, "sorted", [0.005]),
         (2, 1, "sorted", [0.003, 0.009]),
     ]
+    assert source.spikes[0].resolution == 0.001 and "unsorted" in source.notes[0]
 
 
 @pytest.mark.parametrize(

@@ -34,6 +34,12 @@ def read_text_export(name: FileName, options: OptotrakOptions, notes: list[str])
     table = read_delimited(path, expect=["Frame"], keep_empty_rows=True, salvage=options.salvage)
     frame = table.find("Frame")
     columns = [index for index in range(len(table.names)) if index != frame]
+    is_analog = name.content == "volts" or all(table.names[k].lower().startswith("analog") for k in columns)
+    others = [k for k in columns if not is_analog and not _AXIS_TITLE.fullmatch(table.names[k])]
+    if others:
+        columns = [index for index in columns if index not in others]
+        left_out = ", ".join(table.names[index] for index in others)
+        notes.append(f"These columns are no marker's x, y or z, and were left out: {left_out}.")
     if not table.has_header or not columns or not len(table):
         raise InputError(
             f"{path.name} has no titles such as `Marker_1 x` above rows of values. Export it again."
@@ -51,7 +57,7 @@ def read_text_export(name: FileName, options: OptotrakOptions, notes: list[str])
     _check_count(table, len(values), options.salvage, notes)
     rate, stated = _rate(table, options), _preamble(table, "units?")
     titles = [table.names[index] for index in columns]
-    if name.content == "volts" or all(title.lower().startswith("analog") for title in titles):
+    if is_analog:
         unit = _voltage(path, stated, notes)
         return [
             Stream(
@@ -143,8 +149,7 @@ def _markers(path: Path, titles: list[str]) -> tuple[tuple[str, ...], list[int]]
         match = _AXIS_TITLE.fullmatch(title)
         if match is None or markers.setdefault(match[1], {}).setdefault(match[2].lower(), index) != index:
             raise InputError(
-                f"{path.name}: the title {title[:40]!r} is repeated, or is no marker's x, y or z. "
-                "Correct it, or read the file with `format: table`."
+                f"{path.name}: the title {title[:40]!r} is repeated. Give each marker a name of its own."
             )
     if lacking := [marker for marker, axes in markers.items() if len(axes) != 3]:
         raise InputError(f"{path.name} lacks x, y or z of {lacking[0]}. Export it again with all three.")

@@ -105,6 +105,8 @@ class SpikeColumns(_Coded):
     """The column of each spike's unit number or name."""
     channel: str | None = None
     """The column of each spike's electrode. With it, unit 0 is unsorted and unit 255 invalidated."""
+    resolution: Annotated[Duration, Field(gt=0)] | None = None
+    """The tick of the clock that stamped the spikes."""
     observed: Literal["throughout", "trials"] | BetweenCodes = "throughout"
     """When spikes were kept: `throughout`, in the source's `trials`, or between two of its event codes."""
 

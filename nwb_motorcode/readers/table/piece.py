@@ -57,7 +57,7 @@ def read_piece(sheet: Sheet, options: TableOptions, notes: list[str]) -> Piece:
     return Piece(
         sheet.path,
         [read_signal(sheet, name, wanted, options, notes) for name, wanted in options.signals.items()],
-        read_spikes(sheet, options.spikes, options) if options.spikes else [],
+        read_spikes(sheet, options.spikes, options, notes) if options.spikes else [],
         [read_events(sheet, name, wanted, options) for name, wanted in options.events.items()],
         None
         if options.trials is None

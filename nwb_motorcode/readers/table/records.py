@@ -23,7 +23,9 @@ from nwb_motorcode.readers.table.signals import read_times
 _CLASSES: dict[int, Literal["unsorted", "invalidated"]] = {0: "unsorted", 255: "invalidated"}
 
 
-def read_spikes(sheet: Sheet, wanted: SpikeColumns, options: TableOptions) -> list[SpikeTrain]:
+def read_spikes(
+    sheet: Sheet, wanted: SpikeColumns, options: TableOptions, notes: list[str]
+) -> list[SpikeTrain]:
     if wanted.unit_id is None:
         columns = sheet.select(wanted.time)
         trains = [np.sort(read_times(sheet, column, options)) for column in columns]
@@ -34,7 +36,7 @@ def read_spikes(sheet: Sheet, wanted: SpikeColumns, options: TableOptions) -> li
                     "Pad with NaN or blanks."
                 )
         return [
-            SpikeTrain(None, number, "sorted", times[np.isfinite(times)], None, column.label)
+            SpikeTrain(None, number, "sorted", times[np.isfinite(times)], wanted.resolution, column.label)
             for number, (column, times) in enumerate(zip(columns, trains, strict=True), 1)
         ]
     if len(wanted.time) > 1:
@@ -53,12 +55,13 @@ def read_spikes(sheet: Sheet, wanted: SpikeColumns, options: TableOptions) -> li
     for first, train in zip(firsts, np.split(times, firsts[1:]), strict=False):
         name = names[codes[first]]
         code, label = (int(codes[first]) + 1, name) if isinstance(name, str) else (int(name), "")
-        if wanted.channel:
-            spikes.append(
-                SpikeTrain(int(channels[first]), code, _CLASSES.get(code, "sorted"), train, None, label)
+        channel = int(channels[first]) if wanted.channel else None
+        kind = _CLASSES[code] if wanted.channel and code in _CLASSES else "sorted"
+        if kind != "sorted":
+            notes.append(
+                f"Unit {code} of each electrode was taken as its {kind} spikes, as recorders mean it."
             )
-        else:
-            spikes.append(SpikeTrain(None, code, "sorted", train, None, label))
+        spikes.append(SpikeTrain(channel, code, kind, train, wanted.resolution, label))
     return spikes
 
 
