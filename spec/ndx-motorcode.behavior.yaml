@@ -76,6 +76,11 @@ groups:
   links:
   - {name: device, target_type: Device, quantity: '?', doc: The camera.}
 
+- neurodata_type_def: MarkerPosition
+  neurodata_type_inc: Position
+  default_name: MarkerPosition
+  doc: The MarkerPath of each marker.
+
 - neurodata_type_def: JointAngles
   neurodata_type_inc: SpatialSeries
   doc: >-

@@ -150,7 +150,7 @@ def clocks(reference: Source, sources: Mapping[str, Source], keys: Sequence[str]
     if not (others or unread):
         return
     yield _entry(f"clock: {reference.name}", "Every time in the NWB file is on this source's clock.")
-    yield "# Methods: pulses, trial_starts, trial_numbers, signal, or offset (with `offset: 0 s` for one clock)."
+    yield "# Methods: pulses, trial_starts, trial_numbers, signal, offset (`offset: 0 s` for one clock)."
     yield "sync:"
     for name, source in others.items():
         if source.spikes and source.format != reference.format:

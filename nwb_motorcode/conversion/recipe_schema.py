@@ -36,7 +36,7 @@ class _AsTyped(GenerateJsonSchema):
 
 def recipe_schema() -> dict[str, Any]:
     """The schema, with the options of each `format` that a source names."""
-    models = dict.fromkeys([Recipe, *(entry.options for entry in formats().values())])
+    models: dict[Any, None] = dict.fromkeys([Recipe, *(entry.options for entry in formats().values())])
     references, schema = models_json_schema(
         [(model, "validation") for model in models], schema_generator=_AsTyped
     )

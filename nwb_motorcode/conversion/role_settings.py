@@ -104,7 +104,7 @@ class Role(Calibration):
 
     @model_validator(mode="after")
     def _fits_its_kind(self) -> Self:
-        parts = (self, *self.channels.values())
+        parts: list[Calibration] = [self, *self.channels.values()]
         stated = {key for part in parts for key in part.model_fields_set if getattr(part, key) is not None}
         if bool(self.channels) + bool(self.marker) + bool(self.joints) != 1:
             raise ValueError("give one of `channels`, `marker` and `joints`")

@@ -170,9 +170,9 @@ def _calibrated(column: Column, label: str, entry: ChannelRole, kind: str, key: 
     unit = unit.removesuffix(per) if entry.scale else unit
     if not fits or (units and unit not in units):
         example = (typical or "1 N") + ("/V" if recorded == "volts" else per)
-        given = f"not `{entry.scale}`" if entry.scale else "to give its calibration"
+        given = f", not `{entry.scale}`" if entry.scale else ""
         raise InputError(
-            f"`{key}`: `{entry.channel}` is in {recorded}, so it needs a `scale` such as `{example}`, {given}."
+            f"`{key}`: `{entry.channel}` is in {recorded}, so it needs a `scale` such as `{example}`{given}."
         )
     factor /= entry.gain or 1
     zero, offset = (

@@ -108,7 +108,7 @@ class _Builder:
         if isinstance(event, events.AliasEvent):
             if event.anchor not in self.anchors:
                 raise InputError(
-                    f"{place}: `*{event.anchor}` refers to no anchor above it. If it is a pattern, put it in quotes."
+                    f"{place}: `*{event.anchor}` refers to no anchor. Put a pattern of files in quotes."
                 )
             return self.anchors[event.anchor]
         if event.tag not in (None, "tag:yaml.org,2002:str"):
@@ -182,4 +182,4 @@ def _syntax_fault(error: MarkedYAMLError) -> str:
         return "YAML allows no tabs here. Use spaces."
     if "escape" in problem:
         return "a backslash in double quotes is an escape. Write paths with `/`, or in single quotes."
-    return f"this is not valid YAML ({problem}). Check the indentation and brackets, and quote text that holds `: `."
+    return f"this is not valid YAML ({problem}). Check indentation and brackets; quote text with `: ` in it."

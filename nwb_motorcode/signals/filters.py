@@ -20,7 +20,7 @@ def _by_run(signal: Sampled, shortest: int, transform: Callable[[Floats, Floats]
     result = np.full(signal.values.shape, np.nan)
     present = np.isfinite(signal.values)
     together = bool((present == present[:, :1]).all())
-    for column in [None] if together else range(result.shape[1]):
+    for column in [None] if together else range(signal.values.shape[1]):
         columns = slice(None) if column is None else slice(column, column + 1)
         for run in signal.stretches(column):
             if run.stop - run.start >= shortest:

@@ -43,7 +43,7 @@ def test_the_reference_may_start_late_and_pause_while_its_clock_runs():
 def test_samples_around_an_unmarked_pause_are_left_out_rather_than_guessed(pause):
     rng = np.random.default_rng(2)
     pulses, times = uneven(rng, 1200), np.arange(0, 1200, 0.1)
-    own, times = (time[(time < 800.05) | (time > 500.05 + pause)] for time in (pulses, times))
+    own, times = (time[(time < 500.05) | (time > 500.05 + pause)] for time in (pulses, times))
 
     def clock(time):
         return slow(time - pause * (time > 500.05))

@@ -112,12 +112,16 @@ def _by_header(source: Source, reference: Source) -> Match:
         or not (one and other)
         or (one.tzinfo is None) != (other.tzinfo is None)
     ):
-        raise InputError(
-            f"`{source.name}` is on another clock than `{reference.name}`, and nothing says how they relate.\n"
-            f"Give it a `sync` entry in a recipe (`motorcode init` drafts one); if they do share a clock, that is "
-            f"`sync: {{{source.name}: {{method: offset, offset: 0 s}}}}`."
+        mend = (
+            f"If it is a sort of that recording, give it `sorts: {reference.name}` instead."
+            if source.spikes and reference.spikes
+            else "If the two do share a clock, that entry is `{method: offset, offset: 0 s}`."
         )
-    note = "Header times can be off by a second or more, and drift is not corrected; a `sync` entry would be exact."
+        raise InputError(
+            f"`{source.name}` is on another clock than `{reference.name}`, and nothing relates them.\n"
+            f"Give it a `sync` entry in a recipe, which `motorcode init` drafts. {mend}"
+        )
+    note = "Header times can be off by a second or more, and drift is not corrected. `sync` can do better."
     return Match(TimeMap.shift((one - other).total_seconds()), np.empty(0), np.empty(0), notes=(note,))
 
 

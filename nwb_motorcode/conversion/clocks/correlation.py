@@ -128,7 +128,7 @@ def shared_moments(own: Column, other: Column, key: str) -> tuple[Floats, Floats
     if len(found) < max(3, tried / 4):
         raise InputError(
             f"`{key}`: only {len(found)} of {tried} windows of {names} match in one place and no other.\n"
-            "Check that both carry the same signal. One that repeats needs the method `pulses` and an `anchor`."
+            "Check that both carry the same signal. One that repeats needs `pulses` with an `anchor`."
         )
     moments = np.array(found)
     return moments[:, 0], moments[:, 1], tried

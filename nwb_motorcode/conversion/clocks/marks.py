@@ -62,9 +62,8 @@ def _events(source: Source, marks: Marks, key: str) -> Events:
     streams = {events.name: events for events in source.events}
     if marks.events is not None:
         if marks.events not in streams:
-            raise InputError(
-                f"`{key}`: `{source.name}` has no events `{marks.events}`. {suggestion(marks.events, streams)}"
-            )
+            hint = suggestion(marks.events, streams)
+            raise InputError(f"`{key}`: `{source.name}` has no events `{marks.events}`. {hint}")
         return streams[marks.events]
     holders = [events for events in source.events if Stream("", events, marks.mask).select(marks.code).any()]
     candidates = holders or source.events

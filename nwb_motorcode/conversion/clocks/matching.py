@@ -95,7 +95,7 @@ class Matcher:
             return self.refusal("that is too few to prove which is which", _ANCHOR)
         return self.refusal(
             "no shift pairs them",
-            "Check `reference` and `source`, and that the files are of one day; `motorcode inspect` lists the codes",
+            "Check the marks, and that the files are of one day; `motorcode inspect` lists the codes",
         )
 
     def by_pattern(self) -> Match:

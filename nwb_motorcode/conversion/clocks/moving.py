@@ -47,9 +47,8 @@ def _moved_signal(signal: Signal, time_map: TimeMap, source: str) -> Signal:
     for one, other in pairwise(stretches):
         if other.start <= _last_time(one):
             raise InputError(
-                f"`sync.{source}` would make `{signal.name}` overlap itself by {one.stop - other.start:.3g} s, "
-                f"at {other.start:.3f} s. Check that the marks are the right ones, and that the reference's "
-                "clock ran without a stop."
+                f"`sync.{source}` would make `{signal.name}` overlap itself at {other.start:.3f} s. "
+                "Check that the marks are the right ones, and that the reference's clock ran without a stop."
             )
     return replace(signal, stretches=tuple(stretches))
 

@@ -218,7 +218,7 @@ def _spread(rows: slice, count: int) -> list[int]:
 
 
 def _loose_ends(own: Ints) -> Ints:
-    """A run's outermost pulses that a miss parts from the rest. Past a pause, they may have paired by chance."""
+    """A run's outermost pulses, if a miss parts them from the rest: they may have paired by chance."""
     steady = np.flatnonzero(np.diff(own) == 1)
     return np.append(own[: steady[0]], own[steady[-1] + 2 :]) if len(steady) else own[:0]
 

@@ -81,7 +81,8 @@ class _SourceWriter:
     def add_position(self, signal: Signal, name: str) -> None:
         module, title = processing_module(self.nwbfile, "behavior"), _POSITIONS[signal.kind]
         if title not in module.data_interfaces:
-            module.add(Position(name=title))
+            # A core Position that held only subtypes would fail validation against other extensions' schemas.
+            module.add((extension.MarkerPosition if signal.kind == "marker" else Position)(name=title))
         kind, fields = SpatialSeries, self._frame(signal)
         if signal.kind == "marker":
             kind = extension.MarkerPath

@@ -26,7 +26,7 @@ def _even_runs(signal: Signal) -> Iterator[tuple[float, float, Array]]:
         breaks = np.flatnonzero(np.abs(np.diff(times) * stretch.rate - 1) > _OFF_GRID) + 1
         for starts, run in zip(np.split(times, breaks), np.split(counts, breaks), strict=True):
             measured = stretch.timestamps is not None and len(starts) > 1
-            yield starts[0], np.ptp(starts) / (len(starts) - 1) if measured else 1 / stretch.rate, run
+            yield starts[0], float(np.ptp(starts)) / (len(starts) - 1) if measured else 1 / stretch.rate, run
 
 
 def add_counts(nwbfile: NWBFile, signal: Signal, name: str) -> None:
