@@ -12,7 +12,7 @@ sources:
 clock: cerebus                    # Every time in the NWB file is on this source's clock.
 
 arrays:
-  M1: {source: cerebus, channels: 1-96, map: M1.cmp, area: M1}
+  M1: {source: cerebus, channels: 1-96, map: M1.cmp, area: M1, pitch: 400 um}
 
 # The robot records only during trials, and sends the word 1 to the Cerebus as each one starts.
 sync:

@@ -8,12 +8,14 @@ sources:
     files: ["*.nev", "*.ns*"]
   kinarm:
     files: "*.kinarm"
+    locked_joint: shoulder        # An exam does not record this.
+    locked_angle: 30 deg
 clock: cerebus                    # Every time in the NWB file is on this source's clock.
 
 arrays:
-  M1: {source: cerebus, channels: 1-32, map: M1.cmp, area: M1}
-  PMd: {source: cerebus, channels: 33-64, map: PMd.cmp, area: PMd}
-  PMv: {source: cerebus, channels: 65-96, map: PMv.cmp, area: PMv}
+  M1: {source: cerebus, channels: 1-32, map: M1.cmp, area: M1, pitch: 400 um}
+  PMd: {source: cerebus, channels: 33-64, map: PMd.cmp, area: PMd, pitch: 400 um}
+  PMv: {source: cerebus, channels: 65-96, map: PMv.cmp, area: PMv, pitch: 400 um}
 
 # The robot records only during trials, and sends the word 1 to the Cerebus as each one starts.
 sync:
@@ -38,7 +40,7 @@ trials:
   columns:
     start_time: 1
     stop_time: 2
-    trial_number: {code: 250, words: 2, value_mask: 0x7F}   # The two words after 250, 7 bits each.
+    trial_number: {code: 250, words: 2, value_mask: 0x7F}   # The low 7 bits of each of the next two words.
     start_id: {code: 161-165, add: -160}
     first_target_id: {code: 151-155, add: -150}
     target_id: {code: 101-105, add: -100}                   # After any jump.

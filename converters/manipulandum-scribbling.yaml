@@ -9,7 +9,8 @@ sources:
     files: spikes.csv
     format: table
     time_unit: ms
-    spikes: {time: time_ms, unit_id: unit, channel: electrode}
+    # On each electrode, unit 0 is taken as unsorted.
+    spikes: {time: time_ms, unit_id: unit, channel: electrode, resolution: 1 ms}
   words:
     files: words.csv
     format: table
@@ -29,7 +30,10 @@ sources:
     format: table
     rate: 1000 Hz
     signals:
-      emg: {columns: emg, names: [anterior_deltoid, medial_deltoid, biceps, triceps], unit: uV}
+      emg:
+        columns: emg(:,1:4)
+        names: [anterior_deltoid, medial_deltoid, biceps, triceps]
+        unit: uV
       emg_line: {kind: analog, columns: trial_line, unit: a.u.}
 clock: electrodes                 # Every time in the NWB file is on this source's clock.
 
@@ -91,7 +95,7 @@ trials:
   columns:
     start_time: 1
     stop_time: 2
-    trial_number: {code: 250, words: 2, value_mask: 0x7F}   # The two words after 250, 7 bits each.
+    trial_number: {code: 250, words: 2, value_mask: 0x7F}   # The low 7 bits of each of the next two words.
     target_id: {code: 101-119, add: -100}
     target_reached_time: 13
     reward_time: 14

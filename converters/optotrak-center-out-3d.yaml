@@ -20,7 +20,7 @@ sources:
 clock: plexon                     # Every time in the NWB file is on this source's clock.
 
 arrays:
-  M1: {source: plexon, channels: 1-96, map: M1.cmp, area: M1}
+  M1: {source: plexon, channels: 1-96, map: M1.cmp, area: M1, pitch: 400 um}
 
 # One line of pulses at uneven intervals is wired to all three devices.
 sync:
@@ -83,7 +83,7 @@ trials:
   columns:
     start_time: 1
     stop_time: 2
-    trial_number: {code: 250, words: 2, value_mask: 0x7F}   # The two words after 250, 7 bits each.
+    trial_number: {code: 250, words: 2, value_mask: 0x7F}   # The low 7 bits of each of the next two words.
     target_id: {code: 101-126, add: -100}
     target_on_time: 10
     go_cue_time: 10               # There is no instructed delay.

@@ -101,7 +101,7 @@ class Arm:
         self.goal = path[-1]
 
         speed = np.linalg.norm(np.gradient(path, axis=0), axis=1, keepdims=True) * RATE
-        slip = self._noise * speed * smooth_noise(self._rng, *path.shape, width=sample(0.05))
+        slip = self._noise * speed * smooth_noise(self._rng, len(path), path.shape[1], width=sample(0.05))
         net = np.zeros((len(path) + delay, path.shape[1]))
         net[:-delay] += slip
         net[delay:] -= slip

@@ -1,52 +1,41 @@
 """A simulated day as the analyses take a session, with no file in between."""
 
-from dataclasses import dataclass
-from datetime import datetime
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
+from nwb_motorcode.analysis.in_memory import ArraySession
 from nwb_motorcode.analysis.inputs import Counts, Spikes, Waveforms
 from nwb_motorcode.arrays import Floats
 from nwb_motorcode.signals.sampled import Sampled
 from nwb_motorcode.simulation.arm import RATE
 from nwb_motorcode.simulation.day import design_of
 from nwb_motorcode.simulation.hardware import UTAH_SITES
-from nwb_motorcode.simulation.spiking import unit_snippets, waveform
+from nwb_motorcode.simulation.spiking import SNIPPET_SAMPLES, unit_snippets, waveform
 from nwb_motorcode.simulation.truth import Truth
 
 
-@dataclass(frozen=True, eq=False)
-class SimulatedSession:
-    """An `analysis.inputs.Session`. Use `dataclasses.replace` to change any part of it."""
+class _Snippets(Mapping[int, tuple[Floats, Floats]]):
+    """Made when they are asked for, since a large day's would fill the memory."""
 
-    truth: Truth
-    name: str
-    units: pd.DataFrame
-    trials: pd.DataFrame
-    activity: Spikes | Counts
-    position: Sampled
-    velocity: Sampled
-    cursor: Sampled
-    emg: Sampled
-    subject: str | None = "simulated"
-    started: datetime | None = None
+    def __init__(self, truth: Truth, rate: float) -> None:
+        self._truth, self._rate = truth, rate
 
-    def waveforms(self, unit_id: int) -> Waveforms | None:
-        recorder, unit = design_of(self.truth.task).recorder, self.truth.units.loc[unit_id]
-        if not recorder.keeps_snippets:
-            return None
-        mean = waveform(unit["spike_amplitude"], unit["spike_width"], recorder.tick_rate)
-        return Waveforms(mean, np.full_like(mean, unit["spike_noise"]), recorder.tick_rate)
+    def __getitem__(self, unit_id: int) -> tuple[Floats, Floats]:
+        volts = unit_snippets(self._truth, unit_id, self._rate)
+        return self._truth.spikes[unit_id], volts
 
-    def snippets(self, unit_id: int) -> tuple[Floats, Floats] | None:
-        recorder = design_of(self.truth.task).recorder
-        if not recorder.keeps_snippets:
-            return None
-        return self.truth.spikes[unit_id], unit_snippets(self.truth, unit_id, recorder.tick_rate)
+    def __iter__(self) -> Iterator[int]:
+        return iter(self._truth.units.index)
+
+    def __len__(self) -> int:
+        return len(self._truth.units)
 
 
-def as_session(truth: Truth, *, rate: int = 200, bin_width: float | None = None) -> SimulatedSession:
+def as_session(
+    truth: Truth, *, rate: int = 200, bin_width: float | None = None, **parts: Any
+) -> ArraySession:
     """The day's successful trials, with unbroken and noise-free signals.
 
     Parameters
@@ -55,6 +44,8 @@ def as_session(truth: Truth, *, rate: int = 200, bin_width: float | None = None)
         Of the movement's samples, in hertz. It must divide 1000.
     bin_width
         Give counts in bins of this many seconds, in place of spike times.
+    parts
+        Arguments of `ArraySession`, such as ``trials`` or ``position``, in place of the day's own.
     """
     if rate < 1 or RATE % rate:
         raise ValueError(f"The rate must divide {RATE} Hz, which {rate} Hz does not.")
@@ -69,20 +60,35 @@ def as_session(truth: Truth, *, rate: int = 200, bin_width: float | None = None)
     slope = np.gradient(moving.values, 1 / RATE, axis=0)
     velocity = Sampled(moving.time, slope, moving.labels, f"{moving.unit}/second")
 
-    units = truth.units[["area", "channel_id"]].copy()
-    if design_of(truth.task).recorder.electrodes == len(UTAH_SITES):
+    recorder, units = design_of(truth.task).recorder, truth.units[["area", "channel_id"]].copy()
+    if recorder.electrodes == len(UTAH_SITES):
         units[["row", "column"]] = [UTAH_SITES[channel] for channel in units["channel_id"]]
-    return SimulatedSession(
-        truth=truth,
-        name=f"simulated-{truth.task}-{truth.seed}",
-        units=units,
-        trials=truth.trials[truth.trials["outcome"] == "success"],
-        activity=_activity(truth, bin_width),
-        position=thinned(moving),
-        velocity=thinned(velocity),
-        cursor=thinned(truth.cursor),
-        emg=truth.emg,
-    )
+    own: dict[str, Any] = {
+        "activity": _activity(truth, bin_width),
+        "name": f"simulated-{truth.task}-{truth.seed}",
+        "subject": "simulated",
+        "units": units,
+        "trials": truth.trials[truth.trials["outcome"] == "success"],
+        "position": thinned(moving),
+        "velocity": None if "position" in parts else thinned(velocity),
+        "cursor": thinned(truth.cursor),
+        "emg": truth.emg,
+    }
+    if recorder.keeps_snippets:
+        own["waveforms"] = _waveforms(truth, recorder.tick_rate)
+        own["snippets"] = _Snippets(truth, recorder.tick_rate)
+    return ArraySession(**own | parts)
+
+
+def _waveforms(truth: Truth, rate: float) -> dict[int, Waveforms]:
+    return {
+        unit.Index: Waveforms(
+            waveform(unit.spike_amplitude, unit.spike_width, rate),
+            np.full(SNIPPET_SAMPLES, unit.spike_noise),
+            rate,
+        )
+        for unit in truth.units.itertuples()
+    }
 
 
 def _activity(truth: Truth, bin_width: float | None) -> Spikes | Counts:

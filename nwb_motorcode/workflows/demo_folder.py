@@ -6,6 +6,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from nwb_motorcode.errors import InputError
+from nwb_motorcode.readers.text import read_text
 
 LABEL = "SIMULATED.txt"
 _HEADING = "These files were simulated by `motorcode demo`, and `--overwrite` replaces them:"
@@ -22,7 +23,7 @@ def _earlier_demo(folder: Path, overwrite: bool) -> set[str]:
     if all(path.name.startswith(".") for path in folder.glob("*")):
         return set()
     label = folder / LABEL
-    lines = label.read_text(encoding="utf-8-sig", errors="replace").splitlines() if label.is_file() else []
+    lines = read_text(label).splitlines() if label.is_file() else []
     if _HEADING not in lines:
         raise InputError(
             f"{folder} is not empty, and simulated files must not mix with yours. Give a new folder."

@@ -1,4 +1,4 @@
-"""The recorded parameters are recovered from the spikes, by plain calculations that share no code with them."""
+"""The planted parameters are recovered from the spikes, by plain calculations of the tests' own."""
 
 from functools import cache
 
@@ -243,4 +243,6 @@ def test_a_session_in_memory_gives_snippets_that_average_to_its_waveforms():
     times, volts = session.snippets(3)
     assert len(times) == len(volts)
     assert volts.mean(axis=0) == pytest.approx(session.waveforms(3).mean, abs=1e-6)
-    assert np.ptp(volts.mean(axis=0)) == pytest.approx(session.truth.units["spike_amplitude"][3], rel=0.02)
+    assert np.ptp(volts.mean(axis=0)) == pytest.approx(
+        small_day("center-out").units["spike_amplitude"][3], rel=0.02
+    )

@@ -17,8 +17,7 @@ def command(
 ) -> None:
     """Simulate a day's raw files with known truth, and convert them."""
     done = nwb_motorcode.demo(folder, task, units=units, trials=trials, seed=seed, overwrite=overwrite)
-    print(
-        f"Simulated a day of the {task} task: {len(done.truth.trials):,} trials in {done.truth.duration / 60:.1f} minutes."
-    )
+    count, minutes = len(done.truth.trials), done.truth.duration / 60
+    print(f"Simulated a day of the {task} task: {count:,} trials in {minutes:.1f} minutes.")
     print(f"Wrote {done.nwb} from the raw files beside it: {done.summary}.")
     print(f"The recipe is {done.recipe}, and what was planted is in {done.folder / 'truth'}.")

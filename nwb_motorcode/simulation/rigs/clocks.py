@@ -27,7 +27,7 @@ class Clock:
         return (times - self.late) * (1 + self.ppm * 1e-6)
 
     def sample_times(self, rate: float, stop: float, start: float | None = None) -> Floats:
-        """The true times of samples that the device takes at its idea of `rate`, from its start or `start`."""
+        """The true times of the device's samples at its idea of `rate`, from its own start or `start`."""
         first, period = self.late if start is None else start, 1 / (rate * (1 + self.ppm * 1e-6))
         return first + np.arange(int((stop - first) / period) + 1) * period
 

@@ -22,9 +22,8 @@ _PULSE_WIDTH = 0.025
 def write_files(rng: np.random.Generator, truth: Truth, folder: Path) -> None:
     ids = np.repeat(truth.units.index, [len(times) for times in truth.spikes])
     ticks = np.rint(np.concatenate(truth.spikes) * MICRODRIVE.tick_rate).astype(int)
-    spikes = pd.DataFrame(
-        {"time_ms": ticks, "electrode": truth.units["channel_id"].to_numpy()[ids], "unit": ids}
-    )
+    electrodes, units = truth.units[["channel_id", "sort_code"]].to_numpy()[ids].T
+    spikes = pd.DataFrame({"time_ms": ticks, "electrode": electrodes, "unit": units})
     spikes.sort_values("time_ms", kind="stable").to_csv(folder / "spikes.csv", index=False)
     ticks, codes = event_words(truth.trials, MICRODRIVE.tick_rate)
     pd.DataFrame({"time_ms": ticks, "code": codes}).to_csv(folder / "words.csv", index=False)

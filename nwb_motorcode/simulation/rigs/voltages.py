@@ -30,7 +30,7 @@ class Train(NamedTuple):
 
 
 def in_counts(volts: Floats, volts_per_count: float) -> Ints:
-    return np.rint(volts / volts_per_count).astype(np.int16)
+    return np.asarray(np.rint(volts / volts_per_count), np.int16)
 
 
 def trains(

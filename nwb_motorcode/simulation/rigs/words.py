@@ -28,8 +28,8 @@ _TRIAL_NUMBER, _SEQUENCE_X, _SEQUENCE_Y = 250, 251, 252
 
 
 def _number(code: int, value: int) -> list[int]:
-    """A code, then 14 bits of two's complement in two words."""
-    return [code, value >> 7 & 0x7F, value & 0x7F]
+    """A code, then 14 bits of two's complement in two words, which a high bit tells from codes."""
+    return [code, 0x100 | value >> 7 & 0x7F, 0x100 | value & 0x7F]
 
 
 def _bursts(trial: dict[str, Any], origin: tuple[float, float]) -> Iterator[tuple[float, list[int]]]:

@@ -76,7 +76,8 @@ class _Reaches:
     def run(self, condition: Trial, aiming_error: float = 0.0) -> str:
         offset = rotated(self.layout.offsets[condition["target_id"] - 1], -condition.get("rotation_angle", 0))
         trial = {"start_time": self.now, **condition, **place("target", self.layout.center + offset)}
-        trial["target_direction"] = float(wrapped(np.arctan2(offset[1], offset[0])))
+        azimuth = float(wrapped(np.arctan2(offset[1], offset[0])))
+        trial["target_direction"] = azimuth if offset[:2].any() else np.nan
         if self.layout.offsets[:, 2:].any():
             trial["target_elevation"] = np.arctan2(offset[2], np.hypot(*offset[:2]))
         intention = next(self.intentions)

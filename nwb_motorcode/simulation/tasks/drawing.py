@@ -86,7 +86,8 @@ def _hexagons() -> Floats:
 
 def scribbling(rng: np.random.Generator, count: int) -> Behavior:
     centers, sides = _hexagons(), unit_vector(np.radians([0, 60, 120]))
-    hand, now, trials = np.zeros((0, 2)), FIRST_START, []
+    hand: Floats = np.zeros((0, 2))
+    now, trials = FIRST_START, []
     seed = rng.integers(2**32)
     while count:
         while len(hand) <= sample(now + _SEARCH_LIMIT + 2 * FIRST_START):

@@ -49,8 +49,8 @@ def with_landmarks(
 ) -> pd.DataFrame:
     """Adds when each trial's speed peaks, and when around the peak it crosses the fraction `level` of it.
 
-    A `fixed` level is a speed, and its first crossing is the onset. This is stated apart from
-    `signals.landmarks`, which it tests.
+    A `fixed` level is a speed, whose first and last crossings bound all the trial's submovements. This is
+    stated apart from `signals.landmarks`, which it tests.
     """
     found = np.full((len(trials), 4), np.nan)
     for row, (start, stop) in enumerate(zip(trials["go_cue_time"], trials["stop_time"], strict=True)):
@@ -62,9 +62,9 @@ def with_landmarks(
         fast = speed > (level if fixed else level * speed[peak])
         if fast[peak]:
             rises = np.flatnonzero(~fast[:peak] & fast[1 : peak + 1]) + 0.5
-            falls = np.flatnonzero(~fast[peak + 1 :]) + peak + 0.5
+            falls = np.flatnonzero(fast[peak:-1] & ~fast[peak + 1 :]) + peak + 0.5
             onset = rises[0 if fixed else -1] if len(rises) else np.nan
-            offset = falls[0] if len(falls) else np.nan
+            offset = falls[-1 if fixed else 0] if len(falls) else np.nan
             found[row] = *(start + np.array([onset, peak, offset]) / RATE), speed[peak]
     names = "move_onset_time", "peak_speed_time", "move_offset_time", "peak_speed"
     return trials.assign(**dict(zip(names, found.T, strict=True)))

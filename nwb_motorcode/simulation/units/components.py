@@ -57,7 +57,7 @@ class Episodes:
         for part in components.itertuples():
             azimuth = trials["cursor_target_direction" if part.frame == "cursor" else "target_direction"]
             preferred = unit_vector(part.preferred_direction, part.preferred_elevation, 3)
-            height = part.amplitude * unit_vector(azimuth.to_numpy(), elevation, 3) @ preferred
+            height = part.amplitude * unit_vector(azimuth.fillna(0).to_numpy(), elevation, 3) @ preferred
             if part.trials != "all":
                 height *= trials[part.trials].to_numpy()
             drive[self._rows] += height[:, None] * np.exp(-0.5 * ((self._time - part.time) / part.width) ** 2)
