@@ -1,14 +1,29 @@
 """The Python classes of ``spec/``. Each type is an attribute of this module, generated on first use."""
 
+from pathlib import Path
 from typing import Any
 
 import pynwb
+import yaml
+from hdmf.spec.namespace import YAMLSpecReader
 
 from nwb_motorcode.shipped import shipped
 
 NAMESPACE = "ndx-motorcode"
 
-pynwb.load_namespaces(str(shipped("spec") / f"{NAMESPACE}.namespace.yaml"))
+
+class _SpecReader(YAMLSpecReader):  # type: ignore[misc]
+    """HDMF's own reads in the locale's encoding, with a parser that adds a tenth of a second to every run."""
+
+    def read_spec(self, spec_path: str) -> Any:
+        return yaml.load(
+            Path(self.source, spec_path).read_bytes(), getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+        )
+
+
+pynwb.get_type_map(copy=False).load_namespaces(
+    str(shipped("spec") / f"{NAMESPACE}.namespace.yaml"), reader=_SpecReader(indir=str(shipped("spec")))
+)
 
 
 def __getattr__(name: str) -> Any:

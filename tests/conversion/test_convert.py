@@ -59,9 +59,29 @@ def test_every_spike_is_in_one_table_with_its_snippet(day, nwb):
             assert series.conversion == pytest.approx(0.25e-6, rel=1e-12)
             np.testing.assert_allclose(unit.waveform_mean, day.snippets[own].mean(0) * 0.25e-6, atol=1e-15)
             np.testing.assert_allclose(unit.waveform_sd, day.snippets[own].std(0) * 0.25e-6)
-            assert list(unit.electrodes.channel_id) == [unit.channel_id]
+            assert (
+                list(unit.electrodes.channel_id) == list(series.electrodes[:].channel_id) == [unit.channel_id]
+            )
             count += own.sum()
     assert count == len(day.ticks)
+
+
+def test_every_snippet_series_has_the_form_that_pynwb_gave_the_first(day):
+    def form(series):
+        parts = {name: series[name] for name in (".", *series)}
+        return {
+            name: (
+                getattr(part, "dtype", None),
+                {key: part.attrs.get_id(key).get_type() for key in part.attrs},
+            )
+            for name, part in parts.items()
+        }
+
+    with h5py.File(day.nwb) as file:
+        every = [series for name, series in file["processing/ecephys"].items() if name.startswith("snippets")]
+        assert [form(series) for series in every] == [form(every[0])] * 16
+        ids = {part.attrs["object_id"] for series in every for part in (series, series["electrodes"])}
+        assert len(ids) == 32
 
 
 def test_words_keep_their_raw_codes(day, nwb):

@@ -33,6 +33,7 @@ def write(day: Day, checksums: Checksums, path: Path, *, verify: bool) -> None:
 
     with guarded_hdf5(path, "w") as (file, check), NWBHDF5IO(file=file, mode="w") as io:
         io.write(nwbfile)
+        units.series.create_the_rest(file)
         bulk.fill(check)
         units.fill_waveforms()
         fill_checksums(file, checksums)

@@ -9,7 +9,6 @@ import numpy as np
 from hdmf.backends.hdf5 import H5DataIO
 from hdmf.common import VectorData
 from pynwb import NWBFile
-from pynwb.ecephys import SpikeEventSeries
 from pynwb.misc import Units
 
 from nwb_motorcode.arrays import Floats
@@ -17,7 +16,7 @@ from nwb_motorcode.conversion.day import Day
 from nwb_motorcode.conversion.electrodes import UNKNOWN_CHANNEL
 from nwb_motorcode.conversion.writer.bulk import Bulk
 from nwb_motorcode.conversion.writer.electrodes import UNKNOWN_AREA, ElectrodeRows
-from nwb_motorcode.conversion.writer.names import free_name
+from nwb_motorcode.conversion.writer.snippet_series import Series, SnippetSeries
 from nwb_motorcode.conversion.writer.snippets import StorePass, UnitSnippets
 from nwb_motorcode.conversion.writer.tables import column, free_columns, processing_module, with_index
 from nwb_motorcode.readers.model import Source, SpikeTrain
@@ -55,8 +54,10 @@ class UnitsWriter:
             for train in source.spikes
         ]
         self._plan_snippets(units)
+        self.series = SnippetSeries(nwbfile, electrodes)
+        several = len({unit.source.name for unit in units}) > 1
         for unit in units:
-            self._add_snippets(nwbfile, unit)
+            self._add_snippets(unit, f"{unit.source.name}_" if several else "")
 
         as_units = ("sorted", "unsorted") if day.recipe.spikes.unsorted == "units" else ("sorted",)
         if main := [unit for unit in units if unit.train.kind in as_units]:
@@ -86,28 +87,21 @@ class UnitsWriter:
         for store_pass in passes.values():
             self._bulk.add(store_pass)
 
-    def _add_snippets(self, nwbfile: NWBFile, unit: _Unit) -> None:
+    def _add_snippets(self, unit: _Unit, prefix: str) -> None:
         if unit.snippets is None or unit.snippets.slot is None:
             return
         train, snippets = unit.train, unit.snippets.snippets
         assert snippets.scale is not None
         channel = UNKNOWN_CHANNEL if train.channel is None else train.channel
-        row = self._electrodes.row[unit.source.name, channel]
-        module = processing_module(nwbfile, "ecephys")
-        several = sum(bool(source.spikes) for source in self._day.sources.values()) > 1
-        name = f"snippets_{f'{unit.source.name}_' * several}ch{channel}_class{train.sort_code}"
-        unit.series = free_name(name, module.data_interfaces)
-        module.add(
-            SpikeEventSeries(
-                name=unit.series,
-                description=f"The waveform of each {train.kind} spike, sampled at {snippets.rate:g} Hz.",
-                data=unit.snippets.slot.io,
-                timestamps=self._bulk.vector(train.times[unit.snippets.present]),
-                electrodes=self._electrodes.region([row], "The electrode of the spikes."),
-                conversion=float(snippets.scale),
-                offset=float(snippets.offset),
-            )
+        series = Series(
+            description=f"The waveform of each {train.kind} spike, sampled at {snippets.rate:g} Hz.",
+            data=unit.snippets.slot.io,
+            timestamps=self._bulk.vector(train.times[unit.snippets.present]),
+            electrode=self._electrodes.row[unit.source.name, channel],
+            conversion=float(snippets.scale),
+            offset=float(snippets.offset),
         )
+        unit.series = self.series.add(f"snippets_{prefix}ch{channel}_class{train.sort_code}", series)
 
     def _table(self, name: str, description: str, units: list[_Unit]) -> Units:
         trains = [unit.train for unit in units]
