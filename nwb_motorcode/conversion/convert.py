@@ -13,7 +13,7 @@ from nwb_motorcode.conversion.checksums import Checksums
 from nwb_motorcode.conversion.day import Day, assemble, files_of
 from nwb_motorcode.conversion.recipe import Recipe
 from nwb_motorcode.conversion.recipe_file import validate
-from nwb_motorcode.conversion.request import as_recipe, listed, recipe_for
+from nwb_motorcode.conversion.request import as_recipe, one_by_one, recipe_for
 from nwb_motorcode.conversion.sources import read_sources
 from nwb_motorcode.errors import InputError
 
@@ -69,7 +69,11 @@ def convert(
     format, options
         With no recipe: the reader of the files (``neo:intan``), and its options (``{"scale": "0.25 uV"}``).
     """
-    path, given, overrides = Path(output), listed(inputs), [] if metadata is None else listed(metadata)
+    path, given, overrides = (
+        Path(output),
+        one_by_one(inputs),
+        [] if metadata is None else one_by_one(metadata),
+    )
     named = [item for item in (*given, *overrides) if isinstance(item, Path)]
     check_output(path, overwrite=overwrite, inputs=named)
 

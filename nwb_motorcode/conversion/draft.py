@@ -9,9 +9,9 @@ from nwb_motorcode.conversion import draft_text
 from nwb_motorcode.conversion.recipe_file import FILL_IN
 from nwb_motorcode.conversion.recipe_schema import recipe_schema
 from nwb_motorcode.conversion.sources import SourceSpec, read_sources
-from nwb_motorcode.conversion.trials.sheet import listed
 from nwb_motorcode.conversion.yaml_tree import read_yaml
 from nwb_motorcode.errors import InputError, suggestion
+from nwb_motorcode.phrases import listed
 from nwb_motorcode.readers.discovery import Found, discover
 from nwb_motorcode.readers.formats import format_of
 from nwb_motorcode.readers.model import Source

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from nwb_motorcode.conversion.electrodes import AT_ELECTRODES, spans
+from nwb_motorcode.conversion.electrodes import AT_ELECTRODES
 from nwb_motorcode.conversion.recipe_file import FILL_IN
-from nwb_motorcode.conversion.trials.sheet import listed
+from nwb_motorcode.phrases import listed, spans
 from nwb_motorcode.readers.formats import formats
 from nwb_motorcode.readers.model import Source
 

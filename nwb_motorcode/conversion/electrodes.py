@@ -2,13 +2,14 @@
 
 import math
 from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Annotated, Literal
 
 from pydantic import Field
 
 from nwb_motorcode.errors import InputError, suggestion
+from nwb_motorcode.phrases import spans
 from nwb_motorcode.readers.array_map import PINS_PER_BANK, Site, read_array_map
 from nwb_motorcode.readers.impedances import read_impedances
 from nwb_motorcode.readers.model import Channel, Source
@@ -95,14 +96,6 @@ def lay_out(sources: Mapping[str, Source], arrays: Mapping[str, ArraySpec]) -> L
             electrodes = tuple(Electrode(c, position=c.position) for c in rest if c.group == probe)
             layout.groups.append(Group("_".join(filter(None, [name, probe])), name, electrodes))
     return layout
-
-
-def spans(ids: Collection[int]) -> str:
-    """Ids as a recipe writes them: ``1-96, 129``."""
-    present = set(ids)
-    firsts = sorted(i for i in present if i - 1 not in present)
-    lasts = sorted(i for i in present if i + 1 not in present)
-    return ", ".join(f"{a}-{b}" if a < b else str(a) for a, b in zip(firsts, lasts, strict=True))
 
 
 def _recorded(source: Source) -> dict[int, Channel]:

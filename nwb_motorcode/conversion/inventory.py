@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from nwb_motorcode.conversion.request import listed, recipe_for
+from nwb_motorcode.conversion.request import one_by_one, recipe_for
 from nwb_motorcode.conversion.sources import read_sources
 from nwb_motorcode.readers.array_map import read_array_map
 from nwb_motorcode.readers.model import Events, Signal, Source, SpikeTrain, Table
@@ -19,7 +19,7 @@ def inspect(
 
     The result can be saved as JSON. Its ``sources`` are one per clock, with times in seconds on that clock.
     """
-    recipe, notes = recipe_for(listed(inputs), format, options or {})
+    recipe, notes = recipe_for(one_by_one(inputs), format, options or {})
     return {
         "sources": [_source(source) for source in read_sources(recipe.sources, salvage=salvage).values()],
         "array_maps": [_array_map(array.map) for array in recipe.arrays.values() if array.map],

@@ -8,13 +8,14 @@ from typing import Any
 from nwb_motorcode.conversion.recipe import Recipe
 from nwb_motorcode.conversion.recipe_file import validate
 from nwb_motorcode.errors import InputError, suggestion
+from nwb_motorcode.phrases import unused_name
 from nwb_motorcode.readers.discovery import discover
 from nwb_motorcode.readers.formats import format_adopting, format_named
 
 _RECIPE_SUFFIXES = (".yaml", ".yml")
 
 
-def listed(inputs: Any) -> list[Any]:
+def one_by_one(inputs: Any) -> list[Any]:
     """The inputs one by one, with names as paths."""
     many = isinstance(inputs, Iterable) and not isinstance(inputs, str | Mapping | Recipe)
     return [
@@ -68,9 +69,8 @@ def _recipe_of_everything(
             raise InputError(f"These files have no option `{key}`. {suggestion(key, dict.fromkeys(known))}")
     sources: dict[str, Any] = {}
     for reader, spec in specs:
-        count = sum(name.rstrip("_0123456789") == reader.name for name in sources)
         own = {key: value for key, value in options.items() if key in reader.options.model_fields}
-        sources[f"{reader.name}_{count + 1}" if count else reader.name] = spec | own
+        sources[unused_name(reader.name, sources)] = spec | own
 
     notes, maps = found.notes, found.maps
     if len(maps) > 1:
@@ -80,5 +80,11 @@ def _recipe_of_everything(
                 f"{names} are several array maps. Give each its `channels` in a recipe's `arrays`."
             )
         notes.append(f"The maps {names} were not used: a recipe's `arrays` must say which channels each has.")
-    arrays = {"arrays": {"array": {"map": maps[0]}}} if len(maps) == 1 else {}
-    return validate({"sources": sources, **arrays}, Recipe, "The options"), notes
+    arrays = {"array": {"map": maps[0]}} if len(maps) == 1 else {}
+    # A recording and its sorting, passed together from Python, are on one clock.
+    objects = [name for name, source in sources.items() if "object" in source]
+    sync = {name: {"method": "offset", "offset": "0 s"} for name in objects[1:]}
+    if sync:
+        notes.append("The objects are taken to share one clock. A recipe's `sync` can say otherwise.")
+    stated = {"sources": sources, "arrays": arrays, "sync": sync}
+    return validate({key: value for key, value in stated.items() if value}, Recipe, "The options"), notes

@@ -10,10 +10,10 @@ from nwb_motorcode.conversion.sorting import coincidence
 from nwb_motorcode.conversion.sorting.extras import new_events, new_signals
 from nwb_motorcode.conversion.sorting.match import Match, Pool, file_names
 from nwb_motorcode.errors import InputError, suggestion
+from nwb_motorcode.phrases import listed
 from nwb_motorcode.readers.model import Source, SpikeTrain
 from nwb_motorcode.readers.plexon.fragments import widened
 from nwb_motorcode.readers.plexon.plx import PROCESSED_BY
-from nwb_motorcode.readers.plexon.reading import listed
 
 _EXPORTS = ("pl2", "plx", "nex", "offline_sorter")
 """The formats that sorters write, from the fullest to the barest."""

@@ -18,6 +18,7 @@ from pydantic.json_schema import SkipJsonSchema
 from pydantic_core import InitErrorDetails, PydanticCustomError
 
 from nwb_motorcode.errors import InputError
+from nwb_motorcode.phrases import listed, unused_name
 from nwb_motorcode.readers.discovery import Found, discover
 from nwb_motorcode.readers.formats import Format, ReadOptions, format_adopting, format_named, formats
 from nwb_motorcode.readers.model import Source
@@ -93,16 +94,14 @@ def read_sources(specs: Mapping[str, SourceSpec], *, salvage: bool) -> dict[str,
     for key, spec in specs.items():
         read = spec.read(salvage=salvage)
         for number, source in enumerate(read, 1):
-            name = key if len(read) == 1 else f"{key}_{number}"
-            while name in sources or (name != key and name in specs):
-                name += "_"
+            name = key if len(read) == 1 else unused_name(f"{key}_{number}", {*specs, *sources})
             sources[name] = replace(source, name=name)
     return sources
 
 
 def require_convertible(source: Source) -> None:
     """Refuse a source with no data, and samples that cannot be put in physical units."""
-    files = ", ".join(path.name for path in source.files[:3]) or f"The source `{source.name}`"
+    files = listed((path.name for path in source.files), 3) or f"The source `{source.name}`"
     if not (source.signals or source.spikes or source.events or source.trials or source.tables):
         cause = source.notes[-1] if source.notes else "Check that it is the right recording."
         raise InputError(f"{files} gives no data to convert. {cause}")

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from nwb_motorcode.errors import InputError, suggestion
+from nwb_motorcode.phrases import listed
 from nwb_motorcode.readers.formats import Format, format_of, formats
 
 ARRAY_MAP = ".cmp"
@@ -43,7 +44,7 @@ def discover(paths: Iterable[Path], only: Format[Any] | None = None) -> Found:
                     f"{path} is of no format that is recognised by its name and first bytes. "
                     f"If it is intact, name its reader with --format: {', '.join(formats())}."
                 )
-    found.files = {name: list(dict.fromkeys(files)) for name, files in found.files.items()}
+    found.files = {name: list(dict.fromkeys(files)) for name, files in found.files.items() if files}
     return found
 
 
@@ -86,5 +87,4 @@ def _search(folder: Path, only: Format[Any] | None, found: Found) -> None:
         found.files.setdefault(name, []).extend(chosen)
         found.notes += notes
     if unknown:
-        more = f" and {len(unknown) - 10} more" if len(unknown) > 10 else ""
-        found.notes.append(f"Not read, being of no known format: {', '.join(unknown[:10])}{more}.")
+        found.notes.append(f"Not read, being of no known format: {listed(unknown)}.")

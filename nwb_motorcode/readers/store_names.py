@@ -2,10 +2,10 @@
 
 import re
 from collections.abc import Iterable
-from itertools import chain, count
+
+from nwb_motorcode.phrases import unused_name
 
 
 def plain_name(text: str, taken: Iterable[str] = ()) -> str:
     """A name of letters, digits and underscores, numbered if it is taken."""
-    name, used = re.sub(r"[^A-Za-z0-9_]+", "_", text.strip(" /\\")) or "unnamed", set(taken)
-    return next(free for free in chain([name], (f"{name}_{n}" for n in count(2))) if free not in used)
+    return unused_name(re.sub(r"[^A-Za-z0-9_]+", "_", text.strip(" /\\")) or "unnamed", set(taken))

@@ -166,12 +166,7 @@ def test_a_recording_and_a_sorting_convert_with_gains_offsets_and_positions(tmp_
     made = recording()
     made.set_dummy_probe_from_locations(np.array([[0, 0], [0, 400], [400, 0], [400, 400]]))
     sorting = NumpySorting.from_unit_dict({"a": np.array([30, 90]), "b": np.array([60])}, 30000.0)
-    recipe = {
-        "sources": {"raw": {"object": made}, "sorted": {"object": sorting}},
-        "clock": "raw",
-        "sync": {"sorted": {"method": "offset", "offset": "0 s"}},
-    }
-    nwb_motorcode.convert(recipe, tmp_path / "day.nwb", session_start=START, verify=True)
+    nwb_motorcode.convert([made, sorting], tmp_path / "day.nwb", session_start=START, verify=True)
     with NWBHDF5IO(tmp_path / "day.nwb") as io:
         file = io.read()
         volts = np.hstack([series.get_data_in_units() for series in file.acquisition.values()])

@@ -7,6 +7,7 @@ from typer import Argument, Option
 
 import nwb_motorcode
 from nwb_motorcode.cli.settings import FormatOption, ReaderSettings, SalvageOption, parse_settings
+from nwb_motorcode.phrases import listed, spans
 
 _SHOWN = 60
 
@@ -24,7 +25,7 @@ def command(
         print(json.dumps(found, indent=2))
         return
     for source in found["sources"]:
-        print(f"{_first(source['files'], 6)} ({source['format']}; {source['device'] or 'unknown device'})")
+        print(f"{listed(source['files'], 6)} ({source['format']}; {source['device'] or 'unknown device'})")
         for topic, text in _lines(source):
             print(f"  {topic:8}{_printable(text)}")
     for mapped in found["array_maps"]:
@@ -42,27 +43,22 @@ def _printable(text: str) -> str:
     return "".join(character if character.isprintable() else " " for character in text)
 
 
-def _first(words: list[str], limit: int = _SHOWN) -> str:
-    return ", ".join(words[:limit]) + (f" and {len(words) - limit} more" if len(words) > limit else "")
-
-
 def _lines(source: dict[str, Any]) -> Iterator[tuple[str, str]]:
-    from nwb_motorcode.conversion.electrodes import spans
 
-    spans_of_time = _first([f"{start:.3f} to {stop:.3f} s" for start, stop in source["recorded"]], 4)
+    spans_of_time = listed([f"{start:.3f} to {stop:.3f} s" for start, stop in source["recorded"]], 4)
     zero = f"zero at {source['started']}" if source["started"] else "no date"
     yield "clock", f"{zero}; recorded {spans_of_time}" if spans_of_time else zero
     for signal in source["signals"]:
         channels, stretches = signal["channels"], signal["stretches"]
         scales = sorted({"unknown" if c["scale"] is None else f"{c['scale']:.6g}" for c in channels})
-        labels = f" ({_first([c['label'] for c in channels], 16)})" if len(channels) <= 32 else ""
+        labels = f" ({listed([c['label'] for c in channels], 16)})" if len(channels) <= 32 else ""
         yield (
             "signal",
             (
                 f"{signal['name']}: {signal['kind']}, channels {spans([c['id'] for c in channels])}{labels}, "
                 f"{stretches[0]['rate']:.6g} Hz, {sum(s['samples'] for s in stretches):,} samples"
                 f"{f' in {len(stretches)} stretches' if len(stretches) > 1 else ''}, "
-                f"scale {_first(scales, 3)} {signal['unit']}"
+                f"scale {listed(scales, 3)} {signal['unit']}"
             ),
         )
     for kind, what in (("sorted", "units"), ("unsorted", "trains"), ("invalidated", "trains")):
@@ -71,9 +67,9 @@ def _lines(source: dict[str, Any]) -> Iterator[tuple[str, str]]:
             text = f"{len(trains)} {kind} {what}, {sum(train['count'] for train in trains):,} spikes"
             yield "spikes", f"{text}, snippets of {width} samples" if width else text
     for events in source["events"]:
-        codes = _first([f"{code} x{count}" for code, count in events["codes"].items()])
+        codes = listed([f"{code} x{count}" for code, count in events["codes"].items()], _SHOWN)
         yield "events", f"{events['name']}: {events['count']:,}" + (f" ({codes})" if codes else "")
     for table in source["tables"]:
-        yield "table", f"{table['name']}: {table['rows']} rows of {_first(table['columns'], 20)}"
+        yield "table", f"{table['name']}: {table['rows']} rows of {listed(table['columns'], 20)}"
     for note in source["notes"]:
         yield "note", note

@@ -11,8 +11,9 @@ from nwb_motorcode.conversion.clocks.matching import Match, Matcher
 from nwb_motorcode.conversion.clocks.pairing import nearest, one_to_one
 from nwb_motorcode.conversion.clocks.settings import Sync
 from nwb_motorcode.conversion.clocks.timemap import ROUNDING, TimeMap
-from nwb_motorcode.conversion.trials.sheet import is_numeric, listed
+from nwb_motorcode.conversion.trials.sheet import is_numeric
 from nwb_motorcode.errors import InputError, suggestion
+from nwb_motorcode.phrases import listed
 from nwb_motorcode.readers.model import Source
 
 HEADER_DOUBT = 1.25

@@ -4,9 +4,10 @@ import numpy as np
 
 from nwb_motorcode.conversion.trials.bounds import ROUNDING
 from nwb_motorcode.conversion.trials.columns import is_sequence
-from nwb_motorcode.conversion.trials.sheet import Sheet, is_numeric, listed
+from nwb_motorcode.conversion.trials.sheet import Sheet, is_numeric
 from nwb_motorcode.conversion.trials.task import Task
 from nwb_motorcode.errors import InputError
+from nwb_motorcode.phrases import listed
 
 _BEFORE = {
     "target_on_time": ("go_cue_time", "jump_time", "target_reached_time"),

@@ -9,11 +9,12 @@ from nwb_motorcode.arrays import Ints
 from nwb_motorcode.conversion.trials.bounds import NO_TRIAL, delimit, trial_at
 from nwb_motorcode.conversion.trials.columns import column_named, is_allowed
 from nwb_motorcode.conversion.trials.rules import Rule, TrialRules
-from nwb_motorcode.conversion.trials.sheet import Sheet, is_numeric, is_ragged, listed
+from nwb_motorcode.conversion.trials.sheet import Sheet, is_numeric, is_ragged
 from nwb_motorcode.conversion.trials.tables import source_named
 from nwb_motorcode.conversion.trials.values import Found, apply_rule, from_events, from_table
 from nwb_motorcode.conversion.trials.words import Stream, match_events
 from nwb_motorcode.errors import InputError, suggestion
+from nwb_motorcode.phrases import listed
 from nwb_motorcode.readers.model import Source, Table
 
 _BOUNDS = ("start_time", "stop_time")

@@ -7,9 +7,10 @@ import numpy as np
 
 from nwb_motorcode.conversion.channels import in_memory
 from nwb_motorcode.conversion.trials.rules import Movement
-from nwb_motorcode.conversion.trials.sheet import Sheet, listed
+from nwb_motorcode.conversion.trials.sheet import Sheet
 from nwb_motorcode.conversion.trials.task import Task
 from nwb_motorcode.errors import InputError, suggestion
+from nwb_motorcode.phrases import listed
 from nwb_motorcode.readers.model import Signal, Source
 from nwb_motorcode.signals.filters import derivative, low_pass, magnitude
 from nwb_motorcode.signals.landmarks import find_landmarks

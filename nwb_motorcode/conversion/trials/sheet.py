@@ -7,14 +7,7 @@ import numpy as np
 
 from nwb_motorcode.arrays import Array, Bools, Floats
 from nwb_motorcode.errors import InputError, suggestion
-
-_LISTED = 8
-
-
-def listed(items: Iterable[object], limit: int = _LISTED) -> str:
-    """The first few items, for a message."""
-    words = [str(item) for item in items]
-    return ", ".join(words[:limit]) + (f" and {len(words) - limit} more" if len(words) > limit else "")
+from nwb_motorcode.phrases import listed
 
 
 def ragged(rows: Iterable[Array]) -> Array:

@@ -4,8 +4,9 @@ import numpy as np
 
 from nwb_motorcode.arrays import Array, Floats
 from nwb_motorcode.conversion.trials.columns import NO_ID, OUTCOMES, column_named, is_sequence
-from nwb_motorcode.conversion.trials.sheet import Sheet, is_numeric, is_ragged, listed, ragged
+from nwb_motorcode.conversion.trials.sheet import Sheet, is_numeric, is_ragged, ragged
 from nwb_motorcode.errors import InputError
+from nwb_motorcode.phrases import listed
 
 _FLAGS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
 

@@ -9,10 +9,11 @@ from nwb_motorcode.arrays import Array, Ints
 from nwb_motorcode.conversion.trials.bounds import NO_TRIAL
 from nwb_motorcode.conversion.trials.columns import column_named
 from nwb_motorcode.conversion.trials.rules import Lookup, Rule
-from nwb_motorcode.conversion.trials.sheet import Sheet, is_missing, is_numeric, listed, ragged
+from nwb_motorcode.conversion.trials.sheet import Sheet, is_missing, is_numeric, ragged
 from nwb_motorcode.conversion.trials.tables import cells, numbers, table_named
 from nwb_motorcode.conversion.trials.words import Match, matching
 from nwb_motorcode.errors import InputError
+from nwb_motorcode.phrases import listed
 from nwb_motorcode.readers.model import Source, Table
 
 

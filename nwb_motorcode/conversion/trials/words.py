@@ -10,9 +10,10 @@ import numpy as np
 
 from nwb_motorcode.arrays import Array, Bools, Floats, Ints
 from nwb_motorcode.conversion.trials.rules import Rule, TrialRules, Value
-from nwb_motorcode.conversion.trials.sheet import is_numeric, listed
+from nwb_motorcode.conversion.trials.sheet import is_numeric
 from nwb_motorcode.conversion.trials.tables import source_named
 from nwb_motorcode.errors import InputError, suggestion
+from nwb_motorcode.phrases import listed
 from nwb_motorcode.readers.model import Events, Source
 
 _NUMBER = r"\s*(0[xX][0-9a-fA-F]+|-?\d+(?:\.\d+)?)\s*"

@@ -3,6 +3,8 @@
 import re
 from collections.abc import Container
 
+from nwb_motorcode.phrases import unused_name
+
 
 def clean_text(text: object) -> str:
     """HDF5 strings can hold neither NUL nor half a surrogate pair."""
@@ -12,9 +14,4 @@ def clean_text(text: object) -> str:
 def free_name(wanted: str, taken: Container[str] = ()) -> str:
     """`wanted` as the name of an NWB object, numbered if it is taken."""
     stem = re.sub(r"[/\\:]", "_", clean_text(wanted)).strip()
-    name = stem = stem if stem.strip(".") else "unnamed"
-    number = 1
-    while name in taken:
-        number += 1
-        name = f"{stem}_{number}"
-    return name
+    return unused_name(stem if stem.strip(".") else "unnamed", taken)

@@ -1,26 +1,15 @@
 """Decides, from all of a recorder's headers and the options, each channel's kind and scale."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 from nwb_motorcode.errors import InputError
+from nwb_motorcode.phrases import spans
 from nwb_motorcode.readers.blackrock.headers import Declared, Header
 from nwb_motorcode.readers.blackrock.options import BlackrockOptions
 from nwb_motorcode.readers.model import Channel
 
 _USUAL_ANALOG_IDS = range(129, 145)
-
-
-def id_list(ids: Iterable[int]) -> str:
-    """Ids as a recipe writes them: ``1-96, 129``."""
-    runs: list[list[int]] = []
-    for id in sorted(ids):
-        if runs and id == runs[-1][1] + 1:
-            runs[-1][1] = id
-        else:
-            runs.append([id, id])
-    shown = [str(first) if first == last else f"{first}-{last}" for first, last in runs[:12]]
-    return ", ".join(shown + ["..."] * (len(runs) > 12))
 
 
 class Channels:
@@ -35,7 +24,7 @@ class Channels:
         streamed = {one.channel.id for header in headers if not header.is_nev for one in header.channels}
         if unknown := streamed - {*self._stated, *options.electrodes, *options.analog_inputs}:
             notes.append(
-                f"No header says what channels {id_list(unknown)} are. Ids 129-144 are taken as analog "
+                f"No header says what channels {spans(unknown)} are. Ids 129-144 are taken as analog "
                 "inputs and others as electrodes; the options `electrodes` and `analog_inputs` change that."
             )
 
@@ -63,7 +52,7 @@ class Channels:
             scales[id] = (options.analog_scale if self.is_analog(id) else None) or options.scale
         if given := [id for id in lacking if scales[id]]:
             self._notes.append(
-                f"The scale of channels {id_list(given)} in {name} is the one given as an option."
+                f"The scale of channels {spans(given)} in {name} is the one given as an option."
             )
         elif lacking and header.spec == (2, 1) and not header.is_nev:
             self._notes.append(

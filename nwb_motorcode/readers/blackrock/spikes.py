@@ -5,8 +5,9 @@ from typing import Literal
 
 import numpy as np
 
+from nwb_motorcode.phrases import spans
 from nwb_motorcode.readers.blackrock import layout
-from nwb_motorcode.readers.blackrock.channels import Channels, id_list
+from nwb_motorcode.readers.blackrock.channels import Channels
 from nwb_motorcode.readers.blackrock.headers import Declared, Header
 from nwb_motorcode.readers.blackrock.nev import NevIndex
 from nwb_motorcode.readers.blackrock.timeline import PacketClock
@@ -33,7 +34,7 @@ def nev_spikes(clock: PacketClock, channels: Channels, notes: list[str]) -> list
     name = header.path.name
     if odd := [id for id, size in sizes.items() if size not in stores]:
         notes.append(
-            f"{name} gives channels {id_list(odd)} an impossible sample size: their snippets are left out."
+            f"{name} gives channels {spans(odd)} an impossible sample size: their snippets are left out."
         )
     if wide := [id for id in declared if id not in odd and declared[id].width > stores[sizes[id]].shape[1]]:
         notes.append(
@@ -42,7 +43,7 @@ def nev_spikes(clock: PacketClock, channels: Channels, notes: list[str]) -> list
         )
     if analog := [id for id in declared if channels.is_analog(id)]:
         notes.append(
-            f"The spikes on channels {id_list(analog)} in {name} are threshold crossings of analog inputs."
+            f"The spikes on channels {spans(analog)} in {name} are threshold crossings of analog inputs."
         )
     return trains
 
@@ -68,7 +69,7 @@ def _spiking(index: NevIndex, channels: Channels, notes: list[str]) -> dict[int,
     spiking = [known.get(id) or Declared(Channel(id, f"chan{id}", None)) for id in ids]
     scaled = channels.scaled(header, [one.channel for one in spiking])
     if undeclared := set(ids) - set(known):
-        note = f"{header.path.name} has no header for channels {id_list(undeclared)}. Their spikes are kept"
+        note = f"{header.path.name} has no header for channels {spans(undeclared)}. Their spikes are kept"
         shared = {one.channel.scale for one in header.channels if not one.analog}
         unscaled = {one.id for one in scaled if one.scale is None and one.id in undeclared}
         if unscaled and len(shared) == 1 and (scale := shared.pop()):

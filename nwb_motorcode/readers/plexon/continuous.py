@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nwb_motorcode.arrays import Array, Ints
+from nwb_motorcode.phrases import unused_name
 from nwb_motorcode.readers.model import Channel, Kind, Samples, Signal, Stretch
 from nwb_motorcode.readers.plexon.fragments import Timing, find_timing, in_order, whole_period
-from nwb_motorcode.readers.plexon.reading import Reading, unused_name
+from nwb_motorcode.readers.plexon.reading import Reading
 from nwb_motorcode.readers.plexon.scattered import BlockColumns, Page, groups
 
 _AT_ELECTRODES: dict[str, tuple[Kind, str]] = {

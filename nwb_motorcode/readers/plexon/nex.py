@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from nwb_motorcode.arrays import Array
+from nwb_motorcode.phrases import unused_name
 from nwb_motorcode.readers.model import Channel, Device, Events, Signal, Source
 from nwb_motorcode.readers.plexon import nex_layout as nex
 from nwb_motorcode.readers.plexon.continuous import Declared, form_signals
@@ -18,7 +19,7 @@ from nwb_motorcode.readers.plexon.fragments import find_timing, in_order, record
 from nwb_motorcode.readers.plexon.nex_units import read_ticks, read_units
 from nwb_motorcode.readers.plexon.nex_variables import Variable, read_variables
 from nwb_motorcode.readers.plexon.plx_layout import offset_of
-from nwb_motorcode.readers.plexon.reading import Reading, text, unused_name
+from nwb_motorcode.readers.plexon.reading import Reading, text
 from nwb_motorcode.readers.samples import FileRows, read_records
 
 _WHOLE_NUMBER = re.compile(r"[-+]?[0-9]{1,18}")

@@ -7,10 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from nwb_motorcode.arrays import Ints
+from nwb_motorcode.phrases import listed
 from nwb_motorcode.readers.model import Snippets, SpikeTrain
 from nwb_motorcode.readers.plexon import nex_layout as nex
 from nwb_motorcode.readers.plexon.nex_variables import Variable
-from nwb_motorcode.readers.plexon.reading import Reading, listed
+from nwb_motorcode.readers.plexon.reading import Reading
 from nwb_motorcode.readers.plexon.spikes import unit_kind
 from nwb_motorcode.readers.samples import FileRows, read_records
 

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from nwb_motorcode.phrases import listed
 from nwb_motorcode.readers.plexon import nex_layout as nex
-from nwb_motorcode.readers.plexon.reading import Reading, listed, text
+from nwb_motorcode.readers.plexon.reading import Reading, text
 
 
 @dataclass(frozen=True)

@@ -8,12 +8,13 @@ import numpy as np
 
 from nwb_motorcode.arrays import Array
 from nwb_motorcode.errors import InputError
+from nwb_motorcode.phrases import unused_name
 from nwb_motorcode.readers.model import Channel, Device, Events, Source, SpikeTrain
 from nwb_motorcode.readers.plexon import pl2_layout as pl2
 from nwb_motorcode.readers.plexon.continuous import BlockIndex, Declared
 from nwb_motorcode.readers.plexon.fragments import recorded_spans
 from nwb_motorcode.readers.plexon.plx_layout import offset_of
-from nwb_motorcode.readers.plexon.reading import Reading, text, unused_name
+from nwb_motorcode.readers.plexon.reading import Reading, text
 from nwb_motorcode.readers.plexon.spikes import SpikeIndex
 
 _PAGE_BYTES = 2**22

@@ -11,12 +11,13 @@ import numpy as np
 
 from nwb_motorcode.arrays import Array
 from nwb_motorcode.errors import InputError
+from nwb_motorcode.phrases import unused_name
 from nwb_motorcode.readers.model import Channel, Device, Events, Source, SpikeTrain
 from nwb_motorcode.readers.plexon import plx_layout as plx
 from nwb_motorcode.readers.plexon.continuous import BlockIndex, Declared
 from nwb_motorcode.readers.plexon.fragments import recorded_spans
 from nwb_motorcode.readers.plexon.plx_blocks import Blocks, walk
-from nwb_motorcode.readers.plexon.reading import Reading, text, unused_name
+from nwb_motorcode.readers.plexon.reading import Reading, text
 from nwb_motorcode.readers.plexon.scattered import groups
 from nwb_motorcode.readers.plexon.spikes import SpikeIndex
 

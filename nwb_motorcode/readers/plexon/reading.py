@@ -1,6 +1,6 @@
 """One file as it is being read: its headers, its notes, and what happens where it is damaged."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
@@ -99,17 +99,3 @@ def each_file(read: Callable[[Reading], Source]) -> Callable[[Sequence[Path], Pl
 def text(raw: bytes) -> str:
     """A header's text. Whatever follows its NUL is junk."""
     return "".join(filter(str.isprintable, raw.partition(b"\0")[0].decode("cp1252", "replace"))).strip()
-
-
-def listed(items: Sequence[object]) -> str:
-    """The first few of some things, for a message."""
-    return ", ".join(map(str, items[:6])) + (f" and {len(items) - 6} more" if len(items) > 6 else "")
-
-
-def unused_name(wanted: str, taken: Collection[str]) -> str:
-    """The wanted name, numbered if it is taken."""
-    name, number = wanted, 1
-    while name in taken:
-        number += 1
-        name = f"{wanted}_{number}"
-    return name

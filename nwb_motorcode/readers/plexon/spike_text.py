@@ -9,10 +9,10 @@ import numpy as np
 
 from nwb_motorcode.arrays import Floats, Ints
 from nwb_motorcode.errors import InputError
+from nwb_motorcode.phrases import listed
 from nwb_motorcode.readers.delimited import Delimited, read_delimited
 from nwb_motorcode.readers.formats import ReadOptions
 from nwb_motorcode.readers.model import Device, Source, SpikeTrain
-from nwb_motorcode.readers.plexon.reading import listed
 from nwb_motorcode.readers.plexon.scattered import groups
 from nwb_motorcode.readers.plexon.spikes import unit_kind
 from nwb_motorcode.readers.text import peek_text

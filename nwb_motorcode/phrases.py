@@ -1,0 +1,23 @@
+"""Lists and names as messages and files spell them."""
+
+from collections.abc import Container, Iterable
+from itertools import chain, count
+
+
+def listed(items: Iterable[object], limit: int = 8) -> str:
+    """The first few items, and how many more there are."""
+    words = [str(item) for item in items]
+    return ", ".join(words[:limit]) + (f" and {len(words) - limit} more" if len(words) > limit else "")
+
+
+def spans(ids: Iterable[int]) -> str:
+    """Ids as a recipe writes them: ``1-96, 129``."""
+    present = set(ids)
+    firsts = sorted(i for i in present if i - 1 not in present)
+    lasts = sorted(i for i in present if i + 1 not in present)
+    return ", ".join(f"{a}-{b}" if a < b else str(a) for a, b in zip(firsts, lasts, strict=True))
+
+
+def unused_name(wanted: str, taken: Container[str]) -> str:
+    """The wanted name, numbered if it is taken."""
+    return next(name for name in chain([wanted], (f"{wanted}_{n}" for n in count(2))) if name not in taken)
