@@ -81,6 +81,7 @@ def histogram(axes: Axes, values: ArrayLike, bins: int | ArrayLike = 20, **optio
     """A histogram of the finite values, with whole numbers on its count axis."""
     numbers = np.asarray(values, dtype=float)
     axes.hist(numbers[np.isfinite(numbers)], bins=bins, **{"color": BLUE, **options})  # type: ignore[arg-type]
+    axes.margins(y=0.25)  # Room for a legend.
     axes.yaxis.set_major_locator(MaxNLocator(integer=True, nbins=6))
 
 

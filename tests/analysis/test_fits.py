@@ -112,6 +112,12 @@ def test_targets_are_found_despite_rounding(targets):
     np.testing.assert_allclose(directions[labels], targets[truth], atol=0.005)
 
 
+def test_a_few_trials_between_targets_join_the_nearest():
+    strays = from_angles(np.radians([1.5, 3, 20]))
+    labels, directions, real = group_targets(np.vstack([np.tile(ring(16), (5, 1)), strays]))
+    assert not real and len(directions) == 16 and labels[-3:].tolist() == [0, 0, 1]
+
+
 @pytest.mark.parametrize("count", [60, 3000])
 def test_free_directions_fall_into_sectors(count):
     angles = np.random.default_rng(7).uniform(0, 2 * np.pi, count)

@@ -11,7 +11,7 @@ from tests.days_of_units import recorded_day
 from tests.reaching import run
 
 
-@pytest.mark.parametrize(("waveforms", "found"), [(True, 0.95), (False, 0.6)])
+@pytest.mark.parametrize(("waveforms", "found"), [(True, 1), (False, 0.6)])
 def test_neurons_are_followed_over_days_though_their_ids_swap_and_some_are_replaced(waveforms, found):
     channels = np.arange(60) // 2
     first = np.arange(60)

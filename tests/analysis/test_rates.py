@@ -161,6 +161,17 @@ def test_a_positive_lag_reads_later_movement():
     )
 
 
+def test_lagging_equals_reading_the_signal_at_each_time_even_beside_gaps():
+    rng = np.random.default_rng(4)
+    time = np.delete(np.arange(300) / 100, [*range(50, 70), 100, 102])
+    values = np.where(rng.random((len(time), 2)) < 0.05, NAN, rng.normal(size=(len(time), 2)))
+    signal, lags = Sampled(time, values, ("x", "y"), "meters"), lag_grid(0.1, 0.005)
+    times = np.append(np.arange(299) / 100, NAN).reshape(3, 100)
+    np.testing.assert_allclose(
+        lagged(signal, times, lags), [signal.at(times + lag) for lag in lags], atol=1e-9
+    )
+
+
 def test_normalisations():
     np.testing.assert_array_equal(signed_root(np.array([4.0, -9])), [2, -3])
     train, test = np.array([[2.0, 5], [6, 5], [NAN, 5]]), np.array([[10.0, 7], [NAN, 5]])

@@ -53,6 +53,12 @@ def test_directions_come_from_the_trials_or_else_from_the_hand(targets):
     assert (cued.event("auto"), cued.event("auto", direction=True)) == ("go_cue_time", "move_onset_time")
 
 
+def test_a_target_straight_above_needs_no_azimuth():
+    trials = center_out(1).trials[:2].assign(target_direction=[np.nan, 0], target_elevation=[np.pi / 2, 0])
+    directions = Reaches(ArraySession(trials=trials), []).directions
+    np.testing.assert_allclose(directions, [[0, 0, 1], [1, 0, 0]], atol=1e-12)
+
+
 def test_a_planar_task_tracked_in_space_has_planar_directions():
     task = center_out(2)
     hand = np.column_stack([task.position, 0.2 + task.rng.normal(0, 1e-5, len(task.time))])

@@ -3,6 +3,10 @@
 import numpy as np
 import pytest
 
+from nwb_motorcode.analysis.steps.cosine import fit_cosine
+from nwb_motorcode.analysis.steps.directions import angle_between
+from nwb_motorcode.analysis.steps.reaches import Reaches
+from nwb_motorcode.analysis.steps.responses import Responses
 from nwb_motorcode.session import open_session
 from tests.reaching import run
 from tests.real_sessions import converted
@@ -36,6 +40,25 @@ def test_default_decoding_has_the_expected_error(stevenson):
         expected["cosine"]["population_vector_5fold_median_abs_error_deg"], abs=2.5
     )
     assert errors[1] < errors[0]
+
+
+def test_weighting_tuned_units_by_their_depth_gives_the_larger_errors_of_the_other_code(
+    stevenson, farshchian
+):
+    for (session, expected), event, window in (
+        (stevenson, "target_on_time", (0.15, 0.65)),
+        (farshchian, "go_cue_time", (0.1, 0.6)),
+    ):
+        reaches, errors = Reaches(session, []), []
+        rates, directions = Responses.of(session).mean_rates(reaches.times(event), window), reaches.directions
+        for seed, fold in np.ndindex(10, 5):
+            test = np.random.default_rng(seed).permutation(len(rates)) % 5 == fold
+            fit = fit_cosine(directions[~test], rates[~test])
+            tuned = fit.linear.p_value < 0.05
+            votes = ((rates[test] - fit.baseline) / fit.depth)[:, tuned]
+            errors += list(angle_between(votes @ fit.preferred[tuned], directions[test]))
+        theirs = expected["cosine"]["population_vector_5fold_median_abs_error_deg"]
+        assert np.degrees(np.median(errors)) == pytest.approx(theirs, abs=0.7)
 
 
 def test_unit_quality_counts_every_spike(stevenson):

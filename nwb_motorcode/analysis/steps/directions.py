@@ -6,7 +6,6 @@ from nwb_motorcode.analysis.steps.normalize import ratio
 from nwb_motorcode.arrays import Floats, Ints
 
 _SAME_TARGET = np.radians(1.0)
-_SECTORS = {2: 8, 3: 14}
 
 
 def unit_vectors(vectors: Floats) -> Floats:
@@ -67,20 +66,22 @@ def spanned_axes(vectors: Floats, tolerance: float = 0.1) -> Floats:
 def group_targets(directions: Floats) -> tuple[Ints, Floats, bool]:
     """Each trial's target from 0 up, the targets' directions by rising azimuth, and whether they are real.
 
-    Directions within a degree are one target. If that leaves under two trials a target, as when directions
-    vary freely, the trials are put in 8 sectors of the plane or 14 of space instead, and the flag is false.
+    Directions within a degree are one target. Where directions vary more freely the flag is false, and each
+    trial joins the nearest of the usual targets, or failing those of 8 sectors of the plane or 14 of space.
     """
     labels = np.full(len(directions), -1)
     while (free := labels < 0).any():
         near = directions @ directions[free.argmax()] > np.cos(_SAME_TARGET)
         near[free.argmax()] = True
         labels[free & near] = labels.max() + 1
-    dimensions, count = directions.shape[1], labels.max() + 1
-    real = bool(count <= max(len(directions) / 2, _SECTORS[dimensions]) and _distinct(directions, labels))
+    sizes, centers = np.bincount(labels), _centers(directions, labels)
+    sectors = _sector_centers(directions.shape[1])
+    real = len(sizes) <= max(len(directions) / 2, len(sectors)) and _distinct(centers)
     if not real:
-        labels = np.unique((directions @ _sector_centers(dimensions).T).argmax(axis=1), return_inverse=True)[
-            1
-        ]
+        usual = sizes >= max(np.median(sizes[labels]) / 2, 3)
+        if sizes[usual].sum() >= 0.75 * len(labels) and _distinct(centers[usual]):
+            sectors = centers[usual]
+        labels = np.unique((directions @ sectors.T).argmax(axis=1), return_inverse=True)[1]
     centers = _centers(directions, labels)
     order = np.lexsort((centers[:, -1], np.round(target_azimuth(centers), 6)))
     return np.argsort(order)[labels], centers[order], real
@@ -90,9 +91,8 @@ def _centers(directions: Floats, labels: Ints) -> Floats:
     return unit_vectors(np.column_stack([np.bincount(labels, column) for column in directions.T]))
 
 
-def _distinct(directions: Floats, labels: Ints) -> bool:
+def _distinct(centers: Floats) -> bool:
     """Whether the groups stand apart, rather than being slices of a continuum."""
-    centers = _centers(directions, labels)
     return bool((np.triu(centers @ centers.T, k=1) < np.cos(2 * _SAME_TARGET)).all())
 
 

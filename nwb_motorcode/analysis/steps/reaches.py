@@ -108,14 +108,17 @@ class Reaches:
 
     def times(self, event: str) -> Floats:
         """When the event happened in each trial, on the session clock; NaN where it did not."""
+        return self._times(event)[self._rows]
+
+    def _times(self, event: str) -> Floats:
         if event in MOVEMENT and not self._gives(event):
-            return np.asarray(self._measured[self._rows, MOVEMENT.index(event)])
+            return self._measured[:, MOVEMENT.index(event)]
         if event not in self._all:
             known = dict.fromkeys([*(name for name in self._all if name.endswith("_time")), *MOVEMENT])
             raise InputError(
                 f"{self._session.name}: the trials have no `{event}`. {suggestion(event, known)}"
             )
-        return self._column(event)[self._rows]
+        return self._column(event)
 
     def landmarks(self, events: Sequence[str]) -> Floats:
         """The times of several events, with shape (trial, event)."""
@@ -135,7 +138,7 @@ class Reaches:
         """The trials grouped by direction. Call ``require(direction=True)`` first."""
         labels, directions, real = group_targets(self.directions)
         if not real:
-            self._notes.append(f"Directions vary freely, so trials are grouped in {len(directions)} sectors.")
+            self._notes.append(f"Directions vary, so trials are grouped by the nearest of {len(directions)}.")
         return Targets(labels, directions)
 
     def _gives(self, name: str) -> bool:
@@ -193,7 +196,8 @@ class Reaches:
         if "target_elevation" in self._all:
             elevations = self._column("target_elevation")
             if (np.abs(elevations) > 1e-6).any():
-                return from_angles(azimuths, elevations)
+                vertical = np.abs(np.cos(elevations)) < 1e-6  # Straight up or down, there is no azimuth.
+                return from_angles(np.where(vertical, 0.0, azimuths), elevations)
         return from_angles(azimuths)
 
     def _movement_directions(self) -> Floats:
@@ -207,9 +211,10 @@ class Reaches:
         if len(position.labels) > 3 or (position.unit == "radians" and len(position.labels) > 1):
             raise InputError(
                 f"{self._session.name}: the trials have no `target_direction`, and "
-                f"{', '.join(position.labels)} are not one point's coordinates. Choose the hand with `position`."
+                f"{', '.join(position.labels)} are not one point's coordinates. "
+                "Choose the hand with `position`."
             )
-        moved = position.at(self._measured[:, 2]) - position.at(self._measured[:, 0])
+        moved = position.at(self._times("move_offset_time")) - position.at(self._times("move_onset_time"))
         axes = spanned_axes(moved)
         moved = np.pad(moved @ axes @ axes.T, [(0, 0), (0, max(2 - moved.shape[1], 0))])
         if moved.shape[1] == 3 and np.linalg.norm(axes[2]) < 0.1:

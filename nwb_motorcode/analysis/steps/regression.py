@@ -91,6 +91,7 @@ def fit_linear(predictors: Floats, values: Floats) -> LinearFit:
     """
     *designs, length, width = predictors.shape
     stacked = np.swapaxes(predictors.reshape(int(np.prod(designs)), length, width), 1, 2)
+    stacked = np.ascontiguousarray(stacked, dtype=float)
     flat = values.reshape(length, int(np.prod(values.shape[1:])))
     size = (len(stacked), flat.shape[1])
     intercept, r2, residual = np.full((3, *size), np.nan)
@@ -101,7 +102,7 @@ def fit_linear(predictors: Floats, values: Floats) -> LinearFit:
         count[:, columns] = rows.sum()
         if rows.sum() < width + 2:
             continue
-        x, y = np.compress(rows, stacked, axis=2).astype(float, copy=False), _part(flat, rows, columns)
+        x, y = np.compress(rows, stacked, axis=2), _part(flat, rows, columns)
         (x_mean, _), (y_mean, total) = _center(x), _center(y)
         products = (x.reshape(-1, x.shape[-1]) @ y.T).reshape(len(x), width, -1)
         found = np.where(total > 0, inverses(x @ np.swapaxes(x, 1, 2)) @ products, np.nan)

@@ -1,6 +1,5 @@
 """Directional tuning: cosine fits to target direction, and lagged models of the movement (Suway 2019)."""
 
-import numpy as np
 import pandas as pd
 
 from nwb_motorcode.analysis.inputs import Session

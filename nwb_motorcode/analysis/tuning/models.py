@@ -49,7 +49,10 @@ def fit_models(
     kernel = gaussian(parameters.smoothing, width)
     fits: dict[str, list[LinearFit]] = {model: [] for model in MODELS}
     for _, block in responses.blocks(bins, values=16_000_000):
-        rates = block.rates(bins, kernel, square_root=parameters.square_root)[used]
+        rates = block.rates(bins, kernel, square_root=parameters.square_root)
+        rates = np.compress(
+            used, rates.T, axis=1
+        ).T  # Unlike rates[used], keeps each response's bins adjacent.
         for model, design in designs.items():
             fits[model].append(fit_linear(design, rates))
 
@@ -83,7 +86,7 @@ def _typical_peak_speed(velocity: Sampled, spans: Floats) -> float:
 
 def _designs(moves: Floats, resting: float) -> dict[str, Floats]:
     """The predictors at each lag. A hand no faster than `resting` has no direction: its terms are zero."""
-    speed = np.linalg.norm(moves, axis=-1, keepdims=True)
+    speed = np.sqrt(np.einsum("...a,...a->...", moves, moves))[..., None]
     return {
         "direction": moves / np.where(speed > resting, speed, np.inf),
         "velocity": np.concatenate([moves, speed], axis=-1),

@@ -18,7 +18,7 @@ def draw(result: Result) -> Figure:
     bins = np.histogram_bin_edges([*null, *pairs.score.dropna()], 30)
     style.histogram(scores, pairs.score, bins, color=style.ORANGE, label="One electrode, not matched")
     style.histogram(scores, pairs.score[pairs.matched], bins, label="Matched")
-    scaled = np.histogram(null, bins)[0] * len(pairs) / len(null)
+    scaled = np.histogram(null, bins)[0] * (~pairs.matched).sum() / len(null)
     scores.stairs(scaled, bins, color=style.BLACK, label="Different electrodes, scaled")
     style.label(scores, "Score (SD)", "Pairs", "Similarity")
     style.legend(scores)

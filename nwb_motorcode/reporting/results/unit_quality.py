@@ -29,7 +29,7 @@ def draw(result: Result) -> Figure:
         if values.isna().all():
             style.empty(axes, f"{title}:\nnot measured")
             continue
-        style.histogram(axes, values)
+        style.histogram(axes, values, np.linspace(0, max(values.max(), 2 * limit) or 1, 41))
         axes.axvline(limit, color=style.RED, label=meaning if meaning == "Chance" else f"{meaning} allowed")
         style.label(axes, name, "Units", title)
         style.legend(axes)

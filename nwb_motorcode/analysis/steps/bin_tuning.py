@@ -1,0 +1,90 @@
+"""Cosine tuning in every bin, with the tests of whether a bin is tuned at all (Suway 2019, 2.3.2)."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+from scipy.special import fdtrc
+
+from nwb_motorcode.analysis.steps.cosine import fit_cosine
+from nwb_motorcode.analysis.steps.directions import angle_between
+from nwb_motorcode.analysis.steps.normalize import condition_means, observed_mean, ratio
+from nwb_motorcode.analysis.steps.reach_rates import ReachRates
+from nwb_motorcode.arrays import Array, Floats, Ints
+
+GateAlpha = Annotated[
+    float,
+    Field(
+        gt=0, le=1, description="A bin counts as tuned if its ANOVA over targets has a p-value below this."
+    ),
+]
+
+
+@dataclass(frozen=True, eq=False)
+class BinTuning:
+    """Arrays are (bin, response, ...) unless they say otherwise. A bin without a fit has a vector of zero."""
+
+    vector: Floats
+    """The preferred direction times the modulation depth."""
+    residual: Floats
+    """The cosine's sum of squared errors over single trials."""
+    anova_p_value: Floats
+    means: Floats
+    """Shape (target, bin, response)."""
+    targets: Floats
+    trials: Ints
+    """Per response."""
+    design_root: Floats
+    """Per response, the symmetric square root of the centred directions' sums of products."""
+    reason: Array
+    """Per response, why no bin has a fit, or empty text."""
+
+    @property
+    def depth(self) -> Floats:
+        return np.asarray(np.linalg.norm(self.vector, axis=-1))
+
+    @cached_property
+    def whitened(self) -> Floats:
+        """The vectors in coordinates in which a squared distance is a sum of squares over the trials."""
+        return np.asarray(np.einsum("trd,rde->tre", self.vector, self.design_root))
+
+    @cached_property
+    def center(self) -> Floats:
+        """The mean over targets."""
+        return observed_mean(self.means)
+
+    @cached_property
+    def r2(self) -> Floats:
+        """Of a cosine through the targets' means, which is how the dissertation states R²."""
+        return fit_cosine(self.targets, self.means).linear.r2
+
+
+def bin_tuning(data: ReachRates) -> BinTuning:
+    """Fit every bin of every response."""
+    fit, seen = fit_cosine(data.directions, data.rates), data.seen
+    vector, residual, trials = np.nan_to_num(fit.vector), fit.linear.residual, seen.sum(axis=0)
+    sums = seen.T @ data.directions
+    products = np.einsum("nr,nd,ne->rde", seen, data.directions, data.directions)
+    products -= sums[:, :, None] * sums[:, None] / np.maximum(trials, 1)[:, None, None]
+    power, axes = np.linalg.eigh(products)
+    root = axes * np.sqrt(np.maximum(power, 0))[:, None] @ np.swapaxes(axes, 1, 2)
+
+    means = condition_means(data.rates, data.labels, len(data.targets))
+    repeats = np.stack([seen[data.labels == target].sum(axis=0) for target in range(len(means))])[:, None]
+    grand = ratio(np.nansum(repeats * means, axis=0), trials.astype(float))
+    between = np.nansum(repeats * (means - grand) ** 2, axis=0)
+    total = residual + np.einsum("trd,rde,tre->tr", vector, products, vector)
+    groups = (repeats > 0).sum(axis=0)
+    statistic = ratio(between * (trials - groups), np.maximum(total - between, 1e-12 * total) * (groups - 1))
+    anova = fdtrc(groups - 1, trials - groups, statistic)
+
+    reason = np.where(np.isfinite(residual).any(axis=0), "", fit.reason[0])
+    reason = np.where((reason == "") & (trials == groups[0]), "no target has two trials", reason)
+    return BinTuning(vector, residual, anova, means, data.targets, trials, root, reason)
+
+
+def mean_deviation(vectors: Floats) -> Floats:
+    """The mean angle between the vectors along the first axis and their sum. Those of zero do not count."""
+    return observed_mean(angle_between(vectors, vectors.sum(axis=0)))

@@ -1,0 +1,60 @@
+"""The change from one preferred direction to another, with its bootstrap tests (Suway 2019, Fig. 2.12 and 3.2.5)."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from nwb_motorcode.analysis.steps.directions import angle_between, unit_vectors
+from nwb_motorcode.analysis.steps.normalize import observed_mean
+from nwb_motorcode.analysis.steps.resampling import interval, quantile, resampled_p_value
+from nwb_motorcode.arrays import Floats
+
+
+class DirectionChange(NamedTuple):
+    """Radians: counter-clockwise in a plane, and unsigned in space."""
+
+    change: Floats
+    low: Floats
+    high: Floats
+    tail_p_value: Floats
+    """Chapter 3's test, in a plane alone: below alpha when the 1 - alpha interval excludes zero."""
+    overlap_p_value: Floats
+    """Chapter 2's test: the share of the bootstrap's changes within the 95th percentile of the null's."""
+    p_value_resampled: Floats
+    """The share of the null's changes that are as large as the one observed."""
+
+
+def turn(first: Floats, second: Floats) -> Floats:
+    """The angle from `first` to `second`, along the last axis: signed in a plane, unsigned in space."""
+    angle = angle_between(first, second)
+    if first.shape[-1] == 3:
+        return angle
+    return np.asarray(np.copysign(angle, first[..., 0] * second[..., 1] - first[..., 1] * second[..., 0]))
+
+
+def rotated(vectors: Floats, start: Floats, end: Floats) -> Floats:
+    """`vectors` after the least rotation that takes the direction `start` to `end`, as two reflections."""
+    start, end = unit_vectors(start), unit_vectors(end)
+    for normal in (unit_vectors(start + end + 1e-12 * np.roll(end, 1, axis=-1)), end):
+        vectors = vectors - 2 * (vectors * normal).sum(axis=-1, keepdims=True) * normal
+    return vectors
+
+
+def direction_change(
+    first: Floats, second: Floats, first_samples: Floats, second_samples: Floats, confidence: float
+) -> DirectionChange:
+    """Compare vectors of shape (..., 2 or 3), given their bootstrap samples along a new first axis.
+
+    The null is made by rotating the second's samples until the two estimates agree.
+    """
+    change = turn(first, second)
+    null = turn(first_samples, rotated(second_samples, second, first))
+    missing = np.where(np.isnan(null), np.nan, 0.0)
+    if first.shape[-1] == 2:
+        changes = change + null  # Unlike the samples' own angles, these do not wrap round at half a turn.
+        tail = np.minimum(2 * observed_mean((changes * change <= 0) + missing), 1)
+    else:
+        changes, tail = turn(first_samples, second_samples) + missing, np.full(change.shape, np.nan)
+    overlap = observed_mean((np.abs(changes) <= quantile(np.abs(null), 0.95)) + missing)
+    resampled = resampled_p_value(np.abs(change), np.abs(null))
+    return DirectionChange(change, *interval(changes, confidence), tail, overlap, resampled)
