@@ -10,6 +10,8 @@ from nwb_motorcode.session.contents import Item, load
 from nwb_motorcode.session.intervals import overlapping
 from nwb_motorcode.session.reading import Reading
 from nwb_motorcode.session.series import file_scale, sample_times
+from nwb_motorcode.session.trial_series import joins_recordings
+from nwb_motorcode.session.trials import read_trials
 
 _SHARE_BEFORE_TIMESTAMP = {"start": 0.0, "center": 0.5, "end": 1.0}
 
@@ -67,4 +69,9 @@ def _from_series(reading: Reading, item: Item) -> Counts:
     reading.notes.append(
         f"Each time of {item.path} is taken as the {mark} of its bin; `bin_time` changes that."
     )
-    return Counts(time - _SHARE_BEFORE_TIMESTAMP[mark] * width, width, data[rows])
+    counts = data[rows]
+    if joins_recordings(reading):
+        trials = read_trials(reading)  # These must be of one recording.
+        inside = (time >= trials["start_time"].min()) & (time < trials["stop_time"].max() - width / 2)
+        time, counts = time[inside], counts[inside]
+    return Counts(time - _SHARE_BEFORE_TIMESTAMP[mark] * width, width, counts)

@@ -13,9 +13,11 @@ from nwb_motorcode.session.contents import Item, load, text
 from nwb_motorcode.session.intervals import overlapping
 from nwb_motorcode.session.reading import Reading
 from nwb_motorcode.session.selection import ARBITRARY
-from nwb_motorcode.signals.sampled import Sampled
+from nwb_motorcode.signals.sampled import GAP_PERIODS, Sampled
 
 _ARBITRARY_SPELLINGS = re.compile(r"(a\.? ?u\.?|arb\.?|arbitrary)( units?)?(/s(econd)?)?", re.IGNORECASE)
+_FEWEST_FOR_UNEVEN = 50
+_MOST_UNEVEN = 5
 
 
 def sample_times(reading: Reading, item: Item, count: int) -> tuple[Floats, Ints | slice]:
@@ -108,7 +110,21 @@ def _read_one(reading: Reading, item: Item, key: str, stated_unit: str | None) -
     values += offset
     values[np.isinf(values)] = np.nan
     values[overlapping(time, time, reading.invalid_times)] = np.nan
-    return Sampled(time, values, column_labels(item), unit)
+    return Sampled(time, values, column_labels(item), unit, _longest_step(reading, item, time))
+
+
+def _longest_step(reading: Reading, item: Item, time: Floats) -> float | None:
+    """For a device that samples unevenly, such as a pen tablet, a long step is usual and no gap."""
+    if len(time) < _FEWEST_FOR_UNEVEN:
+        return None
+    typical, long = np.percentile(np.diff(time), [50, 90])
+    if not GAP_PERIODS * typical < long <= _MOST_UNEVEN * typical:
+        return None
+    longest = GAP_PERIODS * float(long)
+    reading.notes.append(
+        f"{item.path} is sampled unevenly; only steps over {1000 * longest:.3g} ms are gaps."
+    )
+    return longest
 
 
 def _scale(reading: Reading, item: Item, key: str, stated_unit: str | None) -> tuple[Floats, float, str]:

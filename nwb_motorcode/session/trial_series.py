@@ -12,6 +12,12 @@ _RECORDING = ("animal", "session")
 _PER_TRIAL = (*_RECORDING, "result", "target_dir", "target_ID")
 
 
+def joins_recordings(reading: Reading) -> bool:
+    """Whether the file's series run through several animals or sessions, whose units differ."""
+    labels = [item for item in reading.series if item.name in _RECORDING]
+    return any(len(np.unique(load(item.group["data"]))) > 1 for item in labels)
+
+
 def trials_from_series(reading: Reading) -> pd.DataFrame:
     """A trial for each run of one id, with its last value of each series that describes trials."""
     found = {item.name: item for item in reading.series if item.name in ("trial_id", *_PER_TRIAL)}

@@ -158,3 +158,4 @@ def test_two_animals_in_one_file_are_not_mixed(layout):
         session.trials  # noqa: B018
     with open_session(layout("neurotask", 2), trials="animal == 2") as session:
         assert_allclose(session.trials["start_time"], truth.STARTS[16:])
+        assert_array_equal(session.activity.counts, truth.COUNTS[16 * 151 :])

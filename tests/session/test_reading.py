@@ -65,6 +65,16 @@ def test_series_with_general_names_are_known_by_their_containers(read):
     assert_allclose(read(nwbfile, "velocity")[0].values, truth.VELOCITY, atol=1e-3)
 
 
+def test_uneven_sampling_is_told_from_a_gap(read):
+    time = np.cumsum(np.tile([0.002, 0.002, 0.008], 40))
+    time[60:] += 0.1
+    position, notes = read(
+        with_series(truth.spatial("hand", np.zeros((120, 2)), timestamps=time)), "position"
+    )
+    assert position.stretches() == [slice(0, 60), slice(60, 120)]
+    assert "unevenly" in notes
+
+
 def test_millimeters_labelled_as_meters_draw_a_warning(read):
     assert (
         "more than any arm" in read(with_series(truth.spatial("hand", 1000 * truth.POSITION)), "position")[1]
