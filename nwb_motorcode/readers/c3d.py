@@ -151,7 +151,7 @@ def _values(cursor: Cursor) -> Array:
     kind, rank = cursor.unpack(_TYPE_AND_RANK)
     sizes = list(cursor.take(rank))
     if kind in _NUMBER_TYPES:
-        return cursor.array(_NUMBER_TYPES[kind], math.prod(sizes))
+        return cursor.array(_NUMBER_TYPES[kind], math.prod(sizes)).copy()
     if kind != _TEXT_TYPE:
         raise DamageError("a parameter is of no known type")
     width = sizes[0] if sizes else 1

@@ -1,11 +1,15 @@
 """The ZIP archive that holds an exam, read within limits."""
 
+import os
 import re
+import struct
 import zipfile
-import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import BinaryIO
+
+from isal import isal_zlib
 
 from nwb_motorcode.errors import InputError
 from nwb_motorcode.readers.cursor import DamageError
@@ -16,7 +20,9 @@ FREE_BYTES = 64_000_000
 
 # A folder may precede `raw` if the exam was unpacked and packed again.
 _COMMON = re.compile(r"((?:[^/]+/)*raw/)common(\.c3d|/parameters\.bin)")
-_ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError, RuntimeError, OverflowError)
+_LOCAL_HEADER = struct.Struct("<26x2H")
+_ZIP_ERRORS = (zipfile.BadZipFile, EOFError, OSError, ValueError, RuntimeError, OverflowError)
+_MEMBER_ERRORS = (*_ZIP_ERRORS, struct.error, isal_zlib.error)
 
 
 def is_exam(path: Path) -> bool:
@@ -39,8 +45,8 @@ def is_exam(path: Path) -> bool:
 class Archive:
     """The members of an exam's ``raw`` folder, by their names within it."""
 
-    def __init__(self, path: Path, file: zipfile.ZipFile) -> None:
-        common = [match for name in file.namelist() if (match := _COMMON.fullmatch(name))]
+    def __init__(self, path: Path, file: BinaryIO, members: list[zipfile.ZipInfo]) -> None:
+        common = [match for member in members if (match := _COMMON.fullmatch(member.filename))]
         if len(common) != 1:
             raise InputError(
                 f"{path.name} holds {len(common) or 'no'} KINARM exams (`raw/common`). "
@@ -50,12 +56,13 @@ class Archive:
         self.is_c3d = ending == ".c3d"
         self.members = {
             member.filename.removeprefix(folder): member
-            for member in file.infolist()
+            for member in members
             if member.filename.startswith(folder)
         }
         self._file = file
         self._name = path.name
-        self._allowance = FREE_BYTES + MAX_EXPANSION * path.stat().st_size
+        self._size = path.stat().st_size
+        self._allowance = FREE_BYTES + MAX_EXPANSION * self._size
         self._check_size(sum(member.file_size for member in self.members.values()))
 
     def _check_size(self, size: int) -> None:
@@ -75,19 +82,31 @@ class Archive:
         self._check_size(member.file_size)
         self._allowance -= member.file_size
         try:
-            with self._file.open(member) as stream:
-                return stream.read(member.file_size + 1)
-        except _ZIP_ERRORS as error:
+            return self._unpacked(member)
+        except _MEMBER_ERRORS as error:
             raise DamageError("it cannot be unpacked, or fails its checksum") from error
+
+    def _unpacked(self, member: zipfile.ZipInfo) -> bytes:
+        """Exams have up to 100 members a trial, and `zipfile` takes three times as long over each."""
+        self._file.seek(member.header_offset)
+        name_bytes, extra_bytes = _LOCAL_HEADER.unpack(self._file.read(_LOCAL_HEADER.size))
+        self._file.seek(name_bytes + extra_bytes, os.SEEK_CUR)
+        content = self._file.read(min(member.compress_size, self._size, 2 * member.file_size + 64))
+        if member.compress_type == zipfile.ZIP_DEFLATED:
+            content = isal_zlib.decompressobj(-isal_zlib.MAX_WBITS).decompress(content, member.file_size + 1)
+        if len(content) != member.file_size or isal_zlib.crc32(content) != member.CRC:
+            raise zipfile.BadZipFile(member.filename)
+        return content
 
 
 @contextmanager
 def open_archive(path: Path) -> Iterator[Archive]:
-    try:
-        file = zipfile.ZipFile(path)
-    except _ZIP_ERRORS as error:
-        raise InputError(
-            f"{path.name} is not a whole ZIP archive, as a KINARM exam is. Copy it again from Dexterit-E."
-        ) from error
-    with file:
-        yield Archive(path, file)
+    with path.open("rb") as file:
+        try:
+            with zipfile.ZipFile(file) as listing:
+                members = listing.infolist()
+        except _ZIP_ERRORS as error:
+            raise InputError(
+                f"{path.name} is not a whole ZIP archive, as a KINARM exam is. Copy it again from Dexterit-E."
+            ) from error
+        yield Archive(path, file, members)

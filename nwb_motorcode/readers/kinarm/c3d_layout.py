@@ -30,13 +30,14 @@ def read_trial(archive: Archive, name: str, common: Parameters) -> Trial:
     units = file.parameters.texts("ANALOG:UNITS")
     if per_frame != 1 or len(set(labels)) != count:
         raise DamageError("its channels do not match their labels")
+    # Copies, so that each channel can be freed on its own.
     channels = {
-        label: Recorded(file.analog[:, 0, index], units[index] if index < len(units) else "")
+        label: Recorded(file.analog[:, 0, index].copy(), units[index] if index < len(units) else "")
         for index, label in enumerate(labels)
     }
     # A robot with only a left arm stores that hand first, under the right hand's label.
     sides = ("left",) if common.number("RIGHT_KINARM:IS_PRESENT") == 0 else ("right", "left")
-    hands = {side: file.points[:, slot, :2] for slot, side in enumerate(sides[: file.points.shape[1]])}
+    hands = {side: file.points[:, slot, :2].copy() for slot, side in enumerate(sides[: file.points.shape[1]])}
     if file.event_offset is None:
         events = _listed_events(file.parameters)
     else:
@@ -54,7 +55,7 @@ def _event_section(cursor: Cursor) -> tuple[list[str], Array, Array]:
     ranges = cursor.array(np.dtype([("label", f"S{range_width}"), ("sent", end), ("seen", end)]), range_count)
     video = ranges[np.char.startswith(ranges["label"], b"Video Frame")]
     labels = [padded_text(label) for label in events["label"].tolist()]
-    return labels, events["time"], np.column_stack([video["sent"]["time"], video["seen"]["time"]])
+    return labels, events["time"].copy(), np.column_stack([video["sent"]["time"], video["seen"]["time"]])
 
 
 def _listed_events(parameters: Parameters) -> tuple[list[str], Array, Array]:

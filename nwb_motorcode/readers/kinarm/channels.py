@@ -68,8 +68,8 @@ def mended(name: str, samples: Array) -> Array:
         samples[samples == _LOST_GAZE[name]] = np.nan
     if name.endswith("_handle_status"):
         return samples.view(np.uint32)
-    if name == "status" and ((samples >= 0) & (samples < 2**32)).all():
-        return samples.astype(np.uint32)
+    if name == "status":
+        return np.nan_to_num(samples).astype(np.uint32)
     return samples
 
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,8 @@ from nwb_motorcode.readers.kinarm.arms import GLOBAL_FRAME, JOINT_FRAME, Arm
 from nwb_motorcode.readers.kinarm.channels import Group, corrected_torque, group_of, has_faulty_torque, mended
 from nwb_motorcode.readers.kinarm.privacy import Censor
 from nwb_motorcode.readers.kinarm.timeline import Timeline
-from nwb_motorcode.readers.model import Channel, Kind, Signal, Stretch
+from nwb_motorcode.readers.model import Channel, Kind, Samples, Signal, Stretch
+from nwb_motorcode.readers.samples import Joined
 
 _UNSTATED = Unit(1.0, "a.u.")
 _EMG = re.compile(r"(?<![a-z])(emg|Emg)(?![a-z])|EMG")
@@ -54,8 +55,8 @@ class SignalBuilder:
         for (group, owner), unordered in groups.items():
             if owner not in unwanted:
                 name, labels = group.name.format(owner), sorted(unordered)
-                samples = mended(name, self._take(labels))
-                if owner in absent and (samples == samples[0]).all():
+                samples = self._take(labels, name)
+                if owner in absent and (samples[:] == samples[:1]).all():
                     idle.append(name)
                 else:
                     vendor[name] = self._vendor_signal(name, group, labels, samples)
@@ -66,27 +67,30 @@ class SignalBuilder:
             if arm.present and arm.side in kept:
                 links = _samples(vendor.get(f"{arm.side}_link_angles"), 2)
                 movement += self._movement(arm, links, arm.side == active)
-                self._correct_torque(arm, links, _samples(vendor.get(f"{arm.side}_handle_torque"), 3))
+                if (name := f"{arm.side}_handle_torque") in vendor and has_faulty_torque(self.common):
+                    vendor[name] = self._corrected(vendor[name], links)
         return [*movement, *vendor.values(), *self._own_signals(own, unit)]
 
     def _absent_plates(self) -> set[str]:
         count = self.common.number("ACCESSORIES:FORCE_PLATE_COUNT")
         return {str(plate) for plate in range(1, 10) if count is not None and plate > count}
 
-    def _take(self, labels: Sequence[str]) -> Array:
-        samples = np.full((self._edges[-1], len(labels)), np.nan, np.float32)
-        for part, start in zip(self.timeline.parts, self._edges, strict=False):
+    def _take(self, labels: Sequence[str], name: str = "") -> Joined:
+        blocks = []
+        for part in self.timeline.parts:
+            block = np.full((part.frames, len(labels)), np.nan, np.float32)
             for column, label in enumerate(labels):
                 if label in part.channels:
-                    samples[start : start + part.frames, column] = part.channels.pop(label).samples
-        return samples
+                    block[:, column] = part.channels.pop(label).samples
+            blocks.append(mended(name, block))
+        return Joined(blocks)
 
     def _signal(
         self,
         name: str,
         kind: Kind,
         channels: Sequence[Channel],
-        samples: Array,
+        samples: Samples,
         unit: str,
         about: str,
         **details: Any,
@@ -94,7 +98,7 @@ class SignalBuilder:
         stretch = Stretch(samples, 0.0, self.timeline.parts[0].rate, self.timeline.timestamps)
         return Signal(name, kind, tuple(channels), (stretch,), unit, about, details)
 
-    def _vendor_signal(self, name: str, group: Group, labels: list[str], samples: Array) -> Signal:
+    def _vendor_signal(self, name: str, group: Group, labels: list[str], samples: Samples) -> Signal:
         unit, scales = group.unit, [1.0] * len(labels)
         if name == "measured_torques":
             stated = [self.common.number(f"TORQUE_MOTOR:{label[3:5]}_SCALE") for label in labels]
@@ -161,15 +165,17 @@ class SignalBuilder:
             )
         return None if missing == len(self.timeline.parts) else hand
 
-    def _correct_torque(self, arm: Arm, links: Array | None, torque: Array | None) -> None:
-        if torque is not None and has_faulty_torque(self.common):
-            torque[:, 0] = (
-                np.nan if links is None else corrected_torque(torque[:, 0], torque[:, 1], links[:, 1])
-            )
-            self.notes.append(
-                f"Tasks built before version 3.4.2 store a wrong x handle torque. The {arm.side} one was "
-                + ("set to NaN." if links is None else "corrected with the vendor's formula.")
-            )
+    def _corrected(self, signal: Signal, links: Array | None) -> Signal:
+        torque = _samples(signal, 3)
+        if torque is None:
+            self.notes.append(f"`{signal.name}` lacks an axis, so its known fault in x was not corrected.")
+            return signal
+        torque[:, 0] = np.nan if links is None else corrected_torque(torque[:, 0], torque[:, 1], links[:, 1])
+        self.notes.append(
+            f"Tasks built before version 3.4.2 store a wrong x in `{signal.name}`. It was "
+            + ("set to NaN." if links is None else "corrected with the vendor's formula.")
+        )
+        return replace(signal, stretches=(replace(signal.stretches[0], samples=torque),))
 
     def _own_signals(self, labels: list[str], default_unit: str | None) -> list[Signal]:
         """The channels that the lab named, grouped by whether they are EMG and by unit."""
