@@ -70,6 +70,13 @@ def test_stray_pulses_that_coincide_do_not_anchor_evenly_spaced_ones():
             errors_after(damaged(rng, pulses, extra=0.2), damaged(rng, slow(pulses), extra=0.2), slow, pulses)
 
 
+def test_a_camera_s_frame_pulses_are_ambiguous_until_anchored():
+    pulses = 20 + np.arange(3000) / 100
+    with pytest.raises(InputError, match="several pairings"):
+        errors_after(pulses, slow(pulses), slow, pulses)
+    assert np.abs(errors_after(pulses, slow(pulses), slow, pulses, anchor="first")[0]).max() < 1e-9
+
+
 def test_a_short_pattern_that_repeats_is_refused():
     pulses = np.cumsum(np.tile(np.random.default_rng(4).uniform(0.5, 1.5, 50), 12))
     with pytest.raises(InputError, match="several pairings"):

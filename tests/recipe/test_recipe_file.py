@@ -1,3 +1,6 @@
+import re
+from pathlib import Path
+
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -139,3 +142,12 @@ def test_any_text_gives_a_recipe_or_a_message(tmp_path_factory, pieces):
         assert isinstance(Recipe.load(path), Recipe)
     except InputError as error:
         assert str(error).startswith("any.yaml")
+
+
+@pytest.mark.parametrize("page", ["recipes.md", "clocks.md"])
+def test_the_manual_s_examples_are_valid(page, written):
+    text = (Path(__file__).parents[2] / "docs" / page).read_text(encoding="utf-8")
+    written("arrays: {PMd: {}}", "lab.yaml")
+    for example in re.findall(r"```yaml\n(.*?)```", text, re.DOTALL):
+        without_files = re.sub(r"(?m)^sources:\n(  .*\n)+", "", example)
+        assert Recipe.load(written(without_files, "day/recipe.yaml")).model_fields_set

@@ -16,6 +16,7 @@ MAX_DRIFT = 2e-3
 _PROBES = 10
 _SEEDS = 16
 _WITNESSES = 5
+_LONG_RUN = 20
 _RIVALS = 40
 _BURST_GAP = 5.5
 """In typical intervals: more than a few lost pulses would leave."""
@@ -131,7 +132,7 @@ class Trains:
 
     def _stands(self, run: Ints) -> bool:
         """Whether a run is proven. Several of its pairs are asked, since any one may be two stray pulses."""
-        if len(run) < 3 or not self._beats_chance(run, 0):
+        if len(run) < 3 or (len(run) < _LONG_RUN and not self._beats_chance(run, 0)):
             return False
         chances = []
         for own, partner in run[_spread(slice(0, len(run)), _WITNESSES)]:
@@ -151,7 +152,10 @@ class Trains:
                     if self._stands(run):
                         return run
                 except Ambiguous:
-                    ambiguous |= len(run) >= min(20, len(self.source) / 2, len(self.reference) / 2)
+                    half = min(len(self.source), len(self.reference)) / 2
+                    if len(run) >= max(_LONG_RUN, half):
+                        raise
+                    ambiguous |= len(run) >= min(_LONG_RUN, half)
         if ambiguous:
             raise Ambiguous
         return None
