@@ -78,7 +78,7 @@ def test_irregular_times_are_kept(text):
     assert times(source, "hand").tolist() == [0, 0.01, 0.021, 0.5]
 
 
-@pytest.mark.parametrize("time", ["10", "5", ""])
+@pytest.mark.parametrize("time", ["10", "10.00000001", "5", ""])
 def test_a_time_that_does_not_rise_is_refused_or_salvaged(text, time):
     path = text(f"t,x,y\n0,1,2\n10,1,2\n{time},3,4\n20,5,6\n")
     with pytest.raises(InputError, match="line 4: the time"):

@@ -13,7 +13,8 @@ from nwb_motorcode.readers.table.sheet import Column, Sheet
 MAX_BIN_JITTER = 0.05
 """How far the time of a count may lie from a regular grid, as a share of a bin."""
 
-_ON_GRID = 1e-9
+# Seconds within which two times are the same.
+_INSTANT = 1e-9
 _BIN_LEADS = {"start": 0.0, "center": 0.5, "end": 1.0}
 
 
@@ -71,7 +72,7 @@ def _rows_in_order(sheet: Sheet, times: Floats, samples: Array, salvage: bool, n
     """The rows whose times rise. A row with neither time nor values is no sample."""
     timed = np.isfinite(times)
     latest = np.maximum.accumulate(np.where(timed, times, -np.inf))
-    rising = timed & (times > np.append(-np.inf, latest[:-1]))
+    rising = timed & (times > np.append(-np.inf, latest[:-1]) + _INSTANT)
     faulty = np.flatnonzero(~rising & (timed | ~np.isnan(samples).all(axis=1)))
     if len(faulty) and not salvage:
         fault = "is no later than one before it" if timed[faulty[0]] else "is missing"
@@ -115,7 +116,7 @@ def _tidy(value: float) -> float:
 def _stretch(times: Floats, samples: Array) -> Stretch:
     """A start and a rate where they give every time, and else the times themselves."""
     regular = Stretch(samples, float(times[0]), _tidy((len(times) - 1) / (times[-1] - times[0])))
-    if np.abs(regular.times() - times).max() < _ON_GRID:
+    if np.abs(regular.times() - times).max() < _INSTANT:
         return regular
     return Stretch(samples, regular.start, _tidy(1 / float(np.median(np.diff(times)))), times)
 
