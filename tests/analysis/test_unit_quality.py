@@ -31,6 +31,13 @@ def test_stationarity_is_uniform_for_steady_units_and_finds_a_drift(trials):
     assert stats.kstest(table.stationarity_p_value[1:], "uniform").pvalue > 0.01
 
 
+def test_a_session_of_short_stretches_and_no_trials_is_tested_stretch_by_stretch():
+    starts = 3.0 * np.arange(200)
+    train = np.concatenate([start + np.linspace(0.1, 1.4, 3 + int(start // 100)) for start in starts])
+    result = run("unit-quality", ArraySession([train], observed=np.column_stack([starts, starts + 1.5])))
+    assert result.table.stationarity_p_value[0] < 0.002 and "parts of 1.5 s" in result.notes[0]
+
+
 def test_the_trend_test_equals_scipys_shuffled_correlation():
     task = center_out(4)
     trains = task.spikes(np.full(4, 8))

@@ -11,6 +11,8 @@ from nwb_motorcode.errors import InputError
 
 _FEWEST_TRIALS = 10
 _SEGMENTS = 50
+_SHORTEST_SEGMENT = 1.0
+"""Seconds. Over shorter parts, one movement would pass for a trend."""
 
 
 def spikes_and_seconds(activity: Spikes | Counts) -> tuple[Floats, Floats]:
@@ -44,8 +46,10 @@ def rate_history(session: Session, responses: Responses, notes: list[str]) -> tu
     edges = edges[edges[:, 1] - edges[:, 0] > max(responses.resolution, ROUNDING)]
     edges = edges[np.argsort(edges[:, 0])]
     if len(edges) < _FEWEST_TRIALS:
-        observed = np.diff(responses.observed()).sum()
-        width = responses.bin_width(max(observed / _SEGMENTS, responses.resolution, 1e-3), [])
+        stretches = np.diff(responses.observed()).ravel()
+        typical = float(np.median(stretches)) if len(stretches) else 0.0
+        width = min(max(stretches.sum() / _SEGMENTS, _SHORTEST_SEGMENT), typical)
+        width = responses.bin_width(max(width, responses.resolution, 1e-3), [])
         notes.append(
             f"With under {_FEWEST_TRIALS} trials, stationarity was tested over parts of {width:.3g} s."
         )
