@@ -27,7 +27,7 @@ class _Snippets(Mapping[int, tuple[Floats, Floats]]):
         return self._truth.spikes[unit_id], volts
 
     def __iter__(self) -> Iterator[int]:
-        return iter(self._truth.units.index)
+        return iter(range(len(self)))
 
     def __len__(self) -> int:
         return len(self._truth.units)

@@ -5,10 +5,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from nwb_motorcode.conversion.convert import convert
+from nwb_motorcode.errors import InputError
 from nwb_motorcode.simulation.day import simulate
 from nwb_motorcode.simulation.raw_day import write_raw_day
 from nwb_motorcode.simulation.truth import Truth
 from nwb_motorcode.workflows.demo_folder import demo_folder
+
+_FEWEST_TRIALS = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +52,10 @@ def demo(
     overwrite
         Replace the files of an earlier demo in the folder. No other file is ever replaced.
     """
+    if trials is not None and trials < _FEWEST_TRIALS:
+        raise InputError(
+            f"The demo needs at least {_FEWEST_TRIALS} trials, as it aligns the rig's clocks by them."
+        )
     folder, truth = Path(folder), simulate(task, units=units, trials=trials, seed=seed)
     with demo_folder(folder, overwrite=overwrite) as scratch:
         recipe = write_raw_day(truth, scratch)

@@ -45,17 +45,19 @@ def test_the_truth_is_saved_as_tables():
     )
 
 
-def test_an_unknown_task_is_refused_before_anything_is_written(motorcode, tmp_path):
+def test_an_unknown_task_or_too_short_a_day_is_refused_before_anything_is_written(motorcode, tmp_path):
     assert motorcode("demo", tmp_path / "day", "--task", "reach")[0] == 2
     with pytest.raises(InputError, match="Did you mean `tracing`"):
         nwb_motorcode.demo(tmp_path / "day", task="trace")
+    with pytest.raises(InputError, match="at least 8 trials"):
+        nwb_motorcode.demo(tmp_path / "day", trials=2)
     assert not list(tmp_path.iterdir())
 
 
 @pytest.mark.parametrize("flags", [[], ["--overwrite"]])
 def test_a_folder_with_a_users_files_is_left_alone(motorcode, tmp_path, flags):
     (tmp_path / "recipe.yaml").write_bytes(b"mine")
-    code, _, error = motorcode("demo", tmp_path, "--trials", 1, *flags)
+    code, _, error = motorcode("demo", tmp_path, "--trials", 8, *flags)
     assert code == 1
     assert "is not empty" in error
     assert contents(tmp_path) == {"recipe.yaml": b"mine"}

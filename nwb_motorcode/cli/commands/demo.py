@@ -11,7 +11,7 @@ def command(
     folder: Annotated[Path, Argument(metavar="DIR", help="A new or empty folder.")],
     task: Annotated[TaskName, Option(help="The task, which also picks the rig.")] = "center-out",
     units: Annotated[int | None, Option(min=1, metavar="N", help="How many units to simulate.")] = None,
-    trials: Annotated[int | None, Option(min=1, metavar="N", help="How many successful trials.")] = None,
+    trials: Annotated[int | None, Option(metavar="N", help="How many successful trials; at least 8.")] = None,
     seed: Annotated[int, Option(min=0, metavar="N", help="The same seed gives the same day.")] = 0,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace an earlier demo in the folder.")] = False,
 ) -> None:
