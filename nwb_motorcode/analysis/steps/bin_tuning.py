@@ -16,9 +16,7 @@ from nwb_motorcode.arrays import Array, Floats, Ints
 
 GateAlpha = Annotated[
     float,
-    Field(
-        gt=0, le=1, description="A bin counts as tuned if its ANOVA over targets has a p-value below this."
-    ),
+    Field(gt=0, le=1, description="A bin counts as tuned if its test over targets has a p-value below this."),
 ]
 
 
@@ -30,6 +28,7 @@ class BinTuning:
     """The preferred direction times the modulation depth."""
     residual: Floats
     """The cosine's sum of squared errors over single trials."""
+    cosine_p_value: Floats
     anova_p_value: Floats
     means: Floats
     """Shape (target, bin, response)."""
@@ -82,7 +81,7 @@ def bin_tuning(data: ReachRates) -> BinTuning:
 
     reason = np.where(np.isfinite(residual).any(axis=0), "", fit.reason[0])
     reason = np.where((reason == "") & (trials == groups[0]), "no target has two trials", reason)
-    return BinTuning(vector, residual, anova, means, data.targets, trials, root, reason)
+    return BinTuning(vector, residual, fit.linear.p_value, anova, means, data.targets, trials, root, reason)
 
 
 def mean_deviation(vectors: Floats) -> Floats:

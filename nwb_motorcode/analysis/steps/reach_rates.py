@@ -196,12 +196,8 @@ def reach_rates(
     reaches.require(*events, direction=True)
     zero = events.index(ONSET) if ONSET in events else 0
     bins = warped_bins(reaches.landmarks(events), width, zero=zero, before=before, after=parameters.after)
-    check_size(bins.edges.size * len(responses))
     _check_length(session, bins)
-    rates, kernel = np.empty((*bins.centers.shape, len(responses))), gaussian(parameters.smoothing, width)
-    for rows, block in responses.blocks(bins, values=2_000_000):
-        rates[..., rows] = block.rates(bins, kernel, square_root=parameters.square_root)
-    bins, rates = _observed_span(bins, rates, notes)
+    bins, rates = _observed_span(bins, smoothed_rates(responses, bins, parameters), notes)
     _check_length(session, bins)
 
     seen = np.isfinite(rates).all(axis=1)
@@ -228,6 +224,18 @@ def reach_rates(
     named = ", ".join(map(str, reaches.ids[~quiet]))
     reaches.keep(quiet, f"most {responses.noun} departed from their usual course in them (ids {named})")
     return found.of_trials(quiet)
+
+
+def smoothed_rates(responses: Responses, bins: Bins, parameters: ReachParameters) -> Floats:
+    """Shape (trial, bin, response), made a few responses at a time."""
+    check_size(bins.edges.size * len(responses))
+    rates, kernel = (
+        np.empty((*bins.centers.shape, len(responses))),
+        gaussian(parameters.smoothing, bins.width),
+    )
+    for rows, block in responses.blocks(bins, values=2_000_000):
+        rates[..., rows] = block.rates(bins, kernel, square_root=parameters.square_root)
+    return rates
 
 
 def _landmarks(
