@@ -14,6 +14,7 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _SAMPLE_BYTES = 4096
 _DOS_END_OF_FILE = "\x1a"
 
@@ -35,8 +36,8 @@ def read_text(path: Path) -> str:
                 f"{path.name} starts as {encoding.upper()} text but is not, at byte {error.start}. "
                 "Save it again as UTF-8."
             ) from error
-        # One byte typed in an old editor must not spoil the UTF-8 around it, so each line decides.
-        text = "".join(map(_decoded, raw.splitlines(keepends=True)))
+        # One byte typed in an old editor must not spoil the UTF-8 around it.
+        text = raw.decode("utf-8", "surrogateescape").translate(_STRAY_BYTES)
     if "\0" in text:
         raise InputError(f"{path.name} is not text, or is damaged: it holds zero bytes. Save it as UTF-8.")
     return _plain(text)
@@ -63,13 +64,6 @@ def _declared_encoding(raw: bytes) -> str | None:
         if high.count(0) > len(high) / 2 and low.count(0) < len(low) / 10:
             return encoding
     return None
-
-
-def _decoded(line: bytes) -> str:
-    try:
-        return line.decode("utf-8")
-    except UnicodeDecodeError:
-        return line.decode("cp1252", "replace")
 
 
 def _plain(text: str) -> str:

@@ -89,6 +89,11 @@ def test_what_could_be_misread_is_refused_with_its_line(table, text, message):
         table(text).numbers("x")
 
 
+def test_a_stray_byte_does_not_spoil_the_utf8_around_it(tmp_path):
+    (tmp_path / "t").write_bytes("5 µV ".encode() + "é".encode("cp1252"))
+    assert read_text(tmp_path / "t") == "5 µV é"
+
+
 def test_another_column_settles_an_ambiguous_comma(table):
     assert table("t;x\n0,5;1,250\n").numbers("x").tolist() == [1.25]
 
