@@ -22,7 +22,7 @@ FREE_BYTES = 64_000_000
 _COMMON = re.compile(r"((?:[^/]+/)*raw/)common(\.c3d|/parameters\.bin)")
 _LOCAL_HEADER = struct.Struct("<26x2H")
 _ZIP_ERRORS = (zipfile.BadZipFile, EOFError, OSError, ValueError, RuntimeError, OverflowError)
-_MEMBER_ERRORS = (*_ZIP_ERRORS, struct.error, isal_zlib.error)
+_MEMBER_ERRORS: tuple[type[Exception], ...] = (*_ZIP_ERRORS, struct.error, isal_zlib.error)
 
 
 def is_exam(path: Path) -> bool:
