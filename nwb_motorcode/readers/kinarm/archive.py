@@ -7,7 +7,7 @@ import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from isal import isal_zlib
 
@@ -22,7 +22,8 @@ FREE_BYTES = 64_000_000
 _COMMON = re.compile(r"((?:[^/]+/)*raw/)common(\.c3d|/parameters\.bin)")
 _LOCAL_HEADER = struct.Struct("<26x2H")
 _ZIP_ERRORS = (zipfile.BadZipFile, EOFError, OSError, ValueError, RuntimeError, OverflowError)
-_MEMBER_ERRORS: tuple[type[Exception], ...] = (*_ZIP_ERRORS, struct.error, isal_zlib.error)
+# isal's stubs declare its error class as an instance.
+_MEMBER_ERRORS: tuple[Any, ...] = (*_ZIP_ERRORS, struct.error, isal_zlib.error)
 
 
 def is_exam(path: Path) -> bool:
