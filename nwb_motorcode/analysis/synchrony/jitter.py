@@ -1,0 +1,148 @@
+"""The jitter tests of every pair, computed from the spikes' chances rather than by sampling."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from nwb_motorcode.analysis.inputs import Spikes
+from nwb_motorcode.analysis.steps.binning import merged, within
+from nwb_motorcode.analysis.steps.periods import overlap
+from nwb_motorcode.analysis.synchrony.clock import half_width, whole_ticks
+from nwb_motorcode.analysis.synchrony.poisson_binomial import upper_tail
+from nwb_motorcode.arrays import Floats, Ints
+
+
+class Scales(NamedTuple):
+    """Seconds: how near a coincidence is, how far a spike is jittered either way, and the clock's tick."""
+
+    width: float
+    jitter: float
+    tick: float
+
+
+@dataclass(frozen=True, eq=False)
+class Windows:
+    """The fixed jitter windows that tile the observed stretches. A stretch's last one may be shorter."""
+
+    stretches: Floats
+    starts: Floats
+    stops: Floats
+
+    @classmethod
+    def tiling(cls, stretches: Floats, length: float) -> "Windows":
+        counts = np.maximum(np.ceil(np.diff(stretches)[:, 0] / length - 1e-6), 1).astype(int)
+        stretch = np.repeat(np.arange(len(counts)), counts)
+        place = np.arange(counts.sum()) - (np.cumsum(counts) - counts)[stretch]
+        starts = stretches[stretch, 0] + length * place
+        return cls(stretches, starts, np.minimum(starts + length, stretches[stretch, 1]))
+
+
+@dataclass(frozen=True, eq=False)
+class Train:
+    """A unit's spikes in the time that it shares with another."""
+
+    times: Floats
+    windows: Windows
+    scales: Scales
+
+    @cached_property
+    def window(self) -> Ints:
+        """The fixed window of each spike."""
+        return np.searchsorted(self.windows.starts, self.times, side="right") - 1
+
+    def surroundings(self) -> tuple[Floats, Floats]:
+        """The ends of a window centred on each spike, kept inside the observed time."""
+        stretches, reach = self.windows.stretches, half_width(self.scales.jitter, self.scales.tick)
+        starts, stops = stretches[np.searchsorted(stretches[:, 0], self.times, side="right") - 1].T
+        return np.maximum(self.times - reach, starts), np.minimum(self.times + reach, stops)
+
+
+class Test(NamedTuple):
+    expected: float
+    p_value: float
+
+
+class Reference:
+    """The train that stays in place: a spike of the other coincides if it falls in the time near this one's."""
+
+    def __init__(self, train: Train) -> None:
+        reach = half_width(train.scales.width, train.scales.tick)
+        near = merged(train.times[:, None] + [-reach, reach])
+        total = np.append(0, np.cumsum(np.diff(near)))
+        self.times, self._edges, self._covered = train.times, near.ravel(), np.repeat(total, 2)[1:-1]
+        self._window_chances = self._share(train.windows.starts, train.windows.stops)
+
+    def _share(self, starts: Floats, stops: Floats) -> Floats:
+        before, after = (np.interp(ends, self._edges, self._covered) for ends in (starts, stops))
+        return np.asarray((after - before) / (stops - starts))
+
+    def coincidences(self, other: Train) -> int:
+        return int(np.diff(np.searchsorted(other.times, self._edges))[::2].sum())
+
+    def interval_jitter(self, other: Train, coincidences: int) -> Test:
+        """Each spike is redrawn in its fixed window. The test is exact (Platkiewicz et al. 2017)."""
+        chances = self._window_chances[other.window]
+        return Test(chances.sum(), upper_tail(chances, coincidences))
+
+    def centered_jitter(self, other: Train, coincidences: int) -> Test:
+        """Each spike is redrawn around itself, as in Hatsopoulos & Amit 2011."""
+        chances = self._share(*other.surroundings())
+        return Test(chances.sum(), upper_tail(chances, coincidences))
+
+
+def pair_row(first: int, second: int, units: int) -> int:
+    """The place of a pair in the order of ``np.triu_indices(units, 1)``."""
+    return first * (2 * units - first - 1) // 2 + second - first - 1
+
+
+def pairs(spikes: Spikes, periods: Floats, scales: Scales) -> Iterator[tuple[int, Train, Reference]]:
+    """Each pair in which both units fire in their shared time: its row, its first unit and its second."""
+    groups: dict[bytes, list[int]] = {}
+    for unit, observed in enumerate(spikes.observed):
+        groups.setdefault(observed.tobytes(), []).append(unit)
+    periods, everyone = merged(periods), np.sort(np.concatenate(spikes.times))
+    for firsts, seconds in product(groups.values(), repeat=2):
+        if firsts[0] >= seconds[-1]:
+            continue
+        both = overlap(merged(spikes.observed[firsts[0]]), merged(spikes.observed[seconds[0]]))
+        shared = overlap(both, periods)
+        if not len(shared) or not len(everyone):
+            continue
+        shared = _between_ticks(shared, everyone, scales.tick)
+        windows = Windows.tiling(shared, whole_ticks(2 * scales.jitter, scales.tick))
+        trains = {}
+        for unit in {*firsts, *seconds}:
+            times = spikes.times[unit]
+            trains[unit] = Train(times[within(shared, times - 1e-9, times)], windows, scales)
+        for second in (unit for unit in seconds if len(trains[unit].times)):
+            reference = Reference(trains[second])
+            for first in firsts:
+                if first < second and len(trains[first].times):
+                    yield pair_row(first, second, len(spikes.times)), trains[first], reference
+
+
+def _between_ticks(stretches: Floats, spikes: Floats, tick: float) -> Floats:
+    """The stretches with their ends moved to half a tick beyond the first and last ticks in them."""
+    if not tick:
+        return stretches
+    on_tick = spikes[np.searchsorted(spikes, stretches[:, 0] - 1e-9).clip(max=len(spikes) - 1)]
+    starts = on_tick + tick * (np.ceil((stretches[:, 0] - on_tick) / tick - 1e-3) - 0.5)
+    on_tick = spikes[(np.searchsorted(spikes, stretches[:, 1] + 1e-9) - 1).clip(min=0)]
+    stops = on_tick + tick * (np.floor((stretches[:, 1] - on_tick) / tick + 1e-3) + 0.5)
+    return merged(np.column_stack([starts, stops])[stops > starts + tick / 2])
+
+
+def correlogram(first: Floats, second: Floats, bin_width: float, reach: int) -> Ints:
+    """How often the second train fires at each of ``-reach`` to `reach` bins after the first."""
+    span = (reach + 0.5) * bin_width
+    # A delay on an edge, as a clock's ticks make many, goes to the later bin however it was rounded.
+    starts = first - span - 1e-3 * bin_width
+    low, high = np.searchsorted(second, starts), np.searchsorted(second, starts + 2 * span)
+    counts = high - low
+    partners = np.arange(counts.sum()) + np.repeat(high - np.cumsum(counts), counts)
+    bins = ((second[partners] - np.repeat(starts, counts)) / bin_width).astype(int)
+    return np.bincount(bins, minlength=2 * reach + 1)[: 2 * reach + 1]
