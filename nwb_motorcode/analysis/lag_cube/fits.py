@@ -1,0 +1,167 @@
+"""Takes every response through its cube and its shuffles, keeping only what the result shows."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from nwb_motorcode.analysis.lag_cube.cube import CubeSolver, standardized
+from nwb_motorcode.analysis.lag_cube.design import FIVE, PARENT, THREE, Design
+from nwb_motorcode.analysis.lag_cube.dominance import Plane, by_three, find_plane, sufficient
+from nwb_motorcode.analysis.lag_cube.parameters import LagCubeParameters
+from nwb_motorcode.analysis.lag_cube.shuffles import (
+    FEWEST_TRIALS,
+    PValues,
+    ShuffleTest,
+    trend_p_values,
+    trial_pieces,
+)
+from nwb_motorcode.analysis.steps.kernels import gaussian
+from nwb_motorcode.analysis.steps.normalize import observed_mean
+from nwb_motorcode.analysis.steps.regression import CONSTANT, SINGULAR, TOO_FEW, observed_groups
+from nwb_motorcode.analysis.steps.responses import Responses
+from nwb_motorcode.arrays import Bools, Floats, Ints
+from nwb_motorcode.progress import progress
+
+_CELLS_AT_ONCE = 3_000_000
+_SAMPLES_PER_TERM = 10
+
+
+@dataclass(eq=False)
+class Fit:
+    """One response. If it has no `cell`, only its `reason` and `seconds` mean anything."""
+
+    seconds: float = 0.0
+    reason: str = ""
+    cell: Ints | None = None
+    """The three lags of the highest R², as places among the lags."""
+    r2: float = np.nan
+    contributions: Floats = field(default_factory=lambda: np.full(len(FIVE), np.nan))
+    """Of the five parameters, in that cell."""
+    coefficients: Floats | float = np.nan
+    p_values: PValues = field(default_factory=lambda: PValues(np.nan, np.full(4, np.nan), np.nan))
+    trend_p_value: float = np.nan
+    planes: dict[int, dict[str, Plane]] = field(default_factory=lambda: {3: {}, 5: {}})
+    """For each grouping, the parameters that have a plane."""
+    sufficient: tuple[str, ...] = ()
+    faces: Floats | None = None
+    """The means of R² and of the three contributions over each lag in turn: (cube, that lag, lag, lag)."""
+    cubes: Floats | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class _Shared:
+    """What depends on the samples in which a response was observed, and not on the response."""
+
+    design: Design
+    samples: Ints
+    parameters: LagCubeParameters
+
+    @cached_property
+    def solver(self) -> CubeSolver:
+        return CubeSolver.of(self.design, self.samples)
+
+    @cached_property
+    def pieces(self) -> tuple[Ints, str]:
+        return trial_pieces(self.design, self.samples, self.parameters.shuffle_duration)
+
+    @cached_property
+    def test(self) -> ShuffleTest:
+        rows = self.design.rows[self.samples[self.pieces[0]]]
+        return ShuffleTest(self.design, rows, self.parameters.resamples, self.parameters.seed)
+
+
+def fit_responses(
+    responses: Responses, design: Design, parameters: LagCubeParameters, notes: list[str]
+) -> list[Fit]:
+    fits = [Fit() for _ in responses.ids]
+    shared, cuts = None, []
+    with progress("Fitting cubes", len(fits)) as advance:
+        for rows, samples, rates, past in _groups(responses, design, parameters, notes):
+            if shared is None or not np.array_equal(shared.samples, samples):
+                shared = _Shared(design, samples, parameters)
+            whole = np.isin(responses.ids[rows].astype(str), parameters.cubes)
+            for row, fit in zip(rows, _fit_group(shared, rates, past, whole), strict=True):
+                fits[row] = fit
+                advance(1)
+            if any(np.isfinite(fits[row].p_values.search) for row in rows):
+                cuts.append(shared.pieces[1])
+    if cuts:
+        notes.append(
+            cuts[0] + (" Responses observed at other times have others." if len(set(cuts)) > 1 else "")
+        )
+    return fits
+
+
+def _groups(
+    responses: Responses, design: Design, parameters: LagCubeParameters, notes: list[str]
+) -> Iterator[tuple[Ints, Ints, Floats, Floats | None]]:
+    """Responses that share their samples: their places, those samples, their rates and their past rates."""
+    width = design.bins.width
+    kernel, back = gaussian(parameters.smoothing, width), max(round(parameters.history_lag / width), 1)
+    if parameters.autoregressive and not np.isclose(back * width, parameters.history_lag, rtol=0.01):
+        notes.append(f"The autoregressive term looks back {back * width:g} s, a whole number of bins.")
+    for rows, block in responses.blocks(design.bins):
+        along_session = block.rates(design.bins, kernel)
+        rates, past = along_session[design.sample_bins], None
+        present = np.isfinite(rates)
+        if parameters.autoregressive:
+            past = along_session[np.maximum(design.sample_bins - back, 0)]
+            present &= np.isfinite(past) & (design.sample_bins >= back)[:, None]
+        for seen, columns in observed_groups(present):
+            chosen = np.ix_(seen, columns)
+            yield rows[columns], np.flatnonzero(seen), rates[chosen], None if past is None else past[chosen]
+
+
+def _fit_group(shared: _Shared, rates: Floats, past: Floats | None, whole: Bools) -> Iterator[Fit]:
+    design, parameters = shared.design, shared.parameters
+    seconds = len(rates) * design.bins.width
+    if len(rates) < _SAMPLES_PER_TERM * len(design.names):
+        yield from (Fit(seconds, TOO_FEW) for _ in rates.T)
+        return
+    rates, past = standardized(rates), None if past is None else standardized(past)
+    correlations = shared.solver.correlations(rates, past)
+    pieces, _ = shared.pieces
+    trends, smaller = _trends(shared, rates), shared.solver.smaller_models(correlations)
+    step = max(_CELLS_AT_ONCE // len(design.lags) ** 3, 1)
+    for first in range(0, rates.shape[1], step):
+        cubes = shared.solver.cubes(correlations.take(slice(first, first + step)))
+        for column, (five, r2) in enumerate(zip(*cubes, strict=True), first):
+            if not rates[:, column].any() or np.isnan(r2).all():
+                yield Fit(seconds, SINGULAR if rates[:, column].any() else CONSTANT)
+                continue
+            cell = np.array(np.unravel_index(np.nanargmax(r2), r2.shape))
+            fit = _read_cubes(five, r2, cell, parameters, whole[column])
+            fit.seconds, fit.trend_p_value = seconds, trends[column]
+            fit.coefficients = shared.solver.coefficients(correlations, cell)[:, column]
+            if len(pieces) < FEWEST_TRIALS:
+                fit.reason = "too few trials to shuffle"
+            else:
+                earlier = None if past is None else past[:, column][pieces]
+                fit.p_values = shared.test.p_values(rates[:, column][pieces], earlier, cell, len(rates))
+                rivals = {kept: found[column] for kept, found in smaller.items()}
+                fit.sufficient = sufficient(rivals, fit.r2, fit.contributions.sum(), fit.p_values.chance_r2)
+            yield fit
+
+
+def _trends(shared: _Shared, rates: Floats) -> Floats:
+    design = shared.design
+    stretch = max(round(shared.parameters.shuffle_duration / design.bins.width), 1)
+    trial = design.period[shared.samples] if design.has_trials else np.arange(len(rates)) // stretch
+    return trend_p_values(rates, trial, np.random.default_rng(shared.parameters.seed))
+
+
+def _read_cubes(five: Floats, r2: Floats, cell: Ints, parameters: LagCubeParameters, whole: bool) -> Fit:
+    three = by_three(five)
+    # The movement's part of R², so that an autoregressive term does not raise the level.
+    level = parameters.plane_level * np.nanmax(three.sum(axis=0))
+    fit = Fit(cell=cell, r2=float(r2[*cell]), contributions=five[:, *cell].copy())
+    for names, cubes, axes in ((THREE, three, range(3)), (FIVE, five, PARENT)):
+        for name, cube, axis in zip(names, cubes, axes, strict=True):
+            if plane := find_plane(cube, int(axis), level, parameters.plane_area):
+                fit.planes[len(names)][name] = plane
+    shown = np.concatenate([r2[None], three]).astype(np.float32)
+    fit.faces = np.stack([observed_mean(shown, axis) for axis in (1, 2, 3)], axis=1).astype(np.float32)
+    fit.cubes = shown if whole else None
+    return fit
