@@ -1,0 +1,11 @@
+"""The parameters of ``pair-pathlets``."""
+
+from pydantic import Field
+
+from nwb_motorcode.analysis.pathlets.parameters import TrajectoryParameters
+from nwb_motorcode.analysis.synchrony.parameters import JitterParameters
+
+
+class PairPathletsParameters(JitterParameters, TrajectoryParameters):
+    min_joint_spikes: int = Field(default=20, ge=1)
+    """A pair with fewer joint spikes in the training samples is flagged, and its joint model is not fitted."""

@@ -1,0 +1,109 @@
+"""The model of each unit (Hatsopoulos & Amit 2011, Eq. 2), and the labelled arrays that describe models."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from nwb_motorcode.analysis.pathlets.glm import PoissonModels
+from nwb_motorcode.analysis.pathlets.parameters import TrajectoryParameters
+from nwb_motorcode.analysis.pathlets.samples import Samples
+from nwb_motorcode.analysis.pathlets.scores import calibration, roc
+from nwb_motorcode.analysis.pathlets.trajectories import Predictors, integrated, window_lags
+from nwb_motorcode.analysis.steps.labelled import Axis, labelled
+from nwb_motorcode.analysis.steps.regression import SINGULAR
+from nwb_motorcode.arrays import Array, Floats
+
+NO_MAXIMUM = "the fit does not converge"
+NO_TEST = "the held-out samples all have a spike, or none has"
+
+
+@dataclass(frozen=True, eq=False)
+class UnitModels:
+    samples: Samples
+    lags: Floats
+    predictors: Predictors
+    solver: PoissonModels
+    coefficients: Floats
+    """(unit, term), from the training samples."""
+    reason: Array
+
+    @classmethod
+    def fitted(
+        cls, samples: Samples, window: tuple[float, float], parameters: TrajectoryParameters
+    ) -> "UnitModels":
+        lags = window_lags(window)
+        predictors = samples.predictors(lags, parameters.components)
+        solver, spikes = (
+            PoissonModels(predictors.matrix[~samples.held_out]),
+            samples.spikes[:, ~samples.held_out],
+        )
+        terms = predictors.matrix.shape[1]
+        faults = {
+            "not observed": np.isnan(samples.rates),
+            "the rate is not above `min_rate`": samples.rates <= parameters.min_rate,
+            "too few spikes": (spikes > 0).sum(axis=1) <= terms,
+            SINGULAR: np.full(len(spikes), solver.singular),
+        }
+        reason = np.select(list(faults.values()), list(faults), "").astype(object)
+        coefficients, rows = np.full((len(spikes), terms), np.nan), np.flatnonzero(reason == "")
+        for first in range(0, len(rows), 64):
+            coefficients[rows[first : first + 64]] = solver.fit(spikes[rows[first : first + 64]])
+        reason[(reason == "") & np.isnan(coefficients[:, 0])] = NO_MAXIMUM
+        return cls(samples, lags, predictors, solver, coefficients, reason)
+
+    def held_out(self) -> Iterator[tuple[Floats, Floats]]:
+        """Each unit's linear predictor and spikes in the test samples."""
+        rows = self.samples.held_out
+        return zip(
+            self.coefficients @ self.predictors.matrix[rows].T, self.samples.spikes[:, rows], strict=True
+        )
+
+    def rocs(self) -> Floats:
+        """(unit, the area and its p-value)."""
+        return np.array([roc(*unit) for unit in self.held_out()])
+
+    @property
+    def terms(self) -> list[str]:
+        components = [f"component {number + 1}" for number in range(self.predictors.basis.shape[-1])]
+        return [*components, "mean speed", *(f"mean {axis}" for axis in self._axes["axis"]), "constant"]
+
+    @property
+    def _axes(self) -> dict[str, Any]:
+        lag = Axis(self.lags, "Time after the spike", "seconds")
+        return {"lag": lag, "axis": self.samples.movement.position.labels}
+
+    def arrays(self, ids: Array) -> dict[str, xr.DataArray]:
+        preferred, basis = self.predictors.preferred(self.coefficients), self.predictors.basis.T
+        return {
+            "preferred_trajectory": labelled(preferred, "Preferred velocity", unit_id=ids, **self._axes),
+            "pathlet": self.pathlets(self.coefficients, unit_id=ids),
+            "coefficient": labelled(self.coefficients, "Coefficient", unit_id=ids, term=self.terms),
+            "component": labelled(
+                basis, "Principal component", component=self.terms[: len(basis)], **self._axes
+            ),
+        }
+
+    def pathlets(self, coefficients: Floats, **leading: object) -> xr.DataArray:
+        """Of (..., term) coefficients, whose other axes are the keywords."""
+        paths = integrated(self.predictors.preferred(coefficients.reshape(-1, coefficients.shape[-1])))
+        paths = paths.reshape(*coefficients.shape[:-1], *paths.shape[1:])
+        return labelled(paths, "Pathlet", "", **leading, **self._axes)
+
+    def calibrations(
+        self, coefficients: Floats, spikes: Floats, quantiles: int, **leading: object
+    ) -> xr.DataArray:
+        """Over all samples, for (..., term) coefficients and (..., sample) spikes."""
+        found = np.empty((*coefficients.shape[:-1], quantiles, 3))
+        for model in np.ndindex(coefficients.shape[:-1]):
+            found[model] = calibration(self.predictors.matrix @ coefficients[model], spikes[model], quantiles)
+        return labelled(
+            found,
+            "Means in quantiles of the linear predictor",
+            "",
+            **leading,
+            quantile=np.arange(1, quantiles + 1),
+            measure=["linear predictor", "predicted", "observed"],
+        )
