@@ -21,3 +21,8 @@ def spans(ids: Iterable[int]) -> str:
 def unused_name(wanted: str, taken: Container[str]) -> str:
     """The wanted name, numbered if it is taken."""
     return next(name for name in chain([wanted], (f"{wanted}_{n}" for n in count(2))) if name not in taken)
+
+
+def printable(text: str) -> str:
+    """A file's text must not steer the terminal."""
+    return "".join(character if character.isprintable() else " " for character in text)

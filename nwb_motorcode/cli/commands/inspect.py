@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 import nwb_motorcode
 from nwb_motorcode.cli.settings import FormatOption, ReaderSettings, SalvageOption, parse_settings
-from nwb_motorcode.phrases import listed, spans
+from nwb_motorcode.phrases import listed, printable, spans
 
 _SHOWN = 60
 
@@ -27,20 +27,15 @@ def command(
     for source in found["sources"]:
         print(f"{listed(source['files'], 6)} ({source['format']}; {source['device'] or 'unknown device'})")
         for topic, text in _lines(source):
-            print(f"  {topic:8}{_printable(text)}")
+            print(f"  {topic:8}{printable(text)}")
     for mapped in found["array_maps"]:
         print(
-            _printable(
+            printable(
                 f"{mapped['file']} (array map): {len(mapped['sites'])} electrodes. {mapped['description']}"
             )
         )
     for note in found["notes"]:
-        print(f"note: {_printable(note)}")
-
-
-def _printable(text: str) -> str:
-    """A file's text must not steer the terminal."""
-    return "".join(character if character.isprintable() else " " for character in text)
+        print(f"note: {printable(note)}")
 
 
 def _lines(source: dict[str, Any]) -> Iterator[tuple[str, str]]:
