@@ -17,3 +17,12 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     if not names:
         return "There are none."
     return f"Choose from: {', '.join(names[:20])}{', ...' if len(names) > 20 else ''}."
+
+
+def explain(error: Exception) -> str:
+    """Any error, as users should read it."""
+    if isinstance(error, InputError):
+        return str(error)
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}. Check the path and its permissions."
+    return f"unexpected {type(error).__name__}: {error}\nThis is a fault in motorcode; --debug shows where."

@@ -13,7 +13,7 @@ import typer
 
 from nwb_motorcode import __version__
 from nwb_motorcode.cli import commands
-from nwb_motorcode.errors import InputError
+from nwb_motorcode.errors import explain
 
 
 def _show_version(asked: bool) -> None:
@@ -68,16 +68,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except Exception as error:
         if "--debug" in words:
             raise
-        print(f"error: {_explain(error)}", file=sys.stderr)
+        print(f"error: {explain(error)}", file=sys.stderr)
         return 1
     finally:
         logging.getLogger("nwb_motorcode").removeHandler(notes)
     return 0
-
-
-def _explain(error: Exception) -> str:
-    if isinstance(error, InputError):
-        return str(error)
-    if isinstance(error, OSError) and error.filename:
-        return f"{error.filename}: {error.strerror}. Check the path and its permissions."
-    return f"unexpected {type(error).__name__}: {error}\nThis is a fault in motorcode; --debug shows where."

@@ -23,7 +23,9 @@ class Checksums:
         self._abandoned = Event()
 
     def __enter__(self) -> Self:
-        self._digests = self._pool.map(self._digest, self.files, self.sizes)
+        self._digests = [
+            self._pool.submit(self._digest, *each) for each in zip(self.files, self.sizes, strict=True)
+        ]
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -31,8 +33,8 @@ class Checksums:
         self._pool.shutdown(cancel_futures=True)
 
     def wait(self) -> list[str]:
-        """Each file's checksum. Call it once, when the files have been read."""
-        digests = list(self._digests)
+        """Each file's checksum. Call it when the files have been read."""
+        digests = [future.result() for future in self._digests]
         for path, size in zip(self.files, self.sizes, strict=True):
             if path.stat().st_size != size:
                 raise InputError(

@@ -31,6 +31,8 @@ class Conversion:
     """What was left out, repaired or assumed. They are also logged as warnings, and stored in the file."""
     lacks_for_dandi: tuple[str, ...]
     """The metadata that DANDI will ask for, as recipe keys."""
+    checksums: Mapping[Path, str]
+    """Of each file that was read."""
 
     def __fspath__(self) -> str:
         return str(self.path)
@@ -98,9 +100,10 @@ def convert(
 
         with whole_or_nothing(path, overwrite=overwrite) as scratch:
             write(day, checksums, scratch, verify=verify)
+            digests = dict(zip(checksums.files, checksums.wait(), strict=True))
     for note in day.notes:
         _log.warning(note)
-    return Conversion(path, _summary(day), day.notes, recipe.subject.lacks_for_dandi())
+    return Conversion(path, _summary(day), day.notes, recipe.subject.lacks_for_dandi(), digests)
 
 
 def _summary(day: Day) -> str:

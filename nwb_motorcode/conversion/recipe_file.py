@@ -34,15 +34,20 @@ _WANTED = {
 
 def load(path: Path, model: type[Model], overrides: Mapping[str, Any] | None = None) -> Model:
     """The recipe in a YAML file, merged over the files that it `extends`, and under `overrides`."""
-    tree = _with_bases(path, (), [])
+    tree = read_tree(path)
     if overrides:
-        tree = _merged(tree, _as_node(overrides, Place(path, 0)))
-    return _validated(tree, model, path.parent)
+        tree = merged(tree, _as_node(overrides, Place(path, 0)))
+    return validated_tree(tree, model, path.parent)
 
 
 def validate(data: Mapping[str, Any], model: type[Model], name: str) -> Model:
     """The same for a dict from Python, which errors call `name`. Paths start from the working folder."""
-    return _validated(_extended(_as_node(data, Place(Path(name), 0)), Path(), (), []), model, Path())
+    return validated_tree(_extended(_as_node(data, Place(Path(name), 0)), Path(), (), []), model, Path())
+
+
+def read_tree(path: Path) -> Node:
+    """A YAML file merged over the files that it `extends`, not yet validated."""
+    return _with_bases(path, (), [])
 
 
 def _as_node(data: Any, place: Place) -> Node:
@@ -81,11 +86,11 @@ def _extended(tree: Node, folder: Path, chain: tuple[Path, ...], seen: list[Path
             raise InputError(
                 f"{_at(entry.place)}: a recipe may draw on {MAX_FILES} files at most. Join some."
             )
-        result = _merged(result, _with_bases(base, chain, seen))
-    return _merged(result, Node(own, tree.place))
+        result = merged(result, _with_bases(base, chain, seen))
+    return merged(result, Node(own, tree.place))
 
 
-def _merged(base: Node, over: Node) -> Node:
+def merged(base: Node, over: Node) -> Node:
     """Groups merge key by key, `null` removes its key, and anything else replaces."""
     if not (isinstance(base.value, dict) and isinstance(over.value, dict)):
         return over
@@ -94,7 +99,7 @@ def _merged(base: Node, over: Node) -> Node:
         if node.value is None and key in entries:
             del entries[key]
         else:
-            entries[key] = _merged(entries[key], node) if key in entries else node
+            entries[key] = merged(entries[key], node) if key in entries else node
     return Node(entries, over.place if over.place.line else base.place)
 
 
@@ -120,7 +125,7 @@ def _unfilled(node: Node, keys: Keys = ()) -> Iterator[tuple[Keys, Place]]:
             yield from _unfilled(child, (*keys, key))
 
 
-def _validated(tree: Node, model: type[Model], folder: Path) -> Model:
+def validated_tree(tree: Node, model: type[Model], folder: Path) -> Model:
     faults = {
         keys: (place, f"`{_dotted(keys)}` is still {FILL_IN}. Fill it in, or remove it if it does not apply.")
         for keys, place in _unfilled(tree)

@@ -72,8 +72,13 @@ class Node:
 
 
 def _scalar(event: events.ScalarEvent, folder: Path) -> Any:
-    text, word = event.value, event.value.lower()
-    if event.style is None and event.tag is None:
+    return scalar(event.value, folder, quoted=event.style is not None or event.tag is not None)
+
+
+def scalar(text: str, folder: Path, *, quoted: bool = False) -> Any:
+    """The value that YAML gives to text, stated in a file of this folder."""
+    word = text.lower()
+    if not quoted:
         if not word:
             return {}  # A heading whose lines are all commented out.
         if word in _CONSTANTS:
@@ -158,8 +163,12 @@ def read_yaml(path: Path) -> Node:
         raise InputError(
             f"{path.name} is over {MAX_BYTES} bytes, too large for a recipe. Is it the right file?"
         )
-    text = read_text(path).translate(_BLANKS)
-    text = "\n".join(line.rstrip(" \t") for line in text.split("\n"))
+    return parse_yaml(read_text(path), path)
+
+
+def parse_yaml(text: str, path: Path) -> Node:
+    """The same for text that was found in the file at `path`."""
+    text = "\n".join(line.rstrip(" \t") for line in text.translate(_BLANKS).split("\n"))
     try:
         return _Builder(path, text).document()
     except MarkedYAMLError as error:

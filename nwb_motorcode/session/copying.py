@@ -57,7 +57,7 @@ def _fill(
     original: h5py.File, copy: h5py.File, name: str, keep: Part, check: Callable[[], None]
 ) -> list[str]:
     with reading(name):
-        voltages = [item.path for item in list_items(original) if _is_raw_voltage(item)]
+        voltages = raw_voltages(original)
         copier = _Copier(
             original, copy, set(voltages) if keep == "processed" else _all_but(voltages, original), check
         )
@@ -69,6 +69,11 @@ def _fill(
     if keep == "processed" and copier.left_out:
         notes.append(f"The copy of {name} leaves out its raw voltages: {', '.join(sorted(copier.left_out))}.")
     return notes + copier.notes
+
+
+def raw_voltages(file: h5py.File) -> list[str]:
+    """The paths of the series that a ``processed`` copy leaves out."""
+    return [item.path for item in list_items(file) if _is_raw_voltage(item)]
 
 
 def _is_raw_voltage(item: Item) -> bool:

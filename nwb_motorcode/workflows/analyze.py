@@ -11,6 +11,7 @@ from typing import Any
 
 import pandas as pd
 
+from nwb_motorcode.analysis.in_memory import ArraySession
 from nwb_motorcode.analysis.registry import Analysis, Parameters, analysis_named
 from nwb_motorcode.analysis.result import Result
 from nwb_motorcode.assignments import check_key, validated
@@ -39,7 +40,7 @@ class Finished:
 
 def analyze(
     name: str,
-    files: Source | Iterable[Source],
+    files: Source | Iterable[Source] | ArraySession | Iterable[ArraySession],
     settings: Mapping[str, Any] | None = None,
     *,
     run: str | None = None,
@@ -56,7 +57,8 @@ def analyze(
     Parameters
     ----------
     files
-        Paths or URLs. A pooled result is stored in each of them.
+        Paths or URLs. A pooled result is stored in each of them. In their place, `ArraySession`s are
+        analysed whole, and nothing is written.
     settings
         The analysis's parameters and the fields of `Selection`. They may also be given as keywords.
     run
@@ -76,16 +78,23 @@ def analyze(
     """
     destinations = Destinations(run, replace, store, output, csv, figure, overwrite)
     every = {**(settings or {}), **more_settings}
-    return [finished.result for finished in run_analysis(name, files, every, destinations)]
+    given: list[Any] = [files] if isinstance(files, str | os.PathLike | ArraySession) else list(files)
+    if not any(isinstance(item, ArraySession) for item in given):
+        return [finished.result for finished in run_analysis(name, given, every, destinations)]
+    if output or csv or figure or not all(isinstance(item, ArraySession) for item in given):
+        raise InputError("An ArraySession has no file. Give it without files, `output`, `csv` or `figure`.")
+    analysis = analysis_named(name)
+    parameters = validated(analysis.parameters, every, f"`{analysis.name}` on arrays")
+    return [analysis(group, parameters) for group in ([given] if analysis.pool else [[one] for one in given])]
 
 
 def run_analysis(
-    name: str, files: Source | Iterable[Source], settings: Mapping[str, Any], to: Destinations
+    name: str, files: Sequence[Source], settings: Mapping[str, Any], to: Destinations
 ) -> Iterator[Finished]:
     """As `analyze`, yielding each result once it is stored. Settings and destinations are checked first."""
     analysis = analysis_named(name)
-    parameters, selection = _split_settings(analysis, settings)
-    sources = _by_session_name([files] if isinstance(files, str | os.PathLike) else list(files))
+    parameters, selection = split_settings(analysis, settings)
+    sources = _by_session_name(files)
     run = analysis.name.replace("-", "_") if to.run is None else to.run
     to.check(sources, run, analysis.module)
     tables = []
@@ -121,7 +130,7 @@ def run_analysis(
         yield Finished(result, tuple(group), tuple(stored), f"processing/{analysis.module}/{run}", figure)
 
 
-def _split_settings(analysis: Analysis[Any], settings: Mapping[str, Any]) -> tuple[Parameters, Selection]:
+def split_settings(analysis: Analysis[Any], settings: Mapping[str, Any]) -> tuple[Parameters, Selection]:
     own, owner = analysis.parameters.model_fields, f"`{analysis.name}`"
     of_method: dict[str, Any] = {}
     of_reading: dict[str, Any] = {}
