@@ -1,0 +1,50 @@
+"""The two predictions of activity in double steps, and their scores (Dickey et al. 2013, Eqs. 5 to 7)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import stdtr, xlog1py, xlogy
+
+from nwb_motorcode.analysis.steps.bins import Bins
+from nwb_motorcode.analysis.steps.normalize import observed_mean, ratio
+from nwb_motorcode.analysis.submovements.minimum_jerk import ONSET, velocities
+from nwb_motorcode.analysis.summed_replaced.encoding import Model, slots
+from nwb_motorcode.arrays import Floats
+
+HYPOTHESES = ("summed", "replaced")
+LOWEST_RATE = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class DoubleSteps:
+    """Their submovements, (trial, 2, parameter), and the bins in which activity is predicted."""
+
+    parts: Floats
+    bins: Bins
+
+    def predict(self, model: Model, unit: int, offsets: Floats) -> Floats:
+        """The summed prediction, then the replaced one at each offset: (1 + offset, trial, bin)."""
+        time = self.bins.centers
+        both = velocities(time + model.lag[unit], self.parts)
+        summed, first, second = (model.predict(unit, v) for v in (both.sum(axis=1), both[:, 0], both[:, 1]))
+        before = time < self.parts[:, 1, ONSET, None] - offsets[:, None, None]
+        predicted = np.concatenate([summed[None], np.where(before, first, second)])
+        return predicted if model.logistic else np.maximum(predicted, LOWEST_RATE)
+
+    def log_likelihood(self, chance: Floats, counts: Floats) -> Floats:
+        """Of one unit's spikes under each prediction, over the bins that were observed."""
+        chances = slots(self.bins.width)
+        spikes, chance = np.minimum(counts, chances), np.clip(chance, 1e-12, 1 - 1e-12)
+        return np.asarray(np.nansum(xlogy(spikes, chance) + xlog1py(chances - spikes, -chance), axis=(1, 2)))
+
+
+def trial_rmse(predicted: Floats, rates: Floats) -> Floats:
+    """(prediction, trial); NaN for a trial whose window was not wholly observed."""
+    return np.asarray(np.sqrt(((predicted - rates) ** 2).mean(axis=-1)))
+
+
+def paired_p_value(differences: Floats) -> Floats:
+    """Of the two-sided t test that the differences along the first axis, NaN left out, average zero."""
+    count, mean = np.isfinite(differences).sum(axis=0), observed_mean(differences)
+    error = np.sqrt(ratio(observed_mean((differences - mean) ** 2), count - 1))
+    return np.asarray(2 * stdtr(count - 1, -np.abs(ratio(mean, error))))
