@@ -5,10 +5,10 @@ import warnings
 from pathlib import Path
 
 from nwb_motorcode.checks.dandi import inspector_findings, schema_findings
+from nwb_motorcode.checks.field import field_findings
 from nwb_motorcode.checks.findings import SEVERITIES, Checked, Finding
 from nwb_motorcode.errors import InputError
 from nwb_motorcode.session import files
-from nwb_motorcode.session.contents import text
 
 __all__ = ["SEVERITIES", "Checked", "Finding", "check"]
 
@@ -21,11 +21,10 @@ def check(path: str | os.PathLike[str]) -> Checked:
     if files.is_url(path):
         raise InputError(f"{files.file_name(path)} is a URL. Download the file, and check the copy.")
     path = Path(path)
-    with files.open_nwb(path) as file, files.reading(str(path)):
-        version = text(file.attrs["nwb_version"])
+    found, skipped = field_findings(path)
     with warnings.catch_warnings(action="ignore"):  # What matters in PyNWB's warnings comes as findings.
-        found = {"schema": schema_findings(path, version), "inspector": inspector_findings(path)}
-    findings = sorted(
-        (f for each in found.values() for f in each), key=lambda f: SEVERITIES.index(f.severity)
-    )
-    return Checked(path, tuple(findings), tuple(name for name, each in found.items() if not each), {})
+        found = {"schema": schema_findings(path), "inspector": inspector_findings(path)} | found
+    findings = [finding for each in found.values() for finding in each]
+    findings.sort(key=lambda finding: (SEVERITIES.index(finding.severity), finding.check))
+    passed = tuple(name for name, each in found.items() if not each and name not in skipped)
+    return Checked(path, tuple(findings), passed, skipped)

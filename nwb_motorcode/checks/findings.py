@@ -1,17 +1,27 @@
 """What the checks return."""
 
-from collections import Counter
+from collections import Counter, defaultdict
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any, Literal, get_args
+from typing import Any, Literal, NamedTuple, get_args
 
 Severity = Literal["critical", "implausible", "violation", "suggestion"]
 SEVERITIES: tuple[Severity, ...] = get_args(Severity)
 """Worst first: DANDI refuses the file; its numbers are probably wrong; two grades of NWB's best practices."""
+_LONGEST_MESSAGE = 400
 
 
 class NotRun(Exception):
-    """The file lacks what a check needs. The message says what."""
+    """The file lacks what a check needs, or what the rest of it needs. The message says what."""
+
+
+class Fault(NamedTuple):
+    """What a check of this field yields."""
+
+    message: str
+    advice: str
+    locations: tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -63,3 +73,24 @@ class Checked:
             "passed": list(self.passed),
             "skipped": dict(self.skipped),
         }
+
+
+def grouped(keyed: Iterable[tuple[str, Finding]]) -> list[Finding]:
+    """One finding for each key, with the first one's message and the places of all."""
+    groups = defaultdict(list)
+    for key, finding in keyed:
+        groups[key, finding.severity].append(finding)
+    found = []
+    for alike in groups.values():
+        first = min(alike, key=lambda finding: (finding.locations, finding.message))
+        places = tuple(sorted({place for finding in alike for place in finding.locations}))
+        others = len({(finding.message, finding.locations) for finding in alike}) - 1
+        message = first.message + (f" ({others} more like it.)" if others else "")
+        found.append(Finding(first.check, first.severity, message, first.advice, places))
+    return found
+
+
+def brief(message: object) -> str:
+    """Another program's message as one line."""
+    words = " ".join(str(message).split())
+    return words if len(words) <= _LONGEST_MESSAGE else words[:_LONGEST_MESSAGE] + " ..."

@@ -13,6 +13,7 @@ from nwb_motorcode.errors import InputError
 
 Source = str | os.PathLike[str]
 
+CONTENT_ERRORS = (OSError, KeyError, RuntimeError, ValueError, TypeError, IndexError, AttributeError)
 _CHUNK_CACHE_BYTES = 32 * 2**20
 
 
@@ -51,7 +52,7 @@ def reading(name: str) -> Iterator[None]:
         yield
     except InputError:
         raise
-    except (OSError, KeyError, RuntimeError, ValueError, TypeError, IndexError, AttributeError) as error:
+    except CONTENT_ERRORS as error:
         cause = " ".join(str(error).split())[:200]
         raise InputError(
             f"{name} could not be read ({cause}).\nIt may be damaged or invalid: try `motorcode check` on it."

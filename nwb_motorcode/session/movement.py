@@ -75,6 +75,10 @@ class Movement:
         return spatial or bool(self.words & _POSITION) or (len(self.words) == 1 and self.effector is not None)
 
     @property
+    def is_velocity(self) -> bool:
+        return bool(self.words & _VELOCITY) and not self.words & _NOT_THE_ARM
+
+    @property
     def effector(self) -> str | None:
         folder = {"HandPosition": "hand", "CursorPosition": "cursor"}.get(self.path.split("/")[-2])
         return folder or next((word for word in reversed(_EFFECTORS) if word in self.words), None)
@@ -84,7 +88,7 @@ def choose_position(reading: Reading) -> tuple[Movement, list[str]]:
     """The series that stands for the movement, and which of its columns (none for all)."""
     if reading.selection.position is not None:
         return _named(reading, reading.selection.position, "position")
-    candidates = [movement for movement in _movements(reading) if movement.is_position]
+    candidates = [movement for movement in list_movements(reading) if movement.is_position]
     if joints := _task_joints(reading):  # The task's targets are then angles of these joints.
         angles = [each for each in candidates if set(joints) <= set(column_labels(each.items[0]))]
         if angles:
@@ -104,7 +108,7 @@ def read_cursor(reading: Reading) -> Sampled:
     if selection.cursor is not None:
         movement, columns = _named(reading, selection.cursor, "cursor")
     else:
-        cursors = [each for each in _movements(reading) if each.is_position and each.effector == "cursor"]
+        cursors = [each for each in list_movements(reading) if each.is_position and each.effector == "cursor"]
         movement, columns = _preferred(reading, cursors, "cursor"), []
     unit = selection.cursor_unit
     if (
@@ -137,8 +141,8 @@ def _stored_velocity(reading: Reading) -> tuple[Movement, list[str]] | None:
     selection = reading.selection
     if selection.velocity is not None:
         return None if selection.velocity == DERIVE else _named(reading, selection.velocity, "velocity")
-    movements = _movements(reading)
-    velocities = [each for each in movements if each.words & _VELOCITY and not each.words & _NOT_THE_ARM]
+    movements = list_movements(reading)
+    velocities = [each for each in movements if each.is_velocity]
     if velocities and selection.position is None and not any(each.is_position for each in movements):
         return _preferred(reading, velocities, "velocity"), []
     position, columns = choose_position(reading)
@@ -203,7 +207,8 @@ def _width(movement: Movement) -> int:
     return sum(len(column_labels(item)) for item in movement.items)
 
 
-def _movements(reading: Reading) -> list[Movement]:
+def list_movements(reading: Reading) -> list[Movement]:
+    """Every series but voltages, with those that hold one axis each put together."""
     groups = defaultdict(list)
     for item in sorted(reading.series, key=lambda item: item.path):
         if item.is_voltage:
@@ -226,7 +231,7 @@ def _movements(reading: Reading) -> list[Movement]:
 def _named(reading: Reading, choice: str, key: str) -> tuple[Movement, list[str]]:
     wanted, _, listed = choice.partition(":")
     columns = [label.strip() for label in listed.split(",") if label.strip()]
-    found = [each for each in _movements(reading) if each.path.endswith("/" + wanted.strip("/"))]
+    found = [each for each in list_movements(reading) if each.path.endswith("/" + wanted.strip("/"))]
     if len(found) == 1:
         return found[0], columns
     items = reading.series_named(wanted, key)
@@ -237,7 +242,7 @@ def _named(reading: Reading, choice: str, key: str) -> tuple[Movement, list[str]
 
 def _preferred(reading: Reading, candidates: list[Movement], key: str) -> Movement:
     if not candidates:
-        names = [each.path.rpartition("/")[2] for each in _movements(reading)]
+        names = [each.path.rpartition("/")[2] for each in list_movements(reading)]
         others = (
             f"Name one with `--set {key}=NAME`, from: {', '.join(names[:20])}."
             if names

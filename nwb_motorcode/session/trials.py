@@ -37,7 +37,7 @@ _OTHER_NAMES = {
     "target_id": ("target_ID",),
     "outcome": OUTCOME_COLUMNS,
 }
-_EVENT_SLACK = 2.0
+EVENT_SLACK = 2.0
 """Seconds by which an event may lie outside its trial, as a reward after the trial's end does."""
 
 
@@ -147,7 +147,7 @@ def _event_times(reading: Reading, trials: pd.DataFrame, source: str, name: str)
         raise InputError(f"{reading.name}: the trial column `{source}` holds no times. {mend}")
     times: Floats = column.to_numpy(dtype=float, copy=True)
     starts, stops = trials["start_time"].to_numpy(), trials["stop_time"].to_numpy()
-    astray = (times < starts - _EVENT_SLACK) | (times > stops + _EVENT_SLACK)
+    astray = (times < starts - EVENT_SLACK) | (times > stops + EVENT_SLACK)
     if astray.sum() > np.isfinite(times).sum() / 2:
         raise InputError(
             f"{reading.name}: most values of the trial column `{source}` lie outside their trials, so they "

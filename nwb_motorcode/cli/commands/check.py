@@ -25,7 +25,7 @@ def command(
             if set(finding.locations) - {"/"}:
                 lines.append(f"  in   {listed(finding.locations, 3)}")
             lines += [f"  mend {finding.advice}", ""]
-        lines += [f"not run: {name}: {reason}" for name, reason in checked.skipped.items()]
+        lines += [f"not checked: {name}: {reason}" for name, reason in checked.skipped.items()]
         lines += [f"passed: {', '.join(checked.passed) or 'none'}", checked.summary]
         print("\n".join(map(printable, lines)))
     if not checked.ready_for_dandi:

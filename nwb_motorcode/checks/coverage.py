@@ -1,0 +1,126 @@
+"""Whether spikes and trials lie in the time that was recorded."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+
+from nwb_motorcode.arrays import Floats
+from nwb_motorcode.checks.findings import Fault, NotRun
+from nwb_motorcode.errors import InputError
+from nwb_motorcode.phrases import listed
+from nwb_motorcode.session.contents import Item, load
+from nwb_motorcode.session.intervals import merged, within
+from nwb_motorcode.session.movement import read_position
+from nwb_motorcode.session.reading import Reading
+from nwb_motorcode.session.tables import Table
+from nwb_motorcode.session.trials import EVENT_NAMES, EVENT_SLACK
+
+_LONGEST_STEP = 0.5
+"""Seconds between the samples of a series that is still being recorded."""
+
+
+def check_spikes(reading: Reading) -> Iterator[Fault]:
+    """Spike times are read as they are stored, since a session leaves out the stray ones."""
+    tables = [Table(item.group) for item in reading.items if "spike_times" in item.group]
+    if not tables:
+        raise NotRun("The file has no spike times.")
+    for table in (table for table in tables if "obs_intervals" in table):
+        spikes, stray, first = table.group["spike_times"], {}, np.inf
+        rows = zip(load(table.group["id"]), pairwise(table.bounds("spike_times")), strict=True)
+        for (unit, (start, stop)), spans in zip(rows, table.cells("obs_intervals"), strict=True):
+            times = spikes[start:stop].astype(float)
+            if len(outside := times[~within(times, merged(spans))]):
+                stray[unit], first = len(outside), np.fmin.reduce(outside, initial=first)
+        if stray:
+            yield Fault(
+                f"{sum(stray.values()):,} of {len(spikes):,} spikes lie outside their units' obs_intervals "
+                f"(id {listed(stray, 4)}), the first at {first:.3f} s. Analyses leave them out.",
+                "Check that `sources.NAME.sorts` belongs to this recording. For a table, check "
+                "`sources.NAME.time_unit` and `sources.NAME.spikes.observed`.",
+                (table.path,),
+            )
+    if unstated := [table.path for table in tables if "obs_intervals" not in table]:
+        raise NotRun(f"There are no obs_intervals in {listed(unstated, 3)}.")
+
+
+def check_trials(reading: Reading) -> Iterator[Fault]:
+    if "intervals/trials" not in reading.file or not len(table := Table(reading.file["intervals/trials"])):
+        raise NotRun("The file has no trials.")
+    ids = load(table.group["id"])
+    starts, stops = (table.column(name).astype(float) for name in ("start_time", "stop_time"))
+    for name in (name for name in EVENT_NAMES if name in table and table.is_scalar(name)):
+        times = table.column(name).astype(float)
+        if (astray := (times < starts - EVENT_SLACK) | (times > stops + EVENT_SLACK)).any():
+            yield Fault(
+                f"`{name}` lies more than {EVENT_SLACK:g} s outside its trial in {astray.sum()} of "
+                f"{len(ids)} trials (id {listed(ids[astray], 4)}).",
+                f"Check the `unit` and `after` of `trials.columns.{name}`.",
+                (f"{table.path}/{name}",),
+            )
+    recordings = {what: found for what, read in _RECORDINGS.items() if len(found := read(reading))}
+    if not recordings:
+        raise NotRun("The file has no spikes, voltages or hand position to compare the trials with.")
+    for what, spans in recordings.items():
+        covered = _time_until(stops, spans) - _time_until(starts, spans)
+        if (outside := (covered <= 0) & ~within(starts, spans) & ~within(stops, spans)).any():
+            yield Fault(
+                f"{outside.sum()} of {len(ids)} trials (id {listed(ids[outside], 4)}) lie outside the "
+                f"recording of {what}, which runs from {spans[0, 0]:.1f} to {spans[-1, 1]:.1f} s"
+                f"{' with gaps' if len(spans) > 1 else ''}. The trials run from {np.nanmin(starts):.1f} to "
+                f"{np.nanmax(stops):.1f} s.",
+                "Check that `sources.NAME.files` lists every file of the session, the offset in `sync.NAME`, "
+                "and the unit of `trials.columns.start_time`. If the device was off, nothing needs to change.",
+                (table.path,),
+            )
+
+
+def _time_until(times: Floats, spans: Floats) -> Floats:
+    """How much had been recorded by each time."""
+    totals = np.append(0, np.cumsum(np.diff(spans)))
+    return np.asarray(np.interp(times, spans.ravel(), np.repeat(totals, 2)[1:-1]))
+
+
+def _neural_spans(reading: Reading) -> Floats:
+    """When any unit was observed; failing that, when counts or voltages were recorded."""
+    tables = [Table(item.group) for item in reading.items if "spike_times" in item.group]
+    spans = [_observed(table) for table in tables if table.group["spike_times"].size]
+    spans = spans or [_binned(item) for item in reading.items if _is_binned(item)]
+    spans = spans or [_sampled(item) for item in reading.series if item.is_voltage]
+    return merged(np.vstack(spans)) if spans else np.empty((0, 2))
+
+
+def _observed(table: Table) -> Floats:
+    if "obs_intervals" in table:
+        return table.column("obs_intervals").reshape(-1, 2)
+    spikes = table.column("spike_times")
+    return np.array([[np.nanmin(spikes), np.nanmax(spikes)]])
+
+
+def _is_binned(item: Item) -> bool:
+    return "bin_width_in_ms" in item.group.attrs and "event_timestamps" not in item.group
+
+
+def _binned(item: Item) -> Floats:
+    start, width = item.group.attrs.get("start_time_in_ms", 0.0), item.group.attrs["bin_width_in_ms"]
+    return np.array([[start, start + width * item.group["data"].shape[-1]]]) / 1000
+
+
+def _sampled(item: Item) -> Floats:
+    if "timestamps" in item.group:
+        times = item.group["timestamps"]
+        return np.array([[times[0], times[-1]]]) if len(times) else np.empty((0, 2))
+    start = item.group["starting_time"]
+    return np.asarray(start[()] + np.array([[0, len(item.group["data"])]]) / start.attrs["rate"])
+
+
+def _hand_spans(reading: Reading) -> Floats:
+    try:
+        time = read_position(reading).time
+    except InputError:  # The checks of targets and speeds say why.
+        return np.empty((0, 2))
+    gaps = np.diff(time) > _LONGEST_STEP
+    return merged(np.column_stack([time[np.append(True, gaps)], time[np.append(gaps, True)]]))
+
+
+_RECORDINGS = {"neural activity": _neural_spans, "the hand": _hand_spans}

@@ -1,0 +1,52 @@
+"""Runs the checks that only this field can make, each whatever became of the others."""
+
+import re
+import warnings
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import numpy as np
+
+from nwb_motorcode.checks.coverage import check_spikes, check_trials
+from nwb_motorcode.checks.findings import Fault, Finding, NotRun, brief, grouped
+from nwb_motorcode.checks.speeds import check_speeds
+from nwb_motorcode.checks.sync import check_sync
+from nwb_motorcode.checks.targets import check_targets
+from nwb_motorcode.checks.voltages import check_voltages
+from nwb_motorcode.errors import InputError
+from nwb_motorcode.session import Selection, files
+from nwb_motorcode.session.reading import Reading
+
+_CHECKS: dict[str, Callable[[Reading], Iterator[Fault]]] = {
+    "targets": check_targets,
+    "speeds": check_speeds,
+    "voltages": check_voltages,
+    "spikes": check_spikes,
+    "trials": check_trials,
+    "sync": check_sync,
+}
+_COPY_AGAIN = "Copy the file again from its source, or convert the raw files again."
+
+
+def field_findings(path: Path) -> tuple[dict[str, list[Finding]], dict[str, str]]:
+    """The findings of each check, and why some could not be run to their end."""
+    found: dict[str, list[Finding]] = {}
+    skipped = {}
+    with files.open_nwb(path) as file, warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+        reading = Reading(file, "The file", Selection())
+        for name, run in _CHECKS.items():
+            faults = []
+            try:
+                for fault in run(reading):
+                    faults.append(fault)
+            except NotRun as reason:
+                skipped[name] = str(reason)
+            except InputError as error:  # Its later sentences offer settings that only analyses have.
+                skipped[name] = re.split(r"(?<=\.)\s", str(error))[0].removeprefix("The file: ")
+            except OSError as error:
+                skipped[name] = "The data are damaged."
+                faults.append(Fault(f"The data could not be read: {brief(error)}", _COPY_AGAIN, ()))
+            except (*files.CONTENT_ERRORS, MemoryError) as error:
+                skipped[name] = f"The data are not laid out as NWB asks ({brief(error)})."
+            found[name] = grouped((each.advice, Finding(name, "implausible", *each)) for each in faults)
+    return found, skipped

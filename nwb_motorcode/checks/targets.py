@@ -1,0 +1,141 @@
+"""Whether the hand reaches its targets on successful trials."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from nwb_motorcode.arrays import Bools, Floats
+from nwb_motorcode.checks import diagnosis
+from nwb_motorcode.checks.diagnosis import EXPLAINED, Cause, amount
+from nwb_motorcode.checks.findings import Fault, NotRun
+from nwb_motorcode.checks.visits import Visits, farthest, first_of, paths_between, read_visits, spread
+from nwb_motorcode.phrases import listed
+from nwb_motorcode.session.movement import read_position
+from nwb_motorcode.session.reading import Reading
+from nwb_motorcode.session.trials import read_trials
+from nwb_motorcode.signals.sampled import Sampled
+
+_TOLERATED_SHARE = 0.1
+_TOLERATED_COUNT = 2
+_OVERSHOOT = 2.0
+_EARLY = 0.1
+"""Seconds for which the hand may be in a target before the task sees it there."""
+_WIDEST_ANGLE = np.radians(35)
+
+_UNEXPLAINED = Cause(
+    "No one change of unit, axes, origin or clock accounts for that.",
+    "Check that `trials.columns.target_id` and `trials.columns.outcome` decode the right words, that "
+    "`task.targets` lists the targets by those ids, and that this series is the hand that moved.",
+)
+
+
+def check_targets(reading: Reading) -> Iterator[Fault]:
+    if "intervals/trials" not in reading.file:
+        raise NotRun("The file has no trials.")
+    trials, hand = read_trials(reading), read_position(reading)
+    visits = read_visits(reading, trials, hand) if hand.unit in ("meters", "radians") else None
+    where = (*reading.inputs["position"].split(", "), "/intervals/trials")
+    if visits is None:
+        yield from _by_direction(trials, hand, where)
+    else:
+        yield from _by_place(visits, hand, where)
+
+
+def _by_place(visits: Visits, hand: Sampled, where: tuple[str, ...]) -> Iterator[Fault]:
+    width = visits.place.shape[1]
+    nearest = [
+        np.linalg.norm(path[:, :width] - place, axis=1).min() if len(path) else np.nan
+        for path, place in zip(visits.paths(hand), visits.place, strict=True)
+    ]
+    points = diagnosis.arrivals(hand, visits)
+    timed, away = np.isfinite(visits.entered), visits.distance(points)
+    distance = np.where(timed, away, nearest)
+    # A hand that goes ten times too far passes through its target on the way.
+    arrived = np.isfinite(away)
+    if arrived.any() and spread(points[arrived, :width]) > _OVERSHOOT * spread(visits.place) > 0:
+        distance = np.where(arrived, away, distance)
+    seen = np.isfinite(distance)
+    if seen.mean() < 0.5:
+        cause = diagnosis.wrong_clock(hand, visits)
+        if cause is None:
+            raise NotRun(f"The hand was not recorded at {(~seen).sum()} of {len(seen)} targets.")
+        yield Fault(f"The hand is not recorded when it should be on its targets. {cause[0]}", cause[1], where)
+        return
+    visits, points, distance = visits[seen], points[seen], distance[seen]
+    missed = distance > visits.tolerance
+    if not _too_many(missed):
+        yield from _early(visits, hand, where)
+        return
+    cause = (
+        (diagnosis.wrong_clock(hand, visits) if missed.mean() > 1 - EXPLAINED else None)
+        or diagnosis.wrong_frame(points, visits, hand)
+        or diagnosis.wrong_trial(points, visits)
+        or diagnosis.wrong_frame(points[missed], visits[missed], hand)
+        or diagnosis.wrong_clock(hand, visits[missed])
+        or _UNEXPLAINED
+    )
+    yield Fault(
+        f"The hand misses {missed.sum()} of {len(missed)} targets of successful trials (id "
+        f"{listed(np.unique(visits.trial[missed]), 4)}), typically by "
+        f"{amount(float(np.median(distance[missed])), hand.unit)} from the center. {cause.message}",
+        cause.advice,
+        where,
+    )
+
+
+def _too_many(missed: Bools) -> bool:
+    return bool(missed.all() or missed.sum() > max(_TOLERATED_COUNT, _TOLERATED_SHARE * len(missed)))
+
+
+def _early(visits: Visits, hand: Sampled, where: tuple[str, ...]) -> Iterator[Fault]:
+    """A hand whose clock runs ahead is on its target at the right time too, if it has to hold there."""
+    visits = visits[np.isfinite(visits.entered) & np.isfinite(visits.radius)]
+    if len(visits) <= _TOLERATED_COUNT:
+        return
+    before = np.arange(0, 3, 0.01)
+    inside = visits.distance(hand.at(visits.entered[:, None] - before)) <= visits.radius[:, None]
+    stay = float(np.median(np.logical_and.accumulate(inside, axis=1).sum(axis=1))) * before[1]
+    if stay > _EARLY:
+        yield Fault(
+            f"The hand enters its targets about {stay:.2f} s before the task saw them reached, so a clock "
+            "is wrong, or that event marks the end of a hold.",
+            f"{diagnosis.CLOCK} If that is right, check `trials.columns.target_reached_time`.",
+            where,
+        )
+
+
+def _by_direction(trials: pd.DataFrame, hand: Sampled, where: tuple[str, ...]) -> Iterator[Fault]:
+    """With no places in known units, the direction of each reach can still be compared."""
+    wanted = first_of(trials, "target_direction")
+    if np.isnan(wanted).all() or hand.unit == "radians" or len(hand.labels) < 2:
+        raise NotRun("The trials do not say where their targets are, in the coordinates of the hand.")
+    starts = first_of(trials, "move_onset_time", "go_cue_time", "target_on_time", "start_time")
+    paths = paths_between(hand, starts, first_of(trials, "stop_time"))
+    steps = np.array([farthest(path)[:2] - path[0, :2] if len(path) else [np.nan] * 2 for path in paths])
+    seen = np.isfinite(wanted) & np.isfinite(steps).all(axis=1)
+    if seen.sum() < np.isfinite(wanted).sum() / 2:
+        raise NotRun("The hand was not recorded in most trials.")
+    steps, wanted = steps[seen], wanted[seen]
+    missed = _astray(steps, wanted)
+    if missed.mean() > 1 / 3 and _too_many(missed):
+        cause = _wrong_directions(steps, wanted) or _UNEXPLAINED
+        yield Fault(
+            f"In {missed.sum()} of {len(missed)} successful trials (id {listed(trials.index[seen][missed], 4)}) "
+            f"the hand does not move in the target's direction. {cause.message}",
+            cause.advice,
+            where,
+        )
+    raise NotRun("Only directions were compared: the file does not give the targets' places in known units.")
+
+
+def _astray(steps: Floats, directions: Floats) -> Bools:
+    along = steps[:, 0] * np.cos(directions) + steps[:, 1] * np.sin(directions)
+    return np.asarray(along <= np.cos(_WIDEST_ANGLE) * np.linalg.norm(steps, axis=1))
+
+
+def _wrong_directions(steps: Floats, directions: Floats) -> Cause | None:
+    for axes in diagnosis.axes_to_try(steps, np.column_stack([np.cos(directions), np.sin(directions)])):
+        if 1 - _astray(steps @ axes, directions).mean() >= EXPLAINED:
+            return diagnosis.wrong_axes(axes, ("x", "y"))
+    return None
