@@ -1,0 +1,94 @@
+"""Tells whether what a session is made from has changed."""
+
+import hashlib
+import json
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from pydantic import BaseModel
+
+from nwb_motorcode.conversion.recipe import Recipe
+from nwb_motorcode.conversion.sources import SourceSpec
+from nwb_motorcode.workflows.batch.jobs import Options
+
+
+class Stamp(NamedTuple):
+    """What the file system says of a file. While it stays the same, the file need not be read again."""
+
+    size: int
+    modified: int
+    changed: int
+
+
+class Input(NamedTuple):
+    """A file that a session was made from."""
+
+    path: Path
+    stamp: Stamp
+    checksum: str
+    named: bool
+    """Whether the recipe leads to it. If not, a reader found it beside another."""
+
+
+def stamp(path: Path) -> Stamp:
+    status = path.stat()
+    return Stamp(status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+
+
+def checksum(path: Path) -> str:
+    with path.open("rb") as file:
+        return f"sha256:{hashlib.file_digest(file, 'sha256').hexdigest()}"
+
+
+def settings_of(recipe: Recipe, options: Options) -> dict[str, str]:
+    """All but the files that decides the output. Comments, and where the archive lies, do not."""
+    stated = json.dumps(recipe.model_dump(mode="json", exclude_unset=True, by_alias=True))
+    return {
+        "the recipe": hashlib.sha256(stated.encode()).hexdigest(),
+        "--split-raw": str(options.split_raw),
+        "--salvage": str(options.salvage),
+        "the version of motorcode": options.version,
+    }
+
+
+def named_files(recipe: Recipe) -> dict[Path, Stamp]:
+    """Every file that the recipe leads to, in the recipe's order."""
+    files: list[Path] = []
+    for path in _paths(recipe):
+        files += sorted(path.rglob("[!.]*")) if path.is_dir() else [path]
+    return {path.resolve(): stamp(path) for path in files if path.is_file()}
+
+
+def _paths(value: Any) -> Iterator[Path]:
+    if isinstance(value, Path):
+        yield value
+    elif isinstance(value, SourceSpec):
+        yield from _paths(value.found.files)
+    elif isinstance(value, BaseModel | dict | list | tuple):
+        for item in value if isinstance(value, list | tuple) else dict(value).values():
+            yield from _paths(item)
+
+
+def inputs_of(named: Mapping[Path, Stamp], read: Mapping[Path, str]) -> list[Input]:
+    """From the stamps taken before a conversion, and the checksums of what it read."""
+    known = {path.resolve(): digest for path, digest in read.items()}
+    return [
+        Input(path, named.get(path) or stamp(path), known.get(path) or checksum(path), path in named)
+        for path in {**named, **known}
+    ]
+
+
+def if_unchanged(inputs: list[Input], named: Mapping[Path, Stamp]) -> list[Input] | None:
+    """The inputs as they are now, if none has other content. They may have been copied or moved."""
+    beside = [each.path for each in inputs if not each.named]
+    if [path.name for path in (*named, *beside)] != [each.path.name for each in inputs]:
+        return None
+    current = []
+    for path, before in zip((*named, *beside), inputs, strict=True):
+        if not path.is_file() or (now := stamp(path)).size != before.stamp.size:
+            return None
+        if (path, now) != (before.path, before.stamp) and checksum(path) != before.checksum:
+            return None
+        current.append(before._replace(path=path, stamp=now))
+    return current

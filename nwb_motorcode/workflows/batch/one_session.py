@@ -1,0 +1,229 @@
+"""Brings one session's files up to date: converts, splits, analyses and checks, each only if need be."""
+
+import glob
+import os
+import shutil
+from contextlib import suppress
+from pathlib import Path
+
+from nwb_motorcode import __version__
+from nwb_motorcode.analysis.registry import analysis_named
+from nwb_motorcode.conversion.convert import convert
+from nwb_motorcode.conversion.recipe import Recipe
+from nwb_motorcode.conversion.recipe_file import validated_tree
+from nwb_motorcode.conversion.request import recipe_for
+from nwb_motorcode.errors import InputError, explain
+from nwb_motorcode.phrases import listed
+from nwb_motorcode.session import copy_nwb, read_result, result_names
+from nwb_motorcode.session.copying import raw_voltages
+from nwb_motorcode.session.files import open_nwb
+from nwb_motorcode.session.locking import only_writer
+from nwb_motorcode.workflows.analyze import analyze, split_settings
+from nwb_motorcode.workflows.batch.fingerprints import (
+    checksum,
+    if_unchanged,
+    inputs_of,
+    named_files,
+    settings_of,
+)
+from nwb_motorcode.workflows.batch.jobs import Options, Outcome, Row, Status
+from nwb_motorcode.workflows.batch.names import file_name, subject_folder
+from nwb_motorcode.workflows.batch.record import Record, identity, publish, set_aside_if_cut_short, sighting
+
+
+def process(row: Row, options: Options, scratch: Path) -> Outcome:
+    """Everything is made in the folder `scratch`, which the caller removes."""
+    if options.version != __version__:
+        raise InputError(f"The worker has motorcode {__version__}, not {options.version}. Install the same.")
+    if not options.state.is_dir():
+        raise InputError(f"The worker does not see {options.output}. Use a disk that all machines share.")
+    record_path = options.state / f"{row.stem}.json"
+    with only_writer(record_path):
+        for abandoned in options.state.glob(f"{row.stem}.*.partial"):
+            shutil.rmtree(abandoned, ignore_errors=True)
+        return _Work(row, options, record_path, scratch).run()
+
+
+class _Work:
+    def __init__(self, row: Row, options: Options, record_path: Path, scratch: Path) -> None:
+        self.row, self.options, self.record_path, self.scratch = row, options, record_path, scratch
+        self.folder = options.output / subject_folder(row.subject)
+        self.record = Record.load(record_path)
+        self.notes: list[str] = []
+        self.errors: list[str] = []
+        """Of analyses and the check, which do not cost the session its files."""
+        self.analysed: list[str] = []
+
+    def run(self) -> Outcome:
+        recipe = validated_tree(self.row.recipe, Recipe, Path())
+        if self.row.paths:
+            found, self.notes = recipe_for(list(self.row.paths), None, {})
+            recipe = found.updated(recipe)
+        status: Status = "unchanged"
+        if reason := self.reason_to_convert(recipe):
+            self.convert(recipe, reason)
+        elif self.add_analyses():
+            status = "analysed"
+        if self.record.ready_for_dandi is None:
+            self.check()
+        if self.record.converted_by == self.options.token:  # Perhaps on a worker that was then lost.
+            status = "converted"
+        return self.row.outcome(
+            "failed" if self.errors else status,
+            error="\n".join(self.errors),
+            files=tuple(f"{self.folder.name}/{name}" for name in self.record.files),
+            contents=self.record.contents,
+            analyses=tuple(name for name in self.options.analyses if name in self.analysed),
+            ready_for_dandi=self.record.ready_for_dandi,
+            findings=tuple(self.record.findings),
+            notes=(*self.notes, *self.record.notes),
+        )
+
+    def files(self) -> list[Path]:
+        """The NWB files under this session's name, whoever wrote them."""
+        start = glob.escape(self.row.stem)
+        return sorted([*self.folder.glob(f"{start}_*.nwb"), *self.folder.glob(f"{start}.nwb")])
+
+    def reason_to_convert(self, recipe: Recipe) -> str | None:
+        record = self.record
+        if not (record.files and record.describes(self.files())):
+            return "its files were not as the last batch left them"
+        for what, value in settings_of(recipe, self.options).items():
+            if record.settings.get(what) != value:
+                return f"{what} changed"
+        if self.options.verify and not record.verified:
+            return "it had not been verified"
+        inputs = if_unchanged(record.inputs, named_files(recipe))
+        if inputs is None:
+            return "its source files changed"
+        if inputs != record.inputs:
+            record.inputs = inputs
+            record.save(self.record_path)
+        return None
+
+    def convert(self, recipe: Recipe, reason: str) -> None:
+        before, options = self.record, self.options
+        ours = [path for path in self.files() if path.name in before.written]
+        for path in ours:
+            if aside := set_aside_if_cut_short(path):
+                self.notes.append(f"{path.name} was cut short. What was left of it is now {aside.name}.")
+        seen = {path: sighting(path) for path in ours if path.exists()}
+        for path in seen:
+            if not (options.overwrite or before.owns(path)):
+                raise before.refusal(path)
+        earlier_runs = {run for path in seen if identity(path) for run in result_names(path)}
+
+        named = named_files(recipe)
+        done = convert(recipe, self.scratch / "whole.nwb", salvage=options.salvage, verify=options.verify)
+        made = self.name_parts(done.path)
+        for path in made.keys() - seen.keys():
+            if path.exists() and not options.overwrite:
+                raise before.refusal(path)
+            seen[path] = sighting(path)
+        main = next(iter(made.values()))
+        self.analyse(main, list(options.analyses))
+        lost = sorted(earlier_runs.difference(result_names(main)))
+        if not options.overwrite and any(name.replace("-", "_") in lost for name in options.analyses):
+            kept = "The earlier file was kept, as it holds that result. Pass --overwrite to replace it."
+            raise InputError("\n".join([*self.errors, kept]))
+
+        written = {path.name: before.written[path.name] for path in seen if path.name in before.written}
+        for path, scratch in made.items():
+            written[path.name] = [*written.get(path.name, ()), checksum(scratch)]
+        self.record = Record(
+            settings=settings_of(recipe, options),
+            inputs=inputs_of(named, done.checksums),
+            verified=options.verify,
+            files={path.name: str(identity(scratch)) for path, scratch in made.items()},
+            written=written,
+            converted_by=options.token,
+            contents=done.summary,
+            notes=list(done.notes),
+        )
+        publish(self.record, self.record_path, made, seen)
+        self.record.written = {path.name: written[path.name][-1:] for path in made}
+        if before.files:
+            self.notes.append(f"Converted again, since {reason}.")
+        if lost:
+            self.notes.append(f"The earlier file's results {listed(lost)} are not in the new one.")
+
+    def name_parts(self, whole: Path) -> dict[Path, Path]:
+        """Each scratch file by its final path. The first is the one that takes analyses."""
+        parts = {"": whole}
+        with open_nwb(whole) as file:
+            split = self.options.split_raw and raw_voltages(file)
+        if split:
+            parts = {part: self.scratch / f"{part}.nwb" for part in ("processed", "raw")}
+            copy_nwb(whole, parts["processed"], keep="processed")
+            copy_nwb(whole, parts["raw"], keep="raw")
+            whole.unlink()
+        made = {}
+        for part, scratch in parts.items():
+            with open_nwb(scratch) as file:
+                name = file_name(self.row.stem, part, file)
+            made[self.folder / name] = scratch.rename(scratch.with_name(name))  # Messages name the file.
+        return made
+
+    def add_analyses(self) -> bool:
+        """Run those that the file lacks, or has with other settings. Returns whether it was changed."""
+        path = self.folder / next(iter(self.record.files))
+        seen = {path: sighting(path)}
+        stored = {name: self.is_stored(path, name) for name in self.options.analyses}
+        self.analysed = [name for name, same in stored.items() if same]
+        if all(stored.values()):
+            return False
+        owned = self.record.owns(path)
+        wanted = [name for name, same in stored.items() if not same]
+        for name in [name for name in wanted if stored[name] is False]:
+            if not (owned or self.options.overwrite):
+                wanted.remove(name)
+                self.errors.append(
+                    f"{path} holds `{name}` with other settings, and was changed after the batch wrote it. "
+                    "Pass --overwrite to replace that result."
+                )
+        self.scratch.mkdir()
+        scratch = self.scratch / path.name
+        try:
+            os.link(path, scratch)  # Storing a result replaces the link with a copy.
+        except OSError:
+            shutil.copy(path, scratch)
+        if not self.analyse(scratch, wanted):
+            return False
+        if owned:
+            self.record.written[path.name].append(checksum(scratch))
+        self.record.ready_for_dandi = None
+        publish(self.record, self.record_path, {path: scratch}, seen)
+        return True
+
+    def is_stored(self, path: Path, name: str) -> bool | None:
+        """Whether the file's result has the wanted settings; None if it has no such result."""
+        if name.replace("-", "_") not in result_names(path):
+            return None
+        result = read_result(path, name)
+        parameters, selection = split_settings(analysis_named(name), self.options.analyses[name])
+        chosen = selection.model_dump(mode="json", exclude_defaults=True)
+        return (result.parameters, result.selection) == (parameters.model_dump(mode="json"), chosen)
+
+    def analyse(self, path: Path, names: list[str]) -> bool:
+        """Returns whether any succeeded."""
+        for name in names:
+            try:
+                analyze(name, path, self.options.analyses[name], replace=True)
+                self.analysed.append(name)
+            except Exception as error:
+                self.errors.append(f"The analysis `{name}` failed: {explain(error)}")
+        return any(name in self.analysed for name in names)
+
+    def check(self) -> None:
+        from nwb_motorcode.checks import check
+
+        try:
+            checked = [check(self.folder / name) for name in self.record.files]
+        except Exception as error:
+            self.errors.append(f"The check failed: {explain(error)}")
+            return
+        grave = [f for each in checked for f in each.findings if f.severity in ("critical", "implausible")]
+        self.record.findings = list(dict.fromkeys(f"{f.severity}: {f.message} {f.advice}" for f in grave))
+        self.record.ready_for_dandi = all(each.ready_for_dandi for each in checked)
+        with suppress(InputError):  # On a full disk, the next batch checks again.
+            self.record.save(self.record_path)

@@ -1,0 +1,124 @@
+"""What a batch remembers of a session, and how its files take their names.
+
+The record is saved before the files are renamed, and keeps what it knew of the earlier ones. Wherever a
+kill falls, the next batch can therefore tell its own files from anyone else's.
+"""
+
+from collections.abc import Mapping
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Self
+
+import h5py
+from pydantic import BaseModel, ValidationError
+
+from nwb_motorcode.atomic import whole_or_nothing
+from nwb_motorcode.errors import InputError
+from nwb_motorcode.phrases import listed, unused_name
+from nwb_motorcode.session import result_names
+from nwb_motorcode.session.files import open_nwb
+from nwb_motorcode.session.locking import await_readers, only_writer
+from nwb_motorcode.session.storing import identity_of
+from nwb_motorcode.workflows.batch.fingerprints import Input, checksum
+
+Sighting = tuple[int, int] | None
+
+
+class Record(BaseModel):
+    settings: dict[str, str] = {}
+    inputs: list[Input] = []
+    verified: bool = False
+    files: dict[str, str] = {}
+    """The identity of each file, by its name. The first takes the analyses."""
+    written: dict[str, list[str]] = {}
+    """By name, the checksums of files as a batch left them. Only these are replaced unasked."""
+    converted_by: str = ""
+    """The token of that batch."""
+    contents: str = ""
+    notes: list[str] = []
+    ready_for_dandi: bool | None = None
+    """None until the files have been checked."""
+    findings: list[str] = []
+
+    @classmethod
+    def load(cls, path: Path) -> Self:
+        """With no record that can be read, no file counts as the batch's own."""
+        try:
+            return cls.model_validate_json(path.read_bytes())
+        except (FileNotFoundError, ValidationError):
+            return cls()
+
+    def save(self, path: Path) -> None:
+        with whole_or_nothing(path, overwrite=True) as scratch:
+            scratch.write_text(self.model_dump_json(indent=1), encoding="utf-8")
+
+    def describes(self, files: list[Path]) -> bool:
+        """Whether its files are all there, and no earlier ones. Results may have been added to them."""
+        present = {path.name: path for path in files if path.name in self.written}
+        return present.keys() == self.files.keys() and all(
+            identity(path) == self.files[name] for name, path in present.items()
+        )
+
+    def owns(self, path: Path) -> bool:
+        return path.name in self.written and checksum(path) in self.written[path.name]
+
+    def refusal(self, path: Path) -> InputError:
+        """Why a file that it does not own is left alone."""
+        if path.name not in self.files or identity(path) != self.files[path.name]:
+            return InputError(
+                f"{path} was not written by a batch. Move it, or pass --overwrite to replace it."
+            )
+        runs = listed(result_names(path))
+        return InputError(
+            f"{path} is out of date, but was changed after the batch wrote it"
+            f"{f' (it holds the results {runs})' if runs else ''}. Move it, or pass --overwrite to replace it."
+        )
+
+
+def identity(path: Path) -> str | None:
+    """None for what is no NWB file. One that another program holds open for writing is refused."""
+    try:
+        with h5py.File(path, "r") as file:
+            return identity_of(file)
+    except (BlockingIOError, PermissionError):
+        with open_nwb(path) as file:
+            return identity_of(file)
+    except (OSError, KeyError):
+        return None
+
+
+def set_aside_if_cut_short(path: Path) -> Path | None:
+    """The new name of a file that lost its end, as in an interrupted copy."""
+    try:
+        h5py.File(path, "r").close()
+    except OSError as error:
+        if "truncated file" in str(error) or not path.stat().st_size:
+            taken = {other.name for other in path.parent.iterdir()}
+            return path.rename(path.with_name(unused_name(f"{path.name}.damaged", taken)))
+    return None
+
+
+def sighting(path: Path) -> Sighting:
+    """Enough to tell later whether anything has written to `path`."""
+    with suppress(FileNotFoundError):
+        return (status := path.stat()).st_size, status.st_mtime_ns
+    return None
+
+
+def publish(
+    record: Record, record_path: Path, made: Mapping[Path, Path], seen: Mapping[Path, Sighting]
+) -> None:
+    """Save the record, move the files that were `made` to their keys, and remove the others that were `seen`."""
+    with ExitStack() as locks:
+        for path in sorted({*made, *seen}):
+            path.parent.mkdir(exist_ok=True)
+            locks.enter_context(only_writer(path))
+            if sighting(path) != seen.get(path):
+                raise InputError(f"{path} was changed by another program meanwhile. Run the batch again.")
+            if path.exists():
+                await_readers(path)
+        record.save(record_path)
+        for path, scratch in made.items():
+            scratch.replace(path)
+        for path in seen.keys() - made.keys():
+            path.unlink()
