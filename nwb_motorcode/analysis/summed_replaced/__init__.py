@@ -11,6 +11,7 @@ from nwb_motorcode.analysis.steps.bins import aligned_bins
 from nwb_motorcode.analysis.steps.kernels import gaussian
 from nwb_motorcode.analysis.steps.labelled import Axis, labelled, lag_axis, time_axis
 from nwb_motorcode.analysis.steps.normalize import condition_means, observed_mean
+from nwb_motorcode.analysis.steps.paired import paired_t
 from nwb_motorcode.analysis.steps.responses import Responses
 from nwb_motorcode.analysis.submovements.movements import WINDOW
 from nwb_motorcode.analysis.submovements.steps import Steps, decompose
@@ -20,7 +21,6 @@ from nwb_motorcode.analysis.summed_replaced.encoding import Encoding, Model, fit
 from nwb_motorcode.analysis.summed_replaced.hypotheses import (
     HYPOTHESES,
     DoubleSteps,
-    paired_p_value,
     trial_rmse,
 )
 from nwb_motorcode.analysis.summed_replaced.parameters import SummedReplacedParameters
@@ -77,7 +77,7 @@ def summed_replaced(session: Session, p: SummedReplacedParameters) -> Result:
         area=units.area,
         **{"class": _classes(-mean_rmse, linear)},
         **{f"rmse_{name}": values for name, values in zip(HYPOTHESES, mean_rmse, strict=True)},
-        p_value=paired_p_value(rmse[0] - rmse[1]),
+        p_value=paired_t(rmse[0] - rmse[1])[1],
         **fits,
         neural_offset=offsets,
         unit_offset=units.unit_offset,
@@ -121,9 +121,7 @@ def _own_offsets(
         rmse = trial_rmse(doubles.predict(model, unit, offsets), rates[..., unit])
         best = int(observed_mean(rmse[1:], axis=1).argmin())
         gain, own[unit] = rmse[0] - rmse[1 + best], offsets[best]
-        eligible[unit] = (
-            0 < best < len(offsets) - 1 and np.nanmean(gain) > 0 and paired_p_value(gain) < p.alpha
-        )
+        eligible[unit] = 0 < best < len(offsets) - 1 and np.nanmean(gain) > 0 and paired_t(gain)[1] < p.alpha
     return {"unit_offset": own, "offset_eligible": eligible}
 
 
@@ -143,7 +141,7 @@ def _classes(scores: Floats, model: Model) -> Array:
 def _histograms(
     responses: Responses, steps: Steps, encoding: Encoding, offsets: Floats, kernel: Floats, width: float
 ) -> dict[str, xr.DataArray]:
-    """Observed and predicted histograms of each condition; rare double steps are all one if none is common."""
+    """Each condition's observed and predicted histograms. With no common double step, all are one."""
     rows = steps.rows(double=True)
     doubles = DoubleSteps(steps.parts[rows], aligned_bins(steps.movements.jump[rows], WINDOW, width))
     condition = steps.condition[rows] - min(steps.condition[rows].max(), 0)

@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import stdtr, xlog1py, xlogy
+from scipy.special import xlog1py, xlogy
 
 from nwb_motorcode.analysis.steps.bins import Bins
-from nwb_motorcode.analysis.steps.normalize import observed_mean, ratio
 from nwb_motorcode.analysis.submovements.minimum_jerk import ONSET, velocities
 from nwb_motorcode.analysis.summed_replaced.encoding import Model, slots
 from nwb_motorcode.arrays import Floats
@@ -41,10 +40,3 @@ class DoubleSteps:
 def trial_rmse(predicted: Floats, rates: Floats) -> Floats:
     """(prediction, trial); NaN for a trial whose window was not wholly observed."""
     return np.asarray(np.sqrt(((predicted - rates) ** 2).mean(axis=-1)))
-
-
-def paired_p_value(differences: Floats) -> Floats:
-    """Of the two-sided t test that the differences along the first axis, NaN left out, average zero."""
-    count, mean = np.isfinite(differences).sum(axis=0), observed_mean(differences)
-    error = np.sqrt(ratio(observed_mean((differences - mean) ** 2), count - 1))
-    return np.asarray(2 * stdtr(count - 1, -np.abs(ratio(mean, error))))

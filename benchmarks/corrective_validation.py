@@ -1,0 +1,173 @@
+"""Measures on simulated sessions what the analyses of corrective movements recover, and their false alarms.
+
+python benchmarks/corrective_validation.py [STUDY...]
+"""
+
+import argparse
+
+import numpy as np
+import pandas as pd
+from plain_nwb import poisson_train
+from scipy.stats import kstest
+
+from nwb_motorcode.analysis.registry import analysis_named
+from nwb_motorcode.simulation.arm import MOTOR_DELAY, SENSORY_DELAY, smooth_noise
+from nwb_motorcode.simulation.day import simulate
+from nwb_motorcode.simulation.in_memory import as_session
+
+KINDS = ["summed", "replaced"]
+DESIGN = ["start_time", "stop_time", "go_cue_time", "jump_time"]
+
+
+def run(name, *sessions, **settings):
+    analysis = analysis_named(name)
+    return analysis(sessions, analysis.parameters(**settings))
+
+
+def uniformity(p_values) -> str:
+    p_values = np.asarray(p_values)
+    low, high = np.mean(p_values < 0.05), np.mean(p_values > 0.5)
+    return f"of {len(p_values)}: {low:.1%} below 0.05, {high:.0%} above 0.5, KS p = {kstest(p_values, 'uniform').pvalue:.2g}"
+
+
+def submovements() -> None:
+    """Errors of the second submovement, as medians and 95th percentiles."""
+    truth = simulate("double-step", units=3, trials=1900)
+    planted = truth.tables["submovements"].query("order == 2").set_index("trial_id")
+    session = as_session(truth)
+    bare = as_session(truth, trials=session.trials[DESIGN])
+    for name, each, priors in (
+        ("paper", session, "paper"),
+        ("session", session, "session"),
+        ("weak", bare, "paper"),
+    ):
+        table = run("submovements", each, priors=priors).table.set_index("trial_id").query("step == 'double'")
+        errors = {
+            part: (1000 * (table[f"{part}_2"] - planted[part]).abs().quantile([0.5, 0.95])).round(1).tolist()
+            for part in ("onset", "duration", "amplitude")
+        }
+        print(f"{name} priors, {len(table)} double steps, ms and mrad: {errors}")
+
+
+def confusion() -> None:
+    """Three sessions of 100 units; then with a quarter of the spikes, and with one direction of jump."""
+    rng, found = np.random.default_rng(0), []
+    for seed in range(3):
+        truth = simulate("double-step", units=100, trials=1750, models=KINDS, seed=seed)
+        whole, sparse = as_session(truth), [train[rng.random(len(train)) < 0.25] for train in truth.spikes]
+        jump = ("forward", "reverse", "forward")[seed]
+        sessions = {
+            "as simulated": whole,
+            "a quarter of the spikes": as_session(truth, activity=sparse),
+            "one direction of jump": as_session(
+                truth, trials=whole.trials.query(f"jump_direction in ['none', '{jump}']")
+            ),
+        }
+        for case, session in sessions.items():
+            result = run("summed-replaced", session)
+            timing = np.where(truth.units.lag < 0, "lagging", "leading")
+            error = (result.table.lag - truth.units.lag.to_numpy()).abs()
+            found.append(
+                result.table.assign(case=case, model=truth.units.model.to_numpy(), timing=timing, error=error)
+            )
+            tests = result.tables["population"].groupby("model").median_p_value.first().round(4).to_dict()
+            offsets = result.tables["areas"].set_index("area").neural_offset.to_dict()
+            print(
+                f"{case}: {result.tables['submovements'].step.value_counts().to_dict()}, offsets {offsets}, rank-sum p {tests}"
+            )
+    for case, units in pd.concat(found, ignore_index=True).groupby("case"):
+        print(
+            f"{case}: median baseline {units.baseline.median():.1f} /s, largest lag error {1000 * units.error.max():.0f} ms"
+        )
+        for column in ("class", "logistic_class"):
+            print(pd.crosstab([units.model, units.timing], units[column]))
+            print(f"{(units[column] == units.model).mean():.1%} correct", flush=True)
+
+
+def untuned_steps() -> None:
+    """The paired test on untuned units, with the exclusions off and the offset fixed."""
+    session = as_session(simulate("double-step", units=300, trials=900, models=["untuned"]))
+    table = run("summed-replaced", session, min_correlation=-1, max_lead=1, neural_offset=0.06).table
+    print(
+        uniformity(table.p_value.dropna()), f"; {(table.histogram_r >= 0.5).sum()} would pass the exclusions"
+    )
+
+
+def feedback() -> None:
+    """Errors of the past and future lags in ms, with 30 trials a target, and with 6 in pooled sessions."""
+    designs = {"40 units, 30 trials a target": (1, 40, 240), "10 sessions of 4 units, 6 trials": (10, 4, 48)}
+    for design, (count, units, trials) in designs.items():
+        rows = []
+        for seed in range(0, 5 * count, count):
+            days = (
+                simulate("center-out", units=units, trials=trials, models=["feedback"], seed=seed + n)
+                for n in range(count)
+            )
+            table = run("intertrial", *map(as_session, days), permutations=19).table.set_index("map")
+            rows.append(table.loc[["ortho-lateral", "pro-forward", "anti-forward"]])
+        table = pd.concat(rows)
+        for side, planted in (("past", -SENSORY_DELAY), ("future", MOTOR_DELAY)):
+            errors = 1000 * (table[[f"{side}_lag", f"{side}_map_lag"]] - planted)
+            print(
+                design,
+                errors.assign(r=table[f"{side}_r"]).groupby("map").agg(["min", "max"]).round(2),
+                sep="\n",
+                flush=True,
+            )
+
+
+def unrelated(truth, rng, units: int, shared: float) -> list[np.ndarray]:
+    """Units that know nothing of the movement. `shared` is the SD of a gain that they all have in common."""
+    rate = 100
+    gain = 1 + shared * smooth_noise(rng, int(truth.duration * rate), 1, width=10)[:, 0]
+    return [poisson_train(rng.uniform(5, 30) * gain, rate, rng) for _ in range(units)]
+
+
+def false_clusters() -> None:
+    """How often each test fires at 0.05 in a map of 301 x 301, on 24 units unrelated to the movement."""
+    rng = np.random.default_rng(0)
+    for trials, shared in ((6, 0.0), (30, 0.0), (30, 0.3)):
+        truth, maps, windows = simulate("center-out", units=1, trials=8 * trials), [], []
+        for seed in range(40):
+            session = as_session(truth, activity=unrelated(truth, rng, 24, shared), units=None)
+            result = run("intertrial", session, tuning_alpha=1, permutations=59, seed=seed)
+            maps.append(result.table.query("group != 'velocity'"))
+            windows.append(result.tables["windows"].query("not map.str.contains('given')"))
+        pooled = pd.concat(maps)
+        tables = {
+            "maps": pooled.query("control == 'none'"),
+            "partial maps": pooled.query("control != 'none'"),
+        }
+        for name, table in (tables | {"windows": pd.concat(windows)}).items():
+            paper, permuted = ((table[column] <= 0.05).mean() for column in ("p_value", "p_value_resampled"))
+            print(
+                f"{trials} trials a target, shared gain {shared}, {len(table)} {name}: the paper's test "
+                f"{paper:.1%}, permutation {permuted:.1%} (its median p {table.p_value_resampled.median():.2f})",
+                flush=True,
+            )
+
+
+def information() -> None:
+    """The median peak lag by the window's shift, for units that all lead by 100 ms; then untuned units."""
+    truth, rng = simulate("center-out", units=1, trials=240), np.random.default_rng(0)
+    ahead = np.roll(as_session(truth).velocity.values, -20, axis=0)
+    angles = rng.uniform(0, 2 * np.pi, 40)
+    trains = [poisson_train(20 + 70 * ahead @ [np.cos(a), np.sin(a)], 200, rng) for a in angles]
+    print(run("information-lag", as_session(truth, activity=trains, units=None)).tables["sweep"].to_string())
+    null = as_session(truth, activity=unrelated(truth, rng, 200, 0.0), units=None)
+    print(uniformity(run("information-lag", null, tuning_alpha=1, shifts=(0,)).table.p_value_resampled))
+
+
+def main() -> None:
+    studies = {
+        s.__name__: s for s in (submovements, confusion, untuned_steps, feedback, false_clusters, information)
+    }
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("study", nargs="*", help=f"any of {', '.join(studies)}; by default all")
+    for name in parser.parse_args().study or studies:
+        print(f"\n{name} (simulated). {studies[name].__doc__}", flush=True)
+        studies[name]()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,96 @@
+"""Two tests of the clusters in a map: the paper's, by random field theory, and one by permuting trials."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+from scipy.special import ndtr, ndtri, stdtr
+
+from nwb_motorcode.analysis.steps.normalize import observed_mean, ratio
+from nwb_motorcode.analysis.steps.resampling import resampled_p_value
+from nwb_motorcode.arrays import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Clusters:
+    """The connected pixels of one sign beyond a threshold."""
+
+    scores: Floats
+    """The map of Z, zero where it is undefined."""
+    labels: Ints
+    """Each pixel's cluster, from 1; 0 for none."""
+    p_values: Floats
+    """Each cluster's, corrected for the whole map."""
+
+    def significant(self, alpha: float) -> Ints:
+        """The sign of each pixel in a significant cluster, else 0."""
+        return np.asarray(
+            np.append(False, self.p_values < alpha)[self.labels] * np.sign(self.scores), np.int8
+        )
+
+
+def label(scores: Floats, threshold: float) -> tuple[Ints, int]:
+    (above, positive), (below, negative) = (ndimage.label(sign * scores > threshold) for sign in (1, -1))
+    return above + np.where(below > 0, below + positive, 0), positive + negative
+
+
+def random_field_clusters(t: Floats, freedom: Floats, cluster_alpha: float) -> Clusters:
+    """The test of cluster size of Friston et al. 1994, two-sided, with smoothness from the map's slopes."""
+    scores = -np.sign(t) * ndtri(np.maximum(stdtr(np.maximum(freedom, 1), -np.abs(t)), 1e-300))
+    threshold, pixels = -ndtri(cluster_alpha / 2), np.isfinite(scores).sum()
+    roughness = np.sqrt(np.prod([observed_mean(np.diff(scores, axis=axis).ravel() ** 2) for axis in (0, 1)]))
+    scores = np.nan_to_num(scores)
+    labels, count = label(scores, threshold)
+    expected = pixels * roughness * (2 * np.pi) ** -1.5 * threshold * np.exp(-(threshold**2) / 2)
+    sizes = np.bincount(labels.ravel(), minlength=count + 1)[1:]
+    larger = np.exp(-sizes * expected / (max(pixels, 1) * ndtr(-threshold)))
+    return Clusters(scores, labels, -np.expm1(-2 * expected * larger))
+
+
+class Permutable:
+    """The sum of many maps, as it would be with the trials of each session and target in another order.
+
+    Units that were recorded together keep their trials together, so the noise that they share, and the
+    movement that they share, stay in the null distribution.
+    """
+
+    def __init__(self) -> None:
+        self._first: list[Floats] = []
+        self._second: list[Floats] = []
+
+    def add(self, first: Floats, second: Floats) -> None:
+        """Two centred signals, (trial, time), whose product is the sum of a data set's maps."""
+        self._first.append(first.astype(np.float32))
+        self._second.append(second.astype(np.float32))
+
+    def sums(self, permutations: int, rng: np.random.Generator) -> Iterator[Floats]:
+        """The observed sum, then the permuted ones."""
+        first, second = np.concatenate(self._first).T.copy(), np.concatenate(self._second)
+        dataset = np.repeat(np.arange(len(self._first)), [len(each) for each in self._first])
+        yield first @ second
+        for _ in range(permutations):
+            yield first @ second[np.argsort(dataset + rng.random(len(dataset)))]
+
+    def deviation(self) -> Floats:
+        """The exact SD of each pixel over all permutations."""
+        first = np.array([(each**2).sum(axis=0) / (len(each) - 1) for each in self._first])
+        return np.asarray(np.sqrt(first.T @ np.array([(each**2).sum(axis=0) for each in self._second])))
+
+    def test(
+        self, regions: Floats, cluster_alpha: float, permutations: int, rng: np.random.Generator
+    ) -> tuple[Clusters, Floats]:
+        """The test of cluster mass, and the two-sided p-value of the sum in each of some (region, map)."""
+        threshold, scale = -ndtri(cluster_alpha / 2), np.nan_to_num(ratio(np.ones(1), self.deviation()))
+        weights, largest, in_regions = regions.reshape(len(regions), -1), [], []
+        for number, total in enumerate(self.sums(permutations, rng)):
+            scores = total * scale
+            labels, count = label(scores, threshold)
+            masses = np.bincount(labels.ravel(), np.abs(scores).ravel(), count + 1)[1:]
+            largest.append(masses.max(initial=0))
+            in_regions.append(np.abs(weights @ total.ravel()))
+            if number == 0:
+                observed = scores, labels, masses
+        scores, labels, masses = observed
+        clusters = Clusters(scores, labels, resampled_p_value(masses, np.array(largest[1:])[:, None]))
+        return clusters, resampled_p_value(in_regions[0], np.array(in_regions[1:]))

@@ -1,0 +1,73 @@
+"""Correlations across trials as products of standardised signals (Takei et al. 2018, Eqs. 1 and 2).
+
+A signal is (..., trial, time). Standardised, it is centred and of unit length over trials, so that ``x.T @ y``
+is the map of correlations. At a time when it is missing or does not vary, it is zero.
+"""
+
+import numpy as np
+
+from nwb_motorcode.analysis.steps.kernels import smooth
+from nwb_motorcode.arrays import Bools, Floats, Ints
+
+LARGEST_R = 1 - 2.0**-14
+"""With few trials r can be 1, whose Fisher transform is infinite. This gives 5.2."""
+_RESAMPLED_VALUES = 200_000
+
+
+def standardized(signal: Floats) -> Floats:
+    mean = signal.mean(axis=-2, keepdims=True)
+    centered = signal - mean
+    length = np.sqrt(np.einsum("...nt,...nt->...t", centered, centered))[..., None, :]
+    varies = length > 1e-9 * np.abs(mean)
+    return np.asarray(np.divide(centered, length, out=np.zeros(centered.shape), where=varies))
+
+
+def defined(signal: Floats) -> Bools:
+    """The times at which a standardised signal has correlations."""
+    return np.asarray(signal.any(axis=-2))
+
+
+def smoothed(signal: Floats, kernel: Floats) -> Floats:
+    """Smoothing two standardised signals along time is smoothing their map in both its dimensions."""
+    with_gaps = np.where(defined(signal)[..., None, :], signal, np.nan)
+    return np.nan_to_num(smooth(with_gaps[..., None], kernel)[..., 0])
+
+
+def shuffled_mean(signal: Floats, draws: Ints) -> Floats:
+    """The mean of the standardised signal over rows of trials drawn with replacement.
+
+    A correlation is linear in it, so its map is the mean of all the shuffled maps. A draw that does not vary
+    adds zero, the mean of what the paper's added noise would give.
+    """
+    batches = np.array_split(draws, min(-(-len(draws) * signal.size // _RESAMPLED_VALUES), len(draws)))
+    return np.asarray(sum(standardized(signal[batch]).sum(axis=0) for batch in batches) / len(draws))
+
+
+def shifted(values: Floats, steps: int) -> Floats:
+    """The values `steps` later along the last axis, and zero past its ends."""
+    moved, count = np.zeros_like(values), max(values.shape[-1] - abs(steps), 0)
+    moved[..., max(-steps, 0) :][..., :count] = values[..., max(steps, 0) :][..., :count]
+    return moved
+
+
+def residual(signal: Floats, steps: int) -> Floats:
+    """What a standardised signal does not share with itself `steps` later, standardised."""
+    control = shifted(signal, steps)
+    left = signal - control * (signal * control).sum(axis=0)
+    return standardized(left * (defined(control) & ((left**2).sum(axis=0) > 1e-12)))
+
+
+def partial_map(with_residual: Floats, with_velocity: Floats, steps: int) -> Floats:
+    """Eq. 2, from the maps of activity with the velocity's `residual` and with the velocity itself."""
+    control = shifted(with_velocity, steps)
+    return np.asarray(with_residual / np.sqrt(np.maximum(1 - control * control, 1 - LARGEST_R)))
+
+
+def fisher(r: Floats) -> Floats:
+    """``arctanh``, by way of the logarithm, which NumPy computes several times faster. Overwrites `r`."""
+    np.clip(r, -LARGEST_R, LARGEST_R, out=r)
+    z = 1 + r
+    z /= np.subtract(1, r, out=r)
+    np.log(z, out=z)
+    z *= 0.5
+    return z

@@ -1,0 +1,211 @@
+"""Turns each session into maps, one for each unit and target, and adds them to the pooled sums."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from nwb_motorcode.analysis.intertrial.activity import Tuned, activity_kernel, bins_at
+from nwb_motorcode.analysis.intertrial.correlation import (
+    defined,
+    partial_map,
+    residual,
+    shuffled_mean,
+    smoothed,
+    standardized,
+)
+from nwb_motorcode.analysis.intertrial.parameters import IntertrialParameters
+from nwb_motorcode.analysis.intertrial.sums import Grid, MapSums
+from nwb_motorcode.analysis.steps.binning import merged, within
+from nwb_motorcode.analysis.steps.directions import azimuth, wrapped
+from nwb_motorcode.analysis.steps.kernels import gaussian
+from nwb_motorcode.analysis.steps.regression import observed_groups
+from nwb_motorcode.arrays import Array, Bools, Floats, Ints
+from nwb_motorcode.errors import InputError
+
+ALONG_PREFERRED = {"ortho": "lateral", "pro": "forward", "anti": "forward"}
+"""The groups of unit-target pairs, and the velocity that lies along the preferred direction in each."""
+COMPONENTS = ("lateral", "forward")
+_USUALLY = 0.8
+"""A time belongs to a session's maps if it was recorded in this share of its trials."""
+
+
+class Kind(NamedTuple):
+    """A pooled map. The group ``velocity`` correlates a velocity with itself."""
+
+    group: str
+    velocity: str
+    control: str = "none"
+
+    @property
+    def name(self) -> str:
+        return f"{self.group}-{self.velocity}" + ("" if self.control == "none" else f"-given-{self.control}")
+
+
+KINDS = (
+    *(Kind(group, component) for group in ALONG_PREFERRED for component in COMPONENTS),
+    *(
+        Kind(group, along, control)
+        for group, along in ALONG_PREFERRED.items()
+        for control in ("future", "past")
+    ),
+    *(Kind("velocity", component) for component in COMPONENTS),
+)
+
+
+def classify(preferred: Floats, target: float) -> tuple[Array, Floats]:
+    """Each unit's group for a target, and the sign that makes lateral velocity point its way if ortho."""
+    angle = wrapped(preferred - target)
+    away = np.abs(angle)
+    group = np.where(away < np.pi / 4, "pro", np.where(away > 3 * np.pi / 4, "anti", "ortho"))
+    return group, np.where(group == "ortho", np.sign(angle), 1.0)
+
+
+@dataclass(frozen=True, eq=False)
+class _Partner:
+    """A standardised signal to correlate with, and the mean of its shuffles."""
+
+    signal: Floats
+    shuffled: Floats
+
+    def maps(self, other: Floats) -> tuple[Floats, Floats]:
+        return other.T @ self.signal, other.T @ self.shuffled
+
+
+class Pool:
+    """The sums of every kind of map, over the sessions added so far."""
+
+    def __init__(self, grid: Grid, p: IntertrialParameters, rng: np.random.Generator) -> None:
+        self.sums = {kind: MapSums(grid) for kind in KINDS}
+        self._grid, self._p, self._rng = grid, p, rng
+        self._map_kernel = gaussian(p.map_smoothing, grid.width)
+        steps = max(round(p.partial_lag / grid.width), 1)
+        self._controls = {"future": steps, "past": -steps}
+
+    def add_session(self, tuned: Tuned, subject: str, notes: list[str]) -> pd.DataFrame:
+        """Returns a row for each tuned unit and target."""
+        p, width, reaches = self._p, self._grid.width, tuned.reaches
+        if reaches.directions.shape[1] == 3:
+            raise InputError(
+                f"{tuned.responses.session_name}: its targets lie in 3-D, where lateral velocity has no one "
+                "axis. Select those of the plane, as with `trials='target_elevation == 0'`."
+            )
+        moving, firing = self._recorded_times(tuned, notes)
+        events, forward = reaches.times(tuned.event), reaches.directions
+        velocity = np.where(moving[:, None], tuned.velocity.at(events[:, None] + self._grid.time), np.nan)
+        axes = np.stack([forward[:, ::-1] * [-1, 1], forward])  # Lateral is 90 degrees counter-clockwise.
+        components = np.einsum("nta,cna->cnt", velocity, axes)
+        components[np.abs(components) < 1e-9 * np.linalg.norm(velocity, axis=2)] = 0  # Mere rounding.
+        units = np.flatnonzero(tuned.table.reason == "")
+        responses, targets, pairs = tuned.responses.take(units), reaches.targets(), []
+        preferred, kernel = tuned.table.preferred_direction.to_numpy()[units], activity_kernel(p, width)
+        for target, direction in enumerate(azimuth(targets.directions)):
+            trials = np.flatnonzero(targets.labels == target)
+            group, sign = classify(preferred, direction)
+            counts, varies = np.full(len(units), len(trials)), np.ones(len(units), dtype=bool)
+            if len(trials) >= p.min_trials:
+                self._add_velocity(components[:, trials], subject)
+            if len(trials) >= p.min_trials and len(units):
+                rates = responses.rates(bins_at(events[trials], p.window, width), kernel)
+                rates[:, ~firing] = np.nan
+                for rows, same in observed_groups(np.isfinite(rates[:, firing]).all(axis=1)):
+                    counts[same] = rows.sum()
+                    if rows.sum() >= p.min_trials:
+                        activity = standardized(rates[..., same][rows].transpose(2, 0, 1))
+                        varies[same] = defined(activity).any(axis=1)
+                        signed = activity[varies[same]], sign[same][varies[same]]
+                        self._add_units(
+                            *signed, group[same][varies[same]], components[:, trials[rows]], subject
+                        )
+            reason = np.where(
+                counts < p.min_trials, "too few trials", np.where(varies, "", "silent or constant")
+            )
+            found = {"group": group, "lateral_sign": sign.astype(int), "trials": counts, "reason": reason}
+            pairs.append(responses.table(target_direction=np.full(len(units), direction), **found))
+        return pd.concat(pairs, ignore_index=True)
+
+    def _recorded_times(self, tuned: Tuned, notes: list[str]) -> tuple[Bools, Bools]:
+        """When the movement, and when activity, was usually recorded. Drops trials that lack any of that."""
+        bins = bins_at(tuned.reaches.times(tuned.event), self._p.window, self._grid.width)
+        observed = merged(tuned.responses.observed())
+        recorded = {
+            "movement": np.isfinite(tuned.velocity.at(bins.centers)).all(axis=2),
+            "activity": within(observed, bins.edges[:, :-1], bins.edges[:, 1:]),
+        }
+        moving, firing = usual = [each.mean(axis=0) >= _USUALLY for each in recorded.values()]
+        for what, times in zip(recorded, usual, strict=True):
+            if not times.any():
+                raise InputError(
+                    f"{tuned.responses.session_name}: its {what} was not recorded around `{tuned.event}` in "
+                    "most trials. Select those in which it was, with `trials`."
+                )
+            if not times.all():
+                notes.append(
+                    f"The {what} is often missing in {(~times).sum() * bins.width:.3g} s of the window, "
+                    "which is left out of this session's maps."
+                )
+        whole = recorded["movement"][:, moving].all(axis=1) & recorded["activity"][:, firing].all(axis=1)
+        tuned.reaches.keep(whole, "part of their window was not recorded")
+        return moving, firing
+
+    def _draws(self, trials: int) -> Ints:
+        return self._rng.integers(trials, size=(self._p.resamples, trials))
+
+    def _add_velocity(self, components: Floats, subject: str) -> None:
+        draws = self._draws(components.shape[1])
+        for name, signal in zip(COMPONENTS, standardized(components), strict=True):
+            partner = _Partner(_single(signal), _single(shuffled_mean(signal, draws)))
+            sums = self.sums[Kind("velocity", name)]
+            sums.add(*partner.maps(partner.signal), defined(signal), defined(signal), subject)
+            sums.add_dataset(signal, signal)
+
+    def _add_units(
+        self, activity: Floats, signs: Floats, groups: Array, components: Floats, subject: str
+    ) -> None:
+        """Units that share their trials to one target. `activity` is standardised, (unit, trial, time)."""
+        draws, kernel = self._draws(components.shape[1]), self._map_kernel
+        activity = smoothed(activity, kernel)
+        for name, signal in zip(COMPONENTS, standardized(components), strict=True):
+            # Turning the activity over is turning the velocity over, which all units can then share.
+            signed = activity * signs[:, None, None] if name == "lateral" else activity
+            plain = smoothed(signal, kernel)
+            partner = _Partner(_single(plain), _single(smoothed(shuffled_mean(signal, draws), kernel)))
+            for group in np.unique(groups).tolist():
+                sums, members = self.sums[Kind(group, name)], _single(signed[groups == group])
+                for unit in members:
+                    sums.add(*partner.maps(unit), defined(unit), defined(plain), subject)
+                sums.add_dataset(members.sum(axis=0), plain)
+            along = np.array([ALONG_PREFERRED[group] == name for group in groups], dtype=bool)
+            if along.any():
+                self._add_partial(
+                    standardized(signed[along]), groups[along], standardized(plain), draws, subject
+                )
+
+    def _add_partial(
+        self, activity: Floats, groups: Array, signal: Floats, draws: Ints, subject: str
+    ) -> None:
+        activity, velocity = _single(activity), _single(signal)
+        for control, steps in self._controls.items():
+            left = residual(signal, steps)
+            partner = _Partner(_single(left), _single(shuffled_mean(left, draws)))
+            for group in np.unique(groups).tolist():
+                sums, members = (
+                    self.sums[Kind(group, ALONG_PREFERRED[group], control)],
+                    activity[groups == group],
+                )
+                for unit in members:
+                    r, chance = partner.maps(unit)
+                    sums.add(
+                        partial_map(r, unit.T @ velocity, steps),
+                        chance,
+                        defined(unit),
+                        defined(left),
+                        subject,
+                    )
+                sums.add_dataset(members.sum(axis=0), left)
+
+
+def _single(values: Floats) -> Floats:
+    """Single precision halves the time of a map, and still gives r to six places."""
+    return np.ascontiguousarray(values, dtype=np.float32)

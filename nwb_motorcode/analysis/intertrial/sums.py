@@ -1,0 +1,102 @@
+"""Running sums over maps, since thousands of maps do not fit in memory."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nwb_motorcode.analysis.intertrial.clusters import Permutable
+from nwb_motorcode.analysis.intertrial.correlation import fisher
+from nwb_motorcode.analysis.intertrial.parameters import IntertrialParameters
+from nwb_motorcode.analysis.steps.normalize import ratio
+from nwb_motorcode.arrays import Bools, Floats
+
+EPOCHS, STRIPS = ("before", "during"), ("past", "future")
+_PERMUTED_STEP = 0.02
+"""Seconds between the pixels of the permutation test; the activity is smoother than that."""
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """The pixels of a map, (activity's time, velocity's time), and its regions."""
+
+    time: Floats
+    width: float
+    epochs: Bools
+    """(epoch, time)."""
+    strips: Floats
+    """(strip, time, time): one where the lag is past, or future."""
+
+    @classmethod
+    def of(cls, time: Floats, width: float, p: IntertrialParameters) -> "Grid":
+        def inside(values: Floats, *windows: tuple[float, float]) -> Bools:
+            return np.stack([(values > start - 1e-6) & (values < stop + 1e-6) for start, stop in windows])
+
+        strips = inside(time - time[:, None], p.past, p.future).astype(np.float32)
+        return cls(time, width, inside(time, p.before, p.during), strips)
+
+    @property
+    def stride(self) -> int:
+        return max(int(_PERMUTED_STEP / self.width + 1e-6), 1)
+
+
+class MapSums:
+    """What the tests need of one kind of map. Undefined pixels are left out of every mean."""
+
+    def __init__(self, grid: Grid) -> None:
+        self.grid, self.permutable = grid, Permutable()
+        self._shape = (len(grid.time), len(grid.time))
+        self._by_subject: dict[str, Floats] = {}
+        self._shuffled, self._squared_difference = np.zeros((2, *self._shape))
+        self._subjects: list[str] = []
+        self._defined: list[tuple[Bools, Bools]] = []
+        self._strips: list[Floats] = []
+
+    def __len__(self) -> int:
+        return len(self._subjects)
+
+    def add(self, r: Floats, shuffled: Floats, rows: Bools, columns: Bools, subject: str) -> None:
+        """One map and the mean of its shuffles, which are zero outside `rows` and `columns`. Spoils both."""
+        z, chance = fisher(r), fisher(shuffled)
+        if subject not in self._by_subject:
+            self._by_subject[subject] = np.zeros(self._shape)
+        self._by_subject[subject] += z
+        self._shuffled += chance
+        self._subjects.append(subject)
+        self._defined.append((rows, columns))
+        strips = np.stack([np.vecdot(self.grid.strips, each) for each in (z, chance)])
+        self._strips.append(ratio(strips, self.grid.strips @ columns.astype(np.float32) * rows))
+        z -= chance
+        self._squared_difference += np.square(z, out=z)
+
+    def add_dataset(self, first: Floats, second: Floats) -> None:
+        """The signals, (trial, time), whose product is the sum of the maps of one session and target."""
+        self.permutable.add(first[:, :: self.grid.stride], second[:, :: self.grid.stride])
+
+    def counts(self, subject: str | None = None) -> Floats:
+        """How many maps have each pixel."""
+        kept = [
+            each for each, own in zip(self._defined, self._subjects, strict=True) if subject in (None, own)
+        ]
+        rows, columns = np.array(kept, dtype=float).reshape(-1, 2, self._shape[0]).swapaxes(0, 1)
+        return np.asarray(rows.T @ columns)
+
+    def mean(self, subject: str | None = None) -> Floats:
+        """The mean z, of one subject or of all."""
+        sums = [each for own, each in self._by_subject.items() if subject in (None, own)]
+        return ratio(sum(sums, np.zeros(self._shape)), self.counts(subject))
+
+    def shuffled_mean(self) -> Floats:
+        return ratio(self._shuffled, self.counts())
+
+    def paired_t(self) -> tuple[Floats, Floats]:
+        """The t of z against shuffled z in each pixel, and its degrees of freedom."""
+        count, difference = self.counts(), self.mean() - self.shuffled_mean()
+        variance = ratio(np.maximum(self._squared_difference - count * difference**2, 0), count - 1)
+        return ratio(difference, np.sqrt(ratio(variance, count))), count - 1
+
+    def strips(self) -> Floats:
+        """Each map's mean z over past and over future lags: (map, original or shuffled, strip, time)."""
+        return np.array(self._strips, dtype=float).reshape(-1, 2, len(STRIPS), self._shape[0])
+
+    def has_pixels(self) -> bool:
+        return any(rows.any() and columns.any() for rows, columns in self._defined)
