@@ -76,6 +76,12 @@ class NWBSession:
         """For a standard column that could not be filled, how to supply it."""
         return dict(self._reading.lacking)
 
+    @property
+    def items(self) -> list[Item]:
+        """The file's typed objects, with none of their data read."""
+        with self._guard() as reading:
+            return reading.items
+
     @cached_property
     def subject(self) -> str | None:
         with self._guard():

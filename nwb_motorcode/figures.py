@@ -1,0 +1,70 @@
+"""Every figure of the report, as a function that returns a Matplotlib `Figure`.
+
+Each takes the path of an NWB file, or a session from `open_session` whose selection it then follows. One that
+cannot be drawn raises `InputError`, saying why. Nothing here touches pyplot: save a figure with its
+``savefig``, or show it in a notebook after ``%matplotlib inline``.
+"""
+
+from collections.abc import Callable
+from contextlib import nullcontext
+from functools import wraps
+from typing import Concatenate, ParamSpec
+
+from matplotlib.figure import Figure
+
+from nwb_motorcode.reporting.evidence import arrays as _arrays
+from nwb_motorcode.reporting.evidence import clocks as _clocks
+from nwb_motorcode.reporting.evidence import movement, muscles, units
+from nwb_motorcode.reporting.evidence import outcomes as _outcomes
+from nwb_motorcode.reporting.evidence import rasters as _rasters
+from nwb_motorcode.reporting.evidence import timeline as _timeline
+from nwb_motorcode.reporting.evidence import voltages as _voltages
+from nwb_motorcode.reporting.results import draw as result
+from nwb_motorcode.reporting.style import keep_text_literal
+from nwb_motorcode.session import NWBSession, open_session
+from nwb_motorcode.session.files import Source, reading
+
+__all__ = [
+    "arrays",
+    "clocks",
+    "emg",
+    "firing_rates",
+    "hand_paths",
+    "outcomes",
+    "rasters",
+    "result",
+    "speed_profiles",
+    "timeline",
+    "voltages",
+    "waveforms",
+]
+
+_Options = ParamSpec("_Options")
+
+
+def _public(
+    draw: Callable[Concatenate[NWBSession, _Options], Figure],
+) -> Callable[Concatenate[Source | NWBSession, _Options], Figure]:
+    @wraps(draw)
+    def figure(source: Source | NWBSession, /, *values: _Options.args, **options: _Options.kwargs) -> Figure:
+        opened = (
+            nullcontext(source) if isinstance(source, NWBSession) else open_session(source, outcome="all")
+        )
+        with opened as session, reading(session.name):
+            session.items  # noqa: B018  A closed session says so here, before HDF5 fails on it.
+            return keep_text_literal(draw(session, *values, **options))
+
+    return figure
+
+
+timeline = _public(_timeline.timeline)
+clocks = _public(_clocks.clocks)
+voltages = _public(_voltages.voltages)
+arrays = _public(_arrays.arrays)
+waveforms = _public(units.waveforms)
+firing_rates = _public(units.firing_rates)
+rasters = _public(_rasters.rasters)
+hand_paths = _public(movement.hand_paths)
+speed_profiles = _public(movement.speed_profiles)
+emg = _public(muscles.emg)
+outcomes = _public(_outcomes.outcomes)

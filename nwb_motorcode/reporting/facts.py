@@ -1,0 +1,167 @@
+"""What the report says in words and tables: the headline numbers, the metadata and the provenance."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from typing import NamedTuple
+
+import h5py
+import numpy as np
+import pandas as pd
+
+from nwb_motorcode.analysis.steps.normalize import ratio
+from nwb_motorcode.errors import InputError
+from nwb_motorcode.phrases import listed
+from nwb_motorcode.reporting.evidence.clocks import alignments
+from nwb_motorcode.reporting.evidence.streams import counted, extent, find_streams
+from nwb_motorcode.reporting.evidence.units import observed_extent, spikes_and_seconds, waveforms_of
+from nwb_motorcode.session import NWBSession
+from nwb_motorcode.session.contents import load, text
+from nwb_motorcode.session.tables import Table
+
+_MOST_ROWS = 1000
+_SESSION = {
+    "Description": "session_description",
+    "Start": "session_start_time",
+    "Session id": "general/session_id",
+    "Experiment": "general/experiment_description",
+    "Experimenter": "general/experimenter",
+    "Lab": "general/lab",
+    "Institution": "general/institution",
+    "Keywords": "general/keywords",
+    "Notes": "general/notes",
+    "Identifier": "identifier",
+}
+_SUBJECT = ("subject_id", "species", "sex", "age", "date_of_birth", "weight", "description")
+
+
+class Tile(NamedTuple):
+    """A headline number."""
+
+    value: str
+    name: str
+
+
+class Sheet(NamedTuple):
+    """A table of text."""
+
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+
+
+def sheet(title: str, table: pd.DataFrame, most: int = _MOST_ROWS) -> Sheet:
+    """The first rows of a table, with numbers to four figures."""
+    rows = [[_cell(value) for value in row] for row in table.head(most).itertuples(index=False)]
+    some = f" (the first {most:,} of {len(table):,} rows)" if len(table) > most else ""
+    return Sheet(title + some, [str(name) for name in table.columns], rows)
+
+
+def tiles(session: NWBSession) -> Iterator[Tile]:
+    """Those that the file can give; the sections say why it cannot give another."""
+    if ends := extent(find_streams(session)):
+        seconds = ends[1] - ends[0]
+        yield Tile(f"{seconds:,.1f} s" if seconds < 120 else f"{seconds / 60:,.1f} min", "recorded")
+    with suppress(InputError):
+        areas = [area for area in session.units["area"].unique() if area != "unknown"]
+        yield Tile(f"{len(session.units):,}", "units" + (f" in {listed(areas, 3)}" if areas else ""))
+        yield Tile(f"{_spike_totals(session)[0].sum():,.0f}", "spikes of these units")
+    with suppress(InputError):
+        successes = (session.trials["outcome"] == "success").sum()
+        yield Tile(
+            f"{len(session.trials):,}", "trials" + (f", {successes:,} successful" if successes else "")
+        )
+    # Trials that were each placed at their own mark leave no residual, which proves nothing.
+    fitted = [each for each in alignments(session) if len(each["segments"]) < len(each.get("residuals", ()))]
+    if fitted:
+        largest = max(np.abs(load(group["residuals"])).max() for group in fitted)
+        yield Tile(f"{1000 * largest:.3f} ms", "largest clock residual")
+
+
+def metadata(session: NWBSession) -> dict[str, dict[str, str]]:
+    """Fields under their headings. One that DANDI needs is listed even when it is empty."""
+    file = session.file
+    stated = {name: _words(file.get(path)) for name, path in _SESSION.items()}
+    subject = {
+        key.replace("_", " ").capitalize(): _words(file.get(f"general/subject/{key}")) for key in _SUBJECT
+    }
+    needed = ("Subject id", "Species", "Sex", *(() if subject["Date of birth"] else ("Age",)))
+    task = file.get("general/task")
+    devices = {
+        name: text(device.attrs.get("description")) or text(device.attrs.get("neurodata_type"))
+        for name, device in file.get("general/devices", {}).items()
+        if device is not None and "neurodata_type" in device.attrs
+    }
+    if task is not None:
+        kind = text(task.attrs.get("neurodata_type"))
+        stated["Task"] = f"{kind}. {text(task.attrs.get('description'))}".strip()
+    return {
+        "Session": {name: value for name, value in stated.items() if value},
+        "Subject": {name: value for name, value in subject.items() if value or name in needed},
+        "Devices": dict(list(devices.items())[:20])
+        | ({"…": f"{len(devices) - 20} more"} if len(devices) > 20 else {}),
+    }
+
+
+def remarks(session: NWBSession) -> list[str] | None:
+    """The notes of the conversion; None if another program made the file."""
+    if "general/conversion" not in session.file:
+        return None
+    found = session.file.get("general/conversion/remarks")
+    return [] if found is None else list(load(found))
+
+
+def recipe(session: NWBSession) -> str:
+    return text(session.file.get("general/conversion/recipe"))
+
+
+def source_files(session: NWBSession) -> Sheet:
+    if "general/conversion/source_files" not in session.file:
+        raise InputError(f"{session.name} does not list the files that it was made from.")
+    table = Table(session.file["general/conversion/source_files"])
+    columns = {"File": "file_name", "Bytes": "size_in_bytes", "Checksum": "checksum"}
+    files = pd.DataFrame({title: table.column(name) for title, name in columns.items()})
+    return sheet(counted(len(files), "source file"), files)
+
+
+def stream_sheet(session: NWBSession) -> Sheet:
+    rows = [
+        {
+            "Stream": stream.name,
+            "Holds": stream.size or f"Unreadable: {stream.fault}",
+            "Rate (Hz)": f"{stream.rate:,.6g}" if stream.rate else "",
+            "From (s)": f"{stream.spans.min():,.3f}" if len(stream.spans) else "",
+            "To (s)": f"{stream.spans.max():,.3f}" if len(stream.spans) else "",
+            "Gaps": "" if stream.gaps is None else f"{stream.gaps:,}",
+            "Longest gap (s)": (stream.spans[1:, 0] - stream.spans[:-1, 1]).max() if stream.gaps else np.nan,
+            "Place in the file": stream.path,
+        }
+        for stream in find_streams(session)
+    ]
+    return sheet("Table of streams", pd.DataFrame(rows))
+
+
+def unit_sheet(session: NWBSession) -> Sheet:
+    spikes, seconds = _spike_totals(session)
+    table = session.units.reset_index()
+    table["spikes"], table["rate (spikes/s)"] = spikes.astype(int), ratio(spikes, seconds)
+    with suppress(InputError):
+        if shapes := waveforms_of(session):
+            sizes = {unit: 1e6 * np.ptp(shape.mean) for unit, shape in shapes.items()}
+            table["peak to trough (µV)"] = table["unit_id"].map(sizes)
+    return sheet("Table of units", table.drop(columns="snippets", errors="ignore"))
+
+
+def _spike_totals(session: NWBSession) -> tuple[np.ndarray, np.ndarray]:
+    first, last = observed_extent(session)
+    spikes, seconds = spikes_and_seconds(session.activity, np.array([first - 1, last + 1]))
+    return spikes[:, 0], seconds[:, 0]
+
+
+def _words(node: object) -> str:
+    return ", ".join(map(text, np.ravel(load(node)))) if isinstance(node, h5py.Dataset) else ""
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, float | np.floating):
+        return "" if np.isnan(value) else f"{value:,.0f}" if 1e4 <= abs(value) < 1e12 else f"{value:.4g}"
+    return text(value)
