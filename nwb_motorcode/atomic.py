@@ -1,6 +1,8 @@
 """Outputs that appear whole or not at all."""
 
 import errno
+import glob
+import logging
 import os
 import secrets
 from collections.abc import Iterable, Iterator
@@ -8,6 +10,13 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from nwb_motorcode.errors import InputError
+
+_log = logging.getLogger(__name__)
+
+
+def scratch_files(path: Path) -> list[Path]:
+    """The unfinished versions of `path`, of runs that were killed or are still at work."""
+    return sorted(path.parent.glob(f".{glob.escape(path.name[:100])}.{'[0-9a-f]' * 8}.partial"))
 
 
 def check_output(path: Path, *, overwrite: bool, inputs: Iterable[Path] = ()) -> None:
@@ -33,6 +42,8 @@ def whole_or_nothing(path: Path, *, overwrite: bool) -> Iterator[Path]:
     scratch = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.partial")
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
+        for other in scratch_files(target):  # Hidden, and perhaps of many gigabytes.
+            _log.warning("%s is the unfinished file of another run. Delete it if that was killed.", other)
         yield scratch
         with scratch.open("rb+") as file:
             os.fsync(file.fileno())

@@ -1,12 +1,12 @@
 """Lets one process at a time replace a file. The system frees the lock of a process that is killed."""
 
-import glob
 import os
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
+from nwb_motorcode.atomic import scratch_files
 from nwb_motorcode.errors import InputError
 
 _WRITER_WAIT = 3600.0
@@ -19,8 +19,7 @@ def only_writer(path: Path) -> Iterator[None]:
     """Wait for other writers of `path`, and clear away the scratch copies of killed ones."""
     from filelock import FileLock, Timeout
 
-    stem = f".{path.name[:100]}"
-    marker = path.with_name(f"{stem}.lock")
+    marker = path.with_name(f".{path.name[:100]}.lock")
     lock = FileLock(marker, mode=0o666, timeout=0)
     deadline = time.monotonic() + _WRITER_WAIT
     while True:
@@ -35,7 +34,7 @@ def only_writer(path: Path) -> Iterator[None]:
                 raise InputError(f"{path} could not be locked ({error.strerror}). Use -o.") from error
             if held:
                 stack.callback(_remove, marker)
-                for abandoned in path.parent.glob(f"{glob.escape(stem)}.{'[0-9a-f]' * 8}.partial"):
+                for abandoned in scratch_files(path):
                     _remove(abandoned)
                 yield
                 return
