@@ -71,7 +71,8 @@ class Record(BaseModel):
         runs = listed(result_names(path))
         return InputError(
             f"{path} is out of date, but was changed after the batch wrote it"
-            f"{f' (it holds the results {runs})' if runs else ''}. Move it, or pass --overwrite to replace it."
+            f"{f' (it holds the results {runs})' if runs else ''}. "
+            "Move it, or pass --overwrite to replace it."
         )
 
 
@@ -108,7 +109,7 @@ def sighting(path: Path) -> Sighting:
 def publish(
     record: Record, record_path: Path, made: Mapping[Path, Path], seen: Mapping[Path, Sighting]
 ) -> None:
-    """Save the record, move the files that were `made` to their keys, and remove the others that were `seen`."""
+    """Save the record, move what was `made` to its key, and remove the rest of what was `seen`."""
     with ExitStack() as locks:
         for path in sorted({*made, *seen}):
             path.parent.mkdir(exist_ok=True)

@@ -1,0 +1,295 @@
+"""Kills `convert`, `analyze` and `batch`, fills their disk, and counts what was lost.
+
+    python benchmarks/mishaps.py [--trials 20] [--seed 0] [COMMAND ...]
+
+It needs Linux, and root for the trials on a tmpfs. The recordings are simulated. Each trial starts from
+what the one before left behind, and a last run with no mishap must succeed. The control, a plain copy over
+the earlier output, shows that the count does see losses.
+"""
+
+import argparse
+import csv
+import hashlib
+import io
+import json
+import os
+import random
+import resource
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+import traceback
+import warnings
+from collections import Counter
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import h5py
+import numpy as np
+import psutil
+from PIL import Image
+
+import nwb_motorcode
+from nwb_motorcode import cli
+from nwb_motorcode.session import read_results
+
+sys.path.append(str(Path(__file__).parents[1]))
+from tests.small_day import write_small_day
+
+LOSSES = ("inputs", "outputs", "results", "half files", "unclear errors", "failed reruns")
+RECIPE = """\
+sources: {cerebus: {files: [day.nev, day.ns6]}}
+subject: {id: A, species: Macaca mulatta, sex: U, age: 6 years}
+"""
+QUALITY = ["unit-quality", "--set", "waveform_control=false"]
+
+
+def digests(folder):
+    return {path: hashlib.sha256(path.read_bytes()).digest() for path in folder.rglob("*") if path.is_file()}
+
+
+class Scene:
+    """A folder with inputs, earlier outputs and earlier results, and the command that is to run in it."""
+
+    def __init__(self, command, folder):
+        self.command, self.raw, self.out, self.runs = command, folder / "raw", folder / "out", 0
+        self.raw.mkdir()
+        self.out.mkdir()
+        self.day = write_small_day(self.raw, channels=8, samples=60_000, spikes=3000)
+        self.recipe, self.nwb, self.table = (
+            self.raw / "recipe.yaml",
+            self.out / "day.nwb",
+            folder / "days.csv",
+        )
+        self.recipe.write_text(RECIPE, encoding="utf-8")
+        if command != "batch":
+            nwb_motorcode.convert(self.recipe, self.nwb)
+        if command == "control":
+            shutil.copy(self.nwb, self.raw)
+        self.inputs = digests(self.raw)
+        self.undisturbed()
+        if command in ("analyze", "batch"):  # A user's own result, which in a batch is in the first session.
+            nwb_motorcode.analyze("unit-quality", min(self.out.rglob("*.nwb")), run="users_own")
+        self.outputs = self.final_files()
+        self.results = {path: read_results(path) for path in self.outputs if path.suffix == ".nwb"}
+
+    def words(self):
+        self.runs += 1
+        if self.command == "analyze":
+            table = ["--csv", self.out / "units.csv", "--overwrite"]
+            return ["analyze", *QUALITY, self.nwb, "--replace", *table]
+        if self.command == "batch":  # Two sessions change each time, so that their files must be replaced.
+            rows = [f"raw,{day},{day != 'a' and self.runs}" for day in "abc"]
+            self.table.write_text("\n".join(["folder,session,session.notes", *rows, ""]), encoding="utf-8")
+            options = ["--split-raw", "--analyze", "unit-quality", "--jobs", 1]
+            return ["batch", self.table, "--recipe", self.recipe, "-o", self.out, *options]
+        return ["convert", self.recipe, "-o", self.nwb, "--overwrite"]
+
+    def start(self, words, size_limit=None):
+        """Fork, so that the libraries are loaded already. Returns the process and a pipe of its messages."""
+        reading, writing = os.pipe()
+        sys.stdout.flush()
+        if pid := os.fork():
+            os.close(writing)
+            return pid, os.fdopen(reading, encoding="utf-8")
+        code = 70
+        try:
+            os.setsid()
+            os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+            os.dup2(writing, 2)
+            if size_limit is not None:
+                sys.dont_write_bytecode, os.environ["PYTHONDONTWRITEBYTECODE"] = True, "1"
+                resource.setrlimit(resource.RLIMIT_FSIZE, (size_limit, size_limit))
+            if self.command == "control":
+                shutil.copy(self.raw / self.nwb.name, self.nwb)
+            code = 0 if self.command == "control" else cli.main(list(map(str, words)))
+        except BaseException:
+            traceback.print_exc()
+        finally:
+            os._exit(code)
+
+    def begin_writing(self, pid):
+        """Wait until a new scratch file appears, or the process ends."""
+        before, process = set(self.out.rglob("*.partial")), psutil.Process(pid)
+        while process.status() != psutil.STATUS_ZOMBIE:
+            with suppress(OSError):
+                if set(self.out.rglob("*.partial")) - before:
+                    return
+            time.sleep(0.005)
+
+    def undisturbed(self):
+        """The seconds from the first write to the end."""
+        pid, pipe = self.start(self.words())
+        self.begin_writing(pid)
+        start = time.monotonic()
+        code, messages = finish(pid, pipe)
+        if code:
+            raise RuntimeError(f"exit {code}: {messages}")
+        return time.monotonic() - start
+
+    def final_files(self):
+        return {path for path in self.out.rglob("[!.]*.*") if path.is_file() and ".partial" not in str(path)}
+
+    def is_whole(self, path):
+        try:
+            if path.suffix == ".nwb":
+                return self.holds_the_day(path)
+            if path.suffix == ".png":
+                with Image.open(path) as image:
+                    return bool(image.load())
+            text = path.read_text(encoding="utf-8")
+            if path.suffix == ".json":
+                return bool(json.loads(text))
+            rows = 3 if self.command == "batch" else 16
+            return text.endswith("\n") and len(list(csv.DictReader(io.StringIO(text)))) == rows
+        except Exception:
+            return False
+
+    def holds_the_day(self, path):
+        """Every dataset can be read, and the voltages and spikes are those that were simulated."""
+        with h5py.File(path, "r") as file:
+            file.visititems(lambda _, node: (isinstance(node, h5py.Dataset) and node[()], None)[1])
+            whole = all(file["general/conversion/source_files/checksum"][:])
+            if "desc-processed" not in path.name:
+                (series,) = file["acquisition"].values()
+                whole &= np.array_equal(series["data"][:], self.day.voltages)
+            if "desc-raw" not in path.name:
+                ticks = np.sort(np.round(file["units/spike_times"][:] * 30000))
+                whole &= np.array_equal(ticks, self.day.ticks[np.isin(self.day.classes, (1, 2))])
+        return whole
+
+    def losses(self):
+        now = digests(self.raw)
+        broken = {path for path in self.final_files() if not self.is_whole(path)}
+        gone = {path for path in self.outputs if path in broken or not path.exists()}
+        lost = Counter({"outputs": len(gone), "half files": len(broken)})
+        lost["inputs"] = sum(now.get(path) != digest for path, digest in self.inputs.items())
+        for path, earlier in self.results.items():
+            held = {} if path in gone else read_results(path)
+            lost["results"] += sum(
+                run not in held or not held[run].table.equals(result.table) for run, result in earlier.items()
+            )
+        return lost
+
+
+def finish(pid, pipe):
+    with pipe:
+        messages = pipe.read()
+    return os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1]), messages
+
+
+def kill(scene, share, seconds):
+    """Of a batch, in turn: every process, the batch alone, or its worker alone."""
+    pid, pipe = scene.start(scene.words())
+    scene.begin_writing(pid)
+    time.sleep(share * seconds)
+    main = psutil.Process(pid)
+    workers = main.children()
+    for victim in ([main, *workers], [main], workers or [main])[scene.runs % 3]:
+        with suppress(psutil.Error):
+            victim.kill()
+    code, messages = finish(pid, pipe)
+    deadline = time.monotonic() + 30
+    with suppress(psutil.NoSuchProcess):
+        while any(worker.status() != psutil.STATUS_ZOMBIE for worker in workers):
+            if time.monotonic() > deadline:
+                raise SystemExit("A worker outlived its batch.")
+            time.sleep(0.01)
+    return code, messages
+
+
+def limit_size(scene, share, seconds):
+    largest = max(path.stat().st_size for path in scene.final_files())
+    return finish(*scene.start(scene.words(), int(share * largest * 1.3)))
+
+
+def fill_tmpfs(scene, share, seconds):
+    words, filler = scene.words(), scene.out.with_name("filler")
+    largest = max(path.stat().st_size for path in scene.final_files())
+    room = int(share * largest * (3 if scene.command == "batch" else 1.1))
+    with filler.open("wb") as file:
+        os.posix_fallocate(file.fileno(), 0, shutil.disk_usage(scene.out).free - room)
+    try:
+        return finish(*scene.start(words))
+    finally:
+        filler.unlink()
+
+
+MISHAPS = {"kill": kill, "size limit": limit_size, "full tmpfs": fill_tmpfs}
+
+
+def is_clear(mishap, code, messages):
+    """Whether every message names what happened."""
+    cause = "ended without an answer" if mishap == "kill" else "disk is full"
+    errors = [line for line in messages.splitlines() if not line.startswith(("note:", "  "))]
+    expected = (1, -signal.SIGKILL) if mishap == "kill" else (1,)
+    return code in expected and all(cause in line for line in errors) and (code != 1 or bool(errors))
+
+
+@contextmanager
+def disk(mishap):
+    """A folder, or None if the mishap needs a tmpfs and none can be mounted."""
+    with tempfile.TemporaryDirectory() as folder:
+        if mishap != "full tmpfs":
+            yield Path(folder)
+        elif subprocess.run(["mount", "-t", "tmpfs", "-o", "size=32m", "tmpfs", folder]).returncode:
+            yield None
+        else:
+            try:
+                yield Path(folder)
+            finally:
+                subprocess.run(["umount", "--lazy", folder], check=True)
+
+
+def trials(scene, mishap, wanted, draw):
+    """A run that escapes its mishap is searched for losses too, but is no trial."""
+    seconds = scene.undisturbed() if mishap == "kill" else 0
+    lost, struck = Counter(), 0
+    while struck < wanted:
+        code, messages = MISHAPS[mishap](scene, draw.random(), seconds)
+        struck += code != 0
+        lost += scene.losses()
+        if scene.command == "control":
+            scene.undisturbed()
+        elif code and not is_clear(mishap, code, messages):
+            lost["unclear errors"] += 1
+            print(f"exit {code}: {messages}", file=sys.stderr)
+    try:
+        scene.undisturbed()
+    except RuntimeError as error:
+        lost["failed reruns"] += 1
+        print(error, file=sys.stderr)
+    lost += scene.losses()
+    lost["scratch left"] = len(list(scene.out.rglob("*.partial")))
+    return lost
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("commands", nargs="*", default=["control", "convert", "analyze", "batch"])
+    parser.add_argument("--trials", type=int, default=20)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--mishap", action="append", choices=MISHAPS)
+    asked = parser.parse_args()
+    warnings.simplefilter("ignore")
+    import nwb_motorcode.reporting.results.unit_quality  # noqa: F401  (Loaded once, for all forks.)
+
+    columns = (*LOSSES, "scratch left")
+    print(f"{'command':9}{'mishap':12}trials  {'  '.join(columns)}")
+    for command in asked.commands:
+        for mishap in ["size limit"] if command == "control" else asked.mishap or MISHAPS:
+            with disk(mishap) as folder:
+                if folder is None:
+                    print(f"{command:9}{mishap:12}not run: no tmpfs could be mounted")
+                    continue
+                draw = random.Random(f"{asked.seed} {command} {mishap}")
+                lost = trials(Scene(command, folder), mishap, asked.trials, draw)
+            counts = "  ".join(f"{lost[name]:{len(name)}}" for name in columns)
+            print(f"{command:9}{mishap:12}{asked.trials:6}  {counts}", flush=True)
+
+
+if __name__ == "__main__":
+    main()
