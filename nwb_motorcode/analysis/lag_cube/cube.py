@@ -15,7 +15,7 @@ _MOST_VALUES = 120_000_000
 
 
 class Correlations(NamedTuple):
-    """Of responses with the lagged terms: (lag * term, response), and with their own past if it is modelled."""
+    """Of responses, and of their past if it is modelled, with the lagged terms: (lag * term, response)."""
 
     rate: Floats
     past: Floats | None = None
@@ -26,7 +26,7 @@ class Correlations(NamedTuple):
 
 
 class Cubes(NamedTuple):
-    """Each has the axes (response, ..., position lag, velocity lag, acceleration lag). Singular cells are NaN."""
+    """The first axis is the response, and the last three are the lags. Singular cells are NaN."""
 
     contributions: Floats
     """Of each of `FIVE`, along the second axis (Eq. 5)."""

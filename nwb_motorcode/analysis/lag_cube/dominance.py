@@ -46,7 +46,7 @@ def find_plane(cube: Floats, axis: int, level: float, area: float) -> Plane | No
 def sufficient(
     smaller: dict[tuple[int, ...], float], r2: float, movement: float, chance: float
 ) -> tuple[str, ...]:
-    """The fewest parameters that lose no more of `r2` than a tenth of the `movement`'s part, or than `chance`.
+    """The fewest parameters that lose at most a tenth of the `movement`'s part of `r2`, or at most `chance`.
 
     A parameter that only echoes another at a delay can have a plane, but it is not needed.
     """

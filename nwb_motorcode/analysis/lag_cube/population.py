@@ -83,7 +83,7 @@ def parameter_counts(fits: list[Fit], design: Design) -> pd.DataFrame:
 
 
 def single_parameter_tests(fits: list[Fit], areas: Array) -> pd.DataFrame:
-    """The binomial test of an excess of responses with one parameter: in all, and by area if there are several."""
+    """The binomial test of an excess of responses with one parameter, in all areas and in each."""
     groups = [("all", np.ones(len(fits), dtype=bool))]
     if len(set(areas)) > 1:
         groups += [(area, areas == area) for area in sorted(set(areas))]

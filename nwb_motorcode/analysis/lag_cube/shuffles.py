@@ -142,7 +142,7 @@ class ShuffleTest:
         return self._by_trial(terms), [np.ascontiguousarray(each, dtype=np.float32) for each in matrices]
 
     def highest_r2(self, rate: Floats) -> Floats:
-        """Over the coarse cube, in the data and then in each shuffle, for a standardised (trial, bin) rate."""
+        """Over the coarse cube, in the data and then in each shuffle, for a standardised rate."""
         terms, matrices = self._search
         products = self._products(self.blocks, terms, rate)
         highest = []

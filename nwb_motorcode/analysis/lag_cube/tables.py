@@ -142,5 +142,6 @@ def response_arrays(table: pd.DataFrame, fits: list[Fit], design: Design) -> dic
 def _examples(table: pd.DataFrame) -> list[int]:
     """The rows of the best fits with each parameter alone, made up to three with the next best."""
     ranked = table.dropna(subset="r2").sort_values("r2", ascending=False)
-    alone = [row for name in THREE for row in ranked.index[ranked.dominant == name][:1]]
+    clear = ranked[ranked.dominant == ranked.sufficient]
+    alone = [row for name in THREE for row in clear.index[clear.dominant == name][:1]]
     return list(dict.fromkeys([*alone, *ranked.index[ranked.dominant != ""], *ranked.index]))[:3]

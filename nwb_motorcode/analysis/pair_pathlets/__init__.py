@@ -62,6 +62,7 @@ def pair_pathlets(session: Session, parameters: PairPathletsParameters) -> Resul
         raise InputError(f"{session.name} has one unit, and a pair needs two. Check the selection.")
     samples = draw_samples(session, responses, parameters, notes, coarsest=parameters.bin_width)
     units = UnitModels.fitted(samples, parameters.window, parameters)
+    notes += units.cautions()
     fits = fit_pairs(units, parameters.min_joint_spikes)
     table = _table(responses.ids, units, fits, _synchrony(responses, parameters, notes), parameters)
     compared = comparisons.compare(table, parameters.alpha)
@@ -145,9 +146,9 @@ def _examples(
 
 def _summary(table: pd.DataFrame, compared: pd.DataFrame) -> str:
     lines = [
-        f"{table.slope.notna().sum()} of {len(table)} pairs were fitted; {table.too_few_joint_spikes.sum()} have "
-        f"too few joint spikes. {table.synchronized.sum()} of {table.synchrony_p_value.notna().sum()} tested "
-        "pairs are synchronised."
+        f"{table.slope.notna().sum()} of {len(table)} pairs were fitted; {table.too_few_joint_spikes.sum()} "
+        f"have too few joint spikes. {table.synchronized.sum()} of {table.synchrony_p_value.notna().sum()} "
+        "tested pairs are synchronised."
     ]
     lines += [
         f"{row.comparison}: means {row.mean_first:.3f} and {row.mean_second:.3f}, p = {row.p_value:.2g}."

@@ -49,7 +49,9 @@ def fit_pairs(units: UnitModels, least_spikes: int) -> JointFits:
         fitted[rows] = units.solver.fit(joint[rows], additive[rows])
         gain[rows] = [fit_gain(exponents[first[row]] + exponents[second[row]], joint[row]) for row in rows]
         predictors = [model @ test_matrix.T for model in (additive, fitted, gain[:, None] * additive)]
-        areas = [[roc(*pair).area for pair in zip(each, joint_test, strict=True)] for each in predictors]
+        areas = [[roc(*pair).area for pair in zip(each, joint_test, strict=True)] for each in predictors[:2]]
+        # A gain keeps the samples in their order, or reverses it.
+        areas.append(list(0.5 + np.sign(gain) * (np.array(areas[0]) - 0.5)))
         likelihoods = [
             observed_mean(joint_test * each - np.exp(np.minimum(each, 700)), 1) for each in predictors
         ]

@@ -8,4 +8,4 @@ from nwb_motorcode.analysis.synchrony.parameters import JitterParameters
 
 class PairPathletsParameters(JitterParameters, TrajectoryParameters):
     min_joint_spikes: int = Field(default=20, ge=1)
-    """A pair with fewer joint spikes in the training samples is flagged, and its joint model is not fitted."""
+    """A pair with fewer joint spikes in the training samples is flagged, and not fitted."""

@@ -38,6 +38,7 @@ def pathlets(session: Session, parameters: PathletsParameters) -> Result:
     responses = Responses.of(session)
     samples = draw_samples(session, responses, parameters, notes, _COARSEST_BIN)
     models = UnitModels.fitted(samples, parameters.window, parameters)
+    notes += models.cautions()
     areas, p_values = models.rocs().T
     table = responses.table(
         roc_area=areas,
@@ -62,10 +63,8 @@ def pathlets(session: Session, parameters: PathletsParameters) -> Result:
     tables, summary = {"units": table}, _summary(table, models, parameters.alpha)
     if (search := _search(samples, responses.ids, parameters, notes)) is not None:
         arrays["window_roc_area"], tables["window_search"] = search, _search_table(search)
-        for best in (
-            tables["window_search"].dropna(subset="mean_roc_area").nlargest(1, "mean_roc_area").itertuples()
-        ):
-            summary += f"\nWindows of {best.window_length:g} s predict best, with a mean area of {best.mean_roc_area:.3f}."
+        if (means := tables["window_search"].set_index("window_length").mean_roc_area).notna().any():
+            summary += f"\nWindows of {means.idxmax():g} s predict best, with a mean of {means.max():.3f}."
     return Result(tables, responses.id_column | _COLUMNS, summary, arrays, tuple(notes))
 
 
@@ -106,9 +105,9 @@ def _summary(table: pd.DataFrame, models: UnitModels, alpha: float) -> str:
         return f"None of {len(table)} units could be fitted and tested. The column `reason` says why."
     return (
         f"{len(areas)} of {len(table)} units were fitted to {len(models.samples.times):,} samples, on "
-        f"{models.predictors.basis.shape[-1]} components with {models.predictors.explained:.1%} of the variance."
-        f"\nTheir held-out ROC area is {areas.mean():.3f} on average, and above chance at p < {alpha:g} in "
-        f"{(table.p_value < alpha).sum()}."
+        f"{models.predictors.basis.shape[-1]} components with {models.predictors.explained.sum():.1%} of "
+        f"the variance.\nTheir held-out ROC area is {areas.mean():.3f} on average, and above chance at "
+        f"p < {alpha:g} in {(table.p_value < alpha).sum()}."
     )
 
 

@@ -7,7 +7,8 @@ from nwb_motorcode.arrays import Bools, Floats, Ints
 
 _TILE = 1024
 """Samples at once: few enough for a block of models' rates to stay in the processor's cache."""
-_ROUGH, _FINE = 1e-3, 1e-8
+_ROUGH, _FINE = 1e-3, 2e-6
+"""Steps below these sizes end the two stages. The error that is left is a thousandth of the step."""
 _MOST_STEPS = 60
 _LARGEST_EXPONENT = 30.0
 

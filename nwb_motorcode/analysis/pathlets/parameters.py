@@ -34,11 +34,11 @@ class TrajectoryParameters(Parameters):
     min_rate: float = Field(default=1.0, ge=0)
     """Units with no more spikes per second than this are not fitted."""
     split: Literal["samples", "trials"] = "samples"
-    """What is held out: random `samples`, whose trajectories overlap those that are fitted, or whole `trials`."""
+    """What is held out: random `samples`, which overlap those that are fitted, or whole `trials`."""
     test_fraction: float = Field(default=0.1, gt=0, lt=1)
     """The share that is held out."""
     quantiles: int = Field(default=20, ge=2, le=200)
-    """The number of equally filled bins of the linear predictor in which the model is compared with the data."""
+    """Equally filled bins of the linear predictor, in which the model is compared with the data."""
 
 
 class PathletsParameters(TrajectoryParameters):

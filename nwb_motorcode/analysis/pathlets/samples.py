@@ -72,8 +72,8 @@ def draw_samples(
         notes.append(f"Position is in {movement.position.unit}, not meters, so `max_speed` does not apply.")
     if kept.sum() < FEWEST_SAMPLES:
         raise InputError(
-            f"{session.name}: {kept.sum()} samples have activity and a whole trajectory below `max_speed`, and "
-            f"{FEWEST_SAMPLES} are needed. Check the trials, `window`, `position` and its unit."
+            f"{session.name}: {kept.sum()} samples have activity and a whole trajectory below `max_speed`, "
+            f"and {FEWEST_SAMPLES} are needed. Check the trials, `window`, `position` and its unit."
         )
     times, trial = times[kept], trial[kept]
 
@@ -93,7 +93,10 @@ def draw_samples(
     counts = np.vstack([block.counts(bins)[:, 0].T.astype(np.float32) for _, block in responses.blocks(bins)])
     counted = width > 1.01 * parameters.bin_width
     if counted:
-        notes.append("In bins this wide the model fits the count of spikes, not whether there was one.")
+        notes.append(
+            "In bins this wide the model fits the count of spikes, and ROC curves ask whether it is above "
+            "the unit's median."
+        )
     rates = observed_mean(counts, axis=1) / width
     return Samples(times, counts if counted else np.minimum(counts, 1), held_out, rates, counted, movement)
 

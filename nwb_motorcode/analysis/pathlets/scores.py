@@ -17,7 +17,7 @@ class Roc(NamedTuple):
 
 
 def _by_outcome(predictor: Floats, spikes: Floats) -> tuple[Floats, Floats] | None:
-    hits, misses = predictor[spikes > 0], np.sort(predictor[spikes == 0])
+    hits, misses = predictor[spikes > 0], np.sort(np.compress(spikes == 0, predictor))
     return (hits, misses) if len(hits) and len(misses) and not np.isnan(misses[-1]) else None
 
 

@@ -25,8 +25,8 @@ class Predictors(NamedTuple):
     """(sample, term): the normalised trajectory's components, mean speed, mean position, and 1."""
     basis: Floats
     """(axis, lag, component)."""
-    explained: float
-    """The components' share of the training trajectories' variance."""
+    explained: Floats
+    """Each component's share of the training trajectories' variance."""
 
     def preferred(self, coefficients: Floats) -> Floats:
         """The preferred velocity trajectories, (model, lag, axis), of (model, term) coefficients."""
@@ -73,7 +73,7 @@ class Movement:
         return np.sqrt(np.concatenate([np.empty(0), *squares]))
 
     def predictors(self, times: Floats, lags: Floats, training: Bools, components: int) -> Predictors:
-        """The components come from the training samples, before normalisation. There may be fewer than asked."""
+        """At most `components`, from the training samples before they are normalised."""
         size = len(self.position.labels) * len(lags)
         products, total = np.zeros((size, size)), np.zeros(size)
         for piece in self.trajectories(times[training], lags):
@@ -94,5 +94,5 @@ class Movement:
             shapes.append(np.column_stack([scores, np.sqrt(squares).mean(axis=1)]))
         places = signal_means(self.position, times[:, None] + lags[[0, -1]])[:, 0]
         matrix = np.column_stack([np.concatenate(shapes), places, np.ones(len(times))])
-        explained = float(variances[kept].sum() / variances.sum()) if len(kept) else np.nan
+        explained = variances[kept] / variances.sum()
         return Predictors(matrix, basis.reshape(len(self.position.labels), len(lags), len(kept)), explained)

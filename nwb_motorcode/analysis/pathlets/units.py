@@ -14,10 +14,12 @@ from nwb_motorcode.analysis.pathlets.scores import calibration, roc
 from nwb_motorcode.analysis.pathlets.trajectories import Predictors, integrated, window_lags
 from nwb_motorcode.analysis.steps.labelled import Axis, labelled
 from nwb_motorcode.analysis.steps.regression import SINGULAR
+from nwb_motorcode.analysis.steps.resampling import quantile
 from nwb_motorcode.arrays import Array, Floats
 
 NO_MAXIMUM = "the fit does not converge"
 NO_TEST = "the held-out samples all have a spike, or none has"
+_FAINT = 0.001
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,15 +57,26 @@ class UnitModels:
         return cls(samples, lags, predictors, solver, coefficients, reason)
 
     def held_out(self) -> Iterator[tuple[Floats, Floats]]:
-        """Each unit's linear predictor and spikes in the test samples."""
+        """Each unit's linear predictor and spikes in the test samples. Counts are reduced to high and low."""
         rows = self.samples.held_out
-        return zip(
-            self.coefficients @ self.predictors.matrix[rows].T, self.samples.spikes[:, rows], strict=True
-        )
+        spikes = self.samples.spikes[:, rows]
+        if self.samples.counted:
+            usual = quantile(self.samples.spikes[:, ~rows].T, 0.5)
+            spikes = np.clip(np.sign(spikes - usual[:, None]), 0, 1)
+        return zip(self.coefficients @ self.predictors.matrix[rows].T, spikes, strict=True)
 
     def rocs(self) -> Floats:
         """(unit, the area and its p-value)."""
         return np.array([roc(*unit) for unit in self.held_out()])
+
+    def cautions(self) -> list[str]:
+        shares = self.predictors.explained
+        if not (faint := int((shares < _FAINT).sum())):
+            return []
+        return [
+            f"{faint} of the {len(shares)} components each hold under {_FAINT:.1%} of the trajectories' "
+            "variance, so they add mostly noise to the pathlets. Fewer `components` give steadier shapes."
+        ]
 
     @property
     def terms(self) -> list[str]:

@@ -91,9 +91,9 @@ def _summary(table: pd.DataFrame, alpha: float) -> str:
     tested = table.p_value.notna().sum()
     fixed, adjusted, centered = (table[["p_value", "p_value_fdr", "p_value_centered"]] < alpha).sum()
     return (
-        f"{fixed} of {tested} pairs are synchronous at p < {alpha:g} by jitter in fixed windows, where chance "
-        f"gives up to {alpha * tested:.3g}.\n{adjusted} remain at a false discovery rate of {alpha:g}. "
-        f"The paper's spike-centred jitter finds {centered}."
+        f"{fixed} of {tested} pairs are synchronous at p < {alpha:g} by jitter in fixed windows, where "
+        f"chance gives up to {alpha * tested:.3g}.\n{adjusted} remain at a false discovery rate of "
+        f"{alpha:g}. The paper's spike-centred jitter finds {centered}."
     )
 
 

@@ -54,6 +54,7 @@ class Train:
         """The fixed window of each spike."""
         return np.searchsorted(self.windows.starts, self.times, side="right") - 1
 
+    @cached_property
     def surroundings(self) -> tuple[Floats, Floats]:
         """The ends of a window centred on each spike, kept inside the observed time."""
         stretches, reach = self.windows.stretches, half_width(self.scales.jitter, self.scales.tick)
@@ -67,7 +68,7 @@ class Test(NamedTuple):
 
 
 class Reference:
-    """The train that stays in place: a spike of the other coincides if it falls in the time near this one's."""
+    """The train that stays in place. Another's spike coincides if it falls in the time near this one's."""
 
     def __init__(self, train: Train) -> None:
         reach = half_width(train.scales.width, train.scales.tick)
@@ -75,13 +76,22 @@ class Reference:
         total = np.append(0, np.cumsum(np.diff(near)))
         self.times, self._edges, self._covered = train.times, near.ravel(), np.repeat(total, 2)[1:-1]
         self._window_chances = self._share(train.windows.starts, train.windows.stops)
+        self._first_near = np.searchsorted(near[:, 1], train.windows.starts)
+        self._near_starts, self._near_stops = np.append(near[:, 0], np.inf), np.append(near[:, 1], np.inf)
 
     def _share(self, starts: Floats, stops: Floats) -> Floats:
         before, after = (np.interp(ends, self._edges, self._covered) for ends in (starts, stops))
         return np.asarray((after - before) / (stops - starts))
 
     def coincidences(self, other: Train) -> int:
-        return int(np.diff(np.searchsorted(other.times, self._edges))[::2].sum())
+        """The other's spikes that coincide."""
+        # Stepping on from each window's first stretch of near time is several times quicker than a search.
+        near = self._first_near[other.window]
+        late = np.flatnonzero(self._near_stops[near] <= other.times)
+        while len(late):
+            near[late] += 1
+            late = late[self._near_stops[near[late]] <= other.times[late]]
+        return int(np.count_nonzero(self._near_starts[near] <= other.times))
 
     def interval_jitter(self, other: Train, coincidences: int) -> Test:
         """Each spike is redrawn in its fixed window. The test is exact (Platkiewicz et al. 2017)."""
@@ -90,7 +100,7 @@ class Reference:
 
     def centered_jitter(self, other: Train, coincidences: int) -> Test:
         """Each spike is redrawn around itself, as in Hatsopoulos & Amit 2011."""
-        chances = self._share(*other.surroundings())
+        chances = self._share(*other.surroundings)
         return Test(chances.sum(), upper_tail(chances, coincidences))
 
 

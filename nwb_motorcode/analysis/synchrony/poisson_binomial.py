@@ -14,7 +14,7 @@ _CERTAIN = 1 - 1e-9
 def upper_tail(chances: Floats, count: int) -> float:
     """The probability of at least `count` successes, with its relative precision kept however small it is."""
     count -= int(np.count_nonzero(chances >= _CERTAIN))
-    chances = chances[(chances > 0) & (chances < _CERTAIN)]
+    chances = np.compress((chances > 0) & (chances < _CERTAIN), chances)
     if count <= 0:
         return 1.0
     if count >= len(chances):

@@ -24,7 +24,7 @@ def draw(result: Result) -> Figure:
     shown = table[table.roc_area > _MAPPED_AREA]
     maps = _maps(shown)
     figure, panels = style.new_figure(title, 2, 3 + 2 * len(maps))
-    columns, best = len(panels) // 2, table.unit_id.iloc[0]
+    columns, best = len(panels) // 2, table.unit_id[table.p_value.idxmin()]
     grid = panels[0].get_gridspec()
     assert grid is not None
     for spare in panels[3:columns] + panels[columns + 3 :]:
@@ -112,7 +112,7 @@ def _maps(units: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
         arrays = placed.groupby("array", dropna=False) if "array" in placed else [("the array", placed)]
         return [(f"On {name}", members) for name, members in arrays][:3]
     rows, columns = np.divmod(np.arange(len(units)), max(int(np.ceil(len(units) ** 0.5)), 1))
-    return [("No array map: in falling order", units.assign(row=rows, column=columns))] if len(units) else []
+    return [("No array map, so best first", units.assign(row=rows, column=columns))] if len(units) else []
 
 
 def _map(axes: Axes, result: Result, name: str, units: pd.DataFrame) -> None:
@@ -126,4 +126,4 @@ def _map(axes: Axes, result: Result, name: str, units: pd.DataFrame) -> None:
     axes.set(xlim=(-0.5, units.column.max() + 0.5), ylim=(units.row.max() + 0.5, -0.5), aspect="equal")
     axes.locator_params(integer=True)
     axes.tick_params(labelsize=8)
-    style.label(axes, "Column", "Row", f"{name}: ROC area > {_MAPPED_AREA:g}, each scaled to its cell")
+    style.label(axes, "Column", "Row", f"{name}. ROC area > {_MAPPED_AREA:g}; scaled to fit")

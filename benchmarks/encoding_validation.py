@@ -1,0 +1,125 @@
+"""Repeats the validation of Stark et al. 2007 on simulated units, and checks p-values on null data.
+
+python benchmarks/encoding_validation.py [--hand FILE.nwb] [--units 30]
+
+`--hand` adds simulated units on that file's own hand movement, such as the session of Stevenson et al. 2011.
+"""
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from plain_nwb import poisson_train
+from scipy.interpolate import CubicSpline
+from scipy.stats import kstest
+
+from nwb_motorcode.analysis.in_memory import ArraySession
+from nwb_motorcode.analysis.inputs import Session
+from nwb_motorcode.analysis.registry import analysis_named
+from nwb_motorcode.analysis.result import Result
+from nwb_motorcode.session import open_session
+from nwb_motorcode.simulation.day import simulate
+from nwb_motorcode.simulation.in_memory import as_session
+
+RATE = 200
+NAMES = ("position", "velocity", "acceleration")
+MODELS = (*NAMES, "position+velocity", "velocity+acceleration", "position+velocity+acceleration")
+
+
+def run(name: str, session: Session, **settings: object) -> Result:
+    analysis = analysis_named(name)
+    return analysis([session], analysis.parameters(**settings))
+
+
+def planted(session: Session, units: int, rng: np.random.Generator) -> tuple[Session, pd.DataFrame]:
+    """Poisson units on a session's movement, with about the paper's rates. Parameters weigh the same."""
+    position = session.position
+    path = CubicSpline(position.time, position.values)
+    time = np.arange(position.time[0] + 0.2, position.time[-1] - 0.2, 1 / RATE)
+    trains, truth = [], []
+    for model in np.repeat(MODELS, units):
+        lags = {name: rng.uniform(-0.1, 0.2) for name in model.split("+")}
+        drive = np.zeros(len(time))
+        for name, lag in lags.items():
+            values, angles = path(time + lag, NAMES.index(name)), rng.uniform(0, 2 * np.pi, 2)
+            if name == "position":
+                term = np.cos(2 * np.pi * values / 0.1 - angles).sum(axis=1)
+            else:
+                term = values @ [np.cos(angles[0]), np.sin(angles[0])]
+            drive += (term - term.mean()) / term.std()
+        rates = np.clip(rng.lognormal(np.log(6), 0.7), 1, 40) * (
+            1 + rng.uniform(0.4, 0.8) * drive / drive.std()
+        )
+        trains.append(time[0] - 0.5 / RATE + poisson_train(rates, RATE, rng))
+        truth.append({"model": model, **lags})
+    return ArraySession(trains, position=position, trials=session.trials), pd.DataFrame(truth)
+
+
+def recovery(label: str, session: Session, units: int) -> None:
+    simulated, truth = planted(session, units, np.random.default_rng(0))
+    result = run("lag-cube", simulated, resamples=500)
+    found, ties = result.table, result.tables["delayed_correlations"]
+    tie = ties[ties.pair == "velocity, acceleration"].peak_correlation.abs().max()
+    print(f"\n{label}: {found.duration[0]:.0f} s, velocity and acceleration correlated up to {tie:.2f}")
+    errors = pd.DataFrame({name: 1000 * (found[f"{name}_lag"] - truth[name]) for name in NAMES})
+    kept = found.r2 > 0.02
+    groups = [(model, truth.model == model) for model in MODELS] + [("any one", truth.model.isin(NAMES))]
+    rows = {}
+    for name, members in groups:
+        these, error = found[kept & members], errors[kept & members].stack().dropna()
+        rows[name] = {
+            "R2>0.02": len(these),
+            "median R2": these.r2.median(),
+            **{
+                f"{rule} %": 100 * (these[column] == truth.model[these.index]).mean()
+                for rule, column in (
+                    ("planes", "dominant"),
+                    ("best lags", "dominant_at_best_lags"),
+                    ("sufficient", "sufficient"),
+                )
+            },
+            "lag bias ms": error.mean(),
+            "RMS ms": (error**2).mean() ** 0.5,
+            "<20 ms %": 100 * (error.abs() < 20).mean(),
+        }
+    print(pd.DataFrame(rows).T.round(2).to_string())
+
+
+def uniformity(label: str, p_values: pd.Series) -> None:
+    p_values = p_values.dropna()
+    print(
+        f"{label:42}{len(p_values):6}{(p_values < 0.05).mean():9.1%}{(p_values < 0.01).mean():9.1%}"
+        f"{kstest(p_values, 'uniform').pvalue:10.2g}"
+    )
+
+
+def null_data() -> None:
+    print(f"\n{'Untuned, independent simulated units':42}{'tests':>6}{'p<0.05':>9}{'p<0.01':>9}{'KS p':>10}")
+    scribbling = as_session(simulate("scribbling", units=500, models=["untuned"]))
+    table = run("lag-cube", scribbling, resamples=1000, lag_step=0.02).table
+    for column in ("p_value", "p_value_best_lags"):
+        uniformity(f"lag-cube {column}", table[column])
+    uniformity("pathlets p_value", run("pathlets", scribbling, window_lengths=None).table.p_value)
+    sequence = simulate("random-sequence", units=90, models=["untuned"])
+    table = run("synchrony", as_session(sequence)).table
+    table = table[sequence.units.synchronous_with[table.unit_b].to_numpy() != table.unit_a]
+    for column in ("p_value", "p_value_centered"):
+        uniformity(f"synchrony {column}", table[column])
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--hand", type=Path)
+    parser.add_argument("--units", type=int, default=30, help="for each of the six models")
+    arguments = parser.parse_args()
+    for task in ("scribbling", "tracing"):
+        recovery(f"Simulated {task}", as_session(simulate(task, units=1)), arguments.units)
+    if arguments.hand:
+        with open_session(arguments.hand) as session:
+            recovery(f"The hand of {arguments.hand.name}", session, arguments.units)
+    null_data()
+
+
+if __name__ == "__main__":
+    main()
