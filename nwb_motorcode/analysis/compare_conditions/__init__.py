@@ -163,7 +163,7 @@ def _cursor_shift(sides: Sequence[ReachRates]) -> float:
         return np.nan
     found = [display_offsets(side.trials) for side in sides]
     first, second = (np.exp(1j * each).mean() if each is not None else 1 for each in found)
-    shift = float(wrapped(np.angle(first) - np.angle(second)))
+    shift = float(np.angle(first * np.conj(second)))
     return (
         shift if abs(shift) > _LEAST_SHIFT and min(abs(first), abs(second)) > np.cos(_LEAST_SHIFT) else np.nan
     )

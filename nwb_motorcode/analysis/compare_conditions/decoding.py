@@ -1,4 +1,4 @@
-"""Reading out the displayed and the physical direction by reverse regression (Suway 2019, 3.2.7 and 3.3.4)."""
+"""Reading out the displayed and physical direction by reverse regression (Suway 2019, 3.2.7 and 3.3.4)."""
 
 from itertools import product
 
@@ -12,7 +12,7 @@ from nwb_motorcode.analysis.result import Column, Result
 from nwb_motorcode.analysis.steps.cosine import bootstrap_cosine, fit_cosine
 from nwb_motorcode.analysis.steps.direction_change import direction_change
 from nwb_motorcode.analysis.steps.labelled import labelled
-from nwb_motorcode.analysis.steps.normalize import condition_means, observed_mean, ratio
+from nwb_motorcode.analysis.steps.normalize import condition_means, observed_mean
 from nwb_motorcode.analysis.steps.reach_rates import ReachRates
 from nwb_motorcode.analysis.steps.resampling import trial_folds
 from nwb_motorcode.arrays import Bools, Floats, Ints
@@ -68,7 +68,7 @@ def decode_directions(
                         decoded,
                         cursor,
                         SIDES[side],
-                        float(1 - ratio(np.nansum((got - aim) ** 2), total)),
+                        1 - np.nansum((got - aim) ** 2) / (total or np.nan),
                         rows.sum(),
                     )
                 )
@@ -138,7 +138,7 @@ def _readout_changes(
     parameters: CompareConditionsParameters,
     rng: np.random.Generator,
 ) -> dict[str, Floats]:
-    """Each output (trial, epoch, axis) as if it were a unit: its depth and its change of direction (Fig. 3.7)."""
+    """Each output (trial, epoch, axis) taken as a unit: its depth and change of direction (Fig. 3.7)."""
     fits = [fit_cosine(data.directions[rows], outputs[rows]) for rows in groups]
     first, second = (
         bootstrap_cosine(data.directions[rows], outputs[rows], parameters.resamples, rng).vector

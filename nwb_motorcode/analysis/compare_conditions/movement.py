@@ -24,7 +24,7 @@ class SpeedMatch(NamedTuple):
 
 
 def model_preference(data: ReachRates, velocity: Sampled, starts: Floats) -> dict[str, Array]:
-    """Eq. 4.2 against Eq. 4.3, with movement onset shifted to each epoch's start. Columns are (epoch, response)."""
+    """Eq. 4.2 against Eq. 4.3, with onset shifted to each epoch's start. Columns are (epoch, response)."""
     moving = data.between(0, data.offset)
     moves = velocity.at(data.bins.centers[:, moving])
     moves = moves @ spanned_axes(moves.reshape(-1, moves.shape[-1]))

@@ -8,7 +8,7 @@ from nwb_motorcode.analysis.steps import parameters as shared
 
 class CompareConditionsParameters(EpochParameters):
     first: str | None = None
-    """The reference trials, as a condition such as `block == 'standard'` or `hold`. By default all but `second`.
+    """The reference trials, such as `block == 'standard'` or `hold`. By default all but `second`.
     With neither: unrotated against rotated, else visible against invisible, else hold against no hold, else
     the session's first half against its second."""
     second: str | None = None

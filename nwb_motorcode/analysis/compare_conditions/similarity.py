@@ -1,4 +1,4 @@
-"""How alike two conditions' rates over targets are, with no tuning model (Suway 2019, 4.2.3, 4.3.3 and 4.3.6)."""
+"""How alike two conditions' rates over targets are (Suway 2019, 4.2.3, 4.3.3 and 4.3.6)."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -47,7 +47,7 @@ def sliding_similarity(
     confidence: float,
     rng: np.random.Generator,
 ) -> Sliding:
-    """Each bin's correlation and covariance over the shared targets. Trials are resampled within their target."""
+    """Each bin's correlation and covariance over the shared targets. Trials are resampled by target."""
     scale = value_range(np.concatenate(means))[0, 0]
     moments = np.stack(pattern_moments(means[0] / scale, means[1] / scale))
     shared = np.intersect1d(sides[0].labels, sides[1].labels)
@@ -56,8 +56,8 @@ def sliding_similarity(
     correlation, population = np.full(moments.shape, np.nan), np.zeros((resamples, *moments.shape[:2]))
     for row in np.flatnonzero(np.isfinite(scale) & np.isfinite(moments[0, 0])):
         first, second = (
-            _target_means(*drawn, (side.rates[..., row] - observed_mean(mean[..., row])) / scale[row])
-            for side, mean, *drawn in zip(sides, means, weights, trials, strict=True)
+            _target_means(drawn, own, (side.rates[..., row] - observed_mean(mean[..., row])) / scale[row])
+            for side, mean, drawn, own in zip(sides, means, weights, trials, strict=True)
         )
         samples = pattern_moments(first, second)
         population += np.nan_to_num(np.stack(samples, axis=1))
@@ -92,7 +92,7 @@ def vector_field_correlation(first: Floats, second: Floats) -> float:
 
 
 def principal_projections(means: Sequence[Floats]) -> Floats:
-    """Both conditions along the first one's first principal component (Fig. 4.12): (condition, target, bin)."""
+    """Both conditions along the first one's principal axis (Fig. 4.12): (condition, target, bin)."""
     scale = value_range(np.concatenate(means))
     changes = np.nan_to_num([(mean - observed_mean(mean)) / scale for mean in means])
     rows = changes[0].reshape(-1, changes.shape[-1])

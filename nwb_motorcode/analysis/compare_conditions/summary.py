@@ -50,7 +50,7 @@ def summary(tables: Mapping[str, pd.DataFrame], noun: str) -> str:
             f"{(units.frame == name).sum()} {name}" for name in ("hand", "cursor", "intermediate", "mixed")
         )
         lines.append(
-            f"Following the cursor would turn it by {np.degrees(conditions.cursor_shift):.1f}°. Frames: {counts}."
+            f"The cursor's frame turns by {np.degrees(conditions.cursor_shift):.1f}°. Frames: {counts}."
         )
     if (medians := tables["epochs"].median_correlation).notna().any():
         listed = ", ".join("none" if np.isnan(median) else f"{median:.2f}" for median in medians)

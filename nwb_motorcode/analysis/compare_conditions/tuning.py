@@ -1,7 +1,7 @@
 """Cosine tuning in two conditions, with a control within the first (Suway 2019, 3.2.5, 3.3.2 and 3.3.3)."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,7 +27,7 @@ class Comparison(NamedTuple):
 
 
 def random_halves(targets: Ints, resamples: int, rng: np.random.Generator) -> Floats:
-    """1 for the trials of one half and 0 for the other's, with each target split evenly: (resample, trial)."""
+    """1 for one half of the trials and 0 for the rest, with each target split evenly: (resample, trial)."""
     halves = np.empty((resamples, len(targets)), dtype=np.float32)
     for target in np.unique(targets):
         count = int((targets == target).sum())
@@ -86,7 +86,7 @@ def compare_tuning(
             f"modulation_depth_{name}": depth,
             f"r2_{name}": fitness,
         }
-    faults = [
+    faults: list[Any] = [
         reason,
         f"R² is below {parameters.min_r2:g} in a condition",
         "too weakly tuned for the calibrated test",
@@ -95,7 +95,7 @@ def compare_tuning(
 
 
 def frames(low: Floats, high: Floats, shift: float) -> Array:
-    """Whether each interval of a change speaks for the hand's frame, in which it is 0, or the cursor's (`shift`)."""
+    """Whether each interval of a change speaks for the hand's frame (0) or the cursor's (`shift`)."""
     # A change of half a turn lies as near to the shift on either side.
     turns = 2 * np.pi * np.round(((low + high) / 2 - shift / 2) / (2 * np.pi))
     near, far = np.sort([(low - turns) / shift, (high - turns) / shift], axis=0)

@@ -108,7 +108,7 @@ def direction_stability(session: Session, parameters: DirectionStabilityParamete
         "landmarks": data.landmark_array,
     }
     summary = (
-        f"{table.p_value.notna().sum()} of {len(table)} {data.responses.noun} are tuned in two or more bins from "
+        f"{table.p_value.count()} of {len(table)} {data.responses.noun} are tuned in two or more bins from "
         f"{data.time[span[0]]:.2f} to {data.time[span[-1]]:.2f} s, in {len(data.trials)} trials.\n"
         f"{table.stable.sum()} of them keep their preferred direction by the dissertation's test, and "
         f"{table.stable_resampled.sum()} by the calibrated one."
@@ -132,7 +132,7 @@ def _verdicts(
     parameters: DirectionStabilityParameters,
     rng: np.random.Generator,
 ) -> tuple[dict[str, Array], dict[str, Array]]:
-    """The verdicts' columns over `span` and over the sliding `windows`, each with shape (window, response)."""
+    """The verdicts' columns over `span` and the sliding `windows`, each with shape (window, response)."""
     whole, sliding = (Verdict.untested((count, len(data.responses))) for count in (1, len(windows)))
     fitting = tuned & (tuning.r2 >= parameters.min_r2)
     for row, test in stability_tests(
@@ -150,7 +150,7 @@ def _confidence_angles(
     weights = bootstrap_weights(len(data.rates), parameters.resamples, rng)
     angles = np.empty(tuning.depth.shape)
     step = max(_BOOTSTRAP_VALUES // (parameters.resamples * len(angles)), 1)
-    for first in range(0, angles.shape[1], step):
+    for first in range(0, len(data.responses), step):
         part = slice(first, first + step)
         samples = weighted_coefficients(data.directions, data.rates[..., part], weights)[..., 1:]
         angles[:, part] = quantile(angle_between(samples, tuning.vector[:, part]), parameters.confidence)

@@ -1,4 +1,4 @@
-"""The control of 16 kinematic models: do more terms explain a turning direction away? (Suway 2019, Fig. 2.11).
+"""16 kinematic models: do more terms explain a turning direction away? (Suway 2019, Fig. 2.11).
 
 Every fit is solved from each bin's sums of products, so the trials are read once for all of the models.
 """
@@ -46,12 +46,12 @@ class _Sums(NamedTuple):
     mixed: Floats
     """Of terms with the rate, on one more axis."""
     rate: Floats
-    count: Floats
+    trials: Floats
 
     def of(self, columns: Ints, bins: Bools) -> "_Sums":
         """Some of the terms, with nothing in the other bins."""
         terms = self.terms[..., columns[:, None], columns] * bins[..., None, None]
-        return _Sums(terms, self.mixed[..., columns] * bins[..., None], self.rate * bins, self.count * bins)
+        return _Sums(terms, self.mixed[..., columns] * bins[..., None], self.rate * bins, self.trials * bins)
 
 
 def kinematic_terms(session: Session, data: ReachRates, parameters: ReachParameters, lag: float) -> Terms:
@@ -82,7 +82,7 @@ def kinematic_terms(session: Session, data: ReachRates, parameters: ReachParamet
 
 
 def fit_models(data: ReachRates, terms: Terms, span: Ints, tuned: Bools, alpha: float) -> pd.DataFrame:
-    """A row per model and response. Directions may turn in the `tuned` (bin, response) while the hand moves."""
+    """A row per model and response. Directions may turn where `tuned` (bin, response) and moving."""
     sums = _sums(terms.values[:, span], data.rates[:, span], data.seen)
     turning = (tuned & terms.moving[:, None])[span].T
     bins, letters, tables = turning.sum(axis=1), np.array(list(terms.letters)), []
@@ -93,7 +93,7 @@ def fit_models(data: ReachRates, terms: Terms, span: Ints, tuned: Bools, alpha: 
         chosen = sums.of(columns, turning)
         vectors, free = _per_bin(chosen, size)
         with np.errstate(invalid="ignore", divide="ignore"):
-            statistic = chosen.count.sum(axis=1) * np.log(ratio(_one_direction(chosen, size, vectors), free))
+            statistic = chosen.trials.sum(axis=1) * np.log(ratio(_one_direction(chosen, size, vectors), free))
         p_value = np.where(bins >= 2, chdtrc((size - 1) * np.maximum(bins - 1, 1), statistic.clip(0)), np.nan)
         deviation = observed_mean(angle_between(vectors, fixed_vector[:, None]), axis=1)
         reason = np.where(np.isnan(p_value), "the terms do not vary independently", "")
@@ -121,7 +121,7 @@ def _sums(values: Floats, rates: Floats, seen: Bools) -> _Sums:
             rows = trials & np.isfinite(values[:, index]).all(axis=1)
             x, y = values[rows, index], rates[:, index][np.ix_(rows, responses)]
             sums.terms[responses, index], sums.mixed[responses, index] = x.T @ x, y.T @ x
-            sums.rate[responses, index], sums.count[responses, index] = (y * y).sum(axis=0), rows.sum()
+            sums.rate[responses, index], sums.trials[responses, index] = (y * y).sum(axis=0), rows.sum()
     return sums
 
 
@@ -139,8 +139,8 @@ def _static(sums: _Sums, size: int) -> tuple[Floats, Floats]:
 
 
 def _per_bin(sums: _Sums, size: int) -> tuple[Floats, Floats]:
-    """Each bin's own coefficients of the last `size` terms, the others being shared, and the squared error."""
-    used = (sums.count > 0)[..., None, None]
+    """Each bin's own coefficients of the last `size` terms, the rest being shared, and the squared error."""
+    used = (sums.trials > 0)[..., None, None]
     own = inverses(np.where(used, np.nan_to_num(sums.terms[..., -size:, -size:]), np.eye(size)))
     link, mixed = sums.terms[..., :-size, -size:], sums.mixed[..., -size:, None]
     products = (sums.terms[..., :-size, :-size] - link @ own @ np.swapaxes(link, 2, 3)).sum(axis=1)

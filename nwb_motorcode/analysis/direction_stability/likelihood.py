@@ -1,6 +1,6 @@
 """The likelihood-ratio test of one fixed preferred direction (Suway 2019, Eqs. 2.3 to 2.5).
 
-Forcing a bin's cosine on to a direction adds to its sum of squares the squared distance of its whitened vector
+Forcing a bin's cosine on to a direction adds to its error the squared distance of its whitened vector
 from that direction. So the test needs the bins' fits alone, and a resample needs one matrix product.
 Vectors here have the shape (axis, bin, ...).
 """
@@ -72,7 +72,7 @@ def _normalized(vectors: Floats) -> Floats:
 def _fixed_direction(
     vectors: Floats, residual: Floats, floor: Floats, direction: Floats, steps: int
 ) -> tuple[Floats, Floats, Floats]:
-    """Climb the restricted likelihood from `direction`. Depths stay above `floor`, which is 0 or -inf per bin.
+    """Climb the restricted likelihood from `direction`. Depths stay above `floor`, 0 or -inf per bin.
 
     Returns the direction, the depths along it, and the sum over bins of the log ratio of the sums of squares.
     """
@@ -145,8 +145,8 @@ def stability_tests(
 ) -> Iterator[tuple[int, StabilityTest]]:
     """The test of each response in `rows`.
 
-    A resample flips the sign of whole trials' deviations from their target's mean (a wild bootstrap). That keeps
-    the correlation between bins and each target's own variance.
+    A resample flips the sign of whole trials' deviations from their target's mean (a wild bootstrap).
+    That keeps the correlation between bins and each target's own variance.
     """
     signs = rng.choice(np.array([-1, 1], dtype=np.float32), (len(data.rates), resamples))
     for row in rows:
@@ -172,4 +172,4 @@ def _deviations(errors: Floats, labels: Ints) -> Floats:
     around_mean = (errors - (members @ errors)[labels] / repeats) * np.sqrt(
         repeats / np.maximum(repeats - 1, 1)
     )
-    return np.where(repeats > 1, around_mean, errors)
+    return np.asarray(np.where(repeats > 1, around_mean, errors))

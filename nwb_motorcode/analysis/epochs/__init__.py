@@ -41,7 +41,8 @@ def epochs(session: Session, parameters: EpochParameters) -> Result:
     }
     summary = (
         f"Epochs peak at {', '.join(f'{1000 * time:.0f}' for time in table.time)} ms, and explain "
-        f"{table.variance_explained.sum():.0%} of the variance of {active} {noun} in {len(data.trials)} trials."
+        f"{table.variance_explained.sum():.0%} of the variance of {active} {noun} "
+        f"in {len(data.trials)} trials."
     )
     return Result({"epochs": table}, columns, summary, arrays, tuple(notes))
 

@@ -1,4 +1,4 @@
-"""Epochs as factors of the bins, to which every response and target gives an observation (Suway 2019, 3.2.6)."""
+"""Epochs as factors of the bins, with an observation per response and target (Suway 2019, 3.2.6)."""
 
 from dataclasses import dataclass
 
@@ -90,8 +90,8 @@ def segment(data: ReachRates, means: list[Floats], parameters: EpochParameters) 
     observations, bins = len(changes) * (len(data.targets) - 1), len(data.time)
     if min(observations, bins) <= 2 * parameters.factors:
         raise InputError(
-            f"{data.responses.session_name} has {len(changes)} active {data.responses.noun} and {bins} bins, which "
-            f"are too few for {parameters.factors} epochs. Lower `factors`, or check the selection."
+            f"{data.responses.session_name} has {len(changes)} active {data.responses.noun} and {bins} "
+            f"bins, too few for {parameters.factors} epochs. Lower `factors`, or check the selection."
         )
     products = np.swapaxes(changes, 1, 2) @ changes
     correlations = _correlations(products.sum(axis=0))

@@ -92,8 +92,8 @@ def state_decode(session: Session, parameters: StateDecodeParameters) -> Result:
         summary = f"None of the {data.responses.noun} has a tuning component, so nothing was decoded."
     if np.isfinite(accuracy).any():
         summary += (
-            f"\nThe current component of {np.isfinite(accuracy).sum()} {data.responses.noun} is recognised in "
-            f"{np.nanmean(accuracy):.0%} of bins, against {np.nanmean(chance):.0%} with shuffled labels."
+            f"\nThe current component of {np.isfinite(accuracy).sum()} {data.responses.noun} is recognised "
+            f"in {np.nanmean(accuracy):.0%} of bins, against {np.nanmean(chance):.0%} with shuffled labels."
         )
     tables = {"decoders": decoders, "comparisons": comparisons, "recognition": recognition}
     return Result(tables, data.responses.id_column | _COLUMNS, summary, arrays, tuple(notes))
@@ -106,7 +106,7 @@ def _scores(
     decoders, comparisons = [], []
     first, second = np.array(list(combinations(range(len(DECODERS)), 2))).T
     for period, bins in periods.items():
-        scores = {"period": period, "decoder": DECODERS}
+        scores: dict[str, object] = {"period": period, "decoder": DECODERS}
         pairs = {
             "period": period,
             "decoder": np.array(DECODERS)[second],

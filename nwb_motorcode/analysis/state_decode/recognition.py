@@ -1,4 +1,4 @@
-"""Recognising a response's current component from the population, by linear discriminants (Suway 2019, 2.3.6)."""
+"""Recognising a response's current component from the population, by LDA (Suway 2019, 2.3.6)."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ _RIDGE = 1e-9
 class Discriminants:
     """Classifiers whose classes are sets of bins. They share one pass over the training rates.
 
-    Rates have the shape (trial, bin, response) and must not have had each bin's own mean taken out: that would
+    Rates have the shape (trial, bin, response) and keep each bin's own mean: taking it out would
     remove all that tells the bins apart.
     """
 

@@ -33,7 +33,7 @@ class HeldOut(NamedTuple):
 
 def initial_vectors(tuning: BinTuning, tuned: Bools, size: int) -> Floats:
     """Each response's tuning in its first `size` tuned bins in a row, or else from its first tuned bin."""
-    runs = sliding_window_view(tuned, size, axis=0).all(axis=-1)
+    runs = np.asarray(sliding_window_view(tuned, size, axis=0).all(axis=-1))
     first = np.where(runs.any(axis=0), runs.argmax(axis=0), np.minimum(tuned.argmax(axis=0), len(runs) - 1))
     return np.asarray(tuning.vector[first + np.arange(size)[:, None], np.arange(len(first))].mean(axis=0))
 
@@ -41,7 +41,7 @@ def initial_vectors(tuning: BinTuning, tuned: Bools, size: int) -> Floats:
 def decode_held_out(
     training: ReachRates, rates: Floats, parameters: ComponentParameters, rng: np.random.Generator
 ) -> HeldOut:
-    """Fit everything to `training`, the number of components and the normalisation too, and decode `rates`."""
+    """Fit everything to `training`, component counts and normalisation too, and decode `rates`."""
     tuning, scale = bin_tuning(training), value_range(training.rates)
     components, _ = fit_components(training, tuning, parameters, rng)
     votes = (rates - tuning.center) / scale * (components.count > 0)

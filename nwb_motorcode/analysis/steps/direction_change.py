@@ -1,4 +1,4 @@
-"""The change from one preferred direction to another, with its bootstrap tests (Suway 2019, Fig. 2.12 and 3.2.5)."""
+"""A change of preferred direction, with its bootstrap tests (Suway 2019, Fig. 2.12 and 3.2.5)."""
 
 from typing import NamedTuple
 
@@ -7,7 +7,7 @@ import numpy as np
 from nwb_motorcode.analysis.steps.directions import angle_between, unit_vectors
 from nwb_motorcode.analysis.steps.normalize import observed_mean
 from nwb_motorcode.analysis.steps.resampling import interval, quantile, resampled_p_value
-from nwb_motorcode.arrays import Floats
+from nwb_motorcode.arrays import Bools, Floats
 
 
 class DirectionChange(NamedTuple):
@@ -49,12 +49,14 @@ def direction_change(
     """
     change = turn(first, second)
     null = turn(first_samples, rotated(second_samples, second, first))
-    missing = np.where(np.isnan(null), np.nan, 0.0)
-    if first.shape[-1] == 2:
-        changes = change + null  # Unlike the samples' own angles, these do not wrap round at half a turn.
-        tail = np.minimum(2 * observed_mean((changes * change <= 0) + missing), 1)
-    else:
-        changes, tail = turn(first_samples, second_samples) + missing, np.full(change.shape, np.nan)
-    overlap = observed_mean((np.abs(changes) <= quantile(np.abs(null), 0.95)) + missing)
+    planar = first.shape[-1] == 2
+    # Unlike the samples' own signed angles, the first of these do not wrap round at half a turn.
+    changes = change + null if planar else turn(first_samples, second_samples) + 0 * null
+
+    def share(chosen: Bools) -> Floats:
+        return observed_mean(np.where(np.isnan(null), np.nan, chosen))
+
+    tail = np.minimum(2 * share(changes * change <= 0), 1) if planar else np.full(change.shape, np.nan)
+    overlap = share(np.abs(changes) <= quantile(np.abs(null), 0.95))
     resampled = resampled_p_value(np.abs(change), np.abs(null))
     return DirectionChange(change, *interval(changes, confidence), tail, overlap, resampled)

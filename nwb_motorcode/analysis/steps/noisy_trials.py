@@ -39,7 +39,7 @@ def noisy_trials(rates: Floats, targets: Ints, notes: list[str]) -> Bools:
     noisy: Bools = (judges >= _FEWEST_RESPONSES) & (unusual > MOST_UNUSUAL * judges)
     if noisy.mean() > _MOST_DROPPED:
         notes.append(
-            f"The rule for noisy trials would drop {noisy.sum()} of {len(noisy)}, which points to weak tuning "
+            f"The rule for noisy trials would drop {noisy.sum()} of {len(noisy)}, a sign of weak tuning "
             "and not to artifacts. All were kept."
         )
         return np.zeros(len(noisy), dtype=bool)

@@ -28,7 +28,7 @@ def pattern_correlation(first: Floats, second: Floats) -> Floats:
 
 
 def local_peaks(values: Floats) -> Bools:
-    """Along the first axis, where a value is above the one before and not below the next. An end is no peak."""
+    """Along the first axis, the values above the one before and not below the next. Ends are no peaks."""
     peaks = np.zeros(values.shape, dtype=bool)
     peaks[1:-1] = (values[1:-1] > values[:-2]) & (values[1:-1] >= values[2:])
     return peaks

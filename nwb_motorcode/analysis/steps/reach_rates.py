@@ -117,8 +117,8 @@ class ReachRates:
         rows = np.flatnonzero((self.time >= start - 1e-9) & (self.time <= stop + 1e-9))
         if len(rows) < 2:
             raise InputError(
-                f"{self.responses.session_name}: {start:g} to {stop:g} s holds fewer than two of the bins, which "
-                f"run from {self.time[0]:.2f} to {self.time[-1]:.2f} s. Change `window`, `before` or `after`."
+                f"{self.responses.session_name}: {start:g} to {stop:g} s holds under two of the bins "
+                f"from {self.time[0]:.2f} to {self.time[-1]:.2f} s. Change `window`, `before` or `after`."
             )
         return rows
 
@@ -172,8 +172,8 @@ class ReachRates:
         whole = np.logical_and.accumulate(self.seen[:, order], axis=1)
         count = 1 + int(np.argmax(whole.sum(axis=0) * (1 + np.arange(len(order)))))
         notes.append(
-            f"Decoding uses {count} of {len(order)} {self.responses.noun} in the {whole[:, count - 1].sum()} of "
-            f"{len(whole)} trials in which they were all observed."
+            f"Decoding uses {count} of {len(order)} {self.responses.noun} in the "
+            f"{whole[:, count - 1].sum()} of {len(whole)} trials in which they were all observed."
         )
         return self.of_trials(whole[:, count - 1]).of_responses(np.sort(order[:count]))
 
@@ -200,9 +200,9 @@ def reach_rates(
     bins, rates = _observed_span(bins, smoothed_rates(responses, bins, parameters), notes)
     _check_length(session, bins)
 
-    seen = np.isfinite(rates).all(axis=1)
+    seen = np.asarray(np.isfinite(rates).all(axis=1))
     np.swapaxes(rates, 1, 2)[~seen] = np.nan
-    kept = seen.any(axis=1)
+    kept = np.asarray(seen.any(axis=1))
     reaches.keep(kept, f"no {responses.noun} were observed throughout their reach")
     labels, targets = reaches.targets()
     axes = _target_axes(session, targets)

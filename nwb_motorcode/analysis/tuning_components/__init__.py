@@ -35,7 +35,12 @@ def tuning_components(session: Session, parameters: TuningComponentsParameters) 
     components, errors = fit_components(data, tuning, parameters, rng)
     each = component_table(data, tuning, components, parameters, parameters.alpha, rng)
     changes = change_table(data, components, parameters, rng)
-    mixtures = time_mixtures(each.time[each.stable].to_numpy(), data.bins.width / 2, rng)
+    mixtures = time_mixtures(each.time[each.stable & ~each.at_edge].to_numpy(), data.bins.width / 2, rng)
+    if each.at_edge.any():
+        notes.append(
+            f"{each.at_edge.sum()} components peak at an end of the bins, as tonic holding activity does. "
+            "They are marked `at_edge`, and their times were not clustered."
+        )
     if mixtures.empty:
         notes.append(f"Component times were not clustered: that takes {TIMES_PER_CLUSTER} stable components.")
     courses, shares = principal_courses(tuning)
@@ -104,6 +109,7 @@ def _columns(rate: str) -> dict[str, Column]:
         "width": Column("The Gaussian's SD. A component's includes the smoothing.", "seconds"),
         "amplitude": Column("The modulation depth at the peak, after smoothing.", rate),
         "r2": Column("Of a cosine through the targets' mean rates in the 100 ms around the peak."),
+        "at_edge": Column("Whether the peak ran into the first or last bin, so that its time is unknown."),
         "direction_change": Column(
             "From the component before: signed in a plane, unsigned in space.", "radians"
         ),

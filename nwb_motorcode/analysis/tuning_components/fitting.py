@@ -8,12 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 from pydantic import Field
-from scipy.special import chdtrc
 
 from nwb_motorcode.analysis.steps import parameters as shared
 from nwb_motorcode.analysis.steps.bin_tuning import BinTuning, GateAlpha, bin_tuning
-from nwb_motorcode.analysis.steps.directions import angle_between, unit_vectors
-from nwb_motorcode.analysis.steps.normalize import observed_mean, ratio
+from nwb_motorcode.analysis.steps.directions import unit_vectors
+from nwb_motorcode.analysis.steps.normalize import observed_mean
 from nwb_motorcode.analysis.steps.patterns import local_peaks
 from nwb_motorcode.analysis.steps.reach_rates import ReachParameters, ReachRates
 from nwb_motorcode.analysis.steps.resampling import trial_folds
@@ -21,15 +20,11 @@ from nwb_motorcode.analysis.tuning_components.gaussians import Gaussians, fit_ga
 from nwb_motorcode.arrays import Bools, Floats, Ints
 
 _FIRST_WIDTH = 0.06
-_WORTH_TRYING = 0.05
-_LEAST_TURN = np.radians(45)
 
 
 class ComponentParameters(ReachParameters):
     max_components: int = Field(default=3, ge=1, le=6)
     """The most components that one unit may have."""
-    split_peaks: bool = True
-    """Also look for components over 45 degrees apart under one peak of depth. The dissertation does not."""
     gate_alpha: GateAlpha = 0.001
     folds: shared.Folds = 5
     resamples: shared.Resamples = 1000
@@ -38,7 +33,7 @@ class ComponentParameters(ReachParameters):
 
 @dataclass(frozen=True, eq=False)
 class Components:
-    """Each response's first `count` Gaussians are its components, in order of time. The rest have no height."""
+    """Each response's first `count` Gaussians are its components, in order. The rest have no height."""
 
     count: Ints
     curves: Gaussians
@@ -65,44 +60,32 @@ class Components:
             (np.logical_or.accumulate(overtaken, axis=1) & self.present[:, None, 1:]).sum(axis=-1)
         )
 
-    def replaced(self, rows: Ints, curves: Gaussians, accepted: Bools) -> "Components":
-        """With other components for the `accepted` ones of some responses."""
-        count, size = self.count.copy(), curves.time.shape[1]
-        own = Gaussians(*(field.copy() for field in self.curves))
-        count[rows[accepted]] = size
+    def replaced(self, rows: Ints, curves: Gaussians) -> "Components":
+        """With more components for some responses."""
+        count, own = self.count.copy(), Gaussians(*(field.copy() for field in self.curves))
+        count[rows] = size = curves.time.shape[1]
         for field, values in zip(own, curves, strict=True):
-            field[rows[accepted], :size] = values[accepted]
+            field[rows, :size] = values
         return Components(count, own)
 
 
 def candidates(data: ReachRates, tuning: BinTuning, parameters: ComponentParameters) -> list[Components]:
     """The fits with at most 0, 1, 2 ... components. Each takes one tuned peak of the modulation depth."""
-    time, tuned = data.time, tuning.cosine_p_value < parameters.gate_alpha
-    peaks = local_peaks(tuning.depth) & tuned
+    peaks = local_peaks(tuning.depth) & (tuning.cosine_p_value < parameters.gate_alpha)
     shape = peaks.shape[1], parameters.max_components
     none = Gaussians(np.zeros(shape), np.ones(shape), np.zeros((*shape, tuning.vector.shape[-1])))
     found = [Components(np.zeros(shape[0], dtype=int), none)]
-
-    def refined(rows: Ints, start: Gaussians) -> Gaussians:
-        root, wanted = tuning.design_root[rows], np.swapaxes(tuning.whitened, 0, 1)[rows]
-        fit = fit_gaussians(time, wanted, start._replace(height=start.height @ root))
-        return fit._replace(height=fit.height @ np.linalg.inv(root))
-
     for count in range(1, parameters.max_components + 1):
         rows = np.flatnonzero(peaks.sum(axis=0) >= count)
-        fit = refined(rows, _two_step_start(time, tuning, peaks, rows, count))
-        model = found[-1].replaced(rows, fit, np.ones(len(rows), dtype=bool))
-        if parameters.split_peaks and count > 1:
-            rows, start = _split_start(time, tuning, tuned, model, count - 1)
-            fit = refined(rows, start)
-            turns = angle_between(fit.height[:, :-1], fit.height[:, 1:])
-            model = model.replaced(rows, fit, (turns > _LEAST_TURN).all(axis=1))
-        found.append(model)
+        start, root = _two_step_start(data.time, tuning, peaks, rows, count), tuning.design_root[rows]
+        wanted = np.swapaxes(tuning.whitened, 0, 1)[rows]
+        fit = fit_gaussians(data.time, wanted, start._replace(height=start.height @ root))
+        found.append(found[-1].replaced(rows, fit._replace(height=fit.height @ np.linalg.inv(root))))
     return found
 
 
 def _two_step_start(time: Floats, tuning: BinTuning, peaks: Bools, rows: Ints, count: int) -> Gaussians:
-    """Gaussians fitted to the depth from its highest peaks, each with the direction within an SD of its own."""
+    """Gaussians fitted to the depth from its highest peaks, each with the direction within its SD."""
     depths = tuning.depth.T[rows]
     at = np.argsort(-depths * peaks.T[rows], axis=1, kind="stable")[:, :count]
     start = Gaussians(
@@ -112,24 +95,6 @@ def _two_step_start(time: Floats, tuning: BinTuning, peaks: Bools, rows: Ints, c
     inside = np.abs(time - start.time[..., None]) <= start.width[..., None]
     directions = np.nan_to_num(unit_vectors(inside @ np.swapaxes(tuning.vector, 0, 1)[rows]))
     return start._replace(height=np.abs(start.height) * directions)
-
-
-def _split_start(
-    time: Floats, tuning: BinTuning, tuned: Bools, model: Components, count: int
-) -> tuple[Ints, Gaussians]:
-    """The responses whose `count` components miss a tuned bin badly, and a start with one more in that bin."""
-    missed = np.swapaxes(tuning.vector, 0, 1) - model.curves.at(time)
-    misfit = (
-        np.nan_to_num(ratio(((missed @ tuning.design_root) ** 2).sum(axis=-1).T, tuning.residual)) * tuned
-    )
-    worst = chdtrc(missed.shape[-1], tuning.trials * misfit.max(axis=0))
-    rows = np.flatnonzero((model.count == count) & (worst < _WORTH_TRYING))
-    at, own = misfit.argmax(axis=0)[rows], model.curves.take(rows)
-    return rows, Gaussians(
-        np.column_stack([own.time[:, :count], time[at]]),
-        np.full((len(rows), count + 1), _FIRST_WIDTH),
-        np.concatenate([own.height[:, :count], missed[rows, at, None]], axis=1),
-    )
 
 
 def held_out_errors(data: ReachRates, parameters: ComponentParameters, rng: np.random.Generator) -> Floats:

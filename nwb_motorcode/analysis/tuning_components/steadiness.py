@@ -44,6 +44,7 @@ def component_table(
             "r2": fit_cosine(data.targets, tuning.means[:, windows.T, rows].mean(axis=1)).linear.r2,
             "direction_deviation": np.where(verdict.bins >= 2, deviation, np.nan),
             **verdict.columns(alpha),
+            "at_edge": np.isin(curves.time[present], data.time[[0, -1]]),
             "reason": np.where(verdict.bins >= 2, "", UNTUNED),
         }
     )

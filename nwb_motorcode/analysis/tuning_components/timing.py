@@ -15,7 +15,7 @@ TIMES_PER_CLUSTER = 5
 def principal_courses(tuning: BinTuning) -> tuple[Floats, Floats]:
     """The first eigenvectors of the covariance of bins over targets (Suway 2019, 2.4.3).
 
-    Returns them as (response, order, bin), each with its largest value positive, and their shares of variance.
+    Returns them as (response, order, bin), with the largest value positive, and their shares of variance.
     """
     changes = np.nan_to_num(tuning.means - tuning.center)
     _, singular, courses = np.linalg.svd(np.moveaxis(changes, -1, 0), full_matrices=False)

@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from nwb_motorcode.analysis.result import Result
+from nwb_motorcode.arrays import Floats
 from nwb_motorcode.reporting import reach_panels as shared
 from nwb_motorcode.reporting import style
 
@@ -28,8 +29,9 @@ def draw(result: Result) -> Figure:
             1000 * epochs.time, epochs.velocity_share, "s-", color=style.RED, label="Velocity model"
         )
     style.label(panels[1], shared.TIME, "Share, or factor loading", "By epoch")
-    style.legend(panels[1], frameon=True, loc="best")
-    tuned = table.r2_first >= result.parameters["min_r2"]
+    panels[1].set_ylim(top=1.25)
+    style.legend(panels[1], loc="upper center", ncols=2)
+    tuned = np.fmax(table.r2_first, table.r2_second) >= result.parameters["min_r2"]
     _by_epoch(
         panels[2],
         result,
@@ -73,7 +75,7 @@ def _directions(axes: Axes, result: Result) -> None:
     style.legend(axes, loc="upper left")
 
 
-def _by_epoch(axes: Axes, result: Result, values: np.ndarray, name: str, title: str) -> None:
+def _by_epoch(axes: Axes, result: Result, values: Floats, name: str, title: str) -> None:
     epochs = result.table.epoch.to_numpy()
     axes.scatter(epochs + np.linspace(-0.25, 0.25, len(epochs)), values, s=8, color=style.BLUE)
     axes.axhline(0, color=style.GRAY, linewidth=0.6)

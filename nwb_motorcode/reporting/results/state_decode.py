@@ -10,7 +10,7 @@ from nwb_motorcode.reporting import style
 
 
 def draw(result: Result) -> Figure:
-    """Each decoder's trajectories, and below them the errors, the lengths and the recognition of components."""
+    """Each decoder's trajectories, and then the errors, the lengths and the recognition of components."""
     figure, panels = style.new_figure(
         "Population vectors of held-out trials, by source of preferred directions", 2, 4
     )

@@ -71,12 +71,13 @@ def _example(panels: list[Axes], result: Result, name: object) -> None:
 def _times(axes: Axes, result: Result) -> None:
     components, mixtures = result.tables["components"], result.tables["mixtures"]
     time = result.arrays["modulation_depth"].time.values
+    clustered = components.time[components.stable & ~components.at_edge]
     edges = np.linspace(time[0], time[-1], 26)
     style.histogram(axes, 1000 * components.time, 1000 * edges, color=style.GRAY, label="Others")
-    style.histogram(axes, 1000 * components.time[components.stable], 1000 * edges, label="Stable")
+    style.histogram(axes, 1000 * clustered, 1000 * edges, label="Stable")
     best, fine = mixtures[mixtures.best], np.linspace(time[0], time[-1], 200)
     density = _gaussians(fine, best) @ (best.weight / best.width / np.sqrt(2 * np.pi)).to_numpy()
-    axes.plot(1000 * fine, density * components.stable.sum() * (edges[1] - edges[0]), color=style.RED)
+    axes.plot(1000 * fine, density * len(clustered) * (edges[1] - edges[0]), color=style.RED)
     shared.label_time(axes, result, "Components", "Times of the peaks")
     style.legend(axes)
 
