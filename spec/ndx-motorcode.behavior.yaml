@@ -176,7 +176,7 @@ groups:
   - {name: reference, dtype: text, doc: The source that it was aligned to.}
   - name: method
     dtype: text
-    doc: '`pulses`, `trial_starts`, `trial_numbers`, `signal`, `offset` or `header_time`.'
+    doc: '`pulses`, `trial_starts`, `trial_numbers`, `signal`, `offset`, `ptp_clock` or `header_time`.'
   - {name: offset, dtype: float64, doc: 'Session time minus source time, at the first pair.'}
   - name: drift_in_ppm
     dtype: float64

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 
@@ -52,6 +54,38 @@ def test_samples_around_an_unmarked_pause_are_left_out_rather_than_guessed(pause
     assert np.nanmax(np.abs(errors)) < 1e-4
     assert 0 < np.isnan(errors).sum() < 80
     assert "jumps" in found.summary
+
+
+@pytest.mark.parametrize("end", ["first", "last"])
+def test_a_pause_near_either_end_never_misplaces_samples_in_silence(end):
+    warned = 0
+    for seed in range(25):
+        rng = np.random.default_rng(seed)
+        pulses, pause = uneven(rng, 40), rng.uniform(0.05, 3)
+        at = rng.uniform(0.2, 4) if end == "first" else 40 - pause - rng.uniform(0.2, 4)
+        own, times = (time[(time < at) | (time > at + pause)] for time in (pulses, np.arange(0, 40, 0.05)))
+
+        def clock(time, at=at, pause=pause):
+            return slow(time - pause * (time > at))
+
+        errors, found = errors_after(pulses, clock(own), clock, times, tolerance="20 ms")
+        if wrong := np.count_nonzero(np.abs(errors) > 0.02):
+            doubted = re.search(rf"enclose its.* {end} ([\d.]+) s", found.summary)
+            assert float(doubted[1]) + 0.1 >= 0.05 * wrong
+            warned += "Warning" in found.summary
+    assert warned
+
+
+def test_a_chance_pair_after_a_pause_does_not_vouch_for_the_samples_before_it():
+    pulses = np.append(uneven(np.random.default_rng(0), 30), [30.4, 31.0, 31.9, 32.5, 33.1, 33.4])
+    times = np.arange(0, 33.5, 0.05)
+    own, times = (time[(time < 30.5) | (time > 30.8)] for time in (pulses, times))
+
+    def clock(time):  # The last pulse lands on the reference's last but one.
+        return time - 0.3 * (time > 30.5)
+
+    errors, _ = errors_after(pulses, clock(own), clock, times)
+    assert np.nanmax(np.abs(errors)) < 1e-4
 
 
 @pytest.mark.parametrize("count", [3, 5, 40, 2000])

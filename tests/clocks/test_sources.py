@@ -7,7 +7,7 @@ from scipy.interpolate import CubicSpline
 from nwb_motorcode.conversion.clocks import Sync, align
 from nwb_motorcode.errors import InputError
 from nwb_motorcode.readers.model import SpikeTrain
-from tests.clock_rigs import PULSES, aligned, analog, device, events, uneven
+from tests.clock_rigs import PULSES, aligned, analog, device, events, trials, uneven
 
 SHARED = {"method": "signal", "reference": {"channel": "line"}, "source": {"channel": 1}}
 
@@ -66,3 +66,23 @@ def test_only_a_second_recorder_of_the_same_format_is_placed_by_its_header():
     assert "header time" in sources["b"].notes[0]
     with pytest.raises(InputError, match="Give it a `sync` entry"):
         align({"a": first, "b": device("b", format="kinarm", **later)}, {}, "a")
+
+
+def test_recorders_of_different_days_are_not_made_one_session():
+    days = {name: datetime(2020, 1, day, 9) for name, day in (("a", 1), ("b", 3))}
+    sources = {name: device(name, format="plx", events=events([1.0]), started=days[name]) for name in days}
+    with pytest.raises(InputError, match=r"2020-01-01 .* 2020-01-03, over a day apart"):
+        align(sources, {}, "a")
+
+
+@pytest.mark.parametrize("paused", [slice(0, 1), slice(-2, None)])
+def test_numbered_trials_that_a_pause_parts_from_the_rest_are_refused(paused):
+    starts = np.arange(20) * 10.0
+    marks = starts + 100
+    marks[paused] += 3 if paused.start else -3
+    reference = device("neural", events=events(marks, np.arange(20)))
+    source = device("arm", trials=trials(starts, 2, trial_number=np.arange(20)))
+    with pytest.raises(InputError, match=r"(?s)residuals reach 3e\+03 ms.*each_trial"):
+        aligned(reference, source, method="trial_numbers", reference={})
+    moved, _ = aligned(reference, source, method="trial_numbers", reference={}, each_trial=True)
+    assert moved.trials.columns["start_time"] == pytest.approx(marks)

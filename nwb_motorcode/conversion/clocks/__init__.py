@@ -19,8 +19,9 @@ from nwb_motorcode.readers.model import Source
 
 __all__ = ["Alignment", "Sync", "align"]
 
-_FAR_BEYOND = 30.0
-"""Seconds of data past the outermost marks that are worth a note."""
+_SAME_PTP_CLOCK = 60.0
+"""Seconds by which two recorders' PTP timestamps may disagree with their dates, and be of one clock."""
+_SAME_DAY = 86400.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +31,7 @@ class Alignment:
     source: str
     reference: str
     method: str
-    """One of `Sync.method`, or ``header_time``."""
+    """One of `Sync.method`, ``ptp_clock`` or ``header_time``."""
     offset: float
     """Reference time minus source time, at the first pair."""
     drift_ppm: float
@@ -72,13 +73,16 @@ def align(
             raise InputError(
                 f"`sync.{name}.to` never leads to `{reference}`. Align one of these sources to it."
             )
-        if name not in sync:
+        method: str = sync[name].method if name in sync else "header_time"
+        if name not in sync and (offset := _ptp_offset(source, placed[target])) is not None:
+            method, match = "ptp_clock", _shifted(matches[target], offset)
+        elif name not in sync:
             match = _by_header(source, replace(placed[target], name=target))
         elif (rule := sync[name]).method == "offset":
             match = _shifted(matches[target], rule.offset or 0.0)
         else:
             match = _by_marks(source, replace(placed[target], name=target), rule)
-        alignments.append(_record(source, target, sync.get(name), match))
+        alignments.append(_record(source, target, method, match))
         source = replace(
             source, started=sources[reference].started, notes=(*source.notes, alignments[-1].summary)
         )
@@ -105,6 +109,16 @@ def _recorded(source: Source) -> Floats:
     return np.array([(stretch.start, stretch.stop) for stretch in source.signals[0].stretches])
 
 
+def _ptp_offset(source: Source, reference: Source) -> float | None:
+    """The exact offset between two recorders on one PTP clock."""
+    own, other = (each.device.details.get("ptp_origin") for each in (source, reference))
+    if own is None or other is None:
+        return None
+    offset, one, two = float(own - other) / 1e9, source.started, reference.started
+    dated = (one - two).total_seconds() if one and two and one.tzinfo == two.tzinfo else np.inf
+    return offset if own == other or abs(offset - dated) < _SAME_PTP_CLOCK else None
+
+
 def _by_header(source: Source, reference: Source) -> Match:
     one, other = source.started, reference.started
     if (
@@ -120,6 +134,12 @@ def _by_header(source: Source, reference: Source) -> Match:
         raise InputError(
             f"`{source.name}` is on another clock than `{reference.name}`, and nothing relates them.\n"
             f"Give it a `sync` entry in a recipe, which `motorcode init` drafts. {mend}"
+        )
+    if abs((one - other).total_seconds()) > _SAME_DAY:
+        names = [each.files[0].name if each.files else f"`{each.name}`" for each in (reference, source)]
+        raise InputError(
+            f"{names[0]} is dated {other:%Y-%m-%d} and {names[1]} {one:%Y-%m-%d}, over a day apart.\n"
+            "Convert each day on its own, or give a recipe whose `sync` relates them."
         )
     note = "Header times can be off by a second or more, and drift is not corrected. `sync` can do better."
     return Match(TimeMap.shift((one - other).total_seconds()), np.empty(0), np.empty(0), notes=(note,))
@@ -152,7 +172,7 @@ def _by_marks(source: Source, reference: Source, sync: Sync) -> Match:
         )
         own = Seen(own_times, f"of {tried} windows of `{source.name}`")
         other = Seen(times - sync.delay, f"places in `{reference.name}` that match them")
-        return Matcher(own, other, sync, _recorded(source), key).of_pairs(np.indices((len(times), 2))[0])
+        return Matcher(own, other, sync, _recorded(source), key).by_identity(np.indices((len(times), 2))[0])
     other = find_marks(reference, theirs, f"{key}.reference", numbered=sync.method == "trial_numbers")
     other = replace(other, times=other.times - sync.delay)
     if ours and not by_trial:
@@ -164,11 +184,25 @@ def _by_marks(source: Source, reference: Source, sync: Sync) -> Match:
     return match_trials(source, other, sync, spans, key)
 
 
-def _record(source: Source, reference: str, sync: Sync | None, match: Match) -> Alignment:
-    own, method = match.source_times, sync.method if sync else "header_time"
+def _unproven_ends(source: Source, match: Match) -> list[str]:
+    """A note on the data that are kept, though no pairs enclose them."""
+    recorded = _recorded(source)
+    first, last = match.proven or match.source_times[[0, -1]]
+    lengths = {
+        "first": first - max(recorded.min(initial=np.inf), match.map.starts[0]),
+        "last": min(recorded.max(initial=-np.inf), match.map.stops[-1]) - last,
+    }
+    ends = [f"{end} {length:.1f} s" for end, length in lengths.items() if length >= 0.05]
+    return [f"No marks enclose its {' or '.join(ends)}, where a pause would go unseen."] if ends else []
+
+
+def _record(source: Source, reference: str, method: str, match: Match) -> Alignment:
+    own = match.source_times
     residuals = match.reference_times - match.map(own)
     offset = float(match.map(own[:1])[0] - own[0] if len(own) else match.map.offsets[0])
-    how = "the stated offset" if method == "offset" else method.replace("_", " ")
+    how = {"offset": "the stated offset", "ptp_clock": "their PTP clock"}.get(
+        method, method.replace("_", " ")
+    )
     summary = f"`{source.name}` is aligned to `{reference}` by {how}: offset {offset:.6f} s"
     notes = list(match.notes)
     if len(own):
@@ -177,12 +211,7 @@ def _record(source: Source, reference: str, sync: Sync | None, match: Match) -> 
         summary += (
             f", drift {match.drift * 1e6:.1f} ppm, largest residual {np.abs(residuals).max() * 1e3:.3f} ms"
         )
-        recorded = _recorded(source)
-        beyond = max(own[0] - recorded.min(initial=np.inf), recorded.max(initial=-np.inf) - own[-1])
-        if beyond > max(_FAR_BEYOND, np.ptp(own) / 10):
-            notes.append(
-                f"Its data reach {beyond:.0f} s beyond the marks, where drift can add an unseen error."
-            )
+        notes += _unproven_ends(source, match)
     return Alignment(
         source=source.name,
         reference=reference,

@@ -178,7 +178,7 @@ def match_trials(source: Source, other: Seen, sync: Sync, spans: Floats, key: st
     if sync.method == "trial_numbers":
         pairs = _by_number(matcher, _numbers(source, sync, key)[trials])
         if clock is None and not sync.each_trial:
-            return matcher.of_pairs(pairs)
+            return matcher.by_identity(pairs)
         if clock == "header" and _headers_disagree(matcher, pairs):
             raise matcher.refusal(
                 "the files' header times contradict the pairing by number",

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nwb_motorcode.arrays import Floats, Ints
+from nwb_motorcode.arrays import Bools, Floats, Ints
 from nwb_motorcode.conversion.clocks.marks import Seen
 from nwb_motorcode.conversion.clocks.pairing import Ambiguous, Trains, nearest, one_to_one, typical_interval
 from nwb_motorcode.conversion.clocks.settings import Sync
@@ -34,6 +34,8 @@ class Match:
     whole_trials: bool = False
     """Each piece of the map is one trial."""
     tolerance: float | None = None
+    proven: tuple[float, float] | None = None
+    """The source times of the outermost pairs that cannot be chance ones, if not all pairs are certain."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,9 +120,19 @@ class Matcher:
         pairs = np.column_stack([np.flatnonzero(hits), partners[hits]])
         if not len(pairs) or len(pairs) < (np.ptp(pairs, axis=0).min() + 1) / 2:
             raise self._unpairable()
-        return self._trimmed(self.of_pairs(pairs), pairs)
+        return self._with_sound_ends(pairs)
 
-    def of_pairs(self, pairs: Ints) -> Match:
+    def by_identity(self, pairs: Ints) -> Match:
+        """Fits marks that say which is which. An outer pair that strays from the rest shows a pause."""
+        match = self._of_pairs(pairs)
+        own, other = self.own.times[pairs[[0, -1], 0]], self.other.times[pairs[[0, -1], 1]]
+        errors = np.abs(match.map(own) - other)
+        astray = own != match.source_times[[0, -1]]
+        if astray.any() and self.sync.method == "trial_numbers":
+            raise self._off_by(float(errors.max()))
+        return _cut(match, astray)
+
+    def _of_pairs(self, pairs: Ints) -> Match:
         """Fits marks that are already paired, in rising order."""
         source, reference = self.own.times[pairs[:, 0]], self.other.times[pairs[:, 1]]
         found = self._fit(pairs, self.tolerance)
@@ -128,7 +140,7 @@ class Matcher:
             line = np.polynomial.Polynomial.fit(source, reference, 1 if len(pairs) > 2 else 0)
             raise self._off_by(float(np.abs(line(source) - reference).max()))
         if not found.kept.all():
-            return self.of_pairs(pairs[found.kept])
+            return self._of_pairs(pairs[found.kept])
         notes = [
             f"Its clock jumps by {-size:.4g} s after {time:.3f} s of its own time, as after a pause."
             for time, size in found.jumps[:5]
@@ -157,24 +169,43 @@ class Matcher:
                     raise self._off_by(near.max())
         return notes
 
-    def _trimmed(self, match: Match, pairs: Ints) -> Match:
-        """Ends the map at the outermost pairs wherever both devices have further marks that do not pair."""
+    def _with_sound_ends(self, pairs: Ints) -> Match:
+        """Ends the map wherever both devices have further marks that do not pair."""
         counts = np.array([len(self.own.times), len(self.other.times)])
-        before, after = pairs[0].min(), (counts - 1 - pairs[-1]).min()
-        if max(before, after) > max(8, len(pairs) / 10):
-            first, last = match.source_times[[0, -1]]
+        # Past a pause a mark can find a partner by chance, but not the very next one of the other train.
+        steady = np.flatnonzero((np.diff(pairs, axis=0) == 1).all(axis=1))
+        first, last = (steady[0], steady[-1] + 1) if len(steady) > len(pairs) / 4 else (0, len(pairs) - 1)
+        unpaired = np.array([pairs[first].min() - first, (counts - pairs[last]).min() - (len(pairs) - last)])
+        disputed = unpaired >= _DISPUTED[self.sync.method]
+        match = self._of_pairs(pairs[first if disputed[0] else 0 : last + 1 if disputed[1] else None])
+        proven = self.own.times[pairs[[first, last], 0]]
+        if unpaired.max() > max(8, len(pairs) / 10):
             raise self.refusal(
-                f"they pair only from {first:.1f} to {last:.1f} s of the source's time",
+                f"they pair only from {proven[0]:.1f} to {proven[1]:.1f} s of the source's time",
                 "If a device paused, evenly spaced marks cannot say for how long: make each part a source "
                 "with its own `offset`. Otherwise check the marks and `tolerance`",
             )
-        starts, stops, notes = match.map.starts.copy(), match.map.stops.copy(), match.notes
-        if before >= _DISPUTED[self.sync.method]:
-            starts[0] = match.source_times[0] - ROUNDING
-        if after >= _DISPUTED[self.sync.method]:
-            stops[-1] = match.source_times[-1] + ROUNDING
+        notes = list(match.notes)
+        for side, time, count, cut in zip(
+            ("before", "after"), match.map(proven), unpaired, disputed, strict=True
+        ):
+            if count and not cut:
+                notes.append(
+                    f"Warning: {side} {time:.3f} s of the session both devices have a mark with no partner. "
+                    "If either paused there, the times of that end are wrong."
+                )
         if self.sync.anchor and (np.ptp(pairs, axis=0) + 1).tolist() != counts.tolist():
-            notes += (
-                f"The trains do not both begin and end together, so check `anchor: {self.sync.anchor}`.",
+            notes.append(
+                f"The trains do not both begin and end together, so check `anchor: {self.sync.anchor}`."
             )
-        return replace(match, map=replace(match.map, starts=starts, stops=stops), notes=notes)
+        return _cut(replace(match, notes=tuple(notes), proven=(proven[0], proven[1])), disputed)
+
+
+def _cut(match: Match, ends: Bools) -> Match:
+    """The match with no time for what lies before its first pair, or after its last, or both."""
+    starts, stops = match.map.starts.copy(), match.map.stops.copy()
+    if ends[0]:
+        starts[0] = match.source_times[0] - ROUNDING
+    if ends[1]:
+        stops[-1] = match.source_times[-1] + ROUNDING
+    return replace(match, map=replace(match.map, starts=starts, stops=stops))
