@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from nwb_motorcode.arrays import Array, Floats
+from nwb_motorcode.arrays import Floats
 from nwb_motorcode.errors import InputError, suggestion
 from nwb_motorcode.readers.model import Channel, Samples, Signal, Source, Stretch
 from nwb_motorcode.readers.samples import Columns
@@ -34,26 +34,6 @@ class Scaled:
         scales = np.array([channel.scale for channel in self.channels], float)
         offsets = np.array([channel.offset for channel in self.channels], float)
         return np.asarray(self.raw[rows] * scales + offsets, self.dtype)
-
-
-@dataclass(frozen=True, eq=False)
-class RowRange:
-    """A range of the rows of other samples."""
-
-    whole: Samples
-    rows: range
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return len(self.rows), *self.whole.shape[1:]
-
-    @property
-    def dtype(self) -> np.dtype[Any]:
-        return self.whole.dtype
-
-    def __getitem__(self, rows: slice, /) -> Array:
-        wanted = self.rows[rows]
-        return self.whole[wanted.start : max(wanted.stop, wanted.start)]
 
 
 @dataclass(frozen=True, eq=False)

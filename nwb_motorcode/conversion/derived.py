@@ -9,10 +9,10 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from nwb_motorcode.arrays import Floats, Ints
-from nwb_motorcode.conversion.channels import RowRange, Scaled, times_of
+from nwb_motorcode.conversion.channels import Scaled, times_of
 from nwb_motorcode.errors import InputError, suggestion
 from nwb_motorcode.readers.model import Channel, Kind, Signal, Source, Stretch
-from nwb_motorcode.readers.samples import Joined
+from nwb_motorcode.readers.samples import Joined, RowRange
 from nwb_motorcode.settings import Duration, Frequency, OneOrMore, Section
 from nwb_motorcode.signals import filters
 from nwb_motorcode.signals.sampled import GAP_PERIODS, Sampled

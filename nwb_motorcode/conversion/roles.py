@@ -1,7 +1,7 @@
 """Gives recorded channels their meaning."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,9 +11,9 @@ from nwb_motorcode.conversion.channels import Column, Scaled, columns_called, fi
 from nwb_motorcode.conversion.role_settings import AXES, Calibration, ChannelRole, Role
 from nwb_motorcode.errors import InputError, suggestion
 from nwb_motorcode.quantities import parse_quantity
-from nwb_motorcode.readers.kinarm.arms import Arm
 from nwb_motorcode.readers.model import Channel, Kind, Samples, Signal, Source
-from nwb_motorcode.readers.samples import Columns
+from nwb_motorcode.readers.samples import Columns, SideBySide
+from nwb_motorcode.signals.arm import fingertip
 
 __all__ = ["Role", "assign_roles"]
 
@@ -25,22 +25,6 @@ _KINDS: dict[str, tuple[Kind, tuple[str, ...], str]] = {  # The signal's kind, i
     "emg": ("emg", ("volts", "a.u."), "1 mV"),
     "other": ("behavior", (), ""),
 }
-
-
-@dataclass(frozen=True, eq=False)
-class _SideBySide:
-    parts: Sequence[Samples]
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        return self.parts[0].shape[0], sum(part.shape[1] for part in self.parts)
-
-    @property
-    def dtype(self) -> np.dtype[Any]:
-        return np.result_type(*(part.dtype for part in self.parts))
-
-    def __getitem__(self, rows: slice, /) -> Array:
-        return np.hstack([part[rows] for part in self.parts])
 
 
 def assign_roles(sources: Mapping[str, Source], roles: Mapping[str, Role]) -> dict[str, Source]:
@@ -216,7 +200,7 @@ def _from_channels(
     def samples(part: int) -> Samples:
         if all(column.signal is first for column in columns):
             return Columns(first.stretches[part].samples, tuple(column.index for column in columns))
-        return _SideBySide(
+        return SideBySide(
             [Columns(column.signal.stretches[part].samples, (column.index,)) for column in columns]
         )
 
@@ -264,9 +248,8 @@ def _from_joints(source: Source, name: str, role: Role, key: str) -> Signal:
                 "Add one, or give `locked_joint` and `locked_angle`."
             )
     assert role.side and role.upper_arm and role.forearm
-    arm = Arm(
-        role.side, "", True, role.shoulder or (0, 0), (role.upper_arm, role.forearm), role.pointer_offset or 0
-    )
+    side, lengths = role.side, (role.upper_arm, role.forearm)
+    base, pointer = role.shoulder or (0, 0), role.pointer_offset or 0
 
     def hand(samples: Samples) -> Array:
         angles = Scaled(samples, joints.channels)[:]
@@ -275,16 +258,18 @@ def _from_joints(source: Source, name: str, role: Role, key: str) -> Signal:
             for joint in ("shoulder", "elbow")
         )
         links = np.column_stack([shoulder, shoulder + elbow])
-        return np.asarray(arm.hand(links if arm.side == "right" else np.pi - links), angles.dtype)
+        return fingertip(links if side == "right" else np.pi - links, side, base, lengths, pointer).astype(
+            angles.dtype
+        )
 
     robot = {
         "robot": "exoskeleton",
-        "arm": arm.side,
+        "arm": side,
         "locked_joint": role.locked_joint,
         "locked_angle": role.locked_angle,
-        f"{arm.side}_segment_lengths": arm.lengths,
-        f"{arm.side}_shoulder_position": arm.shoulder,
-        f"{arm.side}_pointer_offset": arm.pointer,
+        f"{side}_segment_lengths": lengths,
+        f"{side}_shoulder_position": base,
+        f"{side}_pointer_offset": pointer,
     }
     frame = "+x to the subject's right and +y away from the subject, with the shoulder at "
     return Signal(
@@ -294,5 +279,5 @@ def _from_joints(source: Source, name: str, role: Role, key: str) -> Signal:
         tuple(replace(stretch, samples=hand(stretch.samples)) for stretch in joints.stretches),
         "meters",
         role.description or f"The fingertip, computed from {joints.name} and the arm's segment lengths.",
-        {"reference_frame": role.reference_frame or f"{frame}{arm.shoulder} m.", "kinarm": robot},
+        {"reference_frame": role.reference_frame or f"{frame}{base} m.", "kinarm": robot},
     )

@@ -12,8 +12,7 @@ from nwb_motorcode.conversion.sorting.match import Match, Pool, file_names
 from nwb_motorcode.errors import InputError, suggestion
 from nwb_motorcode.phrases import listed
 from nwb_motorcode.readers.model import Source, SpikeTrain
-from nwb_motorcode.readers.plexon.fragments import widened
-from nwb_motorcode.readers.plexon.plx import PROCESSED_BY
+from nwb_motorcode.readers.observed import widened
 
 _EXPORTS = ("pl2", "plx", "nex", "offline_sorter")
 """The formats that sorters write, from the fullest to the barest."""
@@ -66,7 +65,7 @@ def _bareness(source: Source) -> tuple[int, bool, int, bool]:
     else:
         only_times = not (source.signals or source.events or any(train.snippets for train in source.spikes))
         rank = len(_EXPORTS) + 1 if only_times and source.format != "blackrock" else 0
-    resaved = PROCESSED_BY in source.device.description
+    resaved = bool(source.device.details.get("resaved"))
     return rank, resaved, -len(source.signals), any(train.kind == "sorted" for train in source.spikes)
 
 

@@ -65,7 +65,8 @@ class Stretch:
     start: float
     rate: float
     """Hertz; only nominal where there are timestamps."""
-    timestamps: Floats | None = None
+    timestamps: Samples | None = None
+    """A float for each sample, in one dimension. Like the samples, they may stay on disk."""
 
     def __len__(self) -> int:
         return self.samples.shape[0]
@@ -75,10 +76,12 @@ class Stretch:
         """The end of the last sample's period."""
         if self.timestamps is None:
             return self.start + len(self) / self.rate
-        return float(self.timestamps[-1]) + 1 / self.rate
+        return float(self.timestamps[-1:][0]) + 1 / self.rate
 
     def times(self) -> Floats:
-        return self.start + np.arange(len(self)) / self.rate if self.timestamps is None else self.timestamps
+        return (
+            self.start + np.arange(len(self)) / self.rate if self.timestamps is None else self.timestamps[:]
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -165,7 +168,11 @@ class Device:
     model: str
     description: str = ""
     details: Mapping[str, Any] = field(default_factory=dict)
-    """Plain facts for the device's NWB type, such as a KINARM's segment lengths. Nothing personal."""
+    """Plain facts for the device's NWB type, such as a KINARM's segment lengths. Nothing personal.
+
+    Conversion also heeds ``resaved`` (a sorter saved the file), ``trial_clock`` (`header` or `none`, for
+    files of one trial each) and ``ptp_origin`` (the PTP timestamp of time zero, in nanoseconds).
+    """
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,6 @@
-"""Ready-made `Samples`: rows in a file, some columns of other rows, and rows joined end to end."""
+"""Ready-made `Samples`: rows in a file, and parts and combinations of other samples."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from nwb_motorcode.arrays import Array, Ints
+from nwb_motorcode.arrays import Array, Floats, Ints
 from nwb_motorcode.errors import InputError
 from nwb_motorcode.readers.model import Samples
 
@@ -96,3 +96,60 @@ class Joined:
         touched = range(int(np.searchsorted(edges, start, "right")) - 1, int(np.searchsorted(edges, stop)))
         blocks = [self.parts[i][max(start - int(edges[i]), 0) : stop - int(edges[i])] for i in touched]
         return blocks[0] if len(blocks) == 1 else np.concatenate(blocks)
+
+
+@dataclass(frozen=True, eq=False)
+class RowRange:
+    """A range of the rows of other samples."""
+
+    whole: Samples
+    rows: range
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return len(self.rows), *self.whole.shape[1:]
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return self.whole.dtype
+
+    def __getitem__(self, rows: slice, /) -> Array:
+        wanted = self.rows[rows]
+        return self.whole[wanted.start : max(wanted.stop, wanted.start)]
+
+
+@dataclass(frozen=True, eq=False)
+class SideBySide:
+    """The columns of several samples of equal length."""
+
+    parts: Sequence[Samples]
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.parts[0].shape[0], sum(part.shape[1] for part in self.parts)
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return np.result_type(*(part.dtype for part in self.parts))
+
+    def __getitem__(self, rows: slice, /) -> Array:
+        return np.hstack([part[rows] for part in self.parts])
+
+
+@dataclass(frozen=True, eq=False)
+class Times:
+    """Timestamps that are computed from other samples, a block at a time."""
+
+    raw: Samples
+    seconds: Callable[[Array], Floats]
+
+    @property
+    def shape(self) -> tuple[int]:
+        return (self.raw.shape[0],)
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return np.dtype(float)
+
+    def __getitem__(self, rows: slice, /) -> Floats:
+        return self.seconds(self.raw[rows])

@@ -4,7 +4,11 @@ from datetime import timedelta
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from pynwb import NWBHDF5IO
 
+from nwb_motorcode import convert
+from nwb_motorcode.conversion.clocks.moving import move
+from nwb_motorcode.conversion.clocks.timemap import TimeMap
 from nwb_motorcode.errors import InputError
 from nwb_motorcode.readers.blackrock import layout, read_blackrock
 from nwb_motorcode.simulation.files import blackrock as files
@@ -164,18 +168,34 @@ def test_a_ptp_clock_that_wanders_keeps_every_timestamp(tmp_path, monkeypatch):
     monkeypatch.setattr(layout, "READ_BYTES", 170)
     stamps = np.arange(1000) * MILLISECOND + np.arange(1000) ** 2 // 50
     (signal,) = read(ptp_nsx(tmp_path / "x.ns2", stamps, counts(1000))).signals
-    assert_array_equal(signal.stretches[0].timestamps, stamps / 1e9)
+    assert_array_equal(signal.stretches[0].timestamps[:], stamps / 1e9)
 
 
-def test_regular_ptp_timestamps_cost_no_memory_per_sample(tmp_path):
-    stamps = np.arange(2_000_000) * MILLISECOND + np.random.default_rng(0).integers(0, 100, 2_000_000)
+@pytest.mark.parametrize("jitter", [100, 10_000])
+def test_ptp_timestamps_cost_no_memory_per_sample(tmp_path, jitter):
+    stamps = np.arange(2_000_000) * MILLISECOND + np.random.default_rng(0).integers(0, jitter, 2_000_000)
     path = ptp_nsx(tmp_path / "x.ns2", stamps, 0)
     tracemalloc.start()
-    source = read(path)
+    source = move(read(path), TimeMap.shift(2))
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert peak < stamps.nbytes / 2
-    assert np.abs(all_times(source.signals[0]) - (stamps - stamps[0]) / 1e9).max() < 1e-6
+    assert np.abs(all_times(source.signals[0]) - 2 - (stamps - stamps[0]) / 1e9).max() < 1e-6
+
+
+@pytest.mark.parametrize("together", [True, False])
+def test_ptp_recorders_are_aligned_by_that_clock_and_not_by_their_headers(tmp_path, together):
+    stamps = np.arange(100) * MILLISECOND + np.arange(100) % 3 * 5000
+    paths = [
+        ptp_nsx(tmp_path / "a.ns2", stamps, 0),
+        ptp_nsx(tmp_path / "b.ns2", stamps + 250_000_000, 0, STARTED + timedelta(seconds=2)),
+    ]
+    sources = {"hub": {"files": paths}} if together else {path.stem: {"files": path} for path in paths}
+    done = convert({"sources": sources}, tmp_path / "day.nwb", verify=True)
+    with NWBHDF5IO(done.path) as io:
+        first, second = (series.timestamps[:] for series in io.read().processing["ecephys"]["LFP"].children)
+    assert_allclose([first, second], [stamps / 1e9, stamps / 1e9 + 0.25], rtol=0, atol=1e-12)
+    assert "their PTP clock" in str(done.notes) and "Header times" not in str(done.notes)
 
 
 def test_a_small_ptp_step_back_is_reported_and_later_samples_keep_their_times(tmp_path):

@@ -1,22 +1,24 @@
 """Moves every time in a source. Samples are neither changed nor resampled."""
 
+from bisect import bisect_left
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
 
 from nwb_motorcode.arrays import Floats, Ints
-from nwb_motorcode.conversion.channels import RowRange
 from nwb_motorcode.conversion.clocks.timemap import ROUNDING, TimeMap
 from nwb_motorcode.errors import InputError
 from nwb_motorcode.readers.model import Events, Signal, Source, SpikeTrain, Stretch, Table
+from nwb_motorcode.readers.samples import RowRange, Times
 
 
 def _rows_before(stretch: Stretch, time: float) -> int:
-    if stretch.timestamps is not None:
-        return int(np.searchsorted(stretch.timestamps, time))
+    if (stamps := stretch.timestamps) is not None:
+        return bisect_left(range(len(stretch)), time, key=lambda row: float(stamps[row : row + 1][0]))
     return int(np.clip(np.ceil((time - stretch.start) * stretch.rate), 0, len(stretch)))
 
 
@@ -38,8 +40,8 @@ def _moved_stretch(stretch: Stretch, time_map: TimeMap) -> Iterator[Stretch]:
                 samples, float(time_map(np.array(stretch.start + rows[0] / stretch.rate), piece)), rate
             )
         else:
-            times = time_map(stretch.timestamps[rows.start : rows.stop], piece)
-            yield Stretch(samples, float(times[0]), rate, times)
+            times = Times(RowRange(stretch.timestamps, rows), partial(time_map, piece=piece))
+            yield Stretch(samples, float(times[:1][0]), rate, times)
 
 
 def _moved_signal(signal: Signal, time_map: TimeMap, source: str) -> Signal:

@@ -14,7 +14,7 @@ from nwb_motorcode.conversion.writer.electrodes import ElectrodeRows
 from nwb_motorcode.conversion.writer.names import clean_text, free_name
 from nwb_motorcode.conversion.writer.tables import prefixed, processing_module
 from nwb_motorcode.readers.model import Channel, Signal, Stretch
-from nwb_motorcode.readers.samples import Columns
+from nwb_motorcode.readers.samples import Columns, Times
 
 
 def add_signals(nwbfile: NWBFile, day: Day, electrodes: ElectrodeRows, bulk: Bulk) -> None:
@@ -46,7 +46,9 @@ def timing(stretch: Stretch, bulk: Bulk) -> dict[str, Any]:
     """The arguments that give a series its times."""
     if stretch.timestamps is None:
         return {"starting_time": float(stretch.start), "rate": float(stretch.rate)}
-    return {"timestamps": bulk.vector(np.asarray(stretch.timestamps, float))}
+    return {
+        "timestamps": bulk.samples(Times(stretch.timestamps, lambda times: times.astype(float, copy=False)))
+    }
 
 
 def _series(signal: Signal, bulk: Bulk) -> Iterator[tuple[str, list[Channel], dict[str, Any]]]:

@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import cached_property
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from nwb_motorcode.arrays import Array, Ints
+from nwb_motorcode.arrays import Array
 from nwb_motorcode.errors import InputError
 from nwb_motorcode.readers.blackrock import layout
 from nwb_motorcode.readers.blackrock.headers import Header
@@ -27,13 +28,13 @@ class Piece:
     first: int
     step: Fraction
     """Ticks from one sample to the next."""
-    elapsed: Ints | None = None
-    """Each sample's ticks since the first, where they are irregular."""
+    ticks: Samples | None = None
+    """A column of each sample's tick, where they are irregular."""
 
-    @property
+    @cached_property
     def last(self) -> Fraction:
-        if self.elapsed is not None:
-            return Fraction(self.first + int(self.elapsed[-1]))
+        if self.ticks is not None:
+            return Fraction(int(self.ticks[-1:][0, 0]))
         return self.first + (self.samples.shape[0] - 1) * self.step
 
 
@@ -166,7 +167,7 @@ def _stamped_rows(header: Header, notes: list[str]) -> tuple[list[Piece], str]:
             )
             break
     pieces = [_fitted(header, chords) for chords in runs]
-    if any(piece.elapsed is None for piece in pieces):
+    if any(piece.ticks is None for piece in pieces):
         notes.append(
             f"{header.path.name} has a timestamp per sample. Where they lie within a microsecond of a "
             "straight line, they are stored as a start and a measured rate."
@@ -200,8 +201,6 @@ def _fitted(header: Header, chords: list[_Chord]) -> Piece:
     )
     if stray <= REGULAR_WITHIN * header.clock:
         return Piece(samples, first, step)
-    elapsed = np.empty(count, np.int64)
-    for chord in chords:
-        elapsed[chord.row - row :][: chord.rows] = _heads(header, chord.row, chord.rows)["tick"]
-    elapsed -= first
-    return Piece(samples, first, _step(header), elapsed)
+    tick = record["head"]["tick"]
+    ticks = replace(samples, shape=(count, 1), dtype=tick, lead_bytes=record["head"]["flag"].itemsize)
+    return Piece(samples, first, _step(header), ticks)

@@ -2,19 +2,19 @@
 
 import math
 from bisect import bisect_right
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from nwb_motorcode.arrays import Array
+from nwb_motorcode.arrays import Array, Floats
 from nwb_motorcode.errors import InputError
 from nwb_motorcode.readers.blackrock.channels import Channels
 from nwb_motorcode.readers.blackrock.headers import Header
 from nwb_motorcode.readers.blackrock.nsx import Piece
 from nwb_motorcode.readers.blackrock.restarts import Epoch
-from nwb_motorcode.readers.model import Kind, Samples, Signal, Stretch
-from nwb_motorcode.readers.samples import Columns
+from nwb_motorcode.readers.model import Kind, Signal, Stretch
+from nwb_motorcode.readers.samples import Columns, RowRange, Times
 
 _FASTEST_LFP = 5000
 
@@ -56,7 +56,7 @@ def _stretches(header: Header, pieces: list[Piece], epochs: list[Epoch], notes: 
     for number, piece in enumerate(pieces):
         epoch = epochs[bisect_right(begins, number) - 1]
         first = piece.first + round(epoch.shift * header.clock)
-        times = None if piece.elapsed is None else (piece.elapsed + float(first)) / header.clock
+        times = piece.ticks and Times(piece.ticks, partial(_seconds, piece.first, first, header.clock))
         stretch = Stretch(piece.samples, first / header.clock, float(header.clock / piece.step), times)
         if number == epoch.begin:
             stretches.append(stretch)
@@ -77,13 +77,20 @@ def _stretches(header: Header, pieces: list[Piece], epochs: list[Epoch], notes: 
     return stretches
 
 
+def _seconds(stamped: int, placed: int, clock: int, ticks: Array) -> Floats:
+    """Subtracted as integers: a PTP tick has more digits than a float."""
+    return np.asarray(((ticks[:, 0].astype(np.int64) - stamped) + float(placed)) / clock)
+
+
 def _caught_up(header: Header, stretch: Stretch, earliest: float) -> list[Stretch]:
     """A stretch that begins too soon, with its first samples squeezed so that the rest keep their times."""
     count = min(2 * math.ceil((earliest - stretch.start) * stretch.rate), len(stretch))
-    rest_times = None if stretch.timestamps is None else stretch.timestamps[count:]
+    rest_times = (
+        None if stretch.timestamps is None else RowRange(stretch.timestamps, range(count, len(stretch)))
+    )
     resumes = stretch.start + count / stretch.rate
-    if rest_times is not None and len(rest_times):
-        resumes = float(rest_times[0])
+    if rest_times is not None and count < len(stretch):
+        resumes = float(rest_times[:1][0])
     if resumes <= earliest:
         # Too short to catch up: it follows on, and the next stretch makes up the difference.
         resumes = earliest + count / stretch.rate / 2
@@ -92,26 +99,6 @@ def _caught_up(header: Header, stretch: Stretch, earliest: float) -> list[Stretc
                 f"The timestamps of {header.path.name} are damaged near {earliest:.6f} s. "
                 "Copy it again from its original."
             )
-    squeezed = Stretch(_Rows(stretch.samples, range(count)), earliest, count / (resumes - earliest))
-    rest = Stretch(_Rows(stretch.samples, range(count, len(stretch))), resumes, stretch.rate, rest_times)
+    squeezed = Stretch(RowRange(stretch.samples, range(count)), earliest, count / (resumes - earliest))
+    rest = Stretch(RowRange(stretch.samples, range(count, len(stretch))), resumes, stretch.rate, rest_times)
     return [squeezed, rest] if len(rest) else [squeezed]
-
-
-@dataclass(frozen=True)
-class _Rows:
-    """Some consecutive rows of other samples."""
-
-    whole: Samples
-    rows: range
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        return len(self.rows), self.whole.shape[1]
-
-    @property
-    def dtype(self) -> np.dtype[Any]:
-        return self.whole.dtype
-
-    def __getitem__(self, rows: slice, /) -> Array:
-        wanted = self.rows[rows]
-        return self.whole[wanted.start : wanted.stop]

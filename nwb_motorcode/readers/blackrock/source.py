@@ -129,7 +129,9 @@ def _source(
     ]
     spans = [(stretch.start, stretch.stop) for signal in signals for stretch in signal.stretches]
     files = tuple(header.path for header in headers)
-    source = Source(found.recorder.name, "blackrock", files, _device(headers), date, signals=tuple(signals))
+    source = Source(
+        found.recorder.name, "blackrock", files, _device(headers, origin), date, signals=tuple(signals)
+    )
     observed = timeline.merged(spans)
     if (clock := found.packets) and clock.epochs:
         source = replace(
@@ -172,12 +174,13 @@ def _without_pauses(spans: Iterator[tuple[float, float]], source: Source) -> Flo
     return timeline.merged(kept)
 
 
-def _device(headers: Sequence[Header]) -> Device:
+def _device(headers: Sequence[Header], origin: Fraction | None) -> Device:
     specs = sorted({"{}.{}".format(*header.spec) for header in headers})
     application = headers[0].application
     description = f"File spec {' and '.join(specs)}{f', written by {application}' if application else ''}."
     for comment in dict.fromkeys(header.comment for header in headers if header.comment):
         description += f" Comment: {comment}"
+    details = {} if origin is None else {"ptp_origin": int(origin * layout.PTP_CLOCK)}
     if "trellis" in application.lower():
-        return Device("Ripple Neuro", "Neural Interface Processor", description)
-    return Device("Blackrock Neurotech", "Neural Signal Processor", description)
+        return Device("Ripple Neuro", "Neural Interface Processor", description, details)
+    return Device("Blackrock Neurotech", "Neural Signal Processor", description, details)

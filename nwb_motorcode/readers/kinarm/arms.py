@@ -6,6 +6,7 @@ import numpy as np
 
 from nwb_motorcode.arrays import Floats
 from nwb_motorcode.readers.c3d import Parameters
+from nwb_motorcode.signals.arm import fingertip
 
 SIDES = ("right", "left")
 GLOBAL_FRAME = (
@@ -40,10 +41,7 @@ class Arm:
         """Forward kinematics from (n, 2) global link angles, if the exam holds the calibration."""
         if self.shoulder is None or self.lengths is None:
             return None
-        upper, fore = np.exp(1j * links.astype(float).T)
-        forearm = complex(self.lengths[1], self.pointer if self.side == "right" else -self.pointer)
-        tip = complex(*self.shoulder) + self.lengths[0] * upper + forearm * fore
-        return np.column_stack([tip.real, tip.imag])
+        return fingertip(links, self.side, self.shoulder, self.lengths, self.pointer)
 
     def joint_angles(self, links: Floats) -> Floats:
         """Shoulder and elbow angles. Link angles are stored with any number of whole turns, which go."""

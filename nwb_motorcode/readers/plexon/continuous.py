@@ -3,17 +3,18 @@
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from nwb_motorcode.arrays import Array, Ints
+from nwb_motorcode.arrays import Ints
 from nwb_motorcode.phrases import unused_name
 from nwb_motorcode.readers.model import Channel, Kind, Samples, Signal, Stretch
 from nwb_motorcode.readers.plexon.fragments import Timing, find_timing, in_order, whole_period
 from nwb_motorcode.readers.plexon.reading import Reading
 from nwb_motorcode.readers.plexon.scattered import BlockColumns, Page, groups
+from nwb_motorcode.readers.samples import RowRange
 
 _AT_ELECTRODES: dict[str, tuple[Kind, str]] = {
     "WB": ("neural", "Wideband voltage"),
@@ -112,27 +113,6 @@ class BlockIndex:
         return form_signals(reading, declared, timings, self.clock, columns)
 
 
-@dataclass(frozen=True, eq=False)
-class _Rows:
-    """Some consecutive rows of other samples."""
-
-    whole: Samples
-    first: int
-    stop: int
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        return self.stop - self.first, self.whole.shape[1]
-
-    @property
-    def dtype(self) -> np.dtype[Any]:
-        return self.whole.dtype
-
-    def __getitem__(self, rows: slice, /) -> Array:
-        start, stop, _ = rows.indices(self.stop - self.first)
-        return self.whole[self.first + start : self.first + max(start, stop)]
-
-
 def form_signals(
     reading: Reading,
     declared: Mapping[int, Declared],
@@ -161,7 +141,7 @@ def form_signals(
             name = unused_name(stem if one_rate else f"{stem}_{round(timing.rate)}Hz", signals)
             whole, headers = columns(keys), [declared[key] for key in keys]
             stretches = tuple(
-                Stretch(_Rows(whole, first, stop), tick / clock, timing.rate)
+                Stretch(RowRange(whole, range(first, stop)), tick / clock, timing.rate)
                 for tick, first, stop in timing.fragments
             )
             signals[name] = _signal(reading, name, stem, headers, stretches)

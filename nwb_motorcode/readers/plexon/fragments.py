@@ -1,12 +1,13 @@
 """When a device was recording: the unbroken runs of a continuous channel, and the spans of a whole file."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from nwb_motorcode.arrays import Floats, Ints
 from nwb_motorcode.readers.model import Events, Signal, SpikeTrain
+from nwb_motorcode.readers.observed import widened
 from nwb_motorcode.readers.plexon.reading import Reading
 
 _START, _STOP = "Start", "Stop"
@@ -157,15 +158,3 @@ def _pauses(signals: Sequence[Signal], instants: Sequence[Floats]) -> list[tuple
     for times in instants:
         gaps = gaps[np.diff(np.searchsorted(times, gaps + margins))[:, 0] == 0]
     return [(stop, start) for stop, start in gaps.tolist()]
-
-
-def widened(spans: Floats, trains: Iterable[Floats]) -> Floats:
-    """Spans whose nearest edges have moved out just enough to hold all of some ascending times."""
-    spans = spans.copy()
-    middles = np.concatenate([[-np.inf], (spans[:-1, 1] + spans[1:, 0]) / 2, [np.inf]])
-    for times in trains:
-        edges = np.searchsorted(times, middles)
-        held = np.flatnonzero(np.diff(edges))
-        spans[held, 0] = np.minimum(spans[held, 0], times[edges[held]])
-        spans[held, 1] = np.maximum(spans[held, 1], times[edges[held + 1] - 1])
-    return spans

@@ -5,8 +5,7 @@ Neo closes up the gaps of continuous variables, drops fields of markers and cann
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
@@ -20,7 +19,7 @@ from nwb_motorcode.readers.plexon.nex_units import read_ticks, read_units
 from nwb_motorcode.readers.plexon.nex_variables import Variable, read_variables
 from nwb_motorcode.readers.plexon.plx_layout import offset_of
 from nwb_motorcode.readers.plexon.reading import Reading, text
-from nwb_motorcode.readers.samples import FileRows, read_records
+from nwb_motorcode.readers.samples import FileRows, SideBySide, read_records
 
 _WHOLE_NUMBER = re.compile(r"[-+]?[0-9]{1,18}")
 _EVENT_KINDS = {nex.EVENT: "event", nex.INTERVAL: "interval", nex.MARKER: "marker"}
@@ -100,24 +99,6 @@ def _marker_fields(reading: Reading, variable: Variable) -> dict[str, Array]:
     return columns
 
 
-@dataclass(frozen=True)
-class _SideBySide:
-    """Channels of equal length, each in its own part of the file."""
-
-    parts: Sequence[FileRows]
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        return self.parts[0].shape[0], len(self.parts)
-
-    @property
-    def dtype(self) -> np.dtype[Any]:
-        return np.result_type(*(part.dtype for part in self.parts))
-
-    def __getitem__(self, rows: slice, /) -> Array:
-        return np.hstack([part[rows] for part in self.parts])
-
-
 def _signals(reading: Reading, variables: Sequence[Variable], clock: float) -> list[Signal]:
     declared, timings, samples = {}, {}, {}
     for key, variable in enumerate(variables):
@@ -143,5 +124,5 @@ def _signals(reading: Reading, variables: Sequence[Variable], clock: float) -> l
                     "format holds millivolts, and it is read as such. Check its scale."
                 )
     return form_signals(
-        reading, declared, timings, clock, lambda keys: _SideBySide([samples[k] for k in keys])
+        reading, declared, timings, clock, lambda keys: SideBySide([samples[k] for k in keys])
     )

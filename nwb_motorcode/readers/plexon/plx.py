@@ -22,8 +22,6 @@ from nwb_motorcode.readers.plexon.scattered import groups
 from nwb_motorcode.readers.plexon.spikes import SpikeIndex
 
 VERSIONS = range(100, 108)
-PROCESSED_BY = "processed by"
-"""In the description of a device whose file a sorter saved."""
 _RESERVED_NAMES = {plx.STROBED: "strobed_words", plx.START: "Start", plx.STOP: "Stop"}
 _LONGEST_SILENCE = 60.0
 """Seconds by which the header's end may differ from the last block before it is doubted."""
@@ -182,6 +180,6 @@ def _device(header: Any) -> Device:
     )
     facts = [f"PLX version {header['version']}"]
     facts += [
-        f"{verb} {name}" for verb, name in (("acquired by", acquired), (PROCESSED_BY, processed)) if name
+        f"{verb} {name}" for verb, name in (("acquired by", acquired), ("processed by", processed)) if name
     ]
-    return Device("Plexon", model, ", ".join(facts))
+    return Device("Plexon", model, ", ".join(facts), {"resaved": bool(processed)})

@@ -37,7 +37,7 @@ class Piece:
 
     def moved(self, seconds: float) -> "Piece":
         def stretch(old: Stretch) -> Stretch:
-            timestamps = None if old.timestamps is None else old.timestamps + seconds
+            timestamps = None if old.timestamps is None else old.times() + seconds
             return replace(old, start=old.start + seconds, timestamps=timestamps)
 
         trials = self.trials and replace(
