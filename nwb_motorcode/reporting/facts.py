@@ -9,9 +9,11 @@ import numpy as np
 import pandas as pd
 
 from nwb_motorcode.analysis.steps.normalize import ratio
+from nwb_motorcode.arrays import Floats
 from nwb_motorcode.errors import InputError
 from nwb_motorcode.phrases import listed
 from nwb_motorcode.reporting.evidence.clocks import alignments
+from nwb_motorcode.reporting.evidence.scales import duration
 from nwb_motorcode.reporting.evidence.streams import counted, extent, find_streams
 from nwb_motorcode.reporting.evidence.units import observed_extent, spikes_and_seconds, waveforms_of
 from nwb_motorcode.session import NWBSession
@@ -59,8 +61,7 @@ def sheet(title: str, table: pd.DataFrame, most: int = _MOST_ROWS) -> Sheet:
 def tiles(session: NWBSession) -> Iterator[Tile]:
     """Those that the file can give; the sections say why it cannot give another."""
     if ends := extent(find_streams(session)):
-        seconds = ends[1] - ends[0]
-        yield Tile(f"{seconds:,.1f} s" if seconds < 120 else f"{seconds / 60:,.1f} min", "recorded")
+        yield Tile(duration(ends[1] - ends[0]), "from start to end")
     with suppress(InputError):
         areas = [area for area in session.units["area"].unique() if area != "unknown"]
         yield Tile(f"{len(session.units):,}", "units" + (f" in {listed(areas, 3)}" if areas else ""))
@@ -93,7 +94,7 @@ def metadata(session: NWBSession) -> dict[str, dict[str, str]]:
     }
     if task is not None:
         kind = text(task.attrs.get("neurodata_type"))
-        stated["Task"] = f"{kind}. {text(task.attrs.get('description'))}".strip()
+        stated["Task"] = ". ".join(filter(None, [kind, text(task.attrs.get("description"))]))
     return {
         "Session": {name: value for name, value in stated.items() if value},
         "Subject": {name: value for name, value in subject.items() if value or name in needed},
@@ -151,7 +152,7 @@ def unit_sheet(session: NWBSession) -> Sheet:
     return sheet("Table of units", table.drop(columns="snippets", errors="ignore"))
 
 
-def _spike_totals(session: NWBSession) -> tuple[np.ndarray, np.ndarray]:
+def _spike_totals(session: NWBSession) -> tuple[Floats, Floats]:
     first, last = observed_extent(session)
     spikes, seconds = spikes_and_seconds(session.activity, np.array([first - 1, last + 1]))
     return spikes[:, 0], seconds[:, 0]

@@ -91,13 +91,12 @@ EVIDENCE = (
         "Speed",
         movement.speed_profiles,
         "In a cued reach, speed rises a reaction time after the cue, to one peak of some tens of cm/s. "
-        "Movement before the cue suggests a wrong event code or clock. Colours are those of the paths.",
+        "Movement before the cue suggests a wrong event code or clock.",
     ),
     Evidence(
         "Outcomes",
         outcomes.outcomes,
-        "Compare these counts with the day's notes. Blue trials count as successful, and are the ones that "
-        "analyses use.",
+        "Compare these counts with the day's notes. Analyses use the blue trials.",
     ),
     Evidence(
         "Arrays",
@@ -132,8 +131,8 @@ EVIDENCE = (
     Evidence(
         "Voltages",
         voltages.voltages,
-        "Neural voltages have an SD of some tens of microvolts. A flat channel or one far above the rest is "
-        "broken or unplugged.",
+        "Neural voltages have an SD of some tens of microvolts. A flat channel or one far above the rest may "
+        "be broken or unplugged.",
     ),
 )
 
@@ -183,6 +182,10 @@ def _picture(draw: Callable[[], Figure]) -> Picture:
     with library_style.context("default"), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = keep_text_literal(draw())
+        figure.set_dpi(_DOTS_PER_INCH)
+        if engine := figure.get_layout_engine():  # Laid out here, the figure is drawn once and not twice.
+            engine.execute(figure)
+            figure.set_layout_engine(None)
         figure.savefig(png, format="png", dpi=_DOTS_PER_INCH, metadata={"Software": None})
     width, height = (round(_SHOWN_PER_INCH * inches) for inches in figure.get_size_inches())
     source = f"data:image/png;base64,{base64.b64encode(png.getvalue()).decode('ascii')}"

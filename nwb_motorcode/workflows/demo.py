@@ -1,17 +1,40 @@
-"""Simulates a day's raw files and converts them, so that the toolkit can be tried with no recordings."""
+"""Simulates a day's raw files, then converts, analyses and reports, so that anyone can try the toolkit."""
 
+import logging
 import os
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+from nwb_motorcode.analysis.result import Result
 from nwb_motorcode.conversion.convert import convert
 from nwb_motorcode.errors import InputError
 from nwb_motorcode.simulation.day import simulate
 from nwb_motorcode.simulation.raw_day import write_raw_day
 from nwb_motorcode.simulation.truth import Truth
+from nwb_motorcode.workflows.analyze import analyze
 from nwb_motorcode.workflows.demo_folder import demo_folder
 
 _FEWEST_TRIALS = 8
+_REPORT = "report.html"
+
+ANALYSES: dict[str, dict[str, dict[str, str]]] = {
+    "center-out": {"tuning": {}, "decode": {}},
+    "center-out-3d": {
+        "tuning": {},
+        "direction-stability": {},
+        "tuning-components": {},
+        "epochs": {},
+        "state-decode": {},
+    },
+    "visuomotor-rotation": {"compare-conditions": {}},
+    "double-step": {"submovements": {}, "summed-replaced": {}},
+    "random-sequence": {"pathlets": {}, "synchrony": {}, "pair-pathlets": {}},
+    "tracing": {"lag-cube": {}},
+    "scribbling": {"lag-cube": {}},
+}
+"""For each task, the analyses that fit it, with their settings."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +50,9 @@ class Demo:
     """What the NWB file holds, in a line."""
     notes: tuple[str, ...]
     """The conversion's notes."""
+    results: Mapping[str, Result]
+    """By analysis. One that refused the day, as it may with very few trials or units, is absent."""
+    report: Path | None
 
 
 def demo(
@@ -36,9 +62,12 @@ def demo(
     units: int | None = None,
     trials: int | None = None,
     seed: int = 0,
+    analyses: bool = True,
+    report: bool = True,
     overwrite: bool = False,
+    tell: Callable[[str], object] = lambda line: None,
 ) -> Demo:
-    """Simulate a day as a rig's raw files, and convert them with the rig's shipped recipe.
+    """Simulate a day as a rig's raw files, convert them, run the task's analyses and write the report.
 
     Parameters
     ----------
@@ -49,8 +78,12 @@ def demo(
         ``tracing`` or ``scribbling``.
     units, trials
         How many units and successful trials; by default, enough for the task's analyses.
+    analyses, report
+        False leaves that step out.
     overwrite
         Replace the files of an earlier demo in the folder. No other file is ever replaced.
+    tell
+        Is given a line about each step as it ends.
     """
     if trials is not None and trials < _FEWEST_TRIALS:
         raise InputError(
@@ -59,6 +92,40 @@ def demo(
     folder, truth = Path(folder), simulate(task, units=units, trials=trials, seed=seed)
     with demo_folder(folder, overwrite=overwrite) as scratch:
         recipe = write_raw_day(truth, scratch)
-        done = convert(recipe, scratch / "simulated.nwb")
         truth.save(scratch / "truth")
-    return Demo(folder, folder / recipe.name, folder / done.path.name, truth, done.summary, done.notes)
+        tell(
+            f"Simulated a day of the {task} task: {len(truth.trials):,} trials in {truth.duration / 60:.1f} minutes."
+        )
+        with _notes_unlogged():
+            done = convert(recipe, scratch / "simulated.nwb")
+            tell(f"Converted its raw files: {done.summary}.")
+            results = dict(_analysed(done.path, task, tell)) if analyses else {}
+        if report:
+            from nwb_motorcode.reporting.page import write_report
+
+            tell(write_report(done.path, scratch / _REPORT, {}, overwrite=False).verdict.sentence)
+    paths = folder, folder / recipe.name, folder / done.path.name
+    return Demo(*paths, truth, done.summary, done.notes, results, folder / _REPORT if report else None)
+
+
+def _analysed(path: Path, task: str, tell: Callable[[str], object]) -> Iterator[tuple[str, Result]]:
+    for name, settings in ANALYSES[task].items():
+        try:
+            (result,) = analyze(name, path, settings)
+        except InputError as error:
+            tell(f"Could not run {name}: {error}")
+        else:
+            tell(f"Ran {name}: {result.summary.splitlines()[0]}")
+            yield name, result
+
+
+@contextmanager
+def _notes_unlogged() -> Iterator[None]:
+    """The notes are stored in the file and shown in the report; printed, they would bury the account."""
+    logger = logging.getLogger("nwb_motorcode")
+    level = logger.level
+    logger.setLevel(logging.ERROR)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)

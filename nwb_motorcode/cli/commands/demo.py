@@ -1,3 +1,4 @@
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -15,9 +16,12 @@ def command(
     seed: Annotated[int, Option(min=0, metavar="N", help="The same seed gives the same day.")] = 0,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace an earlier demo in the folder.")] = False,
 ) -> None:
-    """Simulate a day's raw files with known truth, and convert them."""
-    done = nwb_motorcode.demo(folder, task, units=units, trials=trials, seed=seed, overwrite=overwrite)
-    count, minutes = len(done.truth.trials), done.truth.duration / 60
-    print(f"Simulated a day of the {task} task: {count:,} trials in {minutes:.1f} minutes.")
-    print(f"Wrote {done.nwb} from the raw files beside it: {done.summary}.")
-    print(f"The recipe is {done.recipe}, and what was planted is in {done.folder / 'truth'}.")
+    """Simulate a day's raw files with known truth, then convert, analyse and report."""
+    tell = partial(print, flush=True)
+    done = nwb_motorcode.demo(
+        folder, task, units=units, trials=trials, seed=seed, overwrite=overwrite, tell=tell
+    )
+    print(f"\nOpen {done.report} in a browser. Beside it are:")
+    print(f"  {done.nwb.name:<14} the NWB file, with the analyses in it")
+    print(f"  {done.recipe.name:<14} the recipe, which names the raw files")
+    print(f"  {'truth':<14} what was simulated, to compare with")

@@ -97,7 +97,8 @@ def _grid(axes: Axes, mapped: pd.DataFrame, values: pd.Series, title: str) -> tu
 
 def _yield_title(name: str, part: pd.DataFrame) -> str:
     counts = part["units"].map(len)
-    return f"{name}: {counted(counts.sum(), 'unit')} on {(counts > 0).sum()} of {counted(len(part), 'electrode')}"
+    electrodes = f"{(counts > 0).sum()} of {counted(len(part), 'electrode')}"
+    return f"{name}: {counted(counts.sum(), 'unit')} on {electrodes}"
 
 
 def _yield_map(axes: Axes, name: str, mapped: pd.DataFrame, shapes: dict[int, Floats]) -> None:

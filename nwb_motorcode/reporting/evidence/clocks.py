@@ -22,7 +22,7 @@ def clocks(session: NWBSession) -> Figure:
     """For each aligned device, how its clock drifted and what the alignment left unexplained."""
     if not (found := alignments(session)):
         raise InputError(
-            f"{session.name} records no alignment of clocks: it has one clock, or another program aligned them."
+            f"{session.name} records no alignment: it has one clock, or another program aligned its clocks."
         )
     paired = [group for group in found if "residuals" in group]
     if not paired:

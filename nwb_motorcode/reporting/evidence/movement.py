@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 
 from nwb_motorcode.analysis.steps.resampling import quantile
@@ -83,7 +84,7 @@ def speed_profiles(session: NWBSession) -> Figure:
     for axes, (aligned, window) in zip(panels, views, strict=False):
         time = np.linspace(*window, _POINTS)
         speeds = factor * speed.at(aligned.times[:, None] + time)[..., 0]
-        _lines(axes, np.broadcast_to(time, speeds.shape), speeds, direction_colors(aligned.trials), 0.3)
+        _lines(axes, np.broadcast_to(time, speeds.shape), speeds, np.array([to_rgba(style.BLUE)]), 0.25)
         axes.plot(time, quantile(speeds, 0.5), color=style.BLACK, linewidth=1.6, label="Median")
         axes.set(xlim=window, ylim=(0, None))
         style.label(axes, aligned.axis, name)
@@ -112,6 +113,12 @@ def _paths(position: Sampled, trials: pd.DataFrame) -> tuple[Floats, Floats]:
     points = 4 * _POINTS if has_own_course(trials) else _POINTS
     elapsed = np.maximum(_ends(trials) - starts, 0)[:, None] * np.linspace(0, 1, points)
     return elapsed, shown(position.unit)[0] * position.at(starts[:, None] + elapsed)
+
+
+def _last(x: Floats, y: Floats) -> tuple[Floats, Floats]:
+    """The last point of each line that was recorded."""
+    ends = np.arange(len(x)), -1 - np.argmax(np.isfinite(x + y)[:, ::-1], axis=1)
+    return x[ends], y[ends]
 
 
 def _lines(axes: Axes, x: Floats, y: Floats, colors: Floats, alpha: float = 0.6) -> None:
@@ -143,8 +150,11 @@ def _in_planes(
             draw_course(axes, session.file, trials.iloc[0], plane, factor)
         else:
             draw_targets(axes, session.file, trials if has_own_course(good) else good, plane, factor)
-        axes.scatter(paths[:, -1, across], paths[:, -1, up], s=7, c=colors, linewidths=0, zorder=3)
+        axes.scatter(*_last(paths[..., across], paths[..., up]), s=7, c=colors, linewidths=0, zorder=3)
         _lines(axes, paths[..., across], paths[..., up], colors, 1.0 if alone else 0.6)
+        if plane == position.labels[:2]:  # At least the first panel's view, so that they can be compared.
+            axes.update_datalim(panels[0].dataLim.get_points())
+            axes.autoscale_view()
         axes.set_aspect("equal", adjustable="datalim")
         style.label(axes, f"{plane[0]} ({unit})", f"{plane[1]} ({unit})", title)
         style.legend(axes)
@@ -166,7 +176,7 @@ def _against_time(position: Sampled, sets: list[tuple[pd.DataFrame, str]], serie
                 axes.axhline(
                     level, color=style.BLACK, linewidth=0.6, ls="--", label="" if number else "Targets"
                 )
-            axes.scatter(elapsed[:, -1], paths[:, -1, row], s=7, c=direction_colors(trials), linewidths=0)
+            axes.scatter(*_last(elapsed, paths[..., row]), s=7, c=direction_colors(trials), linewidths=0)
             _lines(axes, elapsed, paths[..., row], direction_colors(trials))
             style.label(axes, "Time from the cue (s)", f"{shortened(name, 20)} ({unit})", title)
             style.legend(axes)

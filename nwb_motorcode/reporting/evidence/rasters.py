@@ -26,8 +26,10 @@ from nwb_motorcode.reporting.evidence.units import name_units, observed_extent
 from nwb_motorcode.session import NWBSession
 
 _WINDOW = (-0.5, 1.0)
-_BIN = 0.025
-_MOST_TRIALS = 200
+_TICKS = (-0.5, 0, 0.5, 1)
+_STRIP_SECONDS = 0.05
+_BIN = 0.05
+_MOST_TRIALS = 160
 _EXAMPLES = 6
 _EXCERPT_SECONDS = 10.0
 _UNOBSERVED = "#d0d0d0"
@@ -95,13 +97,15 @@ def _raster(axes: Axes, responses: Responses, row: int, aligned: Aligned, bins: 
     if isinstance(source, Spikes):
         trial, delay = aligned_spikes(source.times[row], aligned.times, _WINDOW)
         size = float(np.clip(110 / len(rates), 0.9, 6))
-        colors = direction_colors(aligned.trials)[trial]
-        axes.scatter(delay, trial, s=size**2, c=colors, marker="|", linewidths=0.6)
+        axes.plot(delay, trial, "|", color=style.BLACK, markersize=size, markeredgewidth=0.5)
     else:
         name += f": 0 to {top * bins.width:.0f} spikes in {1000 * bins.width:g} ms"
-    axes.axvline(0, color=style.BLACK, linewidth=0.6)
-    axes.set(xlim=box[:2], ylim=box[2:])
-    axes.locator_params(axis="y", integer=True)
+    strip = (box[0] - _STRIP_SECONDS, box[0], *box[2:])
+    colors = direction_colors(aligned.trials)[:, None]
+    axes.imshow(colors, aspect="auto", interpolation="nearest", origin="lower", extent=strip)
+    axes.axvline(0, color=style.RED, linewidth=0.7)
+    axes.set(xlim=(strip[0], box[1]), ylim=box[2:], xticks=_TICKS)
+    axes.locator_params(axis="y", integer=True, nbins=4)
     style.label(
         axes, aligned.axis, "Trial, by direction" if len(aligned.by_direction()) > 1 else "Trial", name
     )
@@ -112,7 +116,7 @@ def _by_direction(axes: Axes, aligned: Aligned, bins: Bins, rates: Floats, title
     for color, trials in groups:
         axes.plot(bins.time, observed_mean(rates[trials]), color=color, linewidth=1)
     axes.axvline(0, color=style.BLACK, linewidth=0.6)
-    axes.set_xlim(_WINDOW)
+    axes.set(xlim=_WINDOW, xticks=_TICKS)
     title = title if len(groups) > 1 else title.removesuffix(", by direction")
     style.label(axes, aligned.axis, "Rate (spikes/s)", title)
 
@@ -130,7 +134,8 @@ def _every_unit(axes: Axes, aligned: Aligned, bins: Bins, means: Floats) -> None
         extent=(_WINDOW[0], _WINDOW[0] + bins.width * len(bins.time), len(means) + 0.5, 0.5),
     )
     axes.axvline(0, color=style.BLACK, linewidth=0.6)
-    axes.locator_params(axis="y", integer=True)
+    axes.locator_params(axis="y", integer=True, nbins=4)
+    axes.set_xticks(_TICKS)
     style.label(axes, aligned.axis, "Unit, by time of peak", "Every unit, all directions")
     style.colorbar(axes, image, "Rate / its mean")
 

@@ -20,6 +20,10 @@ def session_time(last: float) -> tuple[float, str]:
     return (1.0, "Session time (s)") if last < _LONGEST_IN_SECONDS else (1 / 60, "Session time (min)")
 
 
+def duration(seconds: float) -> str:
+    return f"{seconds:.3g} s" if seconds < _LONGEST_IN_SECONDS else f"{seconds / 60:,.1f} min"
+
+
 def shortened(name: object, length: int = 32) -> str:
     """A name on one line, with its middle left out if it is long."""
     words = " ".join(str(name).split())

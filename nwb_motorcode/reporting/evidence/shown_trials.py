@@ -110,7 +110,7 @@ class Aligned:
         return tally(self.trials, self.total)
 
     def by_direction(self) -> list[tuple[Floats, Bools]]:
-        """The colour and the trials of each of eight sectors of direction, or of all trials if they have none."""
+        """The colour and the trials of each of eight sectors of direction, and of those with none."""
         sectors = np.nan_to_num(np.rint(numbers(self.trials, "target_direction") / (np.pi / 4)) % 8, nan=-1)
         colors = direction_colors(self.trials)
         return [

@@ -43,7 +43,7 @@ class Stream:
 
 
 def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 _found: WeakKeyDictionary[NWBSession, tuple[Stream, ...]] = WeakKeyDictionary()

@@ -8,7 +8,7 @@ from matplotlib.patches import Patch
 from nwb_motorcode.arrays import Floats
 from nwb_motorcode.errors import InputError
 from nwb_motorcode.reporting import style
-from nwb_motorcode.reporting.evidence.scales import session_time, shortened
+from nwb_motorcode.reporting.evidence.scales import duration, session_time, shortened
 from nwb_motorcode.reporting.evidence.streams import KINDS, Stream, counted, extent, find_streams
 from nwb_motorcode.session import NWBSession
 
@@ -20,6 +20,7 @@ _COLORS = dict(
     )
 )
 _COLUMNS = 900
+_FEWEST_COLUMNS = 3
 _MOST_ROWS = 60
 _PARTLY = 0.45
 
@@ -64,11 +65,14 @@ def _one_of_each(streams: tuple[Stream, ...]) -> tuple[Stream, ...]:
 
 
 def _coverage(stream: Stream, edges: Floats) -> Floats:
-    """1 where a column lies in one stretch, and less where it only meets one: the shortest gap still shows."""
+    """1 where a column lies in one stretch, and less where it only meets one: any gap shows."""
     starts, stops = stream.spans.T
     met = np.searchsorted(starts, edges[1:], side="right") - np.searchsorted(stops, edges[:-1])
     whole = np.searchsorted(starts, edges[:-1], side="right") > np.searchsorted(stops, edges[1:])
-    return np.where(whole | ((met > 0) & (stream.kind == "events")), 1.0, _PARTLY * (met > 0))
+    brief = np.count_nonzero(met) < _FEWEST_COLUMNS
+    if brief:
+        met = np.convolve(met, np.ones(_FEWEST_COLUMNS), mode="same")
+    return np.where(whole | ((met > 0) & (brief or stream.kind == "events")), 1.0, _PARTLY * (met > 0))
 
 
 def _remark(stream: Stream) -> str:
@@ -76,4 +80,8 @@ def _remark(stream: Stream) -> str:
         return "unreadable"
     if stream.gaps is None:
         return stream.size
-    return counted(stream.gaps, "gap") if stream.gaps else "no gap" if len(stream.spans) else "empty"
+    if not len(stream.spans):
+        return "empty"
+    return (
+        f"{duration(np.diff(stream.spans).sum())}, {counted(stream.gaps, 'gap') if stream.gaps else 'no gap'}"
+    )

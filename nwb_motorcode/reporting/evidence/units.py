@@ -29,7 +29,7 @@ def waveforms_of(session: NWBSession) -> dict[int, Waveforms]:
 
 
 def waveforms(session: NWBSession) -> Figure:
-    """Each unit's mean waveform and SD, filling its own cell, under its id and its size from peak to trough."""
+    """Each unit's mean waveform and SD in a cell of its own, with its size from peak to trough."""
     found = list(waveforms_of(session).items())[:_MOST_WAVEFORMS]
     if not found:
         raise InputError(f"{session.name} holds no mean waveforms of its units.")
