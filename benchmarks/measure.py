@@ -24,8 +24,11 @@ def motorcode(*words: object) -> list[str]:
     return [sys.executable, "-m", "nwb_motorcode", *map(str, words)]
 
 
-def measure(command: list[str]) -> Run:
-    """Run a command to its end, with bytecode caching on. Memory is resident size, sampled every 10 ms."""
+def measure(command: list[str], *, children: bool = False) -> Run:
+    """Run a command to its end, with bytecode caching on. Memory is resident size, sampled every 10 ms.
+
+    With `children`, the processes that it starts count too, and samples are 100 ms apart.
+    """
     environment = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
     peak, cpu = 0, 0.0
     with tempfile.TemporaryFile() as log:
@@ -33,11 +36,12 @@ def measure(command: list[str]) -> Run:
         process = psutil.Popen(command, env=environment, stdout=log, stderr=subprocess.STDOUT)
         while process.poll() is None:
             try:
-                peak = max(peak, process.memory_info().rss)
-                cpu = sum(process.cpu_times()[:4])
+                family = [process, *(process.children() if children else ())]
+                peak = max(peak, sum(each.memory_info().rss for each in family))
+                cpu = sum(sum(each.cpu_times()[:4]) for each in family)
             except psutil.Error:
                 pass
-            time.sleep(0.01)
+            time.sleep(0.1 if children else 0.01)
         seconds = time.perf_counter() - start
         if process.returncode:
             log.seek(0)

@@ -98,8 +98,8 @@ class Scene:
         code = 70
         try:
             os.setsid()
-            os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
             os.dup2(writing, 2)
+            sys.stdout, sys.stderr = io.StringIO(), os.fdopen(writing, "w", buffering=1, encoding="utf-8")
             if size_limit is not None:
                 sys.dont_write_bytecode, os.environ["PYTHONDONTWRITEBYTECODE"] = True, "1"
                 resource.setrlimit(resource.RLIMIT_FSIZE, (size_limit, size_limit))
@@ -118,7 +118,7 @@ class Scene:
             with suppress(OSError):
                 if set(self.out.rglob("*.partial")) - before:
                     return
-            time.sleep(0.005)
+            time.sleep(0.01)
 
     def undisturbed(self):
         """The seconds from the first write to the end."""

@@ -1,4 +1,4 @@
-"""For speed, the sessions here are worked on in the test's own process, and with a check that finds nothing."""
+"""For speed, sessions are worked on in the test's own process here, with a check that finds nothing."""
 
 import os
 import shutil

@@ -25,7 +25,8 @@ def recipe_of(row):
 def test_cells_override_the_recipe_and_keep_their_text(lab):
     first, second = rows_of(
         lab,
-        "Folder,Subject ID,session,subject.age,session.keywords,session.notes,spikes.snippets,arrays.M1.pitch",
+        "Folder,Subject ID,session,subject.age,session.keywords,session.notes,"
+        "spikes.snippets,arrays.M1.pitch",
         'a,007,1.10,9 years,"[reach, 08]",[pilot] day: #2,FALSE,null',
         "b,null,1e3,,,0012,,",
     )
