@@ -23,7 +23,6 @@ from nwb_motorcode.analysis.epochs.segmentation import EPOCH_COLUMNS, Segmentati
 from nwb_motorcode.analysis.inputs import Session
 from nwb_motorcode.analysis.registry import Analysis
 from nwb_motorcode.analysis.result import Result
-from nwb_motorcode.analysis.steps.directions import wrapped
 from nwb_motorcode.analysis.steps.labelled import Axis, labelled
 from nwb_motorcode.analysis.steps.normalize import condition_means, observed_mean
 from nwb_motorcode.analysis.steps.patterns import FEWEST_TARGETS, correlation_of, pattern_correlation

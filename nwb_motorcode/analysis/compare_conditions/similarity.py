@@ -51,13 +51,14 @@ def sliding_similarity(
     scale = value_range(np.concatenate(means))[0, 0]
     moments = np.stack(pattern_moments(means[0] / scale, means[1] / scale))
     shared = np.intersect1d(sides[0].labels, sides[1].labels)
+    centers = [observed_mean(mean) for mean in means]
     trials = [_trials_by_target(side, shared) for side in sides]
     weights = [[bootstrap_weights(len(rows), resamples, rng) for rows in own] for own in trials]
     correlation, population = np.full(moments.shape, np.nan), np.zeros((resamples, *moments.shape[:2]))
     for row in np.flatnonzero(np.isfinite(scale) & np.isfinite(moments[0, 0])):
         first, second = (
-            _target_means(drawn, own, (side.rates[..., row] - observed_mean(mean[..., row])) / scale[row])
-            for side, mean, drawn, own in zip(sides, means, weights, trials, strict=True)
+            _target_means(drawn, own, (side.rates[..., row] - center[:, row]) / scale[row])
+            for side, center, drawn, own in zip(sides, centers, weights, trials, strict=True)
         )
         samples = pattern_moments(first, second)
         population += np.nan_to_num(np.stack(samples, axis=1))

@@ -10,12 +10,21 @@ FEWEST_TARGETS = 3
 
 def pattern_moments(first: Floats, second: Floats) -> tuple[Floats, Floats, Floats]:
     """The covariance and the two variances along the first axis, over the targets that both patterns have."""
-    missing = np.isnan(first + second)
-    if missing.any():
-        missing |= (~missing).sum(axis=0) < FEWEST_TARGETS
+    count: Floats = np.array(len(first), dtype=first.dtype)
+    totals = first.sum(axis=0), second.sum(axis=0)
+    if np.isfinite(totals[0] + totals[1]).all():  # The usual case, and several times quicker.
+        first, second = first - totals[0] / count, second - totals[1] / count
+    else:
+        missing = np.isnan(first + second)
+        count = (~missing).sum(axis=0).astype(first.dtype)
         first, second = (np.where(missing, np.nan, each) for each in (first, second))
-    first, second = first - observed_mean(first), second - observed_mean(second)
-    return observed_mean(first * second), observed_mean(first * first), observed_mean(second * second)
+        first, second = (np.nan_to_num(each - observed_mean(each)) for each in (first, second))
+    count = np.where(count < FEWEST_TARGETS, np.nan, count)
+
+    def mean_product(one: Floats, other: Floats) -> Floats:
+        return np.asarray(np.einsum("k...,k...->...", one, other) / count)
+
+    return mean_product(first, second), mean_product(first, first), mean_product(second, second)
 
 
 def correlation_of(covariance: Floats, first_variance: Floats, second_variance: Floats) -> Floats:

@@ -1,0 +1,44 @@
+import numpy as np
+import pytest
+from sklearn.decomposition import FactorAnalysis
+
+from nwb_motorcode.analysis.epochs.factors import fit_factors, principal_start, varimax
+from nwb_motorcode.simulation.units.components import EPOCH_TIMES
+from tests.episodes import day
+from tests.reaching import run
+
+
+@pytest.mark.parametrize("task", ["center-out", "center-out-3d"])
+def test_three_factors_peak_at_the_planted_epochs(task):
+    result = run(
+        "epochs",
+        day(task, "stable", "components", "components", "untuned", units=60),
+        factors=3,
+        resamples=50,
+    )
+    table, peak_speed = result.table, result.arrays["landmarks"].sel(event="peak_speed_time").item()
+    assert (table.time - peak_speed).tolist() == pytest.approx(EPOCH_TIMES, abs=0.035)
+    assert (
+        (table.start < table.time_low) & (table.time_low <= table.time) & (table.time <= table.time_high)
+    ).all()
+
+
+def test_unsmoothed_noise_has_no_factor_that_explains_much():
+    assert (
+        run(
+            "epochs", day("center-out", "untuned", units=60), smoothing=0, resamples=10
+        ).table.variance_explained.max()
+        < 0.04
+    )
+
+
+def test_the_loadings_equal_scikit_learns():
+    rng = np.random.default_rng(0)
+    planted = np.exp(-0.5 * ((np.arange(15)[:, None] - [2, 7, 12]) / 2) ** 2)
+    values = rng.normal(size=(500, 3)) @ planted.T + 0.5 * rng.normal(size=(500, 15))
+    values = (values - values.mean(axis=0)) / values.std(axis=0)
+    correlations = np.corrcoef(values, rowvar=False)
+    found = varimax(fit_factors(correlations, principal_start(correlations, 3), 5000).loadings)
+    expected = FactorAnalysis(3, tol=1e-9, svd_method="lapack", rotation="varimax").fit(values).components_.T
+    found, expected = (np.abs(each[:, np.argsort(np.abs(each).argmax(axis=0))]) for each in (found, expected))
+    np.testing.assert_allclose(found, expected, atol=2e-3)

@@ -1,0 +1,71 @@
+import numpy as np
+import pytest
+from scipy.optimize import least_squares
+
+from nwb_motorcode.analysis.steps.directions import angle_between, from_angles
+from nwb_motorcode.analysis.tuning_components.timing import time_mixtures
+from tests.episodes import day, episode, is_uniform, prepared, truth_of
+from tests.reaching import center_out, run
+
+
+def vectors(table):
+    elevation = (
+        table.preferred_elevation.to_numpy() if "preferred_elevation" in table else np.zeros(len(table))
+    )
+    return from_angles(table.preferred_direction.to_numpy(), elevation)
+
+
+@pytest.mark.parametrize("task", ["center-out", "center-out-3d"])
+def test_planted_counts_times_and_directions_are_recovered(task):
+    models = "stable", "components", "components", "untuned"
+    session = day(task, *models, units=60)
+    result, truth = run("tuning-components", session, resamples=100), truth_of(task, *models, units=60)
+    right = np.flatnonzero(result.table.components.to_numpy() == truth.units.components)
+    assert len(right) >= 56
+    found, planted = (
+        table[table.unit_id.isin(right)].sort_values(["unit_id", "time"])
+        for table in (result.tables["components"], truth.tables["components"])
+    )
+    peak_speed = result.arrays["landmarks"].sel(event="peak_speed_time").item()
+    assert np.median(np.abs(found.time.to_numpy() - peak_speed - planted.time.to_numpy())) < 0.015
+    assert np.degrees(np.median(angle_between(vectors(found), vectors(planted)))) < 10
+    assert (result.tables["changes"].change_p_value_resampled < 0.05).mean() > 0.9
+    assert found.stable.mean() > 0.8
+
+
+def test_the_fit_equals_least_squares_on_single_trials_and_the_pca_a_covariances_eigenvector():
+    session = day("center-out", "components", units=3)
+    result, data = run("tuning-components", session, resamples=10), prepared(session)
+    own = result.tables["components"].query("unit_id == 1")
+    changes = data.rates[..., 1] - data.rates[..., 1].mean(axis=0)
+    angles = np.arctan2(data.directions[:, 1], data.directions[:, 0])
+
+    def errors(flat):
+        time, width, amplitude, preferred = flat.reshape(-1, 4).T
+        courses = amplitude * np.exp(-((data.time[:, None] - time) ** 2) / (2 * width**2))
+        return (np.cos(angles[:, None] - preferred) @ courses.T - changes).ravel()
+
+    found = own[["time", "width", "amplitude", "preferred_direction"]].to_numpy().ravel()
+    assert len(own) == 2 and least_squares(errors, found * 1.05).x == pytest.approx(found, rel=2e-3, abs=2e-4)
+    means = [changes[data.labels == target].mean(axis=0) for target in range(8)]
+    power, axes = np.linalg.eigh(np.cov(means, rowvar=False))
+    assert abs(result.arrays["principal_course"].values[0, :, 1] @ axes[:, -1]) == pytest.approx(1)
+    assert result.arrays["principal_variance"].values[0, 1] == pytest.approx(power[-1] / power.sum())
+
+
+def test_both_tests_are_uniform_when_two_components_share_a_direction():
+    task = center_out(15)
+    rate = 30 + 28 * (
+        episode(task, -0.05, np.array([0.6, 0.8]), 0.06) + episode(task, 0.3, np.array([0.6, 0.8]), 0.06)
+    )
+    trains = task.spikes(np.tile(rate[:, None], 130))
+    result = run("tuning-components", task.session(trains), resamples=200, drop_noisy=False)
+    assert is_uniform(result.tables["changes"].change_p_value_resampled)
+    assert is_uniform(result.tables["components"].query("component == 1").p_value_resampled)
+
+
+def test_aic_finds_three_planted_clusters_of_times():
+    rng = np.random.default_rng(0)
+    mixtures = time_mixtures(rng.normal([-0.05, 0.1, 0.3], 0.02, (60, 3)).ravel(), 0.01, rng)
+    assert mixtures.clusters.max() == 5
+    assert mixtures.time[mixtures.best].tolist() == pytest.approx([-0.05, 0.1, 0.3], abs=0.01)
