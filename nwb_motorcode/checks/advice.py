@@ -29,7 +29,7 @@ _BY_CHECK = {
     "institution": "Set `session.institution`.",
     "keywords": "List a few `session.keywords`.",
     "doi_publications": "Write each of `session.related_publications` as `doi:10...`.",
-    "description": "Give a `description` in `subject`, or in the entry of `signals` or `trials.columns`.",
+    "description": "Set `subject.description`, `task.description` or `signals.NAME.description`.",
     "file_extension": "Give the file a name that ends in .nwb.",
     "negative_spike_times": _BEFORE_ZERO,
     "timestamp_of_the_first_sample_is_not_negative": _BEFORE_ZERO,
@@ -48,6 +48,7 @@ _BY_CHECK = {
     "spatial_series_unit": "Give `signals.NAME.scale` a length or an angle, as in `2 cm/V`.",
     "electrodes_location_allen_ccf": _AREA,
     "col_not_nan": "If the column should have values, check its rule in `trials.columns`.",
+    "column_binary_capability": "Nothing needs to change: this would only save a little space.",
     "single_row": "Nothing needs to change if the session has only one of these.",
     "data_orientation": "Nothing needs to change if the series has fewer samples than channels.",
 }

@@ -70,7 +70,7 @@ def check_trials(reading: Reading) -> Iterator[Fault]:
                 f"{' with gaps' if len(spans) > 1 else ''}. The trials run from {np.nanmin(starts):.1f} to "
                 f"{np.nanmax(stops):.1f} s.",
                 "Check that `sources.NAME.files` lists every file of the session, the offset in `sync.NAME`, "
-                "and the unit of `trials.columns.start_time`. If the device was off, nothing needs to change.",
+                "and the unit of `trials.columns.start_time`. A device that was off needs no change.",
                 (table.path,),
             )
 

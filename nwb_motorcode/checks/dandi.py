@@ -13,6 +13,7 @@ _SEVERITIES: dict[str, Severity] = {
     "BEST_PRACTICE_VIOLATION": "violation",
     "BEST_PRACTICE_SUGGESTION": "suggestion",
 }
+_REAL_PATHS = {"/trials": "/intervals/trials", "/electrodes": "/general/extracellular_ephys/electrodes"}
 _VERSION = re.compile(r"(NWB-(?=1\.|2\.0))?\d+\.\d+\.\d+([-+][0-9A-Za-z.+-]+)?")
 
 
@@ -63,4 +64,5 @@ def _failure(message: Any) -> Finding:
 
 
 def _place(location: str | None) -> tuple[str, ...]:
-    return ("/" + location.strip("/"),) if location else ()
+    place = "/" + (location or "").strip("/")
+    return (_REAL_PATHS.get(place, place),) if location else ()

@@ -78,7 +78,7 @@ def wrong_trial(points: Floats, visits: Visits) -> Cause | None:
             other = f"{abs(shift)} {'later' if shift > 0 else 'earlier'}"
             return Cause(
                 f"Each time it goes to the target that is listed {other}, so trials are paired wrongly.",
-                f"{CLOCK} If that is right, check `trials.columns.start_time` and `trials.columns.target_id`.",
+                f"{CLOCK} Then check `trials.columns.start_time` and `trials.columns.target_id`.",
             )
     return None
 
@@ -138,7 +138,7 @@ def wrong_axes(axes: Floats, labels: tuple[str, ...]) -> Cause | None:
             if axes[column, column] != 1
         ]
         return Cause(f"Its axes are wrong: {' and '.join(changes)}.", AXES) if changes else None
-    if axes.shape[1] == 2 and np.linalg.det(axes[:2]) > 0.95:
+    if axes.shape[1] > 1 and np.linalg.det(axes[:2, :2]) > 0.95:  # A turn about z.
         angle = np.degrees(np.arctan2(axes[1, 0], axes[0, 0]))
         sense = "counter-clockwise" if angle > 0 else "clockwise"
         return Cause(f"It moves about {abs(angle):.0f} degrees {sense} of them.", _TURNED)

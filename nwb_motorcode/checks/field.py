@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -28,16 +28,18 @@ _CHECKS: dict[str, Callable[[Reading], Iterator[Fault]]] = {
 _COPY_AGAIN = "Copy the file again from its source, or convert the raw files again."
 
 
-def field_findings(path: Path) -> tuple[dict[str, list[Finding]], dict[str, str]]:
+def field_findings(
+    path: Path, names: Iterable[str] = _CHECKS
+) -> tuple[dict[str, list[Finding]], dict[str, str]]:
     """The findings of each check, and why some could not be run to their end."""
     found: dict[str, list[Finding]] = {}
     skipped = {}
     with files.open_nwb(path) as file, warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
         reading = Reading(file, "The file", Selection())
-        for name, run in _CHECKS.items():
+        for name in names:
             faults = []
             try:
-                for fault in run(reading):
+                for fault in _CHECKS[name](reading):
                     faults.append(fault)
             except NotRun as reason:
                 skipped[name] = str(reason)

@@ -20,6 +20,7 @@ _SHORT = {"meters": "m", "radians": "rad"}
 _NARROWEST = 0.002
 _SPAN = 0.01
 """Seconds over which a speed is taken, so that the noise of single samples does not count."""
+_MOST_ROWS = 20
 _SUSTAINED = 0.02
 
 _UNIT = (
@@ -99,7 +100,7 @@ def _velocities(position: Sampled) -> tuple[Floats, Floats]:
     """Mean velocities over short spans that cross no gap, and when each span starts."""
     if len(position.time) < 2:
         return position.time[:0], position.values[:0]
-    rows = min(max(1, round(_SPAN / position.period)), len(position.time) - 1)
+    rows = min(max(1, round(_SPAN / position.period)), _MOST_ROWS, len(position.time) - 1)
     gaps = np.append(0, np.cumsum(~position.joined))
     whole = gaps[rows:] == gaps[:-rows]
     steps = position.values[rows:] - position.values[:-rows]

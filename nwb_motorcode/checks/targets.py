@@ -67,20 +67,29 @@ def _by_place(visits: Visits, hand: Sampled, where: tuple[str, ...]) -> Iterator
     if not _too_many(missed):
         yield from _early(visits, hand, where)
         return
-    cause = (
-        (diagnosis.wrong_clock(hand, visits) if missed.mean() > 1 - EXPLAINED else None)
-        or diagnosis.wrong_frame(points, visits, hand)
-        or diagnosis.wrong_trial(points, visits)
-        or diagnosis.wrong_frame(points[missed], visits[missed], hand)
-        or diagnosis.wrong_clock(hand, visits[missed])
-        or _UNEXPLAINED
-    )
+    cause = _cause(hand, visits, points, missed)
     yield Fault(
         f"The hand misses {missed.sum()} of {len(missed)} targets of successful trials (id "
         f"{listed(np.unique(visits.trial[missed]), 4)}), typically by "
         f"{amount(float(np.median(distance[missed])), hand.unit)} from the center. {cause.message}",
         cause.advice,
         where,
+    )
+
+
+def _cause(hand: Sampled, visits: Visits, points: Floats, missed: Bools) -> Cause:
+    """What accounts for all the targets, or else for those that were missed."""
+    frame = diagnosis.wrong_frame(points, visits, hand)
+    if paired := diagnosis.wrong_trial(points, visits):
+        if frame:  # Where targets come in turn, the next one is also a rotation.
+            return Cause(f"{frame.message} Or else: {paired.message}", f"{frame.advice} {paired.advice}")
+        return paired
+    return (
+        diagnosis.wrong_clock(hand, visits)
+        or frame
+        or diagnosis.wrong_frame(points[missed], visits[missed], hand)
+        or diagnosis.wrong_clock(hand, visits[missed])
+        or _UNEXPLAINED
     )
 
 
@@ -121,8 +130,8 @@ def _by_direction(trials: pd.DataFrame, hand: Sampled, where: tuple[str, ...]) -
     if missed.mean() > 1 / 3 and _too_many(missed):
         cause = _wrong_directions(steps, wanted) or _UNEXPLAINED
         yield Fault(
-            f"In {missed.sum()} of {len(missed)} successful trials (id {listed(trials.index[seen][missed], 4)}) "
-            f"the hand does not move in the target's direction. {cause.message}",
+            f"The hand does not move toward the target in {missed.sum()} of {len(missed)} successful trials "
+            f"(id {listed(trials.index[seen][missed], 4)}). {cause.message}",
             cause.advice,
             where,
         )

@@ -64,8 +64,8 @@ def check_voltages(reading: Reading) -> Iterator[Fault]:
             if wrong.sum() > kind.tolerated * len(values):
                 share = f" in {wrong.sum()} of {len(values)} series" if len(values) > 1 else ""
                 yield Fault(
-                    f"{kind.measure} is {_volts(float(np.median(values[wrong])))}{share}. That is too {word}: "
-                    f"it should lie between {_volts(kind.least)} and {_volts(kind.most)}.",
+                    f"{kind.measure} is {_volts(float(np.median(values[wrong])))}{share}. That is too "
+                    f"{word}: it should lie between {_volts(kind.least)} and {_volts(kind.most)}.",
                     kind.advice,
                     tuple(paths[wrong].tolist()),
                 )

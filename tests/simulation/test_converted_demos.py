@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from nwbinspector import Importance, inspect_nwbfile_object, load_config
-from pynwb import NWBHDF5IO, validate
+from pynwb import NWBHDF5IO
 
+from nwb_motorcode import check
 from nwb_motorcode.session import open_session
 from nwb_motorcode.shipped import shipped
 from nwb_motorcode.simulation.in_memory import as_session
@@ -37,12 +37,10 @@ def test_the_demos_recipe_extends_an_unchanged_copy_of_the_shipped_one(day):
     assert (day.folder / name).read_bytes() == (shipped("converters") / name).read_bytes()
 
 
-def test_the_file_is_valid_and_meets_dandis_best_practices(day, nwb):
-    assert validate(path=str(day.nwb)) == []
-    findings = inspect_nwbfile_object(
-        nwb, config=load_config("dandi"), importance_threshold=Importance.BEST_PRACTICE_VIOLATION
-    )
-    assert [f"{finding.location}: {finding.message}" for finding in findings] == []
+def test_the_file_passes_every_check_but_for_suggestions(day):
+    checked = check(day.nwb)
+    assert [finding for finding in checked.findings if finding.severity != "suggestion"] == []
+    assert {"schema", "targets", "speeds", "voltages", "spikes", "trials"} <= set(checked.passed)
 
 
 def test_the_file_says_that_it_is_simulated(nwb):
