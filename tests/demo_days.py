@@ -57,7 +57,8 @@ def demo_day(task="center-out"):
     record = folder.with_suffix(".json")
     with FileLock(folder.with_suffix(".lock")):
         if not record.exists():
-            done = nwb_motorcode.demo(folder, task, analyses=False, report=False)
+            size = {"units": DESIGNS[task].units, "trials": DESIGNS[task].trials}
+            done = nwb_motorcode.demo(folder, task, **size, analyses=False, report=False)
             record.write_text(json.dumps([done.recipe.name, done.nwb.name, done.notes]), encoding="utf-8")
         recipe, nwb, notes = json.loads(record.read_text(encoding="utf-8"))
     return DemoDay(task, folder, folder / recipe, folder / nwb, tuple(notes))

@@ -120,8 +120,8 @@ EVIDENCE = (
     Evidence(
         "Rasters",
         rasters.rasters,
-        "Example units run evenly from the most modulated to the least. In motor cortex, rates change shortly "
-        "before the movement; a change long before or after it suggests that the clocks disagree.",
+        "Example units run evenly from the most modulated to the least. In motor cortex, rates change "
+        "shortly before the movement; a change long before or after it suggests that the clocks disagree.",
     ),
     Evidence(
         "EMG",

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from textwrap import indent
 
 from nwb_motorcode.analysis.result import Result
 from nwb_motorcode.conversion.convert import convert
@@ -18,23 +19,19 @@ from nwb_motorcode.workflows.demo_folder import demo_folder
 
 _FEWEST_TRIALS = 8
 _REPORT = "report.html"
+_FIRST_DAY = {"units": 24, "trials": 96}
+"""The default demo is the first thing that people run, so it is smaller than its task's default day."""
 
-ANALYSES: dict[str, dict[str, dict[str, str]]] = {
-    "center-out": {"tuning": {}, "decode": {}},
-    "center-out-3d": {
-        "tuning": {},
-        "direction-stability": {},
-        "tuning-components": {},
-        "epochs": {},
-        "state-decode": {},
-    },
-    "visuomotor-rotation": {"compare-conditions": {}},
-    "double-step": {"submovements": {}, "summed-replaced": {}},
-    "random-sequence": {"pathlets": {}, "synchrony": {}, "pair-pathlets": {}},
-    "tracing": {"lag-cube": {}},
-    "scribbling": {"lag-cube": {}},
+ANALYSES = {
+    "center-out": ("tuning", "decode", "intertrial"),
+    "center-out-3d": ("tuning", "direction-stability", "tuning-components", "epochs", "state-decode"),
+    "visuomotor-rotation": ("compare-conditions",),
+    "double-step": ("submovements", "summed-replaced"),
+    "random-sequence": ("pathlets", "synchrony", "pair-pathlets"),
+    "tracing": ("lag-cube",),
+    "scribbling": ("lag-cube",),
 }
-"""For each task, the analyses that fit it, with their settings."""
+"""For each task, the analyses that fit it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,19 +80,21 @@ def demo(
     overwrite
         Replace the files of an earlier demo in the folder. No other file is ever replaced.
     tell
-        Is given a line about each step as it ends.
+        Is given a few words about each step as it ends.
     """
     if trials is not None and trials < _FEWEST_TRIALS:
         raise InputError(
             f"The demo needs at least {_FEWEST_TRIALS} trials, as it aligns the rig's clocks by them."
         )
+    if task == "center-out":
+        units = _FIRST_DAY["units"] if units is None else units
+        trials = _FIRST_DAY["trials"] if trials is None else trials
     folder, truth = Path(folder), simulate(task, units=units, trials=trials, seed=seed)
     with demo_folder(folder, overwrite=overwrite) as scratch:
         recipe = write_raw_day(truth, scratch)
         truth.save(scratch / "truth")
-        tell(
-            f"Simulated a day of the {task} task: {len(truth.trials):,} trials in {truth.duration / 60:.1f} minutes."
-        )
+        size = f"{len(truth.trials):,} trials in {truth.duration / 60:.1f} minutes"
+        tell(f"Simulated a day of the {task} task: {size}.")
         with _notes_unlogged():
             done = convert(recipe, scratch / "simulated.nwb")
             tell(f"Converted its raw files: {done.summary}.")
@@ -109,13 +108,14 @@ def demo(
 
 
 def _analysed(path: Path, task: str, tell: Callable[[str], object]) -> Iterator[tuple[str, Result]]:
-    for name, settings in ANALYSES[task].items():
+    for name in ANALYSES[task]:
         try:
-            (result,) = analyze(name, path, settings)
+            # The analysis's own name stays free for the user's first run of it.
+            (result,) = analyze(name, path, run=f"demo_{name.replace('-', '_')}")
         except InputError as error:
             tell(f"Could not run {name}: {error}")
         else:
-            tell(f"Ran {name}: {result.summary.splitlines()[0]}")
+            tell(f"Ran {name}:\n{indent(result.summary, '  ')}")
             yield name, result
 
 

@@ -3,9 +3,11 @@ import pandas as pd
 import pytest
 
 import nwb_motorcode
+from nwb_motorcode.analysis.registry import analyses
 from nwb_motorcode.errors import InputError
+from nwb_motorcode.workflows.demo import ANALYSES
 from nwb_motorcode.workflows.demo_folder import demo_folder
-from tests.demo_days import demo_day
+from tests.demo_days import TASKS, demo_day
 
 
 def contents(folder):
@@ -21,16 +23,25 @@ def fill(folder, files, overwrite=False):
             (scratch / name).write_text(text, encoding="utf-8")
 
 
-def test_the_command_leaves_a_recipe_that_converts_again(motorcode, tmp_path):
+def test_the_command_leaves_analyses_a_report_and_a_recipe_that_converts_again(motorcode, tmp_path):
     folder = tmp_path / "my [first] day"
-    code, out, _ = motorcode("demo", folder, "--trials", 8, "--units", 3)
-    assert code == 0
+    code, out, error = motorcode("demo", folder, "--trials", 16, "--units", 3)
+    assert (code, error) == (0, "")
     assert "Simulated a day of the center-out task" in out
     assert "3 sorted units" in out
-    assert (folder / "simulated.nwb").is_file()
+    assert "Ran tuning" in out
+    assert "Could not run intertrial" in out  # Two trials to a target are too few.
+    assert "demo-tuning" in (folder / "report.html").read_text(encoding="utf-8")
+    assert "report.html" in (folder / "SIMULATED.txt").read_text(encoding="utf-8")
+    assert motorcode("analyze", "tuning", folder / "simulated.nwb", "--no-figure")[0] == 0
     code, out, _ = motorcode("convert", folder / "recipe.yaml", "-o", tmp_path / "again.nwb", "--verify")
     assert code == 0
     assert "3 sorted units" in out
+
+
+def test_every_task_has_analyses_that_exist():
+    assert set(ANALYSES) == set(TASKS)
+    assert {name for names in ANALYSES.values() for name in names} <= set(analyses())
 
 
 def test_the_truth_is_saved_as_tables():

@@ -29,7 +29,9 @@ def clocks(session: NWBSession) -> Figure:
         told = " ".join(text(group.attrs.get("description")) for group in found)
         raise InputError(f"No marks were paired, so no residuals show whether the clocks agree. {told}")
     drawn = paired[:_MOST_CLOCKS]
-    title = "Clock alignment" + (f", {len(drawn)} of {len(found)} devices" if len(drawn) < len(found) else "")
+    title = "Clock alignment" + (
+        f": {len(drawn)} of {len(found)} devices, {len(paired)} with marks" if len(drawn) < len(found) else ""
+    )
     figure, panels = style.new_figure(title, len(drawn), 2)
     figure.set_size_inches(10.8, 0.4 + 2.4 * len(drawn))
     for group, drift, residuals in zip(drawn, panels[::2], panels[1::2], strict=True):

@@ -169,18 +169,21 @@ def _against_time(position: Sampled, sets: list[tuple[pd.DataFrame, str]], serie
     figure.set_size_inches(10.8, 0.4 + 3.2 * len(labels))
     targets = factor * target_places(sets[0][0], labels)
     for column, (trials, title) in enumerate(sets):
-        elapsed, paths = _paths(position, trials)
+        (elapsed, paths), jumped = _paths(position, trials), np.isfinite(numbers(trials, "jump_time"))
+        colors = np.where(jumped[:, None], to_rgba(style.RED), to_rgba(style.BLUE))
         for row, name in enumerate(labels):
             axes, levels = panels[row * len(sets) + column], np.unique(targets[:, row].round(6))
             for number, level in enumerate(levels[np.isfinite(levels)] if len(levels) < 20 else ()):
                 axes.axhline(
                     level, color=style.BLACK, linewidth=0.6, ls="--", label="" if number else "Targets"
                 )
-            axes.scatter(*_last(elapsed, paths[..., row]), s=7, c=direction_colors(trials), linewidths=0)
-            _lines(axes, elapsed, paths[..., row], direction_colors(trials))
+            axes.scatter(*_last(elapsed, paths[..., row]), s=7, c=colors, linewidths=0)
+            _lines(axes, elapsed, paths[..., row], colors)
+            if jumped.any():
+                axes.plot([], [], color=style.RED, label="The target jumped")
+            axes.margins(y=0.15)
             style.label(axes, "Time from the cue (s)", f"{shortened(name, 20)} ({unit})", title)
-            style.legend(axes)
-    direction_key(panels[-1], sets[0][0])
+            style.legend(axes, ncols=2, loc="upper left")
     return figure
 
 
