@@ -81,8 +81,8 @@ class Scene:
         if self.command == "analyze":
             table = ["--csv", self.out / "units.csv", "--overwrite"]
             return ["analyze", *QUALITY, self.nwb, "--replace", *table]
-        if self.command == "batch":  # Two sessions change each time, so that their files must be replaced.
-            rows = [f"raw,{day},{day != 'a' and self.runs}" for day in "abc"]
+        if self.command == "batch":  # One session changes each time, so that its files must be replaced.
+            rows = ["raw,a,", f"raw,b,run {self.runs}"]
             self.table.write_text("\n".join(["folder,session,session.notes", *rows, ""]), encoding="utf-8")
             options = ["--split-raw", "--analyze", "unit-quality", "--jobs", 1]
             return ["batch", self.table, "--recipe", self.recipe, "-o", self.out, *options]
@@ -143,7 +143,7 @@ class Scene:
             text = path.read_text(encoding="utf-8")
             if path.suffix == ".json":
                 return bool(json.loads(text))
-            rows = 3 if self.command == "batch" else 16
+            rows = 2 if self.command == "batch" else 16
             return text.endswith("\n") and len(list(csv.DictReader(io.StringIO(text)))) == rows
         except Exception:
             return False

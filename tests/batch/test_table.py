@@ -28,11 +28,12 @@ def test_cells_override_the_recipe_and_keep_their_text(lab):
         "Folder,Subject ID,session,subject.age,session.keywords,session.notes,"
         "spikes.snippets,arrays.M1.pitch",
         'a,007,1.10,9 years,"[reach, 08]",[pilot] day: #2,FALSE,null',
-        "b,null,1e3,,,0012,,",
+        "b,null,1e3,,TRUE,0012,,",
     )
     one, two = recipe_of(first), recipe_of(second)
     assert (one.subject.id, one.session.id, one.subject.age) == ("007", "1.10", "P9Y")
     assert (one.session.keywords, one.session.notes) == (("reach", "08"), "[pilot] day: #2")
+    assert two.session.keywords == ("TRUE",)
     assert (one.spikes.snippets, one.arrays["M1"].pitch) == (False, None)
     assert (two.subject.id, two.session.id, two.subject.age, two.session.notes) == (
         "null",
@@ -108,11 +109,12 @@ def test_a_bad_table_is_refused_before_any_work(lab, lines, message):
     assert not (lab / "out").exists()
 
 
-def test_unused_columns_and_repeated_recordings_are_noted(lab, caplog):
-    rows_of(lab, "folder,subject,session,sex", "a,M,1,F", "a,M,2,F")
+def test_unused_columns_and_repeated_recordings_and_dates_are_noted(lab, caplog):
+    rows_of(lab, "folder,subject,session,sex,session.start", "a,M,1,F,2024-03-05", "a,M,2,F,2024-03-05")
     assert caplog.messages == [
         "The column `sex` of sessions.csv is not used. Did you mean `subject.sex`?",
         "Lines 2, 3 of sessions.csv name the same recording.",
+        "2 sessions are all dated 2024-03-05. Give each its own `session.start`, or none.",
     ]
 
 

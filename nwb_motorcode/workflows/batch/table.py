@@ -1,6 +1,7 @@
 """Reads the table of sessions, and makes each row's recipe."""
 
 import logging
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -55,12 +56,26 @@ def read_sessions(path: Path, recipe: Path | None) -> list[Row | Outcome]:
         except (InputError, OSError) as error:
             subject, session = (cells.get(keys, "") for keys in _IDS)
             rows.append(Outcome(line, subject, session, "failed", explain(error)))
-    if clashes := list(_clashes([row for row in rows if isinstance(row, Row)])):
+    usable = [row for row in rows if isinstance(row, Row)]
+    if clashes := list(_clashes(usable)):
         raise InputError("\n".join(f"{path.name}, {clash}" for clash in clashes[:10]))
     for data, lines in lines_by_data.items():
         if data and len(lines) > 1:
             _log.warning("Lines %s of %s name the same recording.", listed(lines), path.name)
+    _note_shared_starts(usable)
     return rows
+
+
+def _note_shared_starts(rows: list[Row]) -> None:
+    """One day's recipe, taken for a whole archive, would date every session alike."""
+    starts = Counter(str(node.value) for row in rows if (node := _group(row.recipe, "session").get("start")))
+    for start, count in starts.items():
+        if count > 1:
+            _log.warning(
+                "%d sessions are all dated %s. Give each its own `session.start`, or none.",
+                count,
+                start,
+            )
 
 
 def _columns(table: Delimited) -> dict[Keys, int]:
@@ -164,7 +179,8 @@ def _value(keys: Keys, cell: str, place: Place) -> Node:
             return _placed(parse_yaml(cell, place.file), place)
     if _is_files(keys):
         return Node([Node(scalar(name, home, quoted=True), place) for name in _split(cell)], place)
-    return Node(scalar(cell, home, quoted=keys in _IDS), place)
+    is_text = keys in _IDS or (keys[0] in _METADATA and cell.lower() != "null")
+    return Node(scalar(cell.replace("\u00a0", " "), home, quoted=is_text), place)
 
 
 def _placed(node: Node, place: Place) -> Node:
