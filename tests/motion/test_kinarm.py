@@ -1,4 +1,5 @@
 import struct
+import tracemalloc
 import zipfile
 from datetime import datetime
 
@@ -8,6 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from nwb_motorcode import convert
 from nwb_motorcode.errors import InputError
 from nwb_motorcode.readers.formats import format_of
 from nwb_motorcode.simulation.files.kinarm import Arm, ExamTrial
@@ -229,3 +231,22 @@ def test_a_damaged_exam_gives_a_sound_source_or_a_message(intact, damage, member
         assert_sound(read_one("kinarm", path, salvage=salvage))
     except InputError as error:
         assert "damaged.kinarm" in str(error)
+
+
+def test_channels_stay_in_the_archive_until_they_are_read_and_damage_is_still_refused(tmp_path):
+    noise = np.random.default_rng(0).normal(size=(40, 2000)).astype("f4")
+    trials = [trial(3 * k, 2000, channels={f"ACH{n}": row for n, row in enumerate(noise)}) for k in range(10)]
+    path = exam(tmp_path, trials)
+    tracemalloc.start()
+    source = read_one("kinarm", path)
+    held, _ = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert held < 10 * noise.nbytes / 2
+    np.testing.assert_array_equal(values(source, "analog"), np.tile(noise.T, (10, 1)))
+
+    members = members_of(path)
+    repack(path, members | {"raw/01_01_02/ACH7.kinematics": members["raw/01_01_02/ACH7.kinematics"][:-4]})
+    with pytest.raises(InputError, match=r"(?s)damaged trial, '01_01_02'.*--salvage"):
+        convert(path, tmp_path / "exam.nwb", timezone="UTC")
+    assert list(tmp_path.iterdir()) == [path]
+    assert len(read_one("kinarm", path, salvage=True).trials) == 9

@@ -164,10 +164,10 @@ class _SourceWriter:
         if not others and first.timestamps is None:
             return {"starting_time": float(first.start), "rate": float(first.rate)}, None
         times = np.concatenate([stretch.times() for stretch in signal.stretches], dtype=float)
-        if np.abs(times - np.linspace(times[0], times[-1], len(times))).max() < _ON_GRID:
-            rate = (len(times) - 1) / np.ptp(times) if len(times) > 1 else first.rate
-            return {"starting_time": float(times[0]), "rate": float(rate)}, None
         for stored, series in self._stamped:
             if np.array_equal(stored, times):
                 return {"timestamps": series}, None
+        if np.abs(times - np.linspace(times[0], times[-1], len(times))).max() < _ON_GRID:
+            rate = (len(times) - 1) / np.ptp(times) if len(times) > 1 else first.rate
+            return {"starting_time": float(times[0]), "rate": float(rate)}, None
         return {"timestamps": self.bulk.vector(times)}, times

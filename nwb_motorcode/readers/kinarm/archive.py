@@ -4,10 +4,8 @@ import os
 import re
 import struct
 import zipfile
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 from isal import isal_zlib
 
@@ -46,7 +44,7 @@ def is_exam(path: Path) -> bool:
 class Archive:
     """The members of an exam's ``raw`` folder, by their names within it."""
 
-    def __init__(self, path: Path, file: BinaryIO, members: list[zipfile.ZipInfo]) -> None:
+    def __init__(self, path: Path, members: list[zipfile.ZipInfo]) -> None:
         common = [match for member in members if (match := _COMMON.fullmatch(member.filename))]
         if len(common) != 1:
             raise InputError(
@@ -60,8 +58,7 @@ class Archive:
             for member in members
             if member.filename.startswith(folder)
         }
-        self._file = file
-        self._name = path.name
+        self.path = path
         self._size = path.stat().st_size
         self._allowance = FREE_BYTES + MAX_EXPANSION * self._size
         self._check_size(sum(member.file_size for member in self.members.values()))
@@ -69,12 +66,12 @@ class Archive:
     def _check_size(self, size: int) -> None:
         if size > self._allowance:
             raise InputError(
-                f"{self._name} would expand to over {MAX_EXPANSION} times its size, which no recording does. "
+                f"{self.path.name} would expand to over {MAX_EXPANSION} times its size, which no recording does. "
                 "Copy it again from Dexterit-E."
             )
 
-    def read(self, name: str) -> bytes:
-        """A member's bytes, which match their checksum."""
+    def claim(self, name: str) -> zipfile.ZipInfo:
+        """A member, counted against the limit, since headers could name one any number of times."""
         member = self.members.get(name)
         if member is None:
             raise DamageError("a part of it is missing")
@@ -82,26 +79,35 @@ class Archive:
             raise DamageError("it is compressed in a way that Dexterit-E does not use")
         self._check_size(member.file_size)
         self._allowance -= member.file_size
-        try:
-            return self._unpacked(member)
-        except _MEMBER_ERRORS as error:
-            raise DamageError("it cannot be unpacked, or fails its checksum") from error
+        return member
 
-    def _unpacked(self, member: zipfile.ZipInfo) -> bytes:
-        """Exams have up to 100 members a trial, and `zipfile` takes three times as long over each."""
-        self._file.seek(member.header_offset)
-        name_bytes, extra_bytes = _LOCAL_HEADER.unpack(self._file.read(_LOCAL_HEADER.size))
-        self._file.seek(name_bytes + extra_bytes, os.SEEK_CUR)
-        content = self._file.read(min(member.compress_size, self._size, 2 * member.file_size + 64))
-        if member.compress_type == zipfile.ZIP_DEFLATED:
-            content = isal_zlib.decompressobj(-isal_zlib.MAX_WBITS).decompress(content, member.file_size + 1)
+    def read(self, name: str) -> bytes:
+        return self.unpack(self.claim(name))
+
+    def unpack(self, member: zipfile.ZipInfo) -> bytes:
+        """A member's bytes, which match their checksum. `zipfile` takes three times as long over each."""
+        with self.path.open("rb", buffering=0) as file:
+            try:
+                file.seek(member.header_offset)
+                file.seek(sum(_LOCAL_HEADER.unpack(file.read(_LOCAL_HEADER.size))), os.SEEK_CUR)
+                content = file.read(min(member.compress_size, self._size, 2 * member.file_size + 64))
+                if member.compress_type == zipfile.ZIP_DEFLATED:
+                    inflater = isal_zlib.decompressobj(-isal_zlib.MAX_WBITS)
+                    content = inflater.decompress(content, member.file_size + 1)
+            except _MEMBER_ERRORS as error:
+                raise DamageError("it cannot be unpacked") from error
         if len(content) != member.file_size or isal_zlib.crc32(content) != member.CRC:
-            raise zipfile.BadZipFile(member.filename)
+            raise DamageError("it fails its checksum")
         return content
 
+    def refusal(self, trial: str, error: DamageError) -> InputError:
+        return InputError(
+            f"{self.path.name} has a damaged trial, {trial!r}: {error}.\n"
+            "Copy the exam again, or convert its other trials with `--salvage`."
+        )
 
-@contextmanager
-def open_archive(path: Path) -> Iterator[Archive]:
+
+def open_archive(path: Path) -> Archive:
     with path.open("rb") as file:
         try:
             with zipfile.ZipFile(file) as listing:
@@ -110,4 +116,4 @@ def open_archive(path: Path) -> Iterator[Archive]:
             raise InputError(
                 f"{path.name} is not a whole ZIP archive, as a KINARM exam is. Copy it again from Dexterit-E."
             ) from error
-        yield Archive(path, file, members)
+    return Archive(path, members)

@@ -1,6 +1,8 @@
 """Exams of Dexterit-E 3.9 and later: a folder per trial, with a member for each channel."""
 
 import struct
+from dataclasses import dataclass
+from zipfile import ZipInfo
 
 import numpy as np
 
@@ -8,7 +10,7 @@ from nwb_motorcode.arrays import Array
 from nwb_motorcode.readers.c3d import Parameter, Parameters
 from nwb_motorcode.readers.cursor import Cursor, DamageError
 from nwb_motorcode.readers.kinarm.archive import Archive
-from nwb_motorcode.readers.kinarm.trial import Recorded, Trial
+from nwb_motorcode.readers.kinarm.trial import InMemory, Recorded, Trial
 
 _INT = struct.Struct("<i")
 _FLOAT = struct.Struct("<f")
@@ -22,8 +24,8 @@ _SIDES = {"Right_Hand": "right", "Left_Hand": "left"}
 
 
 class _Member(Cursor):
-    def __init__(self, archive: Archive, name: str, versions: tuple[int, ...]) -> None:
-        super().__init__(archive.read(name))
+    def __init__(self, data: bytes, versions: tuple[int, ...]) -> None:
+        super().__init__(data)
         if (version := self.integer()) not in versions:
             raise DamageError(f"it is of an unknown version, {version}")
 
@@ -39,6 +41,35 @@ class _Member(Cursor):
         return self.array("<f4", frames * width)
 
 
+@dataclass(frozen=True, slots=True)
+class _Packed:
+    """A channel that stays in the archive until it is written, so that a long exam fits in memory."""
+
+    archive: Archive
+    member: ZipInfo
+    trial: str
+    frames: int
+
+    def unpacked(self) -> InMemory:
+        member = _Member(self.archive.unpack(self.member), _SERIES_VERSIONS)
+        *_, unit = member.text(), member.text(), member.text()
+        return InMemory(member.series(self.frames, 1), unit)
+
+    def _or_refusal(self) -> InMemory:
+        try:
+            return self.unpacked()
+        except DamageError as error:
+            raise self.archive.refusal(self.trial, error) from error
+
+    @property
+    def samples(self) -> Array:
+        return self._or_refusal().samples
+
+    @property
+    def unit(self) -> str:
+        return self._or_refusal().unit
+
+
 def trial_names(archive: Archive) -> list[str]:
     """The folders that hold any part of a trial, so that one which lost its header is noticed."""
     parts = (name for name in archive.members if name.endswith(("/header.bin", ".kinematics", ".position")))
@@ -49,29 +80,31 @@ def read_common(archive: Archive) -> Parameters:
     return _parameters(archive, "common")
 
 
-def read_trial(archive: Archive, name: str, common: Parameters) -> Trial:
-    header = _Member(archive, f"{name}/header.bin", _TRIAL_VERSIONS)
+def read_trial(archive: Archive, name: str, common: Parameters, thorough: bool) -> Trial:
+    """If `thorough`, damage in a channel is found now, and not only when its samples are read."""
+    header = _Member(archive.read(f"{name}/header.bin"), _TRIAL_VERSIONS)
     frames, channel_count, position_count, event_count, _, rate = header.unpack(_HEADER)
     header.text()
-    channels, hands = {}, {}
+    channels: dict[str, Recorded] = {}
+    hands = {}
     for _ in range(channel_count):
         label = header.text()
-        member = _Member(archive, f"{name}/{label}.kinematics", _SERIES_VERSIONS)
-        *_, unit = member.text(), member.text(), member.text()
-        channels[label] = Recorded(member.series(frames, 1), unit)
+        channels[label] = packed = _Packed(archive, archive.claim(f"{name}/{label}.kinematics"), name, frames)
+        if thorough or not 0 < 4 * frames < packed.member.file_size:
+            packed.unpacked()
     for _ in range(position_count):
         label = header.text()
-        member = _Member(archive, f"{name}/{label}.position", _SERIES_VERSIONS)
+        member = _Member(archive.read(f"{name}/{label}.position"), _SERIES_VERSIONS)
         member.text(), member.text()
         position = member.series(frames, 2).reshape(frames, 2)
         if label in _SIDES:
             hands[_SIDES[label]] = position
         else:
-            channels |= {f"{label}_{axis}": Recorded(position[:, k], "m") for k, axis in enumerate("XY")}
+            channels |= {f"{label}_{axis}": InMemory(position[:, k], "m") for k, axis in enumerate("XY")}
     labels, times = _events(archive, f"{name}/examevents.bin", event_count)
     video = np.empty((0, 2))
     if f"{name}/videoack.bin" in archive.members:
-        member = _Member(archive, f"{name}/videoack.bin", _TRIAL_VERSIONS)
+        member = _Member(archive.read(f"{name}/videoack.bin"), _TRIAL_VERSIONS)
         video = member.array("<f4", 2 * member.integer()).reshape(-1, 2)
     frames = frames if channels or hands else 0
     return Trial(_parameters(archive, name), rate, frames, hands, channels, labels, times, video)
@@ -81,7 +114,7 @@ def _events(archive: Archive, name: str, expected: int) -> tuple[list[str], Arra
     labels: list[str] = []
     times: list[float] = []
     if expected or name in archive.members:
-        member = _Member(archive, name, _TRIAL_VERSIONS)
+        member = _Member(archive.read(name), _TRIAL_VERSIONS)
         for _ in range(member.integer()):
             labels.append(member.text())
             member.text()
@@ -90,7 +123,7 @@ def _events(archive: Archive, name: str, expected: int) -> tuple[list[str], Arra
 
 
 def _parameters(archive: Archive, folder: str) -> Parameters:
-    member = _Member(archive, f"{folder}/parameters.bin", _TRIAL_VERSIONS)
+    member = _Member(archive.read(f"{folder}/parameters.bin"), _TRIAL_VERSIONS)
     parameters = Parameters()
     group: dict[str, Parameter] = {}
     while not member.at_end and (tag := member.integer()) != _END:

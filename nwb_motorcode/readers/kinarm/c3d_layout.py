@@ -8,7 +8,7 @@ from nwb_motorcode.arrays import Array
 from nwb_motorcode.readers.c3d import Parameters, padded_text, parse_c3d
 from nwb_motorcode.readers.cursor import Cursor, DamageError
 from nwb_motorcode.readers.kinarm.archive import Archive
-from nwb_motorcode.readers.kinarm.trial import Recorded, Trial
+from nwb_motorcode.readers.kinarm.trial import InMemory, Recorded, Trial
 
 _EVENT_COUNTS = struct.Struct("<B2x4H")
 _EVENT_KEY = 90
@@ -22,7 +22,7 @@ def read_common(archive: Archive) -> Parameters:
     return parse_c3d(archive.read("common.c3d")).parameters
 
 
-def read_trial(archive: Archive, name: str, common: Parameters) -> Trial:
+def read_trial(archive: Archive, name: str, common: Parameters, thorough: bool) -> Trial:
     data = archive.read(name)
     file = parse_c3d(data)
     frames, per_frame, count = file.analog.shape
@@ -30,9 +30,9 @@ def read_trial(archive: Archive, name: str, common: Parameters) -> Trial:
     units = file.parameters.texts("ANALOG:UNITS")
     if per_frame != 1 or len(set(labels)) != count:
         raise DamageError("its channels do not match their labels")
-    # Copies, so that each channel can be freed on its own.
-    channels = {
-        label: Recorded(file.analog[:, 0, index].copy(), units[index] if index < len(units) else "")
+    # Copies, so that the rest of the file can be freed.
+    channels: dict[str, Recorded] = {
+        label: InMemory(file.analog[:, 0, index].copy(), units[index] if index < len(units) else "")
         for index, label in enumerate(labels)
     }
     # A robot with only a left arm stores that hand first, under the right hand's label.

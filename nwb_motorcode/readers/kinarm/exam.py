@@ -68,30 +68,27 @@ def _read_exam(path: Path, name: str, options: KinarmOptions) -> Source:
 
 def _read_trials(path: Path, salvage: bool, notes: list[str]) -> tuple[Parameters, list[Trial]]:
     trials = []
-    with open_archive(path) as archive:
-        layout = c3d_layout if archive.is_c3d else binary_layout
+    archive = open_archive(path)
+    layout = c3d_layout if archive.is_c3d else binary_layout
+    try:
+        common = layout.read_common(archive)
+    except DamageError as error:
+        raise InputError(
+            f"{path.name} has damaged settings: {error}. Copy the exam again from Dexterit-E."
+        ) from error
+    for name in layout.trial_names(archive):
         try:
-            common = layout.read_common(archive)
+            trial = layout.read_trial(archive, name, common, thorough=salvage)
+            trial.check()
         except DamageError as error:
-            raise InputError(
-                f"{path.name} has damaged settings: {error}. Copy the exam again from Dexterit-E."
-            ) from error
-        for name in layout.trial_names(archive):
-            try:
-                trial = layout.read_trial(archive, name, common)
-                trial.check()
-            except DamageError as error:
-                if not salvage:
-                    raise InputError(
-                        f"{path.name} has a damaged trial, {name!r}: {error}.\n"
-                        "Copy the exam again, or convert its other trials with `--salvage`."
-                    ) from error
-                notes.append(f"The damaged trial {name!r} was left out: {error}.")
-                continue
-            if trial.frames:
-                trials.append(trial)
-            else:
-                notes.append(f"The trial {name!r} was left out, as it has no samples.")
+            if not salvage:
+                raise archive.refusal(name, error) from error
+            notes.append(f"The damaged trial {name!r} was left out: {error}.")
+            continue
+        if trial.frames:
+            trials.append(trial)
+        else:
+            notes.append(f"The trial {name!r} was left out, as it has no samples.")
     if not trials:
         raise InputError(
             f"{path.name} holds no intact trial. Check that the exam ran and was copied in full."

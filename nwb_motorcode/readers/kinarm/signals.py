@@ -14,6 +14,7 @@ from nwb_motorcode.readers.kinarm.arms import GLOBAL_FRAME, JOINT_FRAME, Arm
 from nwb_motorcode.readers.kinarm.channels import Group, corrected_torque, group_of, has_faulty_torque, mended
 from nwb_motorcode.readers.kinarm.privacy import Censor
 from nwb_motorcode.readers.kinarm.timeline import Timeline
+from nwb_motorcode.readers.kinarm.trial import Recorded
 from nwb_motorcode.readers.model import Channel, Kind, Samples, Signal, Stretch
 from nwb_motorcode.readers.samples import Joined
 
@@ -21,9 +22,34 @@ _UNSTATED = Unit(1.0, "a.u.")
 _EMG = re.compile(r"(?<![a-z])(emg|Emg)(?![a-z])|EMG")
 
 
+@dataclass(frozen=True, eq=False)
+class _Block:
+    """One trial's part of a signal. A channel that the trial lacks is None, and reads as NaN."""
+
+    name: str
+    frames: int
+    channels: Sequence[Recorded | None]
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.frames, len(self.channels)
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return mended(self.name, np.empty(0, np.float32)).dtype
+
+    def __getitem__(self, rows: slice, /) -> Array:
+        block = np.full((len(range(self.frames)[rows]), len(self.channels)), np.nan, np.float32)
+        for column, channel in enumerate(self.channels):
+            if channel is not None:
+                block[:, column] = channel.samples[rows]
+        with np.errstate(all="ignore"):
+            return mended(self.name, block)
+
+
 @dataclass
 class SignalBuilder:
-    """Takes the samples out of the trials as it goes, so that an exam is not held twice."""
+    """Only hands and joint angles are held in memory; other samples are read from the trials on demand."""
 
     timeline: Timeline
     common: Parameters
@@ -32,7 +58,8 @@ class SignalBuilder:
 
     def __post_init__(self) -> None:
         parts = self.timeline.parts
-        self._units = {label: channel.unit for part in parts for label, channel in part.channels.items()}
+        last = {label: channel for part in parts for label, channel in part.channels.items()}
+        self._units = {label: channel.unit for label, channel in last.items()}
         self._ids = {label: number for number, label in enumerate(self._units, 1)}
         self._edges = np.cumsum([0, *(part.frames for part in parts)]).tolist()
         if partial := [label for label in self._units if any(label not in part.channels for part in parts)]:
@@ -55,7 +82,7 @@ class SignalBuilder:
         for (group, owner), unordered in groups.items():
             if owner not in unwanted:
                 name, labels = group.name.format(owner), sorted(unordered)
-                samples = self._take(labels, name)
+                samples = self._joined(labels, name)
                 if owner in absent and (samples[:] == samples[:1]).all():
                     idle.append(name)
                 else:
@@ -75,15 +102,9 @@ class SignalBuilder:
         count = self.common.number("ACCESSORIES:FORCE_PLATE_COUNT")
         return {str(plate) for plate in range(1, 10) if count is not None and plate > count}
 
-    def _take(self, labels: Sequence[str], name: str = "") -> Joined:
-        blocks = []
-        for part in self.timeline.parts:
-            block = np.full((part.frames, len(labels)), np.nan, np.float32)
-            for column, label in enumerate(labels):
-                if label in part.channels:
-                    block[:, column] = part.channels.pop(label).samples
-            blocks.append(mended(name, block))
-        return Joined(blocks)
+    def _joined(self, labels: Sequence[str], name: str = "") -> Joined:
+        parts = self.timeline.parts
+        return Joined([_Block(name, part.frames, list(map(part.channels.get, labels))) for part in parts])
 
     def _signal(
         self,
@@ -199,7 +220,7 @@ class SignalBuilder:
                 Channel(self._ids[label], self.censor(label), factor) for label, factor in factors.items()
             ]
             about = "EMG recorded by the KINARM." if kind == "emg" else "Analog inputs and task variables."
-            signals.append(self._signal(name, kind, channels, self._take(list(factors)), si, about))
+            signals.append(self._signal(name, kind, channels, self._joined(list(factors)), si, about))
         if any(signal.unit == "a.u." for signal in signals):
             self.notes.append(
                 "The exam states no unit for some analog or EMG channels, so they are in arbitrary units. "

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import datetime
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -11,7 +11,17 @@ from nwb_motorcode.readers.c3d import Parameters
 from nwb_motorcode.readers.cursor import DamageError
 
 
-class Recorded(NamedTuple):
+class Recorded(Protocol):
+    """One channel of a trial, which may be unpacked each time that it is asked for."""
+
+    @property
+    def samples(self) -> Array: ...
+
+    @property
+    def unit(self) -> str: ...
+
+
+class InMemory(NamedTuple):
     samples: Array
     unit: str
 
