@@ -26,3 +26,8 @@ def unused_name(wanted: str, taken: Container[str]) -> str:
 def printable(text: str) -> str:
     """A file's text must not steer the terminal."""
     return "".join(character if character.isprintable() else " " for character in text)
+
+
+def counted(count: int, noun: str) -> str:
+    """``1 trial`` or ``2,048 trials``."""
+    return f"{count:,} {noun}{'s' * (count != 1)}"

@@ -16,6 +16,7 @@ from nwb_motorcode.conversion.recipe_file import validate
 from nwb_motorcode.conversion.request import as_recipe, one_by_one, recipe_for
 from nwb_motorcode.conversion.sources import read_sources
 from nwb_motorcode.errors import InputError
+from nwb_motorcode.phrases import counted
 
 _log = logging.getLogger(__name__)
 
@@ -87,7 +88,8 @@ def convert(
     if not recipe.sources:
         what = named[0] if named else "The recipe"
         raise InputError(
-            f"{what} gives no recording to convert. Name the raw files, or list a recipe's `sources`."
+            " ".join([f"{what} gives no recording to convert.", *notes[:1]])
+            + "\nName the raw files, or list a recipe's `sources`; `motorcode init` drafts one."
         )
 
     sources = read_sources(recipe.sources, salvage=salvage)
@@ -114,5 +116,6 @@ def _summary(day: Day) -> str:
         "spike": sum(len(train.times) for train in trains),
         "signal": sum(len(source.signals) for source in sources),
         "event": sum(len(events.times) for source in sources for events in source.events),
+        "trial": len(day.trials or ()),
     }
-    return ", ".join(f"{count:,} {name}{'s' * (count != 1)}" for name, count in counts.items() if count)
+    return ", ".join(counted(count, name) for name, count in counts.items() if count)

@@ -12,7 +12,7 @@ from nwb_motorcode.conversion.metadata import session_start
 from nwb_motorcode.conversion.recipe import Recipe
 from nwb_motorcode.conversion.roles import assign_roles
 from nwb_motorcode.conversion.sorted_elsewhere import merge_sorted
-from nwb_motorcode.conversion.sources import require_convertible
+from nwb_motorcode.conversion.soundness import require_convertible
 from nwb_motorcode.conversion.trials import Trials, decode_trials
 from nwb_motorcode.errors import InputError, suggestion
 from nwb_motorcode.readers.model import Source

@@ -91,8 +91,14 @@ def _from_headers(folder: Path) -> list[str]:
         except ValueError as error:
             lines += draft_text.unread(name, files, error)
         else:
-            lines += [line for source in read.values() for line in draft_text.contents(source)]
-            sources |= read
+            timed = {
+                key: source
+                for key, source in read.items()
+                if source.signals or source.spikes or source.events
+            }
+            lines += [line for source in timed.values() for line in draft_text.contents(source)]
+            lines += [] if timed else draft_text.unmapped(name, list(read.values()))
+            sources |= timed
     lines += [line for note in found.notes for line in draft_text.comment(note, 2)]
     reference = min(sources.values(), key=lambda source: not draft_text.is_neural(source), default=None)
     return [

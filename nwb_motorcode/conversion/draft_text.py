@@ -84,6 +84,17 @@ def files(paths: Sequence[Path], folder: Path) -> Iterator[str]:
 def unread(name: str, paths: Sequence[Path], error: Exception) -> Iterator[str]:
     """For files that cannot be read without options, or at all."""
     yield from comment(str(error).replace(f"{paths[0].parent}/", ""), 4)
+    yield from _needs_options(name)
+
+
+def unmapped(name: str, sources: Sequence[Source]) -> Iterator[str]:
+    """For files that give nothing until options say what they mean."""
+    for note in dict.fromkeys(note for source in sources[:3] for note in source.notes):
+        yield from comment(note, 4)
+    yield from _needs_options(name)
+
+
+def _needs_options(name: str) -> Iterator[str]:
     yield from comment(
         f"The options of this format are: {', '.join(formats()[name].options.model_fields)}.", 4
     )
@@ -115,7 +126,9 @@ def contents(source: Source) -> Iterator[str]:
         yield from comment(f"{len(source.trials)} trials, with {listed(source.trials.columns, 20)}", 4)
     scales = [channel.scale for signal in source.signals for channel in signal.channels]
     if None in (*scales, *(train.snippets.scale for train in source.spikes if train.snippets)):
-        yield _entry(f"    scale: {FILL_IN}", "The files do not say what one count is, such as 0.25 uV.")
+        yield _entry(
+            f"    scale: {FILL_IN}", "The voltage of one count, with its unit. The files do not say."
+        )
 
 
 def arrays(sources: Mapping[str, Source], maps: Sequence[Path], folder: Path) -> Iterator[str]:

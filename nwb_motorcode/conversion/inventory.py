@@ -32,7 +32,9 @@ def _source(source: Source) -> dict[str, Any]:
         "name": source.name,
         "format": source.format,
         "files": [path.name for path in source.files],
-        "device": f"{source.device.manufacturer} {source.device.model}".strip(),
+        "device": " ".join(
+            word for word in (source.device.manufacturer, source.device.model) if word not in ("", "unknown")
+        ),
         "started": source.started and source.started.isoformat(),
         "recorded": source.observed.tolist(),
         "signals": [_signal(signal) for signal in source.signals],

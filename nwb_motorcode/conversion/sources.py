@@ -17,8 +17,7 @@ from pydantic import (
 from pydantic.json_schema import SkipJsonSchema
 from pydantic_core import InitErrorDetails, PydanticCustomError
 
-from nwb_motorcode.errors import InputError
-from nwb_motorcode.phrases import listed, unused_name
+from nwb_motorcode.phrases import unused_name
 from nwb_motorcode.readers.discovery import Found, discover
 from nwb_motorcode.readers.formats import Format, ReadOptions, format_adopting, format_named, formats
 from nwb_motorcode.readers.model import Source
@@ -97,19 +96,3 @@ def read_sources(specs: Mapping[str, SourceSpec], *, salvage: bool) -> dict[str,
             name = key if len(read) == 1 else unused_name(f"{key}_{number}", {*specs, *sources})
             sources[name] = replace(source, name=name)
     return sources
-
-
-def require_convertible(source: Source) -> None:
-    """Refuse a source with no data, and samples that cannot be put in physical units."""
-    files = listed((path.name for path in source.files), 3) or f"The source `{source.name}`"
-    if not (source.signals or source.spikes or source.events or source.trials or source.tables):
-        cause = source.notes[-1] if source.notes else "Check that it is the right recording."
-        raise InputError(f"{files} gives no data to convert. {cause}")
-    unscaled = [signal.name for signal in source.signals if any(c.scale is None for c in signal.channels)]
-    if any(train.snippets and train.snippets.scale is None for train in source.spikes):
-        unscaled.append("the spike snippets")
-    if unscaled:
-        raise InputError(
-            f"{files} states no scale for {', '.join(unscaled)}, so its voltages are unknown.\n"
-            'Give the voltage of one count, as in --set "scale=0.25 uV", or as `scale` in a recipe.'
-        )

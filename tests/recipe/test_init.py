@@ -97,3 +97,10 @@ def test_a_rig_fits_the_schema_and_its_draft_marks_the_files_that_are_absent(rig
 )
 def test_the_schema_flags_mistyped_keys_and_values(recipe, editor):
     assert not editor.is_valid(recipe)
+
+
+def test_a_draft_for_tables_lists_their_columns_and_asks_for_a_mapping_but_for_no_clocks(tmp_path):
+    for number in range(5):
+        (tmp_path / f"trial{number}.csv").write_text("t,pen_x\n0,1\n1,2\n", encoding="utf-8")
+    draft = nwb_motorcode.init(tmp_path).read_text(encoding="utf-8")
+    assert "pen_x" in draft and "FILL_IN: options" in draft and "sync:" not in draft

@@ -72,3 +72,20 @@ def test_the_labs_own_onset_is_kept():
 def test_a_threshold_in_the_wrong_unit_is_refused():
     with pytest.raises(InputError, match="radians/second, but the speed of `hand` is in meters/second"):
         landmarks(THREE, "threshold: 0.3 rad/s")
+
+
+def test_of_two_hands_the_one_that_the_task_used_is_taken():
+    hands = tuple(
+        Signal(
+            name,
+            "hand",
+            (Channel(1, "x"),),
+            (Stretch(path[:, None], 0, 500),),
+            "meters",
+            "",
+            {"active": used},
+        )
+        for name, path, used in (("right_hand", reach(5), False), ("left_hand", reach(2), True))
+    )
+    day = source(trials={"start_time": [0.0], "stop_time": [9.0]}, signals=hands)
+    assert_allclose(decode("trials: {movement: {}}", day).columns["peak_speed_time"], [2.25])

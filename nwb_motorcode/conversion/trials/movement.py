@@ -81,6 +81,7 @@ def _signal(name: str | None, sources: Mapping[str, Source], kind: str) -> Signa
     }
     if name is None:
         found = [full for full, signal in signals.items() if signal.kind == kind]
+        found = [full for full in found if signals[full].details.get("active")] or found
     else:
         found = [full for full, signal in signals.items() if name in (full, signal.name)]
     if len(found) > 1:

@@ -6,7 +6,7 @@ from nwb_motorcode.arrays import Array, Floats
 from nwb_motorcode.conversion.trials.columns import NO_ID, OUTCOMES, column_named, is_sequence
 from nwb_motorcode.conversion.trials.sheet import Sheet, is_numeric, is_ragged, ragged
 from nwb_motorcode.errors import InputError
-from nwb_motorcode.phrases import listed
+from nwb_motorcode.phrases import counted, listed
 
 _FLAGS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
 
@@ -37,7 +37,7 @@ def standardise(sheet: Sheet) -> None:
         sheet.columns["outcome"] = np.where(np.broadcast_to(failed, len(sheet)), "failed", "unknown")
         if np.any(failed):
             sheet.notes.append(
-                f"{np.sum(failed)} trials have `is_error` set, so their `outcome` is `failed`."
+                f"The `outcome` is `failed` in {counted(int(np.sum(failed)), 'trial')} with `is_error` set."
             )
 
 

@@ -163,9 +163,17 @@ class Match:
         return self.stream.times[self.rows]
 
 
-def _events_named(source: Source, name: str | None, key: str) -> Events:
+def _events_named(source: Source, name: str | None, rules: TrialRules, key: str) -> Events:
     streams = {events.name: events for events in source.events}
     coded = [events for events in source.events if {"code", "label"} & set(events.columns)]
+    if name is None and len(coded) > 1:  # A recorder adds streams of its own, such as comments.
+        wanted = [rule for rule in rules.columns.values() if rule.codes and not rule.events]
+        readings = {events: Stream("", events, rules.mask) for events in coded}
+        coded = [
+            events
+            for events, stream in readings.items()
+            if any(stream.select(rule.codes, rule.mask).any() for rule in wanted)
+        ] or coded
     if name is None and len(coded) != 1:
         raise InputError(
             f"`{key}` needs events, and `{source.name}` has {len(coded)} streams with codes. "
@@ -188,7 +196,9 @@ def match_events(
         if rule.reads_events:
             key = f"trials.columns.{name}"
             source = source_named(sources, rule.source, key) if rule.source else main
-            events = _events_named(source, rule.events or (rules.events if source is main else None), key)
+            events = _events_named(
+                source, rule.events or (rules.events if source is main else None), rules, key
+            )
             mask = rules.mask if source is main and rules.events in (None, events.name) else None
             if events not in streams:
                 streams[events] = Stream(

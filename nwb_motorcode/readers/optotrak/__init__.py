@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from nwb_motorcode.phrases import listed
 from nwb_motorcode.readers.formats import Format
 from nwb_motorcode.readers.optotrak.binary import is_container
 from nwb_motorcode.readers.optotrak.exports import is_text_export
@@ -39,7 +40,7 @@ def _choose(paths: Sequence[Path]) -> tuple[list[Path], list[str]]:
     refused = [name.path for name in names if name.content in REFUSALS]
     if refused and chosen:
         notes.append(
-            f"{len(refused)} files of raw sensor data or poses were left out, such as {refused[0].name}."
+            f"Left out, being raw sensor data or poses: {listed((path.name for path in refused), 3)}."
         )
     return list(chosen.values()) or refused, notes
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from nwb_motorcode.phrases import listed
 from nwb_motorcode.readers.formats import Format
 from nwb_motorcode.readers.table.options import TableOptions
 from nwb_motorcode.readers.table.source import read_tables
@@ -16,7 +17,7 @@ def _is_table(path: Path) -> bool:
 
 def _choose_none(paths: Sequence[Path]) -> tuple[list[Path], list[str]]:
     """A day's folder holds notes and logs too, and no table means anything without a mapping."""
-    return [], [f"{path.name} was left out: a table is read only if it is named." for path in paths]
+    return [], [f"Left out, as a table is read only if it is named: {listed(path.name for path in paths)}."]
 
 
 FORMAT = Format(

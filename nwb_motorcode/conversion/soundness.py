@@ -1,0 +1,61 @@
+"""What a source must satisfy to be written, whichever reader made it."""
+
+import math
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+
+from nwb_motorcode.errors import InputError
+from nwb_motorcode.phrases import listed
+from nwb_motorcode.readers.model import Source
+
+LATEST = 1e10
+"""Seconds from a clock's zero: three centuries, which leaves room for times that count from 1970."""
+_LARGEST_SCALE = 1e12
+
+
+def require_convertible(source: Source) -> None:
+    """Refuse a source with no data, samples that cannot be put in physical units, and impossible numbers."""
+    files = listed((path.name for path in source.files), 3) or f"The source `{source.name}`"
+    if not (source.signals or source.spikes or source.events or source.trials or source.tables):
+        cause = source.notes[-1] if source.notes else "Check that it is the right recording."
+        raise InputError(f"{files} gives no data to convert. {cause}")
+    unscaled = [signal.name for signal in source.signals if any(c.scale is None for c in signal.channels)]
+    if any(train.snippets and train.snippets.scale is None for train in source.spikes):
+        unscaled.append("the spike snippets")
+    if unscaled:
+        # No number is offered: one that was copied from a message would be wrong in silence.
+        causes = [note for note in source.notes if "no scale" in note or "no range" in note]
+        lack = f"{files} states no scale for {', '.join(unscaled)}, so its voltages are unknown."
+        mend = 'Give the voltage of one count, as --set "scale=NUMBER uV" or as `scale` in a recipe.'
+        raise InputError(f"{' '.join([lack, *causes[:1]])}\n{mend}")
+    if fault := next(_impossible(source), None):
+        raise InputError(
+            f"{files}: {fault}. Check its options and units, or copy it again from its original."
+        )
+
+
+def _impossible(source: Source) -> Iterator[str]:
+    ends = {"the recording": source.observed.ravel().tolist()}
+    scales: dict[str, list[tuple[float | None, float]]] = {}
+    for signal in source.signals:
+        name, stretches = f"`{signal.name}`", signal.stretches
+        if rates := [stretch.rate for stretch in stretches if not 0 < stretch.rate < math.inf]:
+            yield f"{name} has the rate {rates[0]:g} Hz"
+        ends[name] = [time for stretch in stretches for time in (stretch.start, stretch.stop)]
+        scales[name] = [(channel.scale, channel.offset) for channel in signal.channels]
+        if any(other.start < one.stop - 1 / one.rate for one, other in pairwise(stretches)):
+            yield f"the times of {name} go back"
+    for number, train in enumerate(source.spikes):
+        ends[f"spike train {number + 1}"] = [*train.times[:1], *train.times[-1:]]
+        if snippets := train.snippets:
+            scales[f"spike train {number + 1}"] = [(snippets.scale, snippets.offset)]
+    ends |= {f"`{events.name}`": [*events.times[:1], *events.times[-1:]] for events in source.events}
+    for name, times in ends.items():
+        if not (possible := np.abs(times) < LATEST).all():
+            yield f"{name} reaches the impossible time {times[possible.argmin()]:g} s"
+    for name, pairs in scales.items():
+        for scale, offset in pairs:
+            if not (scale and abs(scale) < _LARGEST_SCALE and abs(offset) < _LARGEST_SCALE):
+                yield f"{name} has the impossible scale {scale:g}, with the offset {offset:g}"
