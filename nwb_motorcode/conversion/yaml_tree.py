@@ -14,7 +14,8 @@ from nwb_motorcode.readers.text import read_text
 
 MAX_BYTES = 1_000_000
 MAX_VALUES = 100_000
-"""Counted with aliases expanded."""
+"""Counted with aliases expanded. Text counts once more for every `_CHARACTERS_PER_VALUE`."""
+_CHARACTERS_PER_VALUE = 100
 MAX_DEPTH = 32
 
 _CONSTANTS = {"~": None, "null": None, "true": True, "false": False}
@@ -119,16 +120,19 @@ class _Builder:
         if event.tag not in (None, "tag:yaml.org,2002:str"):
             raise InputError(f"{place}: tags are not read. Put a value that starts with `!` in quotes.")
         if isinstance(event, events.ScalarEvent):
-            node = Node(_scalar(event, self.path.parent), place)
+            node = Node(
+                _scalar(event, self.path.parent), place, 1 + len(event.value) // _CHARACTERS_PER_VALUE
+            )
         else:
             items: list[Node] = []
+            size = 1
             while depth < MAX_DEPTH and not isinstance(inner := next(self.events), events.CollectionEndEvent):
                 items.append(self.node(inner, depth + 1))
-            size, below = 1 + sum(item.size for item in items), max((item.depth for item in items), default=0)
+                if (size := size + items[-1].size) > MAX_VALUES:
+                    raise InputError(f"{place}: this expands to over {MAX_VALUES} values. Use fewer aliases.")
+            below = max((item.depth for item in items), default=0)
             if depth + below >= MAX_DEPTH:
                 raise InputError(f"{place}: this is nested more than {MAX_DEPTH} deep. Check the brackets.")
-            if size > MAX_VALUES:
-                raise InputError(f"{place}: this expands to over {MAX_VALUES} values. Use fewer aliases.")
             is_list = isinstance(event, events.SequenceStartEvent)
             node = Node(items if is_list else _mapping(items), place, size, below + 1)
         if event.anchor:

@@ -81,11 +81,11 @@ def _elements(cursor: Cursor, order: str) -> Iterator[tuple[int, bytes]]:
             cursor.place += 0 if kind == _COMPRESSED else -size % 8
 
 
-def _check_elements(cursor: Cursor, order: str) -> None:
+def _check_elements(cursor: Cursor, order: str, *, unpacked: bool = False) -> None:
     """SciPy trusts a file's types and sizes, and crashes the interpreter on some wrong ones."""
     for kind, content in _elements(cursor, order):
-        if kind == _COMPRESSED:
-            _check_elements(Cursor(zlib.decompress(content)), order)
+        if kind == _COMPRESSED and not unpacked:  # MATLAB compresses once; each further time would multiply.
+            _check_elements(Cursor(zlib.decompress(content)), order, unpacked=True)
         elif kind == _MATRIX:
             _check_matrix(content, order)
         else:

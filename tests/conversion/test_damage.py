@@ -1,0 +1,73 @@
+"""Whatever happens to a file, the outcome is a conversion or our own message. benchmarks/fuzz.py goes deeper."""
+
+import random
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from nwb_motorcode import convert
+from nwb_motorcode.conversion.soundness import require_convertible
+from nwb_motorcode.errors import InputError
+from nwb_motorcode.readers.model import Channel
+from nwb_motorcode.simulation.files import blackrock
+from tests import damage
+from tests.blackrock_days import counts, nev, nsx
+from tests.clock_rigs import analog, device, events
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("parser", damage.PARSERS)
+def test_a_damaged_file_is_converted_or_refused(tmp_path, parser):
+    specimens, rng = list(damage.PARSERS[parser](tmp_path)), random.Random(0)
+    accepted, refused = [], 0
+    for _ in range(100):
+        specimen, salvage = rng.choice(specimens), rng.random() < 0.5
+        specimen.write(content := damage.mutated(specimen.intact, rng))
+        try:
+            damage.read(specimen, salvage)
+            accepted.append((specimen, content, salvage))
+        except InputError:
+            refused += 1
+    assert accepted and refused
+    for specimen, content, salvage in accepted[:2]:
+        specimen.write(content)
+        damage.convert(specimen, salvage, tmp_path / "out.nwb")
+
+
+@pytest.mark.parametrize(
+    ("contents", "fault"),
+    [
+        ({"signals": (analog([1, 2], np.nan),)}, "the rate nan Hz"),
+        ({"signals": (analog([1, 2], 0.0),)}, "the rate 0 Hz"),
+        ({"signals": (analog([1, 2], 1e-30),)}, "impossible time 2e\\+30 s"),
+        (
+            {"signals": (replace(analog([1], 1), channels=(Channel(1, "x", np.inf),)),)},
+            "impossible scale inf",
+        ),
+        ({"signals": (replace(analog([1], 1), channels=(Channel(1, "x", 0.0),)),)}, "impossible scale 0"),
+        ({"events": events([0, np.inf])}, "impossible time inf s"),
+    ],
+)
+def test_impossible_numbers_from_any_reader_are_refused(contents, fault):
+    with pytest.raises(InputError, match=fault):
+        require_convertible(device("lab", **contents))
+
+
+def test_a_missing_scale_points_to_the_nev_and_offers_no_number_to_copy(tmp_path):
+    path = nsx(tmp_path / "x.ns2", (0, counts(9, 1)), channels=[blackrock.analog_input(129)], spec="2.1")
+    with pytest.raises(InputError, match=r"(?s)Its NEV file does.*scale=NUMBER uV"):
+        convert(path, tmp_path / "x.nwb")
+
+
+def test_trials_find_their_words_beside_a_recorder_s_comments_and_marks(tmp_path):
+    packets = blackrock.in_time_order(
+        blackrock.recording_packets([0], ["start"]),
+        blackrock.comment_packets([10], ["go"]),
+        blackrock.word_packets([3000, 6000, 9000, 12000], [1, 2, 1, 2]),
+    )
+    recipe = {
+        "sources": {"hub": {"files": nev(tmp_path / "x.nev", packets, spec="3.0")}},
+        "trials": {"columns": {"start_time": 1, "stop_time": 2}},
+    }
+    assert convert(recipe, tmp_path / "x.nwb").summary == "6 events, 2 trials"
