@@ -28,7 +28,7 @@ PEER_CALLS = 60
 
 
 def write_session(path: Path, units: int, seconds: int, rng: np.random.Generator) -> Path:
-    """A scribbling hand, trials of 4 s, and units at 10 spikes/s that follow its velocity at their own lags."""
+    """A scribbling hand, trials of 4 s, and units at 10 spikes/s that follow its velocity at some lag."""
     noise = rng.normal(size=(2, (seconds + 2) * RATE, 2))
     slow, fast = (
         gaussian_filter1d(each, sd * RATE, axis=0) for each, sd in zip(noise, (0.3, 0.06), strict=True)

@@ -51,7 +51,8 @@ def planted(session: Session, units: int, rng: np.random.Generator) -> tuple[Ses
         rates = np.clip(rng.lognormal(np.log(6), 0.7), 1, 40) * (
             1 + rng.uniform(0.4, 0.8) * drive / drive.std()
         )
-        trains.append(time[0] - 0.5 / RATE + poisson_train(rates, RATE, rng))
+        # A rate holds for the 5 ms after its sample, so a bias of -2.5 ms is the simulation's own.
+        trains.append(time[0] + poisson_train(rates, RATE, rng))
         truth.append({"model": model, **lags})
     return ArraySession(trains, position=position, trials=session.trials), pd.DataFrame(truth)
 

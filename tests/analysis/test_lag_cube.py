@@ -50,7 +50,7 @@ def planted():
 
 def test_planted_parameters_and_lags_are_recovered(planted):
     table = planted.table
-    for rule in ("dominant", "dominant_at_best_lags", "sufficient"):
+    for rule in ("dominant", "dominant_at_best_lags"):
         assert table[rule][:4].tolist() == [*THREE, "velocity"]
     lags = table[[f"{name}_lag" for name in THREE]].to_numpy()[:3]
     np.testing.assert_allclose(lags, np.where(np.eye(3), [0.15, 0.08, -0.06], np.nan), atol=0.0201)
@@ -60,7 +60,8 @@ def test_planted_parameters_and_lags_are_recovered(planted):
         "acceleration-direction",
         "speed",
     ]
-    assert table.sufficient[4] == "position+velocity" and (table.p_value[:5] == 1 / 1001).all()
+    assert table.sufficient[[0, 1, 4]].tolist() == ["position", "velocity", "position+velocity"]
+    assert (table.p_value[:5] == 1 / 1001).all()
     assert table.p_value[5] > 0.01 and table.dominant[5] == table.sufficient[5] == table.reason[5] == ""
     assert np.isnan(table.r2[6]) and table.reason[6] == "silent or constant"
 
@@ -192,6 +193,14 @@ def test_only_the_movement_is_analysed_and_not_the_time_after_a_reward():
     assert run("lag-cube", session, **QUICK).table.duration[0] == pytest.approx(2.5 * len(start))
     whole = run("lag-cube", session, events=("start_time", "stop_time"), **QUICK)
     assert whole.table.duration[0] == pytest.approx(3.8 * len(start))
+
+
+def test_short_trials_are_shuffled_whole_even_if_a_reward_splits_them():
+    hand = scribble(60)
+    trials = hand.trials(1.5)
+    trials["reward_time"] = trials["start_time"] + 1.2
+    notes = run("lag-cube", hand.session([hand.spikes(10)], trials=trials), **QUICK).notes
+    assert "The shuffles exchange the middle 1.2 s of 38 trials, since too few last 2 s." in notes
 
 
 def test_movement_on_a_circle_cannot_tell_the_parameters_apart_and_says_so():

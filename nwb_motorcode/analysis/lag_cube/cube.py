@@ -22,7 +22,8 @@ class Correlations(NamedTuple):
     rate_with_past: Floats | None = None
 
     def take(self, responses: slice) -> "Correlations":
-        return Correlations(*(None if each is None else each[..., responses] for each in self))
+        past = (None if each is None else each[..., responses] for each in (self.past, self.rate_with_past))
+        return Correlations(self.rate[:, responses], *past)
 
 
 class Cubes(NamedTuple):

@@ -83,7 +83,8 @@ def build_design(
 
     # Each run of bins is extended by the lags at both ends, so that a lag is a shift by rows.
     margin = width * np.arange(1, len(lags) // 2 + 1)
-    times, rows, length = [np.empty(0)], [np.empty(0, dtype=int)], 0
+    times: list[Floats] = [np.empty(0)]
+    rows, length = [np.empty(0, dtype=int)], 0
     for run in runs(wanted):
         inner = centers[run.start : run.stop]
         times += [inner[0] - margin[::-1], inner, inner[-1] + margin]

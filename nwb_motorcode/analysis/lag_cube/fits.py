@@ -110,8 +110,9 @@ def _groups(
             past = along_session[np.maximum(design.sample_bins - back, 0)]
             present &= np.isfinite(past) & (design.sample_bins >= back)[:, None]
         for seen, columns in observed_groups(present):
-            chosen = np.ix_(seen, columns)
-            yield rows[columns], np.flatnonzero(seen), rates[chosen], None if past is None else past[chosen]
+            samples = np.flatnonzero(seen)
+            chosen = samples[:, None], columns
+            yield rows[columns], samples, rates[chosen], None if past is None else past[chosen]
 
 
 def _fit_group(shared: _Shared, rates: Floats, past: Floats | None, whole: Bools) -> Iterator[Fit]:

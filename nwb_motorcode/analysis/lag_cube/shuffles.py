@@ -20,7 +20,6 @@ _MOST_IN_BLOCK = 160
 """Trials are shuffled within blocks of at most this many, so that the cost grows with their number alone."""
 _SEARCH_LAGS = 7
 """With the defaults these are 100 ms apart, about the width of the smoothing."""
-_SHORTEST_PIECE = 0.2
 _ROUNDING = 1e-5
 """The sums of the shuffles are in single precision, and rounding must not break a tie."""
 
@@ -36,19 +35,22 @@ def trial_pieces(design: Design, samples: Ints, duration: float) -> tuple[Ints, 
     )
     stretches = runs(np.ones(len(samples), dtype=bool), np.cumsum(~follows))
     sizes = np.array([len(stretch) for stretch in stretches])
-    length = max(round(duration / width), 1)
+    wanted = length = max(round(duration / width), 1)
+    if (sizes // wanted).sum() < _ENOUGH_TRIALS or sizes[sizes >= wanted].sum() < sizes.sum() / 4:
+        # The length of the stretches that hold three quarters of the time.
+        length = min(wanted, int(np.quantile(sizes, 0.25, weights=sizes, method="inverted_cdf")))
     if design.has_trials and (sizes >= length).sum() >= _ENOUGH_TRIALS:
         starts = [each.start + (len(each) - length) // 2 for each in stretches if len(each) >= length]
         cut = f"the middle {length * width:g} s of {len(starts)} trials"
     else:
-        if (sizes // length).sum() < _ENOUGH_TRIALS:
-            length = min(length, max(int(np.quantile(sizes, 0.25)), round(_SHORTEST_PIECE / width)))
         starts = [
             each.start + len(each) % length // 2 + length * piece
             for each in stretches
             for piece in range(len(each) // length)
         ]
-        cut = f"{len(starts)} pieces of {length * width:g} s, for want of trials that last {duration:g} s"
+        cut = f"{len(starts)} pieces of {length * width:g} s, in place of trials"
+    if length < wanted:
+        cut += f", since too few last {duration:g} s"
     return np.array(starts, dtype=int)[:, None] + np.arange(length), f"The shuffles exchange {cut}."
 
 

@@ -16,7 +16,7 @@ from nwb_motorcode.analysis.steps.labelled import Axis, labelled
 from nwb_motorcode.analysis.steps.periods import ALWAYS
 from nwb_motorcode.analysis.steps.responses import Responses
 from nwb_motorcode.analysis.synchrony.clock import spike_times
-from nwb_motorcode.analysis.synchrony.jitter import Scales, pairs
+from nwb_motorcode.analysis.synchrony.jitter import Scales, measure_pairs
 from nwb_motorcode.arrays import Array, Floats
 from nwb_motorcode.errors import InputError
 
@@ -81,10 +81,11 @@ def _synchrony(responses: Responses, parameters: PairPathletsParameters, notes: 
     except InputError as error:
         notes.append(f"Synchrony was not tested: {error}")
         return p_values
-    for row, train, reference in pairs(
-        spikes, ALWAYS, Scales(parameters.coincidence_width, parameters.jitter, tick)
+    scales = Scales(parameters.coincidence_width, parameters.jitter, tick)
+    for row, test in measure_pairs(
+        lambda a, b: b.interval_jitter(a, b.coincidences(a)), spikes, ALWAYS, scales
     ):
-        p_values[row] = reference.interval_jitter(train, reference.coincidences(train)).p_value
+        p_values[row] = test.p_value
     return p_values
 
 

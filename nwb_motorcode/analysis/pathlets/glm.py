@@ -67,7 +67,7 @@ class PoissonModels:
             size = np.abs(step).max(axis=1)
             found[rows[size < _FINE]] = slopes[rows[size < _FINE]]
             rows = rows[(size >= _FINE) & (size < 1)]
-        return found @ self._to_given.T
+        return np.asarray(found @ self._to_given.T)
 
     def _approach(self, slopes: Floats, targets: Floats, observed: Bools | None) -> tuple[Ints, Floats]:
         """Move `slopes` near the maximum. Returns the models that got there, and all inverse Hessians."""

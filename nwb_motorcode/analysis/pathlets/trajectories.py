@@ -70,7 +70,7 @@ class Movement:
     def peak_speeds(self, times: Floats, lags: Floats) -> Floats:
         """Of the `known` trajectories."""
         squares = (np.square(piece).sum(axis=1).max(axis=1) for piece in self.trajectories(times, lags))
-        return np.sqrt(np.concatenate([np.empty(0), *squares]))
+        return np.asarray(np.sqrt(np.concatenate([np.empty(0), *squares])))
 
     def predictors(self, times: Floats, lags: Floats, training: Bools, components: int) -> Predictors:
         """At most `components`, from the training samples before they are normalised."""

@@ -13,11 +13,10 @@ from nwb_motorcode.analysis.steps.periods import chosen_trials, spans
 from nwb_motorcode.analysis.steps.resampling import false_discovery_rate
 from nwb_motorcode.analysis.steps.responses import Responses
 from nwb_motorcode.analysis.synchrony.clock import spike_times, whole_ticks
-from nwb_motorcode.analysis.synchrony.jitter import Scales, correlogram, pairs
+from nwb_motorcode.analysis.synchrony.jitter import Reference, Scales, Train, correlogram, measure_pairs
 from nwb_motorcode.analysis.synchrony.parameters import SynchronyParameters
-from nwb_motorcode.arrays import Bools
+from nwb_motorcode.arrays import Bools, Ints
 from nwb_motorcode.errors import InputError
-from nwb_motorcode.progress import progress
 
 _MEASURES = {
     "p_value": Column("Of so many coincidences if unit_a's spikes are jittered in fixed windows; exact."),
@@ -53,14 +52,15 @@ def synchrony(session: Session, parameters: SynchronyParameters) -> Result:
     measures = np.full((len(firsts), len(_MEASURES)), np.nan)
     correlograms = np.zeros((len(firsts), len(lags)), dtype=np.int32)
     scales = Scales(parameters.coincidence_width, parameters.jitter, tick)
-    with progress("Testing pairs", len(firsts)) as advance:
-        for row, train, reference in pairs(spikes, periods, scales):
-            count = reference.coincidences(train)
-            fixed, centered = reference.interval_jitter(train, count), reference.centered_jitter(train, count)
-            sizes = len(train.times), len(reference.times)
-            measures[row] = fixed.p_value, centered.p_value, count, fixed.expected, centered.expected, *sizes
-            correlograms[row] = correlogram(train.times, reference.times, width, len(lags) // 2)
-            advance(1)
+
+    def measure(train: Train, reference: Reference) -> tuple[tuple[float, ...], Ints]:
+        count, sizes = reference.coincidences(train), (len(train.times), len(reference.times))
+        fixed, centered = reference.interval_jitter(train, count), reference.centered_jitter(train, count)
+        numbers = fixed.p_value, centered.p_value, count, fixed.expected, centered.expected, *sizes
+        return numbers, correlogram(train.times, reference.times, width, len(lags) // 2)
+
+    for row, found in measure_pairs(measure, spikes, periods, scales):
+        measures[row], correlograms[row] = found
 
     table = pd.DataFrame(measures, columns=list(_MEASURES))
     table.insert(0, "unit_a", responses.ids[firsts])

@@ -10,12 +10,18 @@ from nwb_motorcode.errors import InputError
 
 _COARSEST_TICK = 0.05
 _SAME_INSTANT = 2e-7
+_LONGEST_SECONDS = 3 * 86_400
 
 
 def spike_times(responses: Responses, width: float, notes: list[str]) -> tuple[Spikes, float]:
     """The spikes, and their tick or 0 if none shows. Those of fine bins are put at the bins' centres."""
     source = responses.source
     assert isinstance(source, Spikes | Counts)
+    if (seconds := np.diff(responses.observed()).sum()) > _LONGEST_SECONDS:
+        raise InputError(
+            f"{responses.session_name} was observed for {seconds:.3g} s, which is too long to jitter. "
+            "Check that its spike times and `obs_intervals` are in seconds."
+        )
     tick = source.width if isinstance(source, Counts) else clock_tick(source.times)
     if tick > 1.01 * width:
         raise InputError(

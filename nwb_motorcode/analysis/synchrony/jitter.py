@@ -1,19 +1,27 @@
 """The jitter tests of every pair, computed from the spikes' chances rather than by sampling."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import product
-from typing import NamedTuple
+from itertools import islice, product
+from typing import NamedTuple, TypeVar
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from nwb_motorcode.analysis.inputs import Spikes
-from nwb_motorcode.analysis.steps.binning import merged, within
+from nwb_motorcode.analysis.steps.binning import merged
 from nwb_motorcode.analysis.steps.periods import overlap
 from nwb_motorcode.analysis.synchrony.clock import half_width, whole_ticks
 from nwb_motorcode.analysis.synchrony.poisson_binomial import upper_tail
 from nwb_motorcode.arrays import Floats, Ints
+from nwb_motorcode.cores import thread_count
+from nwb_motorcode.progress import progress
+
+T = TypeVar("T")
+_BATCH = 64
+_MOST_THREADS = 4
 
 
 class Scales(NamedTuple):
@@ -39,6 +47,11 @@ class Windows:
         place = np.arange(counts.sum()) - (np.cumsum(counts) - counts)[stretch]
         starts = stretches[stretch, 0] + length * place
         return cls(stretches, starts, np.minimum(starts + length, stretches[stretch, 1]))
+
+    def held(self, times: Floats) -> Floats:
+        """The times that lie in a window."""
+        stretch = np.searchsorted(self.stretches[:, 0], times, side="right") - 1
+        return np.compress((stretch >= 0) & (times <= self.stretches[stretch, 1]), times)
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,13 +117,29 @@ class Reference:
         return Test(chances.sum(), upper_tail(chances, coincidences))
 
 
-def pair_row(first: int, second: int, units: int) -> int:
+def _pair_row(first: int, second: int, units: int) -> int:
     """The place of a pair in the order of ``np.triu_indices(units, 1)``."""
     return first * (2 * units - first - 1) // 2 + second - first - 1
 
 
-def pairs(spikes: Spikes, periods: Floats, scales: Scales) -> Iterator[tuple[int, Train, Reference]]:
-    """Each pair in which both units fire in their shared time: its row, its first unit and its second."""
+def measure_pairs(
+    measure: Callable[[Train, Reference], T], spikes: Spikes, periods: Floats, scales: Scales
+) -> Iterator[tuple[int, T]]:
+    """The row and the measure of each pair in which both units fire in their shared time."""
+    waiting, units = _pairs(spikes, periods, scales), len(spikes.times)
+    with (
+        threadpool_limits(1),
+        ThreadPoolExecutor(min(thread_count(), _MOST_THREADS)) as pool,
+        progress("Testing pairs", units * (units - 1) / 2) as advance,
+    ):
+        while batch := list(islice(waiting, _BATCH)):
+            rows, trains, references = zip(*batch, strict=True)
+            yield from zip(rows, pool.map(measure, trains, references), strict=True)
+            advance(len(batch))
+
+
+def _pairs(spikes: Spikes, periods: Floats, scales: Scales) -> Iterator[tuple[int, Train, Reference]]:
+    """Each pair's row, its first unit and its second. Units that were observed alike share their windows."""
     groups: dict[bytes, list[int]] = {}
     for unit, observed in enumerate(spikes.observed):
         groups.setdefault(observed.tobytes(), []).append(unit)
@@ -120,24 +149,22 @@ def pairs(spikes: Spikes, periods: Floats, scales: Scales) -> Iterator[tuple[int
             continue
         both = overlap(merged(spikes.observed[firsts[0]]), merged(spikes.observed[seconds[0]]))
         shared = overlap(both, periods)
-        if not len(shared) or not len(everyone):
+        if not len(shared := _between_ticks(shared, everyone, scales.tick)):
             continue
-        shared = _between_ticks(shared, everyone, scales.tick)
         windows = Windows.tiling(shared, whole_ticks(2 * scales.jitter, scales.tick))
-        trains = {}
-        for unit in {*firsts, *seconds}:
-            times = spikes.times[unit]
-            trains[unit] = Train(times[within(shared, times - 1e-9, times)], windows, scales)
+        trains = {
+            unit: Train(windows.held(spikes.times[unit]), windows, scales) for unit in {*firsts, *seconds}
+        }
         for second in (unit for unit in seconds if len(trains[unit].times)):
             reference = Reference(trains[second])
             for first in firsts:
                 if first < second and len(trains[first].times):
-                    yield pair_row(first, second, len(spikes.times)), trains[first], reference
+                    yield _pair_row(first, second, len(spikes.times)), trains[first], reference
 
 
 def _between_ticks(stretches: Floats, spikes: Floats, tick: float) -> Floats:
     """The stretches with their ends moved to half a tick beyond the first and last ticks in them."""
-    if not tick:
+    if not tick or not len(spikes):
         return stretches
     on_tick = spikes[np.searchsorted(spikes, stretches[:, 0] - 1e-9).clip(max=len(spikes) - 1)]
     starts = on_tick + tick * (np.ceil((stretches[:, 0] - on_tick) / tick - 1e-3) - 0.5)

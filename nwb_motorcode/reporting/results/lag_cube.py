@@ -54,14 +54,14 @@ def _cube(axes: Axes, faces: np.ndarray, scale: Normalize, longest: float) -> No
     for face, (x, y) in zip(faces, corners, strict=True):
         axes.pcolormesh(x, y, face, norm=scale, cmap=style.SEQUENTIAL, rasterized=True)
     axes.plot([0, 1, 1, 1, 1 + _DEPTH], [1, 1, 0, 1, 1 + _DEPTH], color="white", linewidth=0.7)
-    for name, x, y, angle in (
+    for name, across, up, angle in (
         ("Position", 0.5, -0.07, 0),
         ("Velocity", -0.07, 0.5, 90),
         ("Acceleration", 1.07 + _DEPTH / 2, _DEPTH / 2 - 0.07, 45),
     ):
         gap = " " if angle == 45 else " " * 7
         text = f"{-longest:.0f}{gap}{name[:5] + '.' if angle == 45 else name}{gap}{longest:.0f}"
-        axes.text(x, y, text, rotation=angle, ha="center", va="center", fontsize=8)
+        axes.text(across, up, text, rotation=angle, ha="center", va="center", fontsize=8)
     axes.set(aspect="equal", xlim=(-0.15, 1.1 + _DEPTH), ylim=(-0.15, 1 + _DEPTH))
     axes.set_axis_off()
 
