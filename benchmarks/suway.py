@@ -59,7 +59,7 @@ def speed(units: int, trials: int, names: list[str]) -> None:
             )
 
 
-def calibration() -> None:
+def calibration(names: list[str]) -> None:
     """The shares of p-values in either tail, for units whose direction is fixed. Each should be 5%."""
 
     def show(name: str, table: pd.DataFrame) -> None:
@@ -77,12 +77,13 @@ def calibration() -> None:
         days = [simulate(task, units=250, trials=trials, models=["stable"], seed=seed) for seed in range(2)]
         sessions = [as_session(day, bin_width=width) for day in days]
         name = f"{task}, {trials} trials" + (", 50 ms counts" if width else "")
-        stability = [
-            run("direction-stability", each, resamples=200, models=False, sliding_window=5)
-            for each in sessions
-        ]
-        show(f"stability: {name}", pd.concat(result.table for result in stability))
-        if trials > 64 and not width:
+        if "direction-stability" in names:
+            quick = {"resamples": 200, "models": False, "sliding_window": 5}
+            show(
+                f"stability: {name}",
+                pd.concat(run("direction-stability", each, **quick).table for each in sessions),
+            )
+        if "compare-conditions" in names and not width:
             halves = [run("compare-conditions", each, resamples=200) for each in sessions]
             show(f"two halves: {name}", pd.concat(result.table for result in halves))
 
@@ -163,7 +164,7 @@ def main() -> None:
     )
     arguments = parser.parse_args()
     if arguments.study == "calibration":
-        calibration()
+        calibration(arguments.only or list(ANALYSES))
     elif arguments.study == "recovery":
         recovery()
     elif arguments.study == "sensitivity" and arguments.file:

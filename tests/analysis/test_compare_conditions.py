@@ -156,3 +156,10 @@ def test_conditions_with_no_target_in_common_still_compare_directions():
     )
     assert result.table.correlation.isna().all() and result.table.direction_change.count() > 20
     assert any("no correlations" in note for note in result.notes)
+
+
+def test_a_handful_of_trials_gives_no_verdict():
+    task = center_out(2)
+    trains = task.spikes(np.column_stack([30 + 40 * episode(task, 0.1, each, 0.08) for each in ring(4)]))
+    table = run("compare-conditions", task.session(trains), resamples=10).table
+    assert table.p_value.isna().all() and set(table.reason) == {"fewer than 16 trials in a condition"}

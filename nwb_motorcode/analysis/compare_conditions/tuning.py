@@ -7,7 +7,7 @@ import numpy as np
 
 from nwb_motorcode.analysis.compare_conditions.conditions import SIDES
 from nwb_motorcode.analysis.compare_conditions.parameters import CompareConditionsParameters
-from nwb_motorcode.analysis.steps.cosine import bootstrap_cosine, fit_cosine
+from nwb_motorcode.analysis.steps.cosine import Cosine, CosineFit, bootstrap_cosine, fit_cosine
 from nwb_motorcode.analysis.steps.direction_change import direction_change, turn
 from nwb_motorcode.analysis.steps.normalize import condition_means, ratio
 from nwb_motorcode.analysis.steps.reach_rates import ReachRates
@@ -15,6 +15,7 @@ from nwb_motorcode.analysis.steps.regression import weighted_coefficients
 from nwb_motorcode.analysis.steps.resampling import interval, quantile, shuffles
 from nwb_motorcode.arrays import Array, Floats, Ints
 
+FEWEST_TRIALS = 16
 _TUNED = 0.01
 """Noise can pass the gate of R², and then has two unrelated directions. The calibrated test asks for more."""
 
@@ -51,10 +52,13 @@ def compare_tuning(
         fit_cosine(side.targets, condition_means(own, side.labels, len(side.targets))).linear.r2
         for side, own in pairs
     ]
-    compared = np.minimum(*r2) >= parameters.min_r2
+    enough = np.minimum(*(fit.linear.count for fit in fits)) >= FEWEST_TRIALS
+    compared = enough & (np.minimum(*r2) >= parameters.min_r2)
     tuned = np.maximum(*(fit.linear.p_value for fit in fits)) < _TUNED
     first, second = (np.where(compared[..., None], fit.vector, np.nan) for fit in fits)
     change = direction_change(first, second, samples[0].vector, samples[1].vector, parameters.confidence)
+    one, other = (_widened(fit, drawn, rng) for fit, drawn in zip(fits, samples, strict=True))
+    calibrated = direction_change(first, second, one, other, parameters.confidence).p_value_resampled
     p_value = change.tail_p_value if first.shape[-1] == 2 else change.overlap_p_value
 
     halves = random_halves(sides[0].labels, parameters.resamples, rng)
@@ -66,7 +70,8 @@ def compare_tuning(
     depths = fits[0].depth, np.where(silent, 0.0, fits[1].depth)
     gain = ratio(depths[1], depths[0]) - 1
     gain_low, gain_high = interval(
-        ratio(samples[1].depth, samples[0].depth) - 1 + 0 * gain, parameters.confidence
+        ratio(samples[1].depth, samples[0].depth) - 1 + np.where(enough, 0 * gain, np.nan),
+        parameters.confidence,
     )
     reason = np.where(fits[0].reason != "", fits[0].reason, fits[1].reason)
     columns: dict[str, Array] = {
@@ -74,7 +79,7 @@ def compare_tuning(
         "direction_change_low": change.low,
         "direction_change_high": change.high,
         "p_value": p_value,
-        "p_value_resampled": np.where(tuned, change.p_value_resampled, np.nan),
+        "p_value_resampled": np.where(tuned, calibrated, np.nan),
         "changed": p_value < parameters.alpha,
         "control_angle": quantile(np.abs(control), parameters.confidence),
         "depth_change": gain,
@@ -88,10 +93,21 @@ def compare_tuning(
         }
     faults: list[Any] = [
         reason,
+        f"fewer than {FEWEST_TRIALS} trials in a condition",
         f"R² is below {parameters.min_r2:g} in a condition",
         "too weakly tuned for the calibrated test",
     ]
-    return Comparison(columns | {"reason": np.select([reason != "", ~compared, ~tuned], faults, "")}, control)
+    return Comparison(
+        columns | {"reason": np.select([reason != "", ~enough, ~compared, ~tuned], faults, "")}, control
+    )
+
+
+def _widened(fit: CosineFit, samples: Cosine, rng: np.random.Generator) -> Floats:
+    """The bootstrap's vectors with the tails of Student's t. As they are, few trials make them too narrow."""
+    trials = fit.linear.count
+    freedom = np.maximum(trials - fit.vector.shape[-1] - 1, 1)
+    scale = np.sqrt(trials / rng.chisquare(freedom, samples.baseline.shape))
+    return np.asarray(fit.vector + (samples.vector - fit.vector) * scale[..., None])
 
 
 def frames(low: Floats, high: Floats, shift: float) -> Array:

@@ -193,7 +193,10 @@ def reach_rates(
     responses = Responses.of(session, parameters.encoders)
     width = responses.bin_width(parameters.bin_width, notes, coarsest=_COARSEST)
     events, before = _landmarks(reaches, parameters, notes)
-    reaches.require(*events, direction=True)
+    try:
+        reaches.require(*events, direction=True)
+    except InputError as error:
+        raise InputError(str(error).replace("Set `align`", "Set `after`, and `landmarks`")) from error
     zero = events.index(ONSET) if ONSET in events else 0
     bins = warped_bins(reaches.landmarks(events), width, zero=zero, before=before, after=parameters.after)
     _check_length(session, bins)

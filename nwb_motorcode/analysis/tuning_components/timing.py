@@ -39,7 +39,8 @@ def time_mixtures(times: Floats, resolution: float, rng: np.random.Generator) ->
             clusters,
             reg_covar=resolution**2,
             n_init=5,
-            max_iter=1000,
+            tol=1e-5,
+            max_iter=5000,
             init_params="k-means++",
             random_state=seed,
         ).fit(times[:, None])
