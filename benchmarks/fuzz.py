@@ -101,7 +101,7 @@ def fuzz(name, seconds, folder, faults):
             os._exit(0)
 
     def mutate(data, limit, seed):
-        """libFuzzer's own changes nearly always spoil a layout, so most inputs get a field or a word changed."""
+        """libFuzzer's own changes tend to spoil a layout, so most inputs get a field or word changed."""
         rng = random.Random(seed)
         if len(data) < 2 or rng.random() < 0.2:
             return atheris.Mutate(data, limit)

@@ -13,6 +13,9 @@ from nwb_motorcode.settings import OneOrMore, Section
 
 _NUMBER = r"\d+(?:\.\d+)?"
 _PERIOD = rf"P(?=.)(?:{_NUMBER}Y)?(?:{_NUMBER}M)?(?:{_NUMBER}W)?(?:{_NUMBER}D)?(?:T(?:{_NUMBER}[HMS])+)?"
+_RECORDED_YEARS = range(1970, 2100)
+_STATED_YEARS = range(1000, 9000)
+"""Wider, since labs hide a date behind one that is plainly false."""
 _SEXES = {"male": "M", "female": "F", "unknown": "U", "other": "O"}
 
 
@@ -130,6 +133,8 @@ def session_start(session: SessionInfo, reference: Source) -> tuple[datetime, li
             f"{name} holds no date. Give the instant at which its clock read zero, as in "
             "--session-start 2024-03-05T10:30:00-06:00, or as `session.start` in a recipe."
         )
+    if start.year not in (_STATED_YEARS if session.start else _RECORDED_YEARS):
+        raise InputError(f"{name} is dated {start}, which cannot be right. Give --session-start.")
     zone = zone_named(session.timezone) if session.timezone else None
     if start.tzinfo is not None:
         return (start.astimezone(zone) if zone else start), []

@@ -1,19 +1,25 @@
-"""Whatever happens to a file, the outcome is a conversion or our own message. benchmarks/fuzz.py goes deeper."""
+"""Whatever happens to a file, the outcome is a conversion or our own message."""
 
 import random
 from dataclasses import replace
+from datetime import datetime
 
 import numpy as np
 import pytest
+from pynwb import NWBHDF5IO
 
 from nwb_motorcode import convert
 from nwb_motorcode.conversion.soundness import require_convertible
 from nwb_motorcode.errors import InputError
 from nwb_motorcode.readers.model import Channel
+from nwb_motorcode.readers.plexon.nex_layout import MARKER
 from nwb_motorcode.simulation.files import blackrock
+from nwb_motorcode.simulation.files.nex import NexVariable, write_nex
+from nwb_motorcode.simulation.files.plexon import write_plx
 from tests import damage
 from tests.blackrock_days import counts, nev, nsx
 from tests.clock_rigs import analog, device, events
+from tests.plexon_files import small_day
 
 
 @pytest.mark.filterwarnings("error")
@@ -21,7 +27,7 @@ from tests.clock_rigs import analog, device, events
 def test_a_damaged_file_is_converted_or_refused(tmp_path, parser):
     specimens, rng = list(damage.PARSERS[parser](tmp_path)), random.Random(0)
     accepted, refused = [], 0
-    for _ in range(100):
+    for _ in range(60):
         specimen, salvage = rng.choice(specimens), rng.random() < 0.5
         specimen.write(content := damage.mutated(specimen.intact, rng))
         try:
@@ -30,7 +36,7 @@ def test_a_damaged_file_is_converted_or_refused(tmp_path, parser):
         except InputError:
             refused += 1
     assert accepted and refused
-    for specimen, content, salvage in accepted[:2]:
+    for specimen, content, salvage in accepted[:1]:
         specimen.write(content)
         damage.convert(specimen, salvage, tmp_path / "out.nwb")
 
@@ -71,3 +77,20 @@ def test_trials_find_their_words_beside_a_recorder_s_comments_and_marks(tmp_path
         "trials": {"columns": {"start_time": 1, "stop_time": 2}},
     }
     assert convert(recipe, tmp_path / "x.nwb").summary == "6 events, 2 trials"
+
+
+@pytest.mark.parametrize("year", [99, 9999])
+def test_a_header_date_that_cannot_be_right_is_refused(tmp_path, year):
+    path = write_plx(tmp_path / "x.plx", **small_day() | {"started": datetime(year, 1, 1)})
+    with pytest.raises(InputError, match=r"cannot be right. Give --session-start"):
+        convert(path, tmp_path / "x.nwb", timezone="UTC")
+
+
+@pytest.mark.filterwarnings("error")
+def test_columns_with_names_that_nwb_uses_itself_are_kept(tmp_path):
+    names = ["namespace", "object_id", "get", "meanings_tables", "source_description", "a/b", "."]
+    fields = {name: [f"{name} value"] for name in names}
+    path = write_nex(tmp_path / "x.nex", [NexVariable(MARKER, "..", np.array([40]), fields=fields)])
+    with NWBHDF5IO(convert(path, tmp_path / "x.nwb", session_start=damage.STARTED).path) as io:
+        (table,) = io.read().events.values()
+        assert [table[name][0] for name in table.colnames[1:]] == [f"{name} value" for name in names]

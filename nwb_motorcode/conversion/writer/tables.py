@@ -7,6 +7,7 @@ import numpy as np
 from hdmf.common import DynamicTable, VectorData, VectorIndex
 from pynwb import NWBFile, ProcessingModule
 from pynwb.event import DurationVectorData, EventsTable, TimestampVectorData
+from pynwb.misc import Units
 
 from nwb_motorcode.arrays import Array
 from nwb_motorcode.conversion.day import Day
@@ -81,7 +82,8 @@ def free_columns(
     made: dict[str, VectorData] = {}
     for label, values in columns.items():
         name = free_name(label.removesuffix("_index") + "_number" * label.endswith("_index"))
-        name = free_name(f"source_{name}" if name in (*_RESERVED, *taken) else name, made)
+        hides = name in (*_RESERVED, *taken) or hasattr(Units, name) or hasattr(EventsTable, name)
+        name = free_name(f"source_{name}" if hides else name, {*made, "source_description"})
         made[name] = column(name, clean_text(descriptions.get(label) or f"`{label}` in the source."), values)
     return list(made.values())
 

@@ -66,8 +66,8 @@ class Archive:
     def _check_size(self, size: int) -> None:
         if size > self._allowance:
             raise InputError(
-                f"{self.path.name} would expand to over {MAX_EXPANSION} times its size, which no recording does. "
-                "Copy it again from Dexterit-E."
+                f"{self.path.name} would expand to over {MAX_EXPANSION} times its size, which no recording "
+                "does. Copy it again from Dexterit-E."
             )
 
     def claim(self, name: str) -> zipfile.ZipInfo:
