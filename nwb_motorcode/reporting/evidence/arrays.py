@@ -1,5 +1,7 @@
 """Where the units were found: each array's map, with its yield, waveforms and impedances."""
 
+from contextlib import suppress
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -36,7 +38,9 @@ def arrays(session: NWBSession) -> Figure:
     groups = list(electrodes.groupby(names, sort=False))
     if len(groups) > _MOST_ARRAYS:
         groups = [(f"{len(groups)} groups", electrodes.drop(columns=["row", "rel_x"], errors="ignore"))]
-    shapes = {unit: each.mean for unit, each in waveforms_of(session).items()} if homes else {}
+    shapes = {}
+    with suppress(InputError):  # The yield stands without them, and `waveforms` tells their fault.
+        shapes = {unit: each.mean for unit, each in waveforms_of(session).items()}
     plans = []
     for name, group in groups:
         mapped = _mapped(group)
