@@ -92,7 +92,7 @@ def _neural_spans(reading: Reading) -> Floats:
 
 def _observed(table: Table) -> Floats:
     if "obs_intervals" in table:
-        return table.column("obs_intervals").reshape(-1, 2)
+        return np.asarray(table.column("obs_intervals"), float).reshape(-1, 2)
     spikes = table.column("spike_times")
     return np.array([[np.nanmin(spikes), np.nanmax(spikes)]])
 

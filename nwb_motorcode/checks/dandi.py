@@ -31,9 +31,9 @@ def schema_findings(path: Path) -> list[Finding]:
         errors = pynwb.validate(path=str(path))
     except Exception as error:  # HDMF raises all kinds, and DANDI refuses the file on any.
         return [*found, Finding("schema", "critical", f"Validation failed: {brief(error)}", NO_KEY)]
-    for error in errors:
-        message = brief(f"{error.name}: {error.reason}")
-        found.append(Finding("schema", "critical", message, NO_KEY, _place(error.location)))
+    for each in errors:
+        message = brief(f"{each.name}: {each.reason}")
+        found.append(Finding("schema", "critical", message, NO_KEY, _place(each.location)))
     return grouped((finding.message.partition(":")[0], finding) for finding in found)
 
 

@@ -85,7 +85,7 @@ def wrong_trial(points: Floats, visits: Visits) -> Cause | None:
 
 def wrong_frame(points: Floats, visits: Visits, hand: Sampled) -> Cause | None:
     """The change of scale, axes and origin that takes the points to their targets."""
-    seen = np.isfinite(points).all(axis=1)
+    seen = np.asarray(np.isfinite(points).all(axis=1))
     points, visits = points[seen], visits[seen]
     if len(visits) < _FEWEST or spread(visits.place) < np.median(visits.tolerance):
         return None
