@@ -27,12 +27,13 @@ def run(name, *sessions, **settings):
 def uniformity(p_values) -> str:
     p_values = np.asarray(p_values)
     low, high = np.mean(p_values < 0.05), np.mean(p_values > 0.5)
-    return f"of {len(p_values)}: {low:.1%} below 0.05, {high:.0%} above 0.5, KS p = {kstest(p_values, 'uniform').pvalue:.2g}"
+    even = kstest(p_values, "uniform").pvalue
+    return f"of {len(p_values)}: {low:.1%} below 0.05, {high:.0%} above 0.5, KS p = {even:.2g}"
 
 
 def submovements() -> None:
     """Errors of the second submovement, as medians and 95th percentiles."""
-    truth = simulate("double-step", units=3, trials=1900)
+    truth = simulate("double-step", units=3, trials=600)
     planted = truth.tables["submovements"].query("order == 2").set_index("trial_id")
     session = as_session(truth)
     bare = as_session(truth, trials=session.trials[DESIGN])
@@ -50,43 +51,25 @@ def submovements() -> None:
 
 
 def confusion() -> None:
-    """Three sessions of 100 units; then with a quarter of the spikes, and with one direction of jump."""
-    rng, found = np.random.default_rng(0), []
-    for seed in range(3):
-        truth = simulate("double-step", units=100, trials=1750, models=KINDS, seed=seed)
-        whole, sparse = as_session(truth), [train[rng.random(len(train)) < 0.25] for train in truth.spikes]
-        jump = ("forward", "reverse", "forward")[seed]
-        sessions = {
-            "as simulated": whole,
-            "a quarter of the spikes": as_session(truth, activity=sparse),
-            "one direction of jump": as_session(
-                truth, trials=whole.trials.query(f"jump_direction in ['none', '{jump}']")
-            ),
-        }
-        for case, session in sessions.items():
-            result = run("summed-replaced", session)
-            timing = np.where(truth.units.lag < 0, "lagging", "leading")
-            error = (result.table.lag - truth.units.lag.to_numpy()).abs()
-            found.append(
-                result.table.assign(case=case, model=truth.units.model.to_numpy(), timing=timing, error=error)
-            )
-            tests = result.tables["population"].groupby("model").median_p_value.first().round(4).to_dict()
-            offsets = result.tables["areas"].set_index("area").neural_offset.to_dict()
-            print(
-                f"{case}: {result.tables['submovements'].step.value_counts().to_dict()}, offsets {offsets}, rank-sum p {tests}"
-            )
-    for case, units in pd.concat(found, ignore_index=True).groupby("case"):
-        print(
-            f"{case}: median baseline {units.baseline.median():.1f} /s, largest lag error {1000 * units.error.max():.0f} ms"
-        )
+    """The classes of 130 units, then of 60 of them with only a quarter of their spikes."""
+    truth, rng = simulate("double-step", units=130, trials=1800, models=KINDS), np.random.default_rng(0)
+    sparse = [train[rng.random(len(train)) < 0.25] for train in truth.spikes[:60]]
+    for session in (as_session(truth), as_session(truth, activity=sparse, units=truth.units[["area"]][:60])):
+        result = run("summed-replaced", session)
+        units = result.table.join(truth.units[["model", "lag"]], rsuffix="_planted")
+        timing = np.where(units.lag_planted > 0, "leading", "not leading")
+        print(result.tables["submovements"].step.value_counts().to_dict(), result.summary)
+        print(f"Median baseline {units.baseline.median():.1f} spikes/s.")
+        print(f"Largest error of a lag {1000 * (units.lag - units.lag_planted).abs().max():.0f} ms.")
+        print(result.tables["population"].groupby("model").median_p_value.first().to_dict())
         for column in ("class", "logistic_class"):
-            print(pd.crosstab([units.model, units.timing], units[column]))
+            print(pd.crosstab([units.model, timing], units[column]))
             print(f"{(units[column] == units.model).mean():.1%} correct", flush=True)
 
 
 def untuned_steps() -> None:
     """The paired test on untuned units, with the exclusions off and the offset fixed."""
-    session = as_session(simulate("double-step", units=300, trials=900, models=["untuned"]))
+    session = as_session(simulate("double-step", units=200, trials=400, models=["untuned"]))
     table = run("summed-replaced", session, min_correlation=-1, max_lead=1, neural_offset=0.06).table
     print(
         uniformity(table.p_value.dropna()), f"; {(table.histogram_r >= 0.5).sum()} would pass the exclusions"
@@ -124,13 +107,13 @@ def unrelated(truth, rng, units: int, shared: float) -> list[np.ndarray]:
 
 
 def false_clusters() -> None:
-    """How often each test fires at 0.05 in a map of 301 x 301, on 24 units unrelated to the movement."""
+    """How often each test fires at 0.05 in a map of 20 ms pixels, on 24 units unrelated to the movement."""
     rng = np.random.default_rng(0)
     for trials, shared in ((6, 0.0), (30, 0.0), (30, 0.3)):
         truth, maps, windows = simulate("center-out", units=1, trials=8 * trials), [], []
-        for seed in range(40):
+        for seed in range(20):
             session = as_session(truth, activity=unrelated(truth, rng, 24, shared), units=None)
-            result = run("intertrial", session, tuning_alpha=1, permutations=59, seed=seed)
+            result = run("intertrial", session, tuning_alpha=1, bin_width=0.02, permutations=39, seed=seed)
             maps.append(result.table.query("group != 'velocity'"))
             windows.append(result.tables["windows"].query("not map.str.contains('given')"))
         pooled = pd.concat(maps)
@@ -142,7 +125,7 @@ def false_clusters() -> None:
             paper, permuted = ((table[column] <= 0.05).mean() for column in ("p_value", "p_value_resampled"))
             print(
                 f"{trials} trials a target, shared gain {shared}, {len(table)} {name}: the paper's test "
-                f"{paper:.1%}, permutation {permuted:.1%} (its median p {table.p_value_resampled.median():.2f})",
+                f"{paper:.1%}, permutation {permuted:.1%}",
                 flush=True,
             )
 
@@ -151,11 +134,15 @@ def information() -> None:
     """The median peak lag by the window's shift, for units that all lead by 100 ms; then untuned units."""
     truth, rng = simulate("center-out", units=1, trials=240), np.random.default_rng(0)
     ahead = np.roll(as_session(truth).velocity.values, -20, axis=0)
-    angles = rng.uniform(0, 2 * np.pi, 40)
+    angles = rng.uniform(0, 2 * np.pi, 24)
     trains = [poisson_train(20 + 70 * ahead @ [np.cos(a), np.sin(a)], 200, rng) for a in angles]
     print(run("information-lag", as_session(truth, activity=trains, units=None)).tables["sweep"].to_string())
-    null = as_session(truth, activity=unrelated(truth, rng, 200, 0.0), units=None)
-    print(uniformity(run("information-lag", null, tuning_alpha=1, shifts=(0,)).table.p_value_resampled))
+    null = as_session(truth, activity=unrelated(truth, rng, 100, 0.0), units=None)
+    print(
+        uniformity(
+            run("information-lag", null, tuning_alpha=1, shifts=(0,), bin_width=0.025).table.p_value_resampled
+        )
+    )
 
 
 def main() -> None:

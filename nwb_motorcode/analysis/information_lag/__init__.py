@@ -156,7 +156,7 @@ def _summary(table: pd.DataFrame, sweep: pd.DataFrame, p: InformationLagParamete
     return (
         f"In {table.lag.notna().sum()} tuned {p.encoders}, information peaks at a median lead of "
         f"{1000 * table.lag.median():.0f} ms.\nMedian lead in ms with the window moved by {moved}.\n"
-        "This lag tends to follow the window and not the neuron (Takei et al. 2018): do not read it as a delay."
+        "This lag tends to follow the window, not the neuron (Takei et al. 2018): it measures no delay."
     )
 
 

@@ -11,6 +11,9 @@ from nwb_motorcode.analysis.steps.normalize import observed_mean, ratio
 from nwb_motorcode.analysis.steps.resampling import resampled_p_value
 from nwb_motorcode.arrays import Floats, Ints
 
+_WITHIN_MAP = np.pad(ndimage.generate_binary_structure(2, 1)[None], [(1, 1), (0, 0), (0, 0)])
+"""Joins a pixel to its four neighbours, but not to the map of the other sign."""
+
 
 @dataclass(frozen=True, eq=False)
 class Clusters:
@@ -31,8 +34,8 @@ class Clusters:
 
 
 def label(scores: Floats, threshold: float) -> tuple[Ints, int]:
-    (above, positive), (below, negative) = (ndimage.label(sign * scores > threshold) for sign in (1, -1))
-    return above + np.where(below > 0, below + positive, 0), positive + negative
+    labels, count = ndimage.label(np.array([scores > threshold, scores < -threshold]), _WITHIN_MAP)
+    return labels[0] + labels[1], count
 
 
 def random_field_clusters(t: Floats, freedom: Floats, cluster_alpha: float) -> Clusters:
@@ -86,7 +89,7 @@ class Permutable:
         for number, total in enumerate(self.sums(permutations, rng)):
             scores = total * scale
             labels, count = label(scores, threshold)
-            masses = np.bincount(labels.ravel(), np.abs(scores).ravel(), count + 1)[1:]
+            masses = np.bincount(labels.ravel(), np.abs(scores).ravel(), count + 1)[1:].astype(float)
             largest.append(masses.max(initial=0))
             in_regions.append(np.abs(weights @ total.ravel()))
             if number == 0:

@@ -22,8 +22,8 @@ COLUMNS = {
     "control": Column("Whether `future` or `past` velocity is partialled out, or `none`."),
     "maps": Column("How many maps were averaged: unit-target pairs, or for `velocity` targets of sessions."),
     "p_value": Column(
-        "The paper's: for a map its lowest by random field theory, and for a window that of the paired t test "
-        "against shuffles, uncorrected. In `clusters`, the cluster's own by its `test`."
+        "The paper's: for a map its lowest by random field theory, and for a window that of the paired t "
+        "test against shuffles, uncorrected. In `clusters`, the cluster's own by its `test`."
     ),
     "p_value_resampled": Column("The same by permuting trials, which holds for units recorded together too."),
     "test": Column("`random-field` or `permutation`."),

@@ -1,7 +1,7 @@
 """Correlations across trials as products of standardised signals (Takei et al. 2018, Eqs. 1 and 2).
 
-A signal is (..., trial, time). Standardised, it is centred and of unit length over trials, so that ``x.T @ y``
-is the map of correlations. At a time when it is missing or does not vary, it is zero.
+A signal is (..., trial, time). Standardised, it is centred and of unit length over trials, so that
+``x.T @ y`` is the map of correlations. At a time when it is missing or does not vary, it is zero.
 """
 
 import numpy as np
@@ -11,7 +11,9 @@ from nwb_motorcode.arrays import Bools, Floats, Ints
 
 LARGEST_R = 1 - 2.0**-14
 """With few trials r can be 1, whose Fisher transform is infinite. This gives 5.2."""
-_RESAMPLED_VALUES = 200_000
+_ROUNDING = 4e-6
+"""More than single precision can add to a squared correlation of 1."""
+_RESAMPLED_VALUES = 50_000
 
 
 def standardized(signal: Floats) -> Floats:
@@ -57,10 +59,11 @@ def residual(signal: Floats, steps: int) -> Floats:
     return standardized(left * (defined(control) & ((left**2).sum(axis=0) > 1e-12)))
 
 
-def partial_map(with_residual: Floats, with_velocity: Floats, steps: int) -> Floats:
-    """Eq. 2, from the maps of activity with the velocity's `residual` and with the velocity itself."""
-    control = shifted(with_velocity, steps)
-    return np.asarray(with_residual / np.sqrt(np.maximum(1 - control * control, 1 - LARGEST_R)))
+def partial_map(with_residual: Floats, with_control: Floats) -> Floats:
+    """Eq. 2, from the maps of activity with the velocity's `residual` and its control. Overwrites both."""
+    spare = np.subtract(1 + _ROUNDING, np.square(with_control, out=with_control), out=with_control)
+    with_residual /= np.sqrt(spare, out=spare)
+    return with_residual
 
 
 def fisher(r: Floats) -> Floats:

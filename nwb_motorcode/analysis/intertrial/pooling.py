@@ -11,6 +11,7 @@ from nwb_motorcode.analysis.intertrial.correlation import (
     defined,
     partial_map,
     residual,
+    shifted,
     shuffled_mean,
     smoothed,
     standardized,
@@ -20,7 +21,7 @@ from nwb_motorcode.analysis.intertrial.sums import Grid, MapSums
 from nwb_motorcode.analysis.steps.binning import merged, within
 from nwb_motorcode.analysis.steps.directions import azimuth, wrapped
 from nwb_motorcode.analysis.steps.kernels import gaussian
-from nwb_motorcode.analysis.steps.regression import observed_groups
+from nwb_motorcode.analysis.steps.regression import CONSTANT, observed_groups
 from nwb_motorcode.arrays import Array, Bools, Floats, Ints
 from nwb_motorcode.errors import InputError
 
@@ -103,37 +104,39 @@ class Pool:
         for target, direction in enumerate(azimuth(targets.directions)):
             trials = np.flatnonzero(targets.labels == target)
             group, sign = classify(preferred, direction)
-            counts, varies = np.full(len(units), len(trials)), np.ones(len(units), dtype=bool)
             if len(trials) >= p.min_trials:
                 self._add_velocity(components[:, trials], subject)
-            if len(trials) >= p.min_trials and len(units):
-                rates = responses.rates(bins_at(events[trials], p.window, width), kernel)
-                rates[:, ~firing] = np.nan
-                for rows, same in observed_groups(np.isfinite(rates[:, firing]).all(axis=1)):
-                    counts[same] = rows.sum()
-                    if rows.sum() >= p.min_trials:
-                        activity = standardized(rates[..., same][rows].transpose(2, 0, 1))
-                        varies[same] = defined(activity).any(axis=1)
-                        signed = activity[varies[same]], sign[same][varies[same]]
-                        self._add_units(
-                            *signed, group[same][varies[same]], components[:, trials[rows]], subject
-                        )
-            reason = np.where(
-                counts < p.min_trials, "too few trials", np.where(varies, "", "silent or constant")
-            )
+            rates = responses.rates(bins_at(events[trials], p.window, width), kernel)
+            rates[:, ~firing] = np.nan
+            counts, reason = self._add_target(rates, sign, group, components[:, trials], subject)
             found = {"group": group, "lateral_sign": sign.astype(int), "trials": counts, "reason": reason}
             pairs.append(responses.table(target_direction=np.full(len(units), direction), **found))
         return pd.concat(pairs, ignore_index=True)
+
+    def _add_target(
+        self, rates: Floats, signs: Floats, groups: Array, components: Floats, subject: str
+    ) -> tuple[Ints, Array]:
+        """Add each unit's maps. Returns in how many trials it was observed, and why it has none if so."""
+        recorded = np.isfinite(rates)
+        whole = np.asarray((recorded == recorded.any(axis=0)).all(axis=1) & recorded.any(axis=1))
+        reason = np.full(len(signs), "too few trials", dtype=object)
+        for rows, same in observed_groups(whole):
+            if rows.sum() >= self._p.min_trials:
+                activity = standardized(rates[..., same][rows].transpose(2, 0, 1))
+                varies = defined(activity).any(axis=1)
+                reason[same], used = np.where(varies, "", CONSTANT), same[varies]
+                self._add_units(activity[varies], signs[used], groups[used], components[:, rows], subject)
+        return whole.sum(axis=0), reason
 
     def _recorded_times(self, tuned: Tuned, notes: list[str]) -> tuple[Bools, Bools]:
         """When the movement, and when activity, was usually recorded. Drops trials that lack any of that."""
         bins = bins_at(tuned.reaches.times(tuned.event), self._p.window, self._grid.width)
         observed = merged(tuned.responses.observed())
         recorded = {
-            "movement": np.isfinite(tuned.velocity.at(bins.centers)).all(axis=2),
+            "movement": np.isfinite(tuned.velocity.at(bins.centers).sum(axis=2)),
             "activity": within(observed, bins.edges[:, :-1], bins.edges[:, 1:]),
         }
-        moving, firing = usual = [each.mean(axis=0) >= _USUALLY for each in recorded.values()]
+        moving, firing = usual = [np.asarray(each.mean(axis=0) >= _USUALLY) for each in recorded.values()]
         for what, times in zip(recorded, usual, strict=True):
             if not times.any():
                 raise InputError(
@@ -145,7 +148,7 @@ class Pool:
                     f"The {what} is often missing in {(~times).sum() * bins.width:.3g} s of the window, "
                     "which is left out of this session's maps."
                 )
-        whole = recorded["movement"][:, moving].all(axis=1) & recorded["activity"][:, firing].all(axis=1)
+        whole = ((recorded["movement"] | ~moving) & (recorded["activity"] | ~firing)).all(axis=1)
         tuned.reaches.keep(whole, "part of their window was not recorded")
         return moving, firing
 
@@ -185,9 +188,9 @@ class Pool:
     def _add_partial(
         self, activity: Floats, groups: Array, signal: Floats, draws: Ints, subject: str
     ) -> None:
-        activity, velocity = _single(activity), _single(signal)
+        activity = _single(activity)
         for control, steps in self._controls.items():
-            left = residual(signal, steps)
+            left, other = residual(signal, steps), _single(shifted(signal, steps))
             partner = _Partner(_single(left), _single(shuffled_mean(left, draws)))
             for group in np.unique(groups).tolist():
                 sums, members = (
@@ -197,7 +200,7 @@ class Pool:
                 for unit in members:
                     r, chance = partner.maps(unit)
                     sums.add(
-                        partial_map(r, unit.T @ velocity, steps),
+                        partial_map(r, unit.T @ other),
                         chance,
                         defined(unit),
                         defined(left),

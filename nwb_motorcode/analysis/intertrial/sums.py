@@ -46,7 +46,7 @@ class MapSums:
         self.grid, self.permutable = grid, Permutable()
         self._shape = (len(grid.time), len(grid.time))
         self._by_subject: dict[str, Floats] = {}
-        self._shuffled, self._squared_difference = np.zeros((2, *self._shape))
+        self._shuffled, self._squared_difference = np.zeros((2, *self._shape), dtype=np.float32)
         self._subjects: list[str] = []
         self._defined: list[tuple[Bools, Bools]] = []
         self._strips: list[Floats] = []
@@ -58,13 +58,13 @@ class MapSums:
         """One map and the mean of its shuffles, which are zero outside `rows` and `columns`. Spoils both."""
         z, chance = fisher(r), fisher(shuffled)
         if subject not in self._by_subject:
-            self._by_subject[subject] = np.zeros(self._shape)
+            self._by_subject[subject] = np.zeros_like(self._shuffled)
         self._by_subject[subject] += z
         self._shuffled += chance
         self._subjects.append(subject)
         self._defined.append((rows, columns))
         strips = np.stack([np.vecdot(self.grid.strips, each) for each in (z, chance)])
-        self._strips.append(ratio(strips, self.grid.strips @ columns.astype(np.float32) * rows))
+        self._strips.append(strips)
         z -= chance
         self._squared_difference += np.square(z, out=z)
 
@@ -96,7 +96,9 @@ class MapSums:
 
     def strips(self) -> Floats:
         """Each map's mean z over past and over future lags: (map, original or shuffled, strip, time)."""
-        return np.array(self._strips, dtype=float).reshape(-1, 2, len(STRIPS), self._shape[0])
+        rows, columns = np.array(self._defined, dtype=np.float32).swapaxes(0, 1)
+        pixels = np.moveaxis(self.grid.strips @ columns.T, -1, 0) * rows[:, None]
+        return ratio(np.array(self._strips, dtype=float), pixels[:, None])
 
     def has_pixels(self) -> bool:
         return any(rows.any() and columns.any() for rows, columns in self._defined)

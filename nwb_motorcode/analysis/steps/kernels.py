@@ -52,6 +52,10 @@ def _smooth_rows(rows: Floats, kernel: Floats) -> Floats:
     """Lay all runs on one line, further apart than the kernel reaches, and convolve that line."""
     reach = len(kernel) // 2
     present = ~np.isnan(rows)
+    if present.all():  # Each row is one run, and all have the same weights inside them.
+        line = np.append(np.pad(rows, [(0, 0), (reach, 0)]), np.zeros(2 * reach))
+        total = np.convolve(line, kernel, mode="valid").reshape(len(rows), -1)[:, : rows.shape[1]]
+        return np.asarray(total / np.convolve(np.pad(np.ones(rows.shape[1]), reach), kernel, mode="valid"))
     opens_run = present.copy()
     opens_run[:, 1:] &= ~present[:, :-1]
     smoothed = np.full(rows.shape, np.nan)

@@ -32,7 +32,8 @@ def submovements(session: Session, p: SubmovementParameters) -> Result:
     steps = decompose(session, p, notes)
     table = steps.table()
     tables = {"trials": table, "timing": _timing(table, p)}
-    columns, arrays = steps.columns() | _TIMING_COLUMNS, {}
+    columns = steps.columns() | _TIMING_COLUMNS
+    arrays: dict[str, xr.DataArray] = {}
     lines = [
         f"{len(rows)} {step} steps were fitted with a median R² of {rows.r2.median():.3f}; the "
         f"{'second submovement' if step == 'double' else 'movement'} starts a median of "

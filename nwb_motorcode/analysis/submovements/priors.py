@@ -46,9 +46,11 @@ class SingleSteps:
         if not size > 0:
             return WEAK, usual, np.zeros(len(start))
         apart = np.maximum(*(np.linalg.norm(d, axis=1) for d in (self.start - start, self.target - target)))
-        if (same := apart < NEAR * size).any():
+        sizes = np.linalg.norm(self.parts[:, AMPLITUDE], axis=1)
+        spacing = min(size, np.quantile(sizes, 0.1)) if len(sizes) else size  # Of neighbouring targets.
+        if (same := apart < NEAR * spacing).any():
             return MATCHED, float(np.median(durations[same])), np.median(self.parts[same, AMPLITUDE], axis=0)
-        alike = np.abs(np.linalg.norm(self.parts[:, AMPLITUDE], axis=1) - size) < NEAR * size
+        alike = np.abs(sizes - size) < NEAR * size
         return GEOMETRIC, float(np.median(durations[alike])) if alike.any() else usual, target - start
 
     def scales(self) -> Scales | None:

@@ -65,7 +65,7 @@ def summed_replaced(session: Session, p: SummedReplacedParameters) -> Result:
     predicted = _predictions(doubles, linear, offsets)
     rmse = np.stack([trial_rmse(predicted[..., unit], rates[..., unit]) for unit in range(len(units))], 2)
     likelihood = np.full((2, len(units)), np.nan)
-    for unit in np.flatnonzero(logistic.reason == ""):
+    for unit in logistic.included:
         chance = doubles.predict(logistic, unit, offsets[[unit]])
         likelihood[:, unit] = doubles.log_likelihood(chance, counts[..., unit])
 
@@ -117,7 +117,7 @@ def _own_offsets(
     step = population.OFFSET_STEP
     offsets = np.round(step * np.arange(int(p.max_offset / step + 1e-6) + 1), 9)
     own, eligible = np.full(len(model.lag), np.nan), np.zeros(len(model.lag), dtype=bool)
-    for unit in np.flatnonzero(model.reason == ""):
+    for unit in model.included:
         rmse = trial_rmse(doubles.predict(model, unit, offsets), rates[..., unit])
         best = int(observed_mean(rmse[1:], axis=1).argmin())
         gain, own[unit] = rmse[0] - rmse[1 + best], offsets[best]
@@ -128,7 +128,7 @@ def _own_offsets(
 def _predictions(doubles: DoubleSteps, model: Model, offsets: Floats) -> Floats:
     """(hypothesis, trial, bin, unit); NaN for the excluded."""
     predicted = np.full((2, *doubles.bins.centers.shape, len(offsets)), np.nan, dtype=np.float32)
-    for unit in np.flatnonzero(model.reason == ""):
+    for unit in model.included:
         predicted[..., unit] = doubles.predict(model, unit, offsets[[unit]])
     return predicted
 

@@ -9,7 +9,7 @@ from scipy.special import expit
 from nwb_motorcode.analysis.steps.bins import aligned_bins, check_size
 from nwb_motorcode.analysis.steps.kernels import gaussian
 from nwb_motorcode.analysis.steps.lags import lag_grid
-from nwb_motorcode.analysis.steps.normalize import condition_means, ratio
+from nwb_motorcode.analysis.steps.normalize import ratio
 from nwb_motorcode.analysis.steps.regression import fit_linear, observed_groups
 from nwb_motorcode.analysis.steps.responses import Responses
 from nwb_motorcode.analysis.submovements.movements import WINDOW
@@ -43,10 +43,16 @@ class Model:
         reason = np.full(units, "", dtype=object)
         return cls(logistic, lag, np.full((units, axes + 2), np.nan), correlation, reason)
 
+    @property
+    def included(self) -> list[int]:
+        return [unit for unit, reason in enumerate(self.reason) if not reason]
+
     def predict(self, unit: int, velocity: Floats) -> Floats:
         """The rate, or the chance of a spike in a slot, for velocities along the last axis."""
-        intercept, *gains, speed_gain = self.coefficients[unit]
-        drive = intercept + velocity @ np.array(gains) + speed_gain * np.linalg.norm(velocity, axis=-1)
+        return self.respond(unit, _with_speed(velocity))
+
+    def respond(self, unit: int, predictors: Floats) -> Floats:
+        drive = self.coefficients[unit, 0] + predictors @ self.coefficients[unit, 1:]
         return np.asarray(expit(drive) if self.logistic else drive)
 
 
@@ -60,6 +66,10 @@ class Encoding:
     time: Floats
     histograms: Floats
     """(2, condition, time, unit): observed, then as the linear model predicts."""
+
+
+def _with_speed(velocity: Floats) -> Floats:
+    return np.concatenate([velocity, np.linalg.norm(velocity, axis=-1, keepdims=True)], axis=-1)
 
 
 def slots(width: float) -> int:
@@ -80,8 +90,9 @@ def fit_encoding(responses: Responses, steps: Steps, width: float, p: SummedRepl
     velocity = steps.movements.signal.at((padded[:, 1:] + padded[:, :-1]) / 2)
     axes = velocity.shape[2]
     check_size(len(lags) * (axes + 1) * bins.edges.size)
-    predictors = np.concatenate([velocity, np.linalg.norm(velocity, axis=2, keepdims=True)], axis=2)
-    shifted = sliding_window_view(predictors, len(bins.time), axis=1)  # (trial, lag, predictor, bin)
+    shifted = sliding_window_view(
+        _with_speed(velocity), len(bins.time), axis=1
+    )  # (trial, lag, predictor, bin)
     complete = np.asarray(np.isfinite(shifted[:, :, -1]).all(axis=1))
     designs = np.empty((len(lags), axes + 1, complete.sum()))
     for lag, design in enumerate(designs):
@@ -90,19 +101,21 @@ def fit_encoding(responses: Responses, steps: Steps, width: float, p: SummedRepl
     linear, logistic = (Model.empty(len(responses), axes, logistic=kind) for kind in (False, True))
     lag_r2 = np.full((len(lags), len(responses)), np.nan)
     histograms = np.full((2, condition.max() + 1, len(bins.time), len(responses)), np.nan)
+    members = (condition == np.arange(condition.max() + 1)[:, None]).astype(float)
     for units, block in responses.blocks(bins):
         rates = block.rates(bins, gaussian(p.smoothing, width))
         lag_r2[:, units] = _fit_linear(linear, units, designs, rates[complete], lags)
         spikes = np.minimum(block.counts(bins)[complete], slots(width))
         _fit_logistic(logistic, units, designs, spikes, lags, slots(width))
-        rates[~complete] = np.nan
-        histograms[0][..., units] = condition_means(rates, condition)
         for column, unit in enumerate(units):
+            seen = complete & np.isfinite(rates[..., column])
+            trials = members @ seen
+            histograms[0, ..., unit] = ratio(members @ np.where(seen, rates[..., column], 0), trials)
             for model in (logistic, linear):
                 if np.isfinite(model.lag[unit]):
-                    at_lag = shifted[:, np.searchsorted(lags, model.lag[unit]), :-1].swapaxes(1, 2)
-                    predicted = np.where(np.isnan(rates[..., column]), np.nan, model.predict(unit, at_lag))
-                    histograms[1, ..., unit] = condition_means(predicted, condition)
+                    at_lag = shifted[:, np.searchsorted(lags, model.lag[unit])].swapaxes(1, 2)
+                    predicted = np.where(seen, model.respond(unit, at_lag), 0)
+                    histograms[1, ..., unit] = ratio(members @ predicted, trials)
                     model.correlation[unit] = _correlation(*histograms[..., unit])
     logistic.reason[:] = np.where(linear.reason != "", linear.reason, logistic.reason)
     for model in (linear, logistic):

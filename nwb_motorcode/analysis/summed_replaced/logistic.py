@@ -14,8 +14,8 @@ from nwb_motorcode.arrays import Floats
 _CELLS = {1: 300, 2: 40}
 """Histogram cells along each axis, by the number of axes."""
 _ITERATIONS = 30
-_CONVERGED = 1e-7
-"""A gain in log-likelihood that is not worth another step."""
+_CONVERGED = 1e-3
+"""A step that gains less log-likelihood than this is the last: the next would gain about its square."""
 
 
 def fit_logistic(designs: Floats, spikes: Floats, slots: int) -> tuple[Floats, Floats]:
@@ -40,8 +40,9 @@ def fit_logistic(designs: Floats, spikes: Floats, slots: int) -> tuple[Floats, F
         guess = np.where(np.isnan(found), guess, found)
         better = (likelihood > highest) & (total > 0)
         best[better], coefficients[better], highest[better] = lag, found[better], likelihood[better]
+    design = np.ones((1 + designs.shape[1], len(spikes)))
     for unit in np.flatnonzero(np.isfinite(best)):
-        design = np.vstack([np.ones(len(spikes)), designs[int(best[unit])]])
+        design[1:] = designs[int(best[unit])]
         sums = (design @ spikes[:, unit])[None]
         coefficients[unit] = _newton(design, np.full(len(spikes), float(slots)), sums, coefficients[[unit]])[
             0

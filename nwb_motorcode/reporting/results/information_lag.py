@@ -54,7 +54,7 @@ def draw(result: Result) -> Figure:
     moved, median = 1000 * shifts["shift"], 1000 * table.lag.median()
     sweep.plot(moved, median - moved, "--", color=style.RED, label="If it were the window's")
     sweep.plot(moved, median + 0 * moved, ":", color=style.BLUE, label="If it were the neuron's")
-    sweep.vlines(moved, 1000 * shifts.lag_low, 1000 * shifts.lag_high, colors=colors)
+    sweep.vlines(moved, 1000 * shifts.lag_low, 1000 * shifts.lag_high, colors=colors.tolist())
     sweep.scatter(moved, 1000 * shifts.lag, c=colors, zorder=3)
     style.label(sweep, "Shift of the window (ms)", _LEAD, "Median and quartiles of the peak lag")
     style.legend(sweep)

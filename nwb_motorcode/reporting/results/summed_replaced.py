@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from nwb_motorcode.analysis.result import Result
@@ -55,10 +56,10 @@ def _example(panels: list[Axes], result: Result, unit: pd.Series) -> None:
     trials = result.tables["submovements"].query("step == 'double' and reason == ''")
     trials = trials[trials.condition == min(apart, trials.condition.max())].sort_values("reaction_time_2")
     predicted = result.arrays["prediction"].sel(unit_id=unit.unit_id, trial_id=trials.trial_id.to_numpy())
-    extent = (*result.parameters["window"], len(trials) + 0.5, 0.5)
+    start, stop = result.parameters["window"]
+    extent, scale = (start, stop, len(trials) + 0.5, 0.5), Normalize(0, float(predicted.max()))
     for axes, name in zip(panels[2:], _CLASSES, strict=True):
-        limits = {"vmin": 0.0, "vmax": float(predicted.max())}
-        image = axes.imshow(predicted.sel(hypothesis=name), "Greys", aspect="auto", extent=extent, **limits)
+        image = axes.imshow(predicted.sel(hypothesis=name), "Greys", scale, aspect="auto", extent=extent)
         style.label(axes, "Time from the jump (s)", "Trial, by second onset", f"Prediction if {name}")
     style.colorbar(panels[3], image, style.axis_name(predicted))
 
