@@ -33,6 +33,7 @@ from nwb_motorcode.session.result_layout import parse_result
 
 _log = logging.getLogger(__name__)
 _DOTS_PER_INCH = 150
+_MOST_DOTS = 1700
 _SHOWN_PER_INCH = 94
 _RESULT_ROWS = 40
 
@@ -182,11 +183,11 @@ def _picture(draw: Callable[[], Figure]) -> Picture:
     with library_style.context("default"), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = keep_text_literal(draw())
-        figure.set_dpi(_DOTS_PER_INCH)
+        figure.set_dpi(min(_DOTS_PER_INCH, _MOST_DOTS / figure.get_figwidth()))
         if engine := figure.get_layout_engine():  # Laid out here, the figure is drawn once and not twice.
             engine.execute(figure)
             figure.set_layout_engine(None)
-        figure.savefig(png, format="png", dpi=_DOTS_PER_INCH, metadata={"Software": None})
+        figure.savefig(png, format="png", dpi=figure.dpi, metadata={"Software": None})
     width, height = (round(_SHOWN_PER_INCH * inches) for inches in figure.get_size_inches())
     source = f"data:image/png;base64,{base64.b64encode(png.getvalue()).decode('ascii')}"
     return Picture(source, width, height, figure.get_suptitle())

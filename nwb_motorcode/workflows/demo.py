@@ -23,7 +23,7 @@ _FIRST_DAY = {"units": 24, "trials": 96}
 """The default demo is the first thing that people run, so it is smaller than its task's default day."""
 
 ANALYSES = {
-    "center-out": ("tuning", "decode", "intertrial"),
+    "center-out": ("tuning", "decode"),
     "center-out-3d": ("tuning", "direction-stability", "tuning-components", "epochs", "state-decode"),
     "visuomotor-rotation": ("compare-conditions",),
     "double-step": ("submovements", "summed-replaced"),

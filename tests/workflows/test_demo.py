@@ -23,7 +23,10 @@ def fill(folder, files, overwrite=False):
             (scratch / name).write_text(text, encoding="utf-8")
 
 
-def test_the_command_leaves_analyses_a_report_and_a_recipe_that_converts_again(motorcode, tmp_path):
+def test_the_command_leaves_analyses_a_report_and_a_recipe_that_converts_again(
+    motorcode, tmp_path, monkeypatch
+):
+    monkeypatch.setitem(ANALYSES, "center-out", ("tuning", "intertrial"))
     folder = tmp_path / "my [first] day"
     code, out, error = motorcode("demo", folder, "--trials", 16, "--units", 3)
     assert (code, error) == (0, "")
