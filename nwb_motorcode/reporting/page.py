@@ -59,7 +59,7 @@ def write_report(
         check_output(page, overwrite=overwrite, inputs=[local] if local else [])
         if page.suffix.lower() not in (".html", ".htm"):
             raise InputError(f"{page} is no name for a web page. End it in .html.")
-        contents = _gather(path, session) | {"selection": selection}
+        contents = _gather(path, session)
     environment = Environment(
         loader=PackageLoader("nwb_motorcode.reporting"),
         autoescape=True,
@@ -69,7 +69,9 @@ def write_report(
     )
     environment.filters["unplaced"] = lambda words: _without_folder(words, local)
     environment.filters["counted"] = counted
-    html = environment.get_template("page.html.jinja").render(contents, version=__version__)
+    html = environment.get_template("page.html.jinja").render(
+        contents, selection=selection, version=__version__
+    )
     with whole_or_nothing(page, overwrite=overwrite) as scratch:
         scratch.write_text(html, encoding="utf-8", errors="replace")
     return Written(page, contents["verdict"])

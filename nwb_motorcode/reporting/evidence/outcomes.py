@@ -21,7 +21,7 @@ def outcomes(session: NWBSession) -> Figure:
     figure.set_size_inches(10.8, 3.0)
     when.get_gridspec().set_width_ratios([2, 1, 1])  # type: ignore[union-attr]
     starts, good = numbers(trials, "start_time"), succeeded(trials)
-    factor, name = session_time(np.nanmax(starts))
+    factor, name = session_time(float(np.nanmax(starts)))
     drawn = counts.iloc[:_MOST_OUTCOMES]
     for row, outcome in enumerate(drawn.index):
         own = np.asarray(trials["outcome"] == outcome)

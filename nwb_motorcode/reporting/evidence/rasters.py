@@ -89,7 +89,7 @@ def _raster(axes: Axes, responses: Responses, row: int, aligned: Aligned, bins: 
     box = (_WINDOW[0], _WINDOW[0] + bins.width * len(bins.time), -0.5, len(rates) - 0.5)
     source, name = responses.source, f"Unit {responses.ids[row]}"
     shades = rates if isinstance(source, Counts) else 0 * rates
-    top = np.max(np.nan_to_num(shades)) or 1
+    top = float(np.max(np.nan_to_num(shades))) or 1.0
     grays = colormaps["Blues" if isinstance(source, Counts) else "Greys"].with_extremes(bad=_UNOBSERVED)
     axes.imshow(
         shades, grays, vmin=0, vmax=top, aspect="auto", interpolation="nearest", origin="lower", extent=box

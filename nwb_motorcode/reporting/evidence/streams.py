@@ -169,7 +169,8 @@ def _unbroken(timestamps: h5py.Dataset) -> tuple[Floats, float | None]:
 
 def _hidden(series: h5py.Group, period: float) -> Floats:
     """When a position is NaN, as while a marker is hidden."""
-    data, holes = series["data"], [np.empty((0, 2))]
+    data = series["data"]
+    holes: list[Floats] = [np.empty((0, 2))]
     for first in range(0, len(data), _BLOCK):
         block = data[first : first + _BLOCK]
         rows = np.flatnonzero(np.isnan(block.reshape(len(block), -1)).any(axis=1))

@@ -73,7 +73,7 @@ def _observed(spans: Floats, edges: Floats) -> Floats:
     if not len(spans):
         return np.zeros(len(edges) - 1)
     elapsed = np.repeat(np.append(0, np.cumsum(np.diff(spans))), 2)[1:-1]
-    return np.diff(np.interp(edges, spans.ravel(), elapsed))
+    return np.asarray(np.diff(np.interp(edges, spans.ravel(), elapsed)))
 
 
 def observed_extent(session: NWBSession) -> tuple[float, float]:

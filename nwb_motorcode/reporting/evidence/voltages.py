@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from nwb_motorcode.analysis.steps.resampling import quantile
 from nwb_motorcode.arrays import Floats
 from nwb_motorcode.errors import InputError
 from nwb_motorcode.reporting import style
@@ -80,9 +81,9 @@ def traces(axes: Axes, part: Excerpt, most: int, noun: str, title: str) -> None:
     """Evenly chosen channels above each other, each about its own median, on one scale."""
     count = len(part.labels)
     chosen = np.unique(np.linspace(0, count - 1, min(most, count)).round().astype(int))
-    values = np.ma.masked_invalid(part.values[:, chosen])
-    values = values - np.ma.median(values, axis=0)
-    typical = float(np.ma.filled(np.ma.median(values.ptp(axis=0)), 0))
+    values = np.where(np.isfinite(part.values), part.values, np.nan)[:, chosen]
+    values = values - quantile(values, 0.5)
+    typical = float(np.median(np.nan_to_num(np.fmax.reduce(values) - np.fmin.reduce(values))))
     step = float(MaxNLocator(1, steps=[1, 2, 5, 10]).tick_values(0, typical or 1)[-1])
     offsets = -step * np.arange(len(chosen))
     axes.plot(part.time, values + offsets, color=style.BLUE, linewidth=0.5)
