@@ -3,6 +3,7 @@ import json
 import subprocess
 import sys
 from datetime import UTC, datetime
+from importlib.metadata import version
 
 import h5py
 import numpy as np
@@ -159,8 +160,9 @@ def test_two_arrays_take_their_own_banks_areas_and_impedances(tmp_path):
         ]
         assert table.loc[1, ["location", "row", "column"]].tolist() == ["M1", 3, 7]
         assert (nwb.devices["m1"].serial_number, nwb.devices["m1"].rows) == ("1025-0001", 4)
-    recording = read_nwb_recording(done.path, electrical_series_path="acquisition/ns6")
-    np.testing.assert_allclose(recording.get_traces(return_in_uV=True), day.voltages / 4, rtol=1e-6)
+    if not version("spikeinterface").startswith("0.105"):  # It takes all arrays for one probe.
+        recording = read_nwb_recording(done.path, electrical_series_path="acquisition/ns6")
+        np.testing.assert_allclose(recording.get_traces(return_in_uV=True), day.voltages / 4, rtol=1e-6)
 
     arrays["pmd"]["channels"] = "17-32"
     with pytest.raises(InputError, match=r"Channel 17 .* is on two arrays"):

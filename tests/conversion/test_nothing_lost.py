@@ -45,7 +45,10 @@ def test_an_input_is_never_overwritten_even_when_a_folder_or_link_names_it(day):
     assert day.nev.read_bytes() == before
 
 
-def test_ctrl_c_leaves_the_earlier_output_and_no_scratch(day, monkeypatch, motorcode):
+def test_ctrl_c_leaves_the_earlier_output_and_no_scratch(day, monkeypatch, motorcode, request):
+    # A process that was started in the background ignores Ctrl-C.
+    earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, earlier))
     monkeypatch.setattr(bulk.Slot, "store", lambda *_: signal.raise_signal(signal.SIGINT))
     code, _, err = motorcode("convert", day.ns6, "-o", day.output, "--overwrite")
     assert (code != 0, "Traceback" in err) == (True, False)
