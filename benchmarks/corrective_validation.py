@@ -56,7 +56,7 @@ def confusion() -> None:
     sparse = [train[rng.random(len(train)) < 0.25] for train in truth.spikes[:60]]
     for session in (as_session(truth), as_session(truth, activity=sparse, units=truth.units[["area"]][:60])):
         result = run("summed-replaced", session)
-        units = result.table.join(truth.units[["model", "lag"]], rsuffix="_planted")
+        units = result.table.assign(model=truth.units.model, lag_planted=truth.units.lag)
         timing = np.where(units.lag_planted > 0, "leading", "not leading")
         print(result.tables["submovements"].step.value_counts().to_dict(), result.summary)
         print(f"Median baseline {units.baseline.median():.1f} spikes/s.")

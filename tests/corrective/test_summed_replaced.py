@@ -123,6 +123,14 @@ def test_coarse_bins_and_a_bare_trials_table_still_class_the_distinct_units(trut
         assert result.table[name][lagging].tolist() == truth.units.model[lagging].tolist()
 
 
+def test_a_planar_hand_has_a_gain_for_each_axis_and_gives_the_same_classes(truth):
+    hand = as_session(truth, position=truth.hand, activity=truth.spikes[:6], units=None)
+    table, lagging = run("summed-replaced", hand, bin_width=0.02).table, truth.units.lag.to_numpy()[:6] < 0
+    assert {"velocity_gain_x", "logistic_velocity_gain_y"} <= set(table) and lagging.any()
+    for name in ("class", "logistic_class"):
+        assert table[name][lagging].tolist() == truth.units.model[:6][lagging].tolist()
+
+
 def test_sessions_that_lack_either_kind_of_step_are_refused(truth):
     trials = as_session(truth).trials.head(80)
     faulty = {

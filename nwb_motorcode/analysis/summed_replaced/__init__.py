@@ -172,9 +172,9 @@ def _summary(tables: dict[str, pd.DataFrame], doubles: int, p: SummedReplacedPar
     units, areas = tables["units"], tables["areas"]
     summed, replaced = (units[units["class"] == name] for name in HYPOTHESES)
     lines = [
-        f"Over {doubles} double steps, {len(summed)} units are better summed and {len(replaced)} better "
+        f"Units in {doubles} double steps: {len(summed)} better summed and {len(replaced)} better "
         f"replaced ({(summed.p_value < p.alpha).sum()} and {(replaced.p_value < p.alpha).sum()} at "
-        f"p < {p.alpha:g}); {(units.reason != '').sum()} are excluded.",
+        f"p < {p.alpha:g}), {(units.reason != '').sum()} excluded.",
         "Neural offsets: "
         + ", ".join(f"{a.area} {1000 * a.neural_offset:g} ms" for a in areas.itertuples())
         + ".",

@@ -30,7 +30,7 @@ def area_offsets(units: pd.DataFrame, given: float | None, notes: list[str]) -> 
         else:
             offset, origin = 0.09 if _PREMOTOR.search(str(area)) else 0.06, "paper"
             notes.append(
-                f"Only {len(own)} units of the area {area} show a neural offset, "
+                f"Too few units of the area {area} show a neural offset ({len(own)}), "
                 f"so it takes the paper's {1000 * offset:g} ms."
             )
         found = {"eligible": len(own), "offset_mean": own.mean(), "offset_sd": own.std()}
