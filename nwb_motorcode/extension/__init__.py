@@ -7,9 +7,8 @@ import pynwb
 import yaml
 from hdmf.spec.namespace import YAMLSpecReader
 
+from nwb_motorcode.cached_namespaces import NAMESPACE
 from nwb_motorcode.shipped import shipped
-
-NAMESPACE = "ndx-motorcode"
 
 
 class _SpecReader(YAMLSpecReader):  # type: ignore[misc]

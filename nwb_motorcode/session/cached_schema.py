@@ -7,7 +7,7 @@ from typing import Any
 
 import h5py
 
-from nwb_motorcode.session.result_layout import NAMESPACE
+from nwb_motorcode.cached_namespaces import NAMESPACE, include_extensions
 from nwb_motorcode.shipped import shipped
 
 
@@ -30,6 +30,7 @@ def cache_schema(file: h5py.File) -> None:
             entry["source"] = source.removesuffix(".yaml")
             group[entry["source"]] = json.dumps(parsed(source))
     group["namespace"] = json.dumps({"namespaces": [namespace]})
+    include_extensions(file)
     if ".specloc" not in file.attrs:
         file.attrs[".specloc"] = file["specifications"].ref
 

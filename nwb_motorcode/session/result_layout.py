@@ -17,10 +17,10 @@ import xarray as xr
 
 from nwb_motorcode.analysis.result import Column, Result
 from nwb_motorcode.arrays import Array
+from nwb_motorcode.cached_namespaces import NAMESPACE
 from nwb_motorcode.session.contents import load, text
 from nwb_motorcode.session.tables import Table
 
-NAMESPACE = "ndx-motorcode"
 RESULT_TYPE = "AnalysisResult"
 _ID_COLUMNS = {"unit_id": "units", "unit_a": "units", "unit_b": "units", "trial_id": "trials"}
 # Names that the schema or PyNWB's classes already use.

@@ -169,6 +169,29 @@ def test_two_arrays_take_their_own_banks_areas_and_impedances(tmp_path):
         convert({"sources": {"nsp": {"files": day.nev}}, "arrays": arrays}, tmp_path / "other.nwb")
 
 
+@pytest.mark.parametrize("binned", [False, True])
+def test_an_array_stays_valid_beside_another_extension(day, tmp_path, binned):
+    import ndx_binned_spikes  # noqa: F401
+
+    recipe = {"sources": {"nsp": {"files": day.ns6}}, "arrays": {"m1": {"map": day.cmp}}}
+    if binned:
+        (tmp_path / "bins.csv").write_text("t,a\n0,1\n0.05,0\n0.1,2\n", encoding="utf-8")
+        counts = {"counts": {"columns": ["a"], "unit": "counts"}}
+        recipe["sources"]["bins"] = {
+            "files": tmp_path / "bins.csv",
+            "time": "t",
+            "time_unit": "s",
+            "signals": counts,
+        }
+        recipe["sync"] = {"bins": {"method": "offset", "offset": "0 s"}}
+    done = convert(recipe, tmp_path / "out.nwb")
+    assert pynwb.validate(path=done.path) == []
+    with h5py.File(done.path) as file:
+        assert ("ndx-binned-spikes" in file["specifications"]) == binned
+    program = "import pynwb, sys; print(pynwb.NWBHDF5IO(sys.argv[1]).read().devices['m1'].rows)"
+    assert subprocess.check_output([sys.executable, "-c", program, done.path], text=True).strip() == "2"
+
+
 def test_a_map_of_some_channels_leaves_the_rest_readable(tmp_path):
     day = write_small_day(tmp_path, channels=8)
     part = blackrock.write_cmp(tmp_path / "part.cmp", [(1, 0, 0, ""), (2, 0, 1, "")], "Two")

@@ -5,6 +5,7 @@ from pathlib import Path
 import h5py
 from pynwb import NWBHDF5IO
 
+from nwb_motorcode.cached_namespaces import drop_extensions, include_extensions
 from nwb_motorcode.conversion.checksums import Checksums
 from nwb_motorcode.conversion.day import Day
 from nwb_motorcode.conversion.writer.behavior import add_behavior
@@ -33,6 +34,9 @@ def write(day: Day, checksums: Checksums, path: Path, *, verify: bool) -> None:
 
     with guarded_hdf5(path, "w") as (file, check), NWBHDF5IO(file=file, mode="w") as io:
         io.write(nwbfile)
+        binned = any(signal.kind == "counts" for source in day.sources.values() for signal in source.signals)
+        drop_extensions(file, keep=["ndx-binned-spikes"] if binned else [])
+        include_extensions(file)
         units.series.create_the_rest(file)
         bulk.fill(check)
         units.fill_waveforms()
