@@ -46,7 +46,8 @@ def aligned(reference, source, /, **sync):
 
 def errors_after(reference_pulses, own_pulses, clock, true_times, **sync):
     """How far from `true_times` the samples end up that the device stamped with `clock`; NaN if left out."""
-    probe = Stretch(np.arange(len(true_times))[:, None], 0.0, 1.0, clock(true_times))
+    stamps = clock(true_times)
+    probe = Stretch(np.arange(len(stamps))[:, None], stamps[0], 1 / np.diff(stamps).min(initial=1), stamps)
     source = device(
         "arm", events=events(own_pulses), signals=(Signal("x", "analog", (Channel(1, "x"),), (probe,)),)
     )

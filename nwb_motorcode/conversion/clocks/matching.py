@@ -163,18 +163,20 @@ class Matcher:
             allowed = _LATE_PULSES * len(pairs) * (self.sync.method == "pulses")
             quarter = typical_interval(self.own.times, self.other.times) / 4
             for reach in np.minimum([4 * self.tolerance, 20 * self.tolerance, quarter], quarter):
-                near = errors[errors <= reach]
+                near = errors[(errors > self.tolerance) & (errors <= reach)]
                 by_chance = pdtrc(len(near) - 1, len(expected) * density * 2 * reach)
-                if len(near) > allowed and by_chance < _COINCIDENCE and near.max() > self.tolerance:
+                if len(near) > allowed and by_chance < _COINCIDENCE:
                     raise self._off_by(near.max())
         return notes
 
     def _with_sound_ends(self, pairs: Ints) -> Match:
         """Ends the map wherever both devices have further marks that do not pair."""
         counts = np.array([len(self.own.times), len(self.other.times)])
-        # Past a pause a mark can find a partner by chance, but not the very next one of the other train.
+        # Past a pause a mark can find a partner by chance, so only unbroken runs of pairs are trusted.
         steady = np.flatnonzero((np.diff(pairs, axis=0) == 1).all(axis=1))
         first, last = (steady[0], steady[-1] + 1) if len(steady) > len(pairs) / 4 else (0, len(pairs) - 1)
+        if self.sync.method == "pulses" and last - first > 3:  # Even a run's outermost pair may be one.
+            first, last = first + 1, last - 1
         unpaired = np.array([pairs[first].min() - first, (counts - pairs[last]).min() - (len(pairs) - last)])
         disputed = unpaired >= _DISPUTED[self.sync.method]
         match = self._of_pairs(pairs[first if disputed[0] else 0 : last + 1 if disputed[1] else None])
