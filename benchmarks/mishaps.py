@@ -12,6 +12,7 @@ import csv
 import hashlib
 import io
 import json
+import logging
 import os
 import random
 import resource
@@ -275,6 +276,7 @@ def main():
     parser.add_argument("--mishap", action="append", choices=MISHAPS)
     asked = parser.parse_args()
     warnings.simplefilter("ignore")
+    logging.getLogger("nwb_motorcode").addHandler(logging.NullHandler())
     import nwb_motorcode.reporting.results.unit_quality  # noqa: F401  (Loaded once, for all forks.)
 
     columns = (*LOSSES, "scratch left")

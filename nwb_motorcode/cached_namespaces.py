@@ -1,7 +1,8 @@
 """Keeps a file valid that caches other extensions beside ours.
 
 PyNWB validates a file against each extension alone, unless another includes it. Against one extension, a link
-to the other's subtype, such as an electrode group's to its `UtahArray`, counts as missing, and DANDI refuses it.
+to the other's subtype, such as an electrode group's to its `UtahArray`, counts as missing, and DANDI refuses
+the file.
 """
 
 import json

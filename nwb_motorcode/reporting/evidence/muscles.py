@@ -15,6 +15,7 @@ from nwb_motorcode.session.muscles import is_emg
 
 _WINDOW = np.linspace(-0.5, 1.0, 151)
 _SAMPLES = 12_000
+_MOST_SECONDS = 30.0
 _MOST_MUSCLES = 16
 _MOST_TRIALS = 400
 _MOST_RAW_VALUES = 30_000_000
@@ -41,7 +42,9 @@ def emg(session: NWBSession) -> Figure:
     if labels and len(labels) < len(envelopes.labels):
         title += f" ({len(labels)} of {len(envelopes.labels)} muscles)"
     figure, panels = style.new_figure(title, rows + 1, columns)
-    figure.set_size_inches(10.8, 3.2 + 2.2 * rows)
+    top = max(2.4, 0.22 * len(labels))
+    figure.set_size_inches(10.8, 0.8 + top + 2.2 * rows)
+    panels[0].get_gridspec().set_height_ratios([top] + [1.7] * rows)  # type: ignore[union-attr]
     for axes in panels[1:columns] + panels[columns + len(labels) :]:
         axes.remove()
     panels[0].set_subplotspec(panels[0].get_gridspec()[0, :])  # type: ignore[index]
@@ -69,4 +72,5 @@ def _side_by_side(items: list[Item]) -> Excerpt:
         if part.unit == first.unit and np.array_equal(part.time, first.time, equal_nan=True)
     ]
     labels = tuple(label for part in parts for label in part.labels)
-    return first._replace(values=np.hstack([part.values for part in parts]), labels=labels)
+    near = ~(np.abs(first.time - np.nanmedian(first.time)) > _MOST_SECONDS / 2)  # Keeps the gaps' NaN.
+    return Excerpt(first.time[near], np.hstack([part.values for part in parts])[near], labels, first.unit)

@@ -15,6 +15,7 @@ from nwb_motorcode.analysis.steps.responses import Responses
 from nwb_motorcode.arrays import Floats
 from nwb_motorcode.errors import InputError
 from nwb_motorcode.reporting import style
+from nwb_motorcode.reporting.evidence.scales import duration
 from nwb_motorcode.reporting.evidence.shown_trials import (
     ONSETS,
     Aligned,
@@ -147,7 +148,7 @@ def _excerpt(session: NWBSession, responses: Responses) -> Figure:
     start = max(start, (start + stop - _EXCERPT_SECONDS) / 2)
     stop = min(start + _EXCERPT_SECONDS, last)
     figure, (axes,) = style.new_figure(
-        f"Spikes in {stop - start:.3g} s of {last - first:,.0f} s; there are no trials"
+        f"Spikes in {duration(stop - start)} of {duration(last - first)}; there are no trials"
     )
     figure.set_size_inches(10.8, np.clip(2.2 + 0.015 * len(responses), 3, 6.5))
     source, box = responses.source, (start, stop, len(responses) - 0.5, -0.5)

@@ -44,7 +44,8 @@ def voltages(session: NWBSession) -> Figure:
     longest: dict[tuple[object, ...], Item] = {}
     for item in sorted(found, key=lambda item: -item.group["data"].size):
         rate = item.group["starting_time"].attrs["rate"] if "starting_time" in item.group else None
-        longest.setdefault((item.folder, item.group["data"].shape[1:], rate), item)
+        # The numbered stretches of a paused recording are one stream.
+        longest.setdefault((item.path.rstrip("0123456789"), item.group["data"].shape[1:], rate), item)
     drawn = list(longest.values())[:_MOST_SERIES]
     which = "each series" if len(drawn) == len(found) else f"{len(drawn)} of {len(found)} series"
     figure, panels = style.new_figure(f"Voltages from the middle of {which}", len(drawn), 2)
@@ -115,6 +116,9 @@ def _spread(axes: Axes, part: Excerpt) -> None:
         axes.plot(places[flat], 0 * places[flat], "x", color=style.RED, clip_on=False, label="Flat")
     axes.set(ylim=(0, 1.2 * np.max(spread[~flat], initial=0) or 1), xlim=(0, len(spread) + 1))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    typical = f"median {np.median(spread[~flat]):,.3g} {part.unit}" if (~flat).any() else "all flat"
+    typical = "all flat"
+    if not flat.all():
+        rounded = float(f"{np.median(spread[~flat]):.3g}")  # Three figures, but 1,230 and not 1.23e+03.
+        typical = f"median {rounded:,g} {part.unit}"
     style.label(axes, "Channel, in stored order", f"SD ({part.unit})", f"Every channel: {typical}")
     style.legend(axes)
