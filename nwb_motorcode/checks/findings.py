@@ -6,6 +6,8 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, get_args
 
+from nwb_motorcode.phrases import counted
+
 Severity = Literal["critical", "implausible", "violation", "suggestion"]
 SEVERITIES: tuple[Severity, ...] = get_args(Severity)
 """Worst first: DANDI refuses the file; its numbers are probably wrong; two grades of NWB's best practices."""
@@ -59,7 +61,10 @@ class Checked:
     @property
     def summary(self) -> str:
         tally = Counter(finding.severity for finding in self.findings)
-        found = ", ".join(f"{count} {severity}" for severity, count in tally.items())
+        found = ", ".join(
+            counted(count, severity) if severity in ("violation", "suggestion") else f"{count} {severity}"
+            for severity, count in tally.items()
+        )
         verdict = f"DANDI would {'accept' if self.ready_for_dandi else 'refuse'} {self.path.name}"
         if self.ready_for_dandi and self.count("implausible"):
             verdict += ", but some of its numbers look wrong"

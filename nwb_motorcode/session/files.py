@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Any
 from urllib.parse import unquote, urlsplit
@@ -34,7 +34,9 @@ def open_nwb(source: Source) -> Iterator[h5py.File]:
     """Yield the file, read-only."""
     name = file_name(source) if is_url(source) else str(source)
     with ExitStack() as stack:
-        target = stack.enter_context(_stream(str(source))) if is_url(source) else _local(Path(source))
+        target = (
+            stack.enter_context(closing(_stream(str(source)))) if is_url(source) else _local(Path(source))
+        )
         try:
             file = stack.enter_context(h5py.File(target, "r", rdcc_nbytes=_CHUNK_CACHE_BYTES))
         except OSError as error:

@@ -25,7 +25,7 @@ def standard_outcomes(reading: Reading, trials: pd.DataFrame, source: str) -> li
     meanings = _MEANINGS | ({"1": "success", "0": "failed"} if is_flag else {})
     codes = [
         f"{code:g}" if isinstance(code, float) else str(code).strip()
-        for code in trials[source].astype(object).fillna("")
+        for code in trials[source].astype(object).where(trials[source].notna(), "")
     ]
     outcomes = [meanings.get(code.lower(), code) for code in codes]
     if "discard_trial" in trials:

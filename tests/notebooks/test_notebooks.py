@@ -23,7 +23,9 @@ def test_it_runs_without_warnings_and_shows_figures(path, tmp_path, monkeypatch)
     outputs = [output for cell in client.execute().cells for output in cell.get("outputs", [])]
     printed = "".join(output.get("text", "") for output in outputs)
     assert any("image/png" in output.get("data", {}) for output in outputs)
-    assert not re.findall(r"(?:Deprecation|Future|Pandas\d|Runtime|User)Warning: .*", printed)
+    warned = re.findall(r"(?:Deprecation|Future|Pandas\d|Runtime|User)Warning: .*", printed)
+    # SpikeInterface 0.105.0 warns about a call that it makes itself.
+    assert [text for text in warned if "set_channel_locations" not in text] == []
     assert re.search(PROMISED.get(path.stem, r"\w"), printed, re.DOTALL)
 
 

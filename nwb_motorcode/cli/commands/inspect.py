@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 import nwb_motorcode
 from nwb_motorcode.cli.settings import FormatOption, ReaderSettings, SalvageOption, parse_settings
-from nwb_motorcode.phrases import listed, printable, spans
+from nwb_motorcode.phrases import counted, listed, printable, spans
 
 _SHOWN = 60
 
@@ -39,13 +39,13 @@ def command(
 
 
 def _lines(source: dict[str, Any]) -> Iterator[tuple[str, str]]:
-
     spans_of_time = listed([f"{start:.3f} to {stop:.3f} s" for start, stop in source["recorded"]], 4)
     zero = f"zero at {source['started']}" if source["started"] else "no date"
     yield "clock", f"{zero}; recorded {spans_of_time}" if spans_of_time else zero
     for signal in source["signals"]:
         channels, stretches = signal["channels"], signal["stretches"]
         scales = sorted({"unknown" if c["scale"] is None else f"{c['scale']:.6g}" for c in channels})
+        scale = "unknown" if scales == ["unknown"] else f"{listed(scales, 3)} {signal['unit']}"
         labels = f" ({listed([c['label'] for c in channels], 16)})" if len(channels) <= 32 else ""
         yield (
             "signal",
@@ -53,13 +53,14 @@ def _lines(source: dict[str, Any]) -> Iterator[tuple[str, str]]:
                 f"{signal['name']}: {signal['kind']}, channels {spans([c['id'] for c in channels])}{labels}, "
                 f"{stretches[0]['rate']:.6g} Hz, {sum(s['samples'] for s in stretches):,} samples"
                 f"{f' in {len(stretches)} stretches' if len(stretches) > 1 else ''}, "
-                f"scale {listed(scales, 3)} {signal['unit']}"
+                f"scale {scale}"
             ),
         )
-    for kind, what in (("sorted", "units"), ("unsorted", "trains"), ("invalidated", "trains")):
+    for kind, what in (("sorted", "unit"), ("unsorted", "train"), ("invalidated", "train")):
         if trains := [train for train in source["spikes"] if train["class"] == kind]:
             width = max(train["snippet_samples"] for train in trains)
-            text = f"{len(trains)} {kind} {what}, {sum(train['count'] for train in trains):,} spikes"
+            spikes = counted(sum(train["count"] for train in trains), "spike")
+            text = f"{counted(len(trains), f'{kind} {what}')}, {spikes}"
             yield "spikes", f"{text}, snippets of {width} samples" if width else text
     for events in source["events"]:
         codes = listed([f"{code} x{count}" for code, count in events["codes"].items()], _SHOWN)
