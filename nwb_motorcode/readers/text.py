@@ -1,9 +1,14 @@
 """Text files in whatever encoding and line ending people saved them."""
 
 import codecs
+import logging
+import re
 from pathlib import Path
 
 from nwb_motorcode.errors import InputError
+from nwb_motorcode.phrases import printable
+
+_log = logging.getLogger(__name__)
 
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
 _MARKS = (
@@ -38,6 +43,8 @@ def read_text(path: Path) -> str:
             ) from error
         # One byte typed in an old editor must not spoil the UTF-8 around it.
         text = raw.decode("utf-8", "surrogateescape").translate(_STRAY_BYTES)
+        if "\0" not in text:
+            _note_code_page(path, text, len(raw[: error.start].decode("utf-8")))
     if "\0" in text:
         raise InputError(f"{path.name} is not text, or is damaged: it holds zero bytes. Save it as UTF-8.")
     return _plain(text)
@@ -52,6 +59,17 @@ def peek_text(path: Path) -> str:
         return ""
     text = raw.decode(_declared_encoding(raw) or "utf-8", "replace")
     return "" if "\0" in text else _plain(text)
+
+
+def _note_code_page(path: Path, text: str, first: int) -> None:
+    """No file names its code page, and only the user can tell whether the guess reads right."""
+    before = re.split(r"\W", text[max(first - 20, 0) : first])[-1]
+    after = re.split(r"[\s,;]", text[first + 1 : first + 20])[0]
+    _log.warning(
+        "%s is not UTF-8. Read as Windows-1252, it has `%s`. If that is wrong, save it as UTF-8.",
+        path.name,
+        printable(before + text[first] + after),
+    )
 
 
 def _declared_encoding(raw: bytes) -> str | None:

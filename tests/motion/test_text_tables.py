@@ -133,3 +133,13 @@ def test_a_damaged_table_gives_values_or_a_message(tmp_path_factory, damage):
         assert all(len(read.values(index)) == len(read) for index in range(len(read.names)))
     except InputError as error:
         assert "damaged.csv" in str(error)
+
+
+@pytest.mark.parametrize(
+    ("encoding", "word", "shown"),
+    [("cp1252", "Léa", "Léa"), ("cp1251", "рука", "ðóêà"), ("utf-8", "рука", None)],
+)
+def test_a_guessed_code_page_is_noted_with_what_it_gives(tmp_path, caplog, encoding, word, shown):
+    (tmp_path / "t.csv").write_text(f"time,{word},y\n", encoding=encoding)
+    read_text(tmp_path / "t.csv")
+    assert [f"it has `{shown}`" in message for message in caplog.messages] == [True] * bool(shown)
