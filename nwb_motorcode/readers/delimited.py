@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Collection, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain, islice
@@ -29,6 +30,9 @@ _BLOCK_ROWS = 20_000
 _PLAIN_NUMBERS = re.compile(r"[-+.0-9eE]*")
 _EXCEL_DELIMITER = re.compile(r'"?sep=(.)"?', re.IGNORECASE)
 _COMMENT = re.compile(r"(#(?![A-Z/0!?]{3})|%|//)\s*")
+
+_Body = tuple[Array, Ints, tuple[int, ...]]
+"""The cells, each row's line, and the empty lines between rows."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,12 +82,8 @@ class Delimited:
         """A column as floats, with NaN for its blanks. Refuses words and ambiguous marks."""
         index = self.index(column)
         cells = self.text(index)
-        joined = "".join(cells)
-        if _PLAIN_NUMBERS.fullmatch(joined) and self.decimal != "," and "," not in self._marks:
-            try:
-                return np.array([cell or "nan" for cell in cells], float)
-            except ValueError:
-                pass
+        if (plain := self._plain_numbers(cells)) is not None:
+            return plain
         mark = self.decimal or self._mark_of(index, cells)
         numbers = [to_number(cell, mark) for cell in cells]
         if None in numbers:
@@ -97,11 +97,19 @@ class Delimited:
     def values(self, column: str | int) -> Array:
         """A column as integers if all are, as floats if all are numbers or blank, and else as text."""
         cells = self.text(column)
-        if not all(is_number(cell) or is_missing(cell) for cell in cells):
-            return np.array(cells, object)
-        numbers = self.numbers(column)
+        if (numbers := self._plain_numbers(cells)) is None:
+            if not all(is_number(cell) or is_missing(cell) for cell in cells):
+                return np.array(cells, object)
+            numbers = self.numbers(column)
         whole = (np.abs(numbers) < 2**53) & (numbers == np.round(numbers))
         return numbers.astype(np.int64) if whole.all() else numbers
+
+    def _plain_numbers(self, cells: list[str]) -> Floats | None:
+        """The quick way, for cells that hold nothing but digits, signs, decimal points and exponents."""
+        if _PLAIN_NUMBERS.fullmatch("".join(cells)) and self.decimal != "," and "," not in self._marks:
+            with suppress(ValueError):
+                return np.array([cell or "nan" for cell in cells], float)
+        return None
 
     @cached_property
     def _marks(self) -> set[DecimalMark]:
@@ -176,8 +184,11 @@ def read_delimited(
             raise InputError(
                 f"{path.name} ends in the middle of line {len(lines)}. Copy it again, or complete that line."
             )
-        rows = (pair for pair in split(lines[:-1] if cut else lines, delimiter) if pair[0] > last_line)
-        cells, numbers, empty = _body(path, rows, width, delimiter, keep_empty_rows)
+        if cut:
+            lines.pop()
+        rows = (pair for pair in split(lines, delimiter) if pair[0] > last_line)
+        tidy = _tidy_body(lines, last_line, width, delimiter)
+        cells, numbers, empty = tidy or _body(path, rows, width, delimiter, keep_empty_rows)
     except csv.Error as error:
         raise InputError(f"{path.name} is not a table ({error}). Look for an unclosed quote.") from error
     named = tuple(name or str(place) for place, name in enumerate(names or [""] * width, 1))
@@ -228,10 +239,23 @@ def _ends_within_a_row(lines: list[str], delimiter: str, width: int) -> bool:
     return any(last) and not _COMMENT.match(last[0]) and len(last) < max(width, min(len(above), width + 1))
 
 
-def _body(
-    path: Path, rows: Iterator[tuple[int, Row]], width: int, delimiter: str, keep_empty: bool
-) -> tuple[Array, Ints, tuple[int, ...]]:
-    """The cells, each row's line, and the empty lines between rows."""
+def _tidy_body(lines: list[str], first: int, width: int, delimiter: str) -> _Body | None:
+    """As `_body`, several times faster, if every line is a full row with no blanks, quotes or comments."""
+    stop = len(lines) - (not lines[-1])
+    if delimiter not in (",", ";", "\t") or not width or first >= stop:
+        return None
+    cell = r"[-+.\w]+" if delimiter == "," else r"[-+.,\w]+"
+    full_rows = re.compile(rf"(?:{cell}(?:{delimiter}{cell}){{{width - 1}}}\n)*")
+    blocks = []
+    for start in range(first, stop, _BLOCK_ROWS):
+        block = lines[start : min(start + _BLOCK_ROWS, stop)]
+        if not full_rows.fullmatch("\n".join(block) + "\n"):
+            return None
+        blocks.append(np.array(delimiter.join(block).split(delimiter), np.dtypes.StringDType()))
+    return np.concatenate(blocks).reshape(-1, width), np.arange(first, stop, dtype=np.int64) + 1, ()
+
+
+def _body(path: Path, rows: Iterator[tuple[int, Row]], width: int, delimiter: str, keep_empty: bool) -> _Body:
     blocks, block, empty = [], [], []
     lines: list[int] = []
     padding = 0

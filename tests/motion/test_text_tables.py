@@ -143,3 +143,18 @@ def test_a_guessed_code_page_is_noted_with_what_it_gives(tmp_path, caplog, encod
     (tmp_path / "t.csv").write_text(f"time,{word},y\n", encoding=encoding)
     read_text(tmp_path / "t.csv")
     assert [f"it has `{shown}`" in message for message in caplog.messages] == [True] * bool(shown)
+
+
+@pytest.mark.parametrize("delimiter", ",;\t")
+@pytest.mark.parametrize("ending", ["", "\n", "\n\n"])
+def test_a_long_table_reads_alike_with_and_without_one_untidy_row(tmp_path, delimiter, ending):
+    rows = [[f"{row / 8}", f"-{row}", "left" if row % 3 else "1e"] for row in range(45_000)]
+    for last in ("left", ' "left"'):
+        rows[-1][-1] = last
+        text = "\n".join(delimiter.join(row) for row in [["Day 1"], ["time", "x", "side"], *rows])
+        (tmp_path / "t.csv").write_text(text + ending, encoding="utf-8")
+        table = read_delimited(tmp_path / "t.csv")
+        assert table.lines.tolist() == list(range(3, 45_003))
+        assert table.values("time").tolist() == [row / 8 for row in range(45_000)]
+        assert table.values("x").tolist() == list(range(0, -45_000, -1))
+        assert table.values("side").tolist() == ["1e", "left", "left"] * 15_000
