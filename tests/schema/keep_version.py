@@ -26,6 +26,7 @@ sources:
     signals:
       hand: {columns: [x, y], unit: cm}
       emg: {columns: [biceps], unit: uV}
+arrays: {M1: {area: M1, serial_number: 1025-0001, electrode_length: 1.5 mm}}
 clock: plexon
 sync: {arm: {method: offset, offset: 0.5 s}}
 derived: {kinematics: {}}
@@ -55,6 +56,7 @@ def keep_version() -> Path:
         (folder / "arm.csv").write_text(f"time,x,y,biceps\n{rows}", encoding="utf-8")
         (folder / "recipe.yaml").write_text(RECIPE, encoding="utf-8")
         nwb_motorcode.convert(folder / "recipe.yaml", output, overwrite=True)
+    nwb_motorcode.analyze("unit-quality", output, outcome="all")
     return output
 
 

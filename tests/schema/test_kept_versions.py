@@ -7,7 +7,7 @@ import pynwb
 from numpy.testing import assert_allclose
 
 from nwb_motorcode import extension
-from nwb_motorcode.session import open_session
+from nwb_motorcode.session import open_session, read_result
 
 FIRST = Path(__file__).with_name("version-0.1.0.nwb")
 
@@ -21,6 +21,7 @@ def test_todays_classes_read_the_first_version():
         assert_allclose(task.timing.delay, [1, 1.5])
         assert_allclose(task.blocks.rotation_angle[:], [0, np.pi / 2])
         assert list(nwbfile.acquisition["emg"].muscles["muscle"][:]) == ["biceps"]
+        assert nwbfile.devices["M1"].serial_number == "1025-0001"
 
 
 def test_the_first_version_opens_as_a_session():
@@ -29,3 +30,9 @@ def test_the_first_version_opens_as_a_session():
         assert_allclose(session.trials.target_direction, [np.pi / 2, 0])
         assert_allclose(session.position.at(np.array([2.5])), [[0.01, 0.02]], atol=1e-7)
         assert len(session.units) == 1
+
+
+def test_the_first_versions_stored_result_reads_back():
+    result = read_result(FIRST, "unit_quality")
+    assert (result.method, result.selection) == ("unit-quality", {"outcome": ["all"]})
+    assert_allclose(result.table.rate, [2 / 8])
