@@ -12,7 +12,7 @@ from nwb_motorcode.conversion.metadata import session_start
 from nwb_motorcode.conversion.recipe import Recipe
 from nwb_motorcode.conversion.roles import assign_roles
 from nwb_motorcode.conversion.sorted_elsewhere import merge_sorted
-from nwb_motorcode.conversion.soundness import require_convertible
+from nwb_motorcode.conversion.soundness import require_calibrated, require_convertible
 from nwb_motorcode.conversion.trials import Trials, decode_trials
 from nwb_motorcode.errors import InputError, suggestion
 from nwb_motorcode.readers.model import Source
@@ -47,7 +47,10 @@ def assemble(recipe: Recipe, sources: Mapping[str, Source]) -> Day:
     reference = _reference(recipe, sources)
     start, notes = session_start(recipe.session, sources[reference])
     sources, alignments = align(sources, recipe.sync, reference)
-    sources = derive(assign_roles(sources, recipe.signals), recipe.derived)
+    sources = assign_roles(sources, recipe.signals)
+    for source in sources.values():
+        require_calibrated(source)
+    sources = derive(sources, recipe.derived)
     layout = lay_out(sources, recipe.arrays)
     trials = decode_trials(sources, recipe.trials, recipe.task)
     notes += [note for source in sources.values() for note in source.notes]

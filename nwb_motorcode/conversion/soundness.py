@@ -36,25 +36,35 @@ def require_convertible(source: Source) -> None:
         )
 
 
+def require_calibrated(source: Source) -> None:
+    """Refuse the impossible scales that a recipe's `signals` can make of sound ones."""
+    if fault := next(_impossible_scales(source), None):
+        raise InputError(f"`signals`: {fault}. Check its `scale`, `gain`, `zero` and `offset` in the recipe.")
+
+
 def _impossible(source: Source) -> Iterator[str]:
     ends = {"the recording": source.observed.ravel().tolist()}
-    scales: dict[str, list[tuple[float | None, float]]] = {}
     for signal in source.signals:
         name, stretches = f"`{signal.name}`", signal.stretches
         if rates := [stretch.rate for stretch in stretches if not 0 < stretch.rate < math.inf]:
             yield f"{name} has the rate {rates[0]:g} Hz"
         ends[name] = [time for stretch in stretches for time in (stretch.start, stretch.stop)]
-        scales[name] = [(channel.scale, channel.offset) for channel in signal.channels]
         if any(other.start < one.stop - 1 / one.rate for one, other in pairwise(stretches)):
             yield f"the times of {name} go back"
     for number, train in enumerate(source.spikes):
         ends[f"spike train {number + 1}"] = [*train.times[:1], *train.times[-1:]]
-        if snippets := train.snippets:
-            scales[f"spike train {number + 1}"] = [(snippets.scale, snippets.offset)]
     ends |= {f"`{events.name}`": [*events.times[:1], *events.times[-1:]] for events in source.events}
     for name, times in ends.items():
         if not (possible := np.abs(times) < LATEST).all():
             yield f"{name} reaches the impossible time {times[possible.argmin()]:g} s"
+    yield from _impossible_scales(source)
+
+
+def _impossible_scales(source: Source) -> Iterator[str]:
+    scales = {f"`{each.name}`": [(c.scale, c.offset) for c in each.channels] for each in source.signals}
+    for number, train in enumerate(source.spikes):
+        if snippets := train.snippets:
+            scales[f"spike train {number + 1}"] = [(snippets.scale, snippets.offset)]
     for name, pairs in scales.items():
         for scale, offset in pairs:
             if not (scale and abs(scale) < _LARGEST_SCALE and abs(offset) < _LARGEST_SCALE):

@@ -61,6 +61,21 @@ def test_impossible_numbers_from_any_reader_are_refused(contents, fault):
         require_convertible(device("lab", **contents))
 
 
+@pytest.mark.parametrize(
+    ("stated", "absurd", "fault"),
+    [
+        ("gain: 1000", "gain: 1e-320", "`emg` has the impossible scale inf.* `gain`"),
+        ("offset: 0.5 s", "offset: 99999999999999999999 s", r"line \d+: `sync.b.offset`.* impossibly large"),
+        ("distance: 6 cm", "distance: 1e308 cm", "`1e308 cm` is impossibly large"),
+    ],
+)
+def test_impossible_numbers_in_a_recipe_are_refused(tmp_path, stated, absurd, fault):
+    path = next(iter(damage.PARSERS["recipes"](tmp_path))).recipe()
+    path.write_text(path.read_text(encoding="utf-8").replace(stated, absurd), encoding="utf-8")
+    with pytest.raises(InputError, match=fault):
+        convert(path, tmp_path / "x.nwb")
+
+
 def test_a_missing_scale_points_to_the_nev_and_offers_no_number_to_copy(tmp_path):
     path = nsx(tmp_path / "x.ns2", (0, counts(9, 1)), channels=[blackrock.analog_input(129)], spec="2.1")
     with pytest.raises(InputError, match=r"(?s)Its NEV file does.*scale=NUMBER uV"):
