@@ -103,7 +103,7 @@ def _is_binned(item: Item) -> bool:
 
 def _binned(item: Item) -> Floats:
     start, width = item.group.attrs.get("start_time_in_ms", 0.0), item.group.attrs["bin_width_in_ms"]
-    return np.array([[start, start + width * item.group["data"].shape[-1]]]) / 1000
+    return np.array([[start / 1000, (start + width * item.group["data"].shape[-1]) / 1000]])
 
 
 def _sampled(item: Item) -> Floats:

@@ -10,6 +10,7 @@ from pynwb.epoch import TimeIntervals
 
 from nwb_motorcode import extension
 from nwb_motorcode.arrays import Array
+from nwb_motorcode.cached_namespaces import NAMESPACE
 from nwb_motorcode.conversion.trials import Trials
 from nwb_motorcode.conversion.trials.layout import Layout, Target
 from nwb_motorcode.conversion.trials.sheet import is_numeric, is_ragged, ragged
@@ -65,7 +66,7 @@ def _vector(name: str, description: str, values: Array) -> VectorData:
 
 def _table(type_name: str, ids: list[int], columns: Mapping[str, Array], **fields: Any) -> Any:
     """A table of the extension, described in the schema's own words."""
-    spec = get_type_map(copy=False).namespace_catalog.get_spec(extension.NAMESPACE, type_name)
+    spec = get_type_map(copy=False).namespace_catalog.get_spec(NAMESPACE, type_name)
     vectors = _vectors(columns, {name: spec.get_dataset(name).doc for name in columns})
     return getattr(extension, type_name)(description=spec.doc, id=ids, columns=vectors, **_stated(fields))
 
