@@ -60,8 +60,8 @@ _WORDS = {
     "uv": Unit(1e-6, "volts"),
     "kohm": Unit(1e3, "ohms"),
 }
-_LARGEST = 1e10
-"""In SI units. It leaves room for seconds that count from 1970."""
+_SMALLEST, _LARGEST = 1e-30, 1e10
+"""In SI units. They leave room for rounding errors, and for seconds that count from 1970."""
 _SQUARED = re.compile(r"\s*(\^2|\*\*2|2|\u00b2|squared)$")
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*)", re.DOTALL)
 
@@ -91,8 +91,9 @@ def parse_quantity(text: str) -> tuple[float, str]:
     unit = parse_unit(match[2]) if match else None
     if match is None or unit is None or not math.isfinite(float(match[1])):
         raise ValueError(f"`{text}` is not a number with a known unit, such as `6 cm` or `0.5 s`")
-    if abs(float(match[1]) * unit.factor) >= _LARGEST:
-        raise ValueError(f"`{text}` is impossibly large. Check its digits and its unit")
+    if float(match[1]) and not _SMALLEST < (size := abs(float(match[1]) * unit.factor)) < _LARGEST:
+        how = "large" if size > 1 else "small"
+        raise ValueError(f"`{text}` is impossibly {how}. Check its digits and its unit")
     # Dividing by 100 rounds correctly where multiplying by 0.01 does not.
     inverse = round(1 / unit.factor)
     exact = inverse > 1 and 1 / inverse == unit.factor

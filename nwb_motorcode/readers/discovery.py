@@ -54,8 +54,13 @@ def _in_natural_order(paths: Iterable[Path]) -> list[Path]:
 
 
 def _expand(path: Path) -> list[Path]:
-    if path.exists():
-        return [path]
+    try:
+        if path.exists():
+            return [path]
+    except OSError as error:
+        raise InputError(
+            f"{str(path)[:200]}: {error.strerror}. Check the path and its permissions."
+        ) from error
     # Only * and ? are wild: labs put brackets in names.
     pattern = str(path).replace("[", "[[]")
     if matches := [Path(match) for match in glob.glob(pattern)]:  # noqa: PTH207

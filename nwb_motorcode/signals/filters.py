@@ -11,6 +11,8 @@ from nwb_motorcode.signals.sampled import Sampled
 
 NEAR_NYQUIST = 0.98
 """An edge above this share of half the sampling rate has nothing left to remove."""
+_LOWEST_EDGE = 1e-6
+"""Of the sampling rate. Below it, rounding spoils the filter's coefficients."""
 _SETTLING_CYCLES = 3
 _EVEN_JITTER = 0.05
 
@@ -43,11 +45,12 @@ def _butterworth(
         return replace(signal, values=np.full(signal.values.shape, np.nan))
     rate = 1 / signal.period
     edges = [edge for edge in (low, high) if edge is not None]
-    if not (edges[0] > 0 and below_nyquist(edges[-1], rate)):
-        raise InputError(
-            f"A filter at {edges[-1]:g} Hz does not suit a signal sampled at {rate:g} Hz. "
-            f"Choose a frequency between 0 and {NEAR_NYQUIST * rate / 2:g} Hz."
-        )
+    for edge in edges:
+        if not (edge > _LOWEST_EDGE * rate and below_nyquist(edge, rate)):
+            raise InputError(
+                f"A filter at {edge:g} Hz does not suit a signal sampled at {rate:g} Hz. "
+                f"Choose a frequency between {_LOWEST_EDGE * rate:g} and {NEAR_NYQUIST * rate / 2:g} Hz."
+            )
     kind = "bandpass" if len(edges) == 2 else "lowpass" if low is None else "highpass"
     sections = butter(order, np.squeeze(edges), kind, fs=rate, output="sos")
     # SciPy's default padding is a few samples, far less than a low cutoff needs to settle.

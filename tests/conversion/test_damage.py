@@ -67,7 +67,12 @@ def test_impossible_numbers_from_any_reader_are_refused(contents, fault):
         ("gain: 1000", "gain: 1e-320", "`emg` has the impossible scale inf.* `gain`"),
         ("offset: 0.5 s", "offset: 99999999999999999999 s", r"line \d+: `sync.b.offset`.* impossibly large"),
         ("distance: 6 cm", "distance: 1e308 cm", "`1e308 cm` is impossibly large"),
+        ("distance: 6 cm", "distance: 1e-320 cm", "`1e-320 cm` is impossibly small"),
+        ("low_pass: 10 Hz", "low_pass: 1e-12 Hz", "A filter at 1e-12 Hz does not suit"),
+        ("add: -3", "add: 99999999999999999999", "`trials.columns.target_id.add`"),
+        ("x.csv", "x" * 5000, "Check the path"),
     ],
+    ids=lambda text: text[:20],
 )
 def test_impossible_numbers_in_a_recipe_are_refused(tmp_path, stated, absurd, fault):
     path = next(iter(damage.PARSERS["recipes"](tmp_path))).recipe()

@@ -37,7 +37,7 @@ class Marks(Section):
     """The bits of a word that hold the trial number."""
     low_first: bool = False
     """The least significant word is sent first."""
-    add: int = 0
+    add: Annotated[int, Field(gt=-(2**53), lt=2**53)] = 0
     """Added to the trial number."""
     channel: int | str | None = None
     """An analog channel's label or id."""

@@ -55,7 +55,7 @@ class Rule(Section):
     """The least significant word is sent first."""
     signed: bool = False
     """The words are a two's complement number."""
-    add: int | float = 0
+    add: Annotated[int | float, Field(gt=-(2**53), lt=2**53)] = 0
     """Added to the value."""
     lookup: Lookup | None = None
     """Looks the value up in a table."""
