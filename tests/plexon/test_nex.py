@@ -1,6 +1,8 @@
+import h5py
 import numpy as np
 import pytest
 
+import nwb_motorcode
 from nwb_motorcode.readers.plexon import nex_layout as nex
 from nwb_motorcode.simulation.files.nex import NexVariable, write_nex
 from tests.plexon_files import counts, named, nex_variables, patch, read, waveforms
@@ -127,3 +129,16 @@ def test_offsets_are_unsigned(tmp_path):
     times = read(path).events[0].times.tolist()
     path.unlink()
     assert times == [0.1, 0.2, 0.3]
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("bits", [0x7FC00000, 0x7F800001, 0x7F800000], ids=["nan", "signalling", "infinity"])
+def test_a_snippet_sample_that_is_no_number_is_kept_and_spoils_only_its_own_mean(tmp_path, bits):
+    millivolts = np.arange(12, dtype="f4").reshape(3, 4)
+    millivolts.view("u4")[1, 2] = bits
+    path = write_nex(tmp_path / "a.nex5", [NexVariable(nex.WAVEFORM, "sig003a", TICKS, samples=millivolts)])
+    nwb_motorcode.convert(path, tmp_path / "a.nwb", session_start="2024-03-05T10:30:00Z", verify=True)
+    with h5py.File(tmp_path / "a.nwb") as file:
+        mean = file["units/waveform_mean"][0].ravel()
+    assert not np.isfinite(mean[2])
+    np.testing.assert_allclose(mean[[0, 1, 3]], [4e-3, 5e-3, 7e-3], rtol=1e-6)

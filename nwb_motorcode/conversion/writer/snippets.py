@@ -33,6 +33,7 @@ class UnitSnippets:
         self.sums: dict[int, Floats] = {}
         """Of the values and of their squares, by each chunk's first row."""
 
+    @np.errstate(invalid="ignore")  # A source's NaN or infinity shows in the result.
     def mean_and_sd(self) -> tuple[Floats, Floats]:
         """In volts. The SD is the population's."""
         mean, square = np.sum([self.sums[row] for row in sorted(self.sums)], axis=0) / len(self.rows)
@@ -92,6 +93,7 @@ class StorePass:
             yield from (partial(_finish, done[at : at + 8]) for at in range(0, len(done), 8))
 
 
+@np.errstate(invalid="ignore")
 def _finish(chunks: list[_Chunk]) -> list[Piece]:
     pieces = []
     for chunk in chunks:
