@@ -64,7 +64,7 @@ def _chain(words: Array) -> tuple[Ints, int]:
     The result is that of stepping from block to block, which is too slow in Python. So every word that
     could start a block is found at once, and only the breaks between runs of them are stepped over.
     """
-    starts, ends = _candidates(words)
+    starts, ends = _candidates(words, len(words))
     if not len(starts) or starts[0]:
         return starts[:0], 0
     # Samples can look like a header, but seldom like one that another leads to.
@@ -86,8 +86,8 @@ def _chain(words: Array) -> tuple[Ints, int]:
     return starts[np.cumsum(edges[:-1], dtype=np.int8).view(bool)], int(ends[run_lasts[runs[-1]]])
 
 
-def _candidates(words: Array) -> tuple[Ints, Ints]:
-    """The start and end of everything that has the form of a whole block."""
+def _candidates(words: Array, room: int) -> tuple[Ints, Ints]:
+    """The start and end of everything that has the form of a block, and ends within `room` words."""
     places = max(len(words) - plx.BLOCK_WORDS + 1, 0)
     possible = words[_TYPE:][:places] - np.uint16(plx.SPIKE) <= plx.CONTINUOUS - plx.SPIKE
     possible &= words[_UPPER_TICK:][:places] < 256
@@ -97,7 +97,7 @@ def _candidates(words: Array) -> tuple[Ints, Ints]:
     lengths = words[_WAVEFORMS:][starts].astype(np.int64) * words[_WORDS:][starts]
     ends = starts + plx.BLOCK_WORDS + lengths
     short = ((kinds == plx.SPIKE) | (kinds == plx.EVENT)) & (lengths <= _MAX_SNIPPET_WORDS)
-    valid = np.flatnonzero((short | (kinds == plx.CONTINUOUS)) & (ends <= len(words)))
+    valid = np.flatnonzero((short | (kinds == plx.CONTINUOUS)) & (ends <= room))
     return starts[valid], ends[valid]
 
 
@@ -107,7 +107,7 @@ def _fault(words: Array) -> str:
         return "zeros stand where a block should begin"
     if len(words) < plx.BLOCK_WORDS:
         return "the file ends inside a block"
-    _, ends = _candidates(np.concatenate([words[: plx.BLOCK_WORDS], np.full(PAGE_WORDS, 0xFFFF, "<u2")]))
+    _, ends = _candidates(words[: plx.BLOCK_WORDS], PAGE_WORDS)
     if len(ends) and ends[0] > len(words):
         return "the file ends inside a block"
     return "what stands there is no spike, event or continuous block"
