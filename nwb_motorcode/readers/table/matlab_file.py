@@ -13,10 +13,12 @@ import numpy as np
 from nwb_motorcode.arrays import Array
 from nwb_motorcode.errors import InputError
 from nwb_motorcode.readers.cursor import Cursor, DamageError
+from nwb_motorcode.readers.table.hdf5_heaps import check_heaps
 
 HEADER_BYTES = 128
 
 _HDF5_VERSIONS = (b"\x00\x02IM", b"\x02\x00MI")
+_HDF5_START = 512
 _MATRIX, _COMPRESSED = 14, 15
 _DATA_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
 _CELL, _STRUCT, _OBJECT, _CHAR, _SPARSE, _FUNCTION, _OPAQUE = 1, 2, 3, 4, 5, 16, 17
@@ -178,5 +180,6 @@ def _load_hdf5(path: Path, limit: int) -> Value:
             dense[parts["ir"], np.searchsorted(parts["jc"], entries, "right") - 1] = parts["data"]
         return dense
 
+    check_heaps(path.read_bytes(), _HDF5_START)
     with h5py.File(path, "r") as file:
         return fields(file)
