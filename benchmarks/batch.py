@@ -12,8 +12,8 @@ from pathlib import Path
 from measure import Run, measure, motorcode
 
 sys.path.append(str(Path(__file__).parents[1]))
-from tests.archives import RECIPE, summary_of, write_table
-from tests.small_day import write_small_day
+from tests.support.archives import RECIPE, summary_of, write_table
+from tests.support.small_day import write_small_day
 
 
 def compare(lab: Path, count: int) -> None:

@@ -14,7 +14,7 @@ import numpy as np
 from measure import measure, motorcode
 from scipy.signal import lfilter
 
-from nwb_motorcode.arrays import Array
+from nwb_motorcode.core.typing import Array
 from nwb_motorcode.simulation.files import blackrock as files
 
 CHANNELS = files.electrodes(range(1, 97))
@@ -52,7 +52,7 @@ def write_spikes(path: Path, times: float) -> None:
     shares = rng.lognormal(0, 0.7, 192)
     count, span = 35_000, 18 * files.CLOCK
 
-    def groups() -> Iterator[files.Packets]:
+    def groups() -> Iterator[files.PacketQueue]:
         for start in range(0, max(round(100 * times), 1) * span, span):
             units = rng.choice(192, count, p=shares / shares.sum())
             snippets = templates[units] + 40 * rng.standard_normal((count, 48), np.float32)

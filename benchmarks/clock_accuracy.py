@@ -7,8 +7,8 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
-from nwb_motorcode.errors import InputError
-from tests.clock_rigs import damaged, errors_after, uneven
+from nwb_motorcode.core.errors import InputError
+from tests.support.clock_rigs import damaged, errors_after, uneven
 
 DURATION = 3 * 3600.0
 DAYS = 20

@@ -18,7 +18,7 @@ from nwb_motorcode.analysis.submovements import minimum_jerk as jerk
 from nwb_motorcode.analysis.submovements.movements import find_movements
 from nwb_motorcode.analysis.submovements.parameters import StepParameters
 from nwb_motorcode.analysis.submovements.steps import fit_single
-from nwb_motorcode.session import read_result
+from nwb_motorcode.results.reading import read_result
 from nwb_motorcode.simulation.day import simulate
 from nwb_motorcode.simulation.in_memory import as_session
 

@@ -21,7 +21,8 @@ from nwb_motorcode.analysis.pathlets.samples import draw_samples
 from nwb_motorcode.analysis.pathlets.trajectories import window_lags
 from nwb_motorcode.analysis.steps.kernels import gaussian
 from nwb_motorcode.analysis.steps.responses import Responses
-from nwb_motorcode.session import open_session, read_result
+from nwb_motorcode.results.reading import read_result
+from nwb_motorcode.session.nwb.session import open_session
 
 RATE = 500
 PEER_CALLS = 60

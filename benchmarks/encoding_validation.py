@@ -14,11 +14,11 @@ from plain_nwb import poisson_train
 from scipy.interpolate import CubicSpline
 from scipy.stats import kstest
 
-from nwb_motorcode.analysis.in_memory import ArraySession
-from nwb_motorcode.analysis.inputs import Session
 from nwb_motorcode.analysis.registry import analysis_named
-from nwb_motorcode.analysis.result import Result
-from nwb_motorcode.session import open_session
+from nwb_motorcode.results.result import Result
+from nwb_motorcode.session.in_memory import ArraySession
+from nwb_motorcode.session.model import Session
+from nwb_motorcode.session.nwb.session import open_session
 from nwb_motorcode.simulation.day import simulate
 from nwb_motorcode.simulation.in_memory import as_session
 

@@ -32,7 +32,7 @@ class Campaign:
     """One parser's run. An input's first byte chooses the specimen, and whether to salvage."""
 
     def __init__(self, name, folder, faults):
-        from tests import damage
+        from tests.support import damage
 
         (folder / "files").mkdir()
         self.name, self.folder, self.faults = name, folder, faults
@@ -44,7 +44,7 @@ class Campaign:
 
     def attempt(self, data, job, *arguments):
         """Whether the job succeeded on this input."""
-        from nwb_motorcode.errors import InputError
+        from nwb_motorcode.core.errors import InputError
 
         specimen, salvage = self.specimen(data), sum(data[:1]) % 2
         specimen.write(data[1:])
@@ -76,7 +76,7 @@ def fuzz(name, seconds, folder, faults):
     """Runs in a process of its own, which it ends, since libFuzzer never returns."""
     import atheris
 
-    from tests import damage
+    from tests.support import damage
 
     os.dup2(os.open(folder / "log", os.O_WRONLY | os.O_CREAT), sys.stderr.fileno())
     campaign, corpus, output = Campaign(name, folder, faults), folder / "corpus", folder / "out.nwb"
@@ -134,11 +134,11 @@ def main():
         contextlib.redirect_stderr(io.StringIO()),
         atheris.instrument_imports(["nwb_motorcode"], enable_loader_override=False),
     ):
-        from nwb_motorcode.readers.formats import formats
-        from tests.damage import PARSERS
+        from nwb_motorcode.readers.registry import formats
+        from tests.support.damage import PARSERS
 
         formats()
-    import nwb_motorcode.conversion.writer  # noqa: F401  (Loaded once, for all the forks.)
+    import nwb_motorcode.conversion.writer.write  # noqa: F401  (Loaded once, for all the forks.)
 
     logging.disable()
 

@@ -35,10 +35,10 @@ from PIL import Image
 
 import nwb_motorcode
 from nwb_motorcode import cli
-from nwb_motorcode.session import read_results
+from nwb_motorcode.results.reading import read_results
 
 sys.path.append(str(Path(__file__).parents[1]))
-from tests.small_day import write_small_day
+from tests.support.small_day import write_small_day
 
 LOSSES = ("inputs", "outputs", "results", "half files", "unclear errors", "failed reruns")
 RECIPE = """\
@@ -277,7 +277,7 @@ def main():
     asked = parser.parse_args()
     warnings.simplefilter("ignore")
     logging.getLogger("nwb_motorcode").addHandler(logging.NullHandler())
-    import nwb_motorcode.reporting.results.unit_quality  # noqa: F401  (Loaded once, for all forks.)
+    import nwb_motorcode.analysis.unit_quality.figure  # noqa: F401  (Loaded once, for all forks.)
 
     columns = (*LOSSES, "scratch left")
     print(f"{'command':9}{'mishap':12}trials  {'  '.join(columns)}")

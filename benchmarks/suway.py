@@ -16,13 +16,13 @@ from measure import measure, motorcode
 from plain_nwb import center_out, poisson_train, write_plain_nwb
 
 from nwb_motorcode.analysis.direction_stability.likelihood import stability_tests
-from nwb_motorcode.analysis.inputs import Session
 from nwb_motorcode.analysis.registry import analysis_named
-from nwb_motorcode.analysis.result import Result
+from nwb_motorcode.analysis.stats.directions import angle_between, azimuth, from_angles
 from nwb_motorcode.analysis.steps.bin_tuning import bin_tuning
-from nwb_motorcode.analysis.steps.directions import angle_between, azimuth, from_angles
 from nwb_motorcode.analysis.steps.reach_rates import ReachParameters, reach_rates, settled_reaches
-from nwb_motorcode.session import open_session
+from nwb_motorcode.results.result import Result
+from nwb_motorcode.session.model import Session
+from nwb_motorcode.session.nwb.session import open_session
 from nwb_motorcode.simulation.day import simulate
 from nwb_motorcode.simulation.in_memory import as_session
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from ruamel.yaml import YAML
 
-from nwb_motorcode.conversion.trials.columns import OUTCOMES, PLACES, STANDARD, column_named
+from nwb_motorcode.core.trial_columns import OUTCOMES, PLACES, STANDARD, column_named
 
 SPEC = Path(__file__).parents[1] / "spec"
 PAGE = Path(__file__).with_name("schema.md")

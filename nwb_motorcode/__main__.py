@@ -2,7 +2,7 @@
 
 import sys
 
-from nwb_motorcode.cli import script
+from nwb_motorcode.cli.application import script
 
 if __name__ == "__main__":
     sys.exit(script())

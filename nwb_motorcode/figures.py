@@ -12,17 +12,17 @@ from typing import Concatenate, ParamSpec
 
 from matplotlib.figure import Figure
 
-from nwb_motorcode.reporting.evidence import arrays as _arrays
-from nwb_motorcode.reporting.evidence import clocks as _clocks
-from nwb_motorcode.reporting.evidence import movement, muscles, units
-from nwb_motorcode.reporting.evidence import outcomes as _outcomes
-from nwb_motorcode.reporting.evidence import rasters as _rasters
-from nwb_motorcode.reporting.evidence import timeline as _timeline
-from nwb_motorcode.reporting.evidence import voltages as _voltages
-from nwb_motorcode.reporting.results import draw as result
-from nwb_motorcode.reporting.style import keep_text_literal
-from nwb_motorcode.session import NWBSession, open_session
-from nwb_motorcode.session.files import Source, reading
+from nwb_motorcode.analysis.figures import draw as result
+from nwb_motorcode.core.style import keep_text_literal
+from nwb_motorcode.reporting.plots import arrays as _arrays
+from nwb_motorcode.reporting.plots import clocks as _clocks
+from nwb_motorcode.reporting.plots import movement, muscles, units
+from nwb_motorcode.reporting.plots import outcomes as _outcomes
+from nwb_motorcode.reporting.plots import rasters as _rasters
+from nwb_motorcode.reporting.plots import timeline as _timeline
+from nwb_motorcode.reporting.plots import voltages as _voltages
+from nwb_motorcode.session.nwb.session import NWBSession, open_session
+from nwb_motorcode.storage.files import PathOrUrl, reading
 
 __all__ = [
     "arrays",
@@ -44,15 +44,19 @@ _Options = ParamSpec("_Options")
 
 def _public(
     draw: Callable[Concatenate[NWBSession, _Options], Figure],
-) -> Callable[Concatenate[Source | NWBSession, _Options], Figure]:
+) -> Callable[Concatenate[PathOrUrl | NWBSession, _Options], Figure]:
     @wraps(draw)
-    def figure(source: Source | NWBSession, /, *values: _Options.args, **options: _Options.kwargs) -> Figure:
+    def figure(
+        source: PathOrUrl | NWBSession, /, *values: _Options.args, **options: _Options.kwargs
+    ) -> Figure:
         opened = (
             nullcontext(source) if isinstance(source, NWBSession) else open_session(source, outcome="all")
         )
-        with opened as session, reading(session.name):
+        with opened as session:
             session.items  # noqa: B018  A closed session says so here, before HDF5 fails on it.
-            return keep_text_literal(draw(session, *values, **options))
+            # With options, a failure may be the caller's mistake, whatever the state of the file.
+            with nullcontext() if values or options else reading(session.file, session.name):
+                return keep_text_literal(draw(session, *values, **options))
 
     return figure
 

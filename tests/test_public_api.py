@@ -14,11 +14,12 @@ import typer
 from pydantic import BaseModel
 
 import nwb_motorcode
-from nwb_motorcode.analysis.inputs import Session
 from nwb_motorcode.analysis.registry import analyses
-from nwb_motorcode.cli import _application
-from nwb_motorcode.readers.formats import formats
-from nwb_motorcode.session import NWBSession, Selection
+from nwb_motorcode.cli.application import _application
+from nwb_motorcode.readers.registry import formats
+from nwb_motorcode.session.model import Session
+from nwb_motorcode.session.nwb.selection import Selection
+from nwb_motorcode.session.nwb.session import NWBSession
 
 PINNED = Path(__file__).with_name("public_api.txt")
 
@@ -33,6 +34,7 @@ def classes_in(annotation):
 def keys(prefix, model):
     for name, field in model.model_fields.items():
         yield (key := f"{prefix}{field.alias or name}")
+        yield from (f"{prefix}{alias}" for alias in getattr(field.validation_alias, "choices", ()))
         for inner in classes_in(field.annotation):
             if issubclass(inner, BaseModel) and inner is not model:
                 yield from keys(f"{key}.", inner)
@@ -61,9 +63,9 @@ def surface():
         if inspect.ismodule(thing):
             for inner in thing.__all__:
                 yield from arguments(f"{name}.{inner}", getattr(thing, inner))
-        elif name in ("InputError", "Recipe"):
+        elif name.endswith("Error") or name in ("Recipe", "Parameters", "ReadOptions", "Session"):
             yield f"python {name}"
-        elif name == "Result":
+        elif name in ("Result", "CheckReport"):
             yield from members(name, thing)
         else:
             yield from arguments(name, thing)

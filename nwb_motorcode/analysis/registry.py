@@ -1,19 +1,20 @@
 """The interface of an analysis, and the list of them."""
 
-import pkgutil
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from importlib import import_module
-from importlib.util import find_spec
-from typing import Any, Generic, Literal, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar
 
 from pydantic import Field
 
-from nwb_motorcode import __version__, analysis
-from nwb_motorcode.analysis.inputs import Session
-from nwb_motorcode.analysis.result import Result
-from nwb_motorcode.errors import InputError, suggestion
-from nwb_motorcode.settings import Section
+from nwb_motorcode import __version__
+from nwb_motorcode.core.errors import SettingError
+from nwb_motorcode.core.registry import Registry
+from nwb_motorcode.core.settings import Section
+from nwb_motorcode.results.result import RUN_NAME, Result
+from nwb_motorcode.session.model import Session
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class Parameters(Section):
@@ -28,7 +29,7 @@ P = TypeVar("P", bound=Parameters)
 
 @dataclass(frozen=True)
 class Analysis(Generic[P]):
-    """The module or package ``analysis/lag_cube`` offers the analysis ``lag-cube`` as its ``ANALYSIS``."""
+    """A method. A folder of `analysis` offers one as ``ANALYSIS``; a plug-in, as an entry point."""
 
     name: str
     title: str
@@ -39,6 +40,26 @@ class Analysis(Generic[P]):
     """In place of `run`, for a method that gives one result for one or more sessions."""
     module: Literal["ecephys", "behavior"] = "ecephys"
     """The processing module that stores it."""
+    figure: "Callable[[Result], Figure] | str | None" = None
+    """Draws a result from the result alone. Given as ``module:function``, it is imported only when needed."""
+
+    def __post_init__(self) -> None:
+        if not RUN_NAME.fullmatch(self.name):
+            raise ValueError(
+                f"`{self.name}` cannot name an analysis. Use up to 64 letters, digits, `_` and `-`."
+            )
+        if (self.run is None) == (self.pool is None):
+            raise TypeError(f"The analysis `{self.name}` needs either `run` or `pool`.")
+        if not (isinstance(self.parameters, type) and issubclass(self.parameters, Parameters)):
+            raise TypeError(f"The `parameters` of `{self.name}` must be a subclass of `Parameters`.")
+        if self.module not in ("ecephys", "behavior"):
+            raise ValueError(f"The `module` of `{self.name}` must be `ecephys` or `behavior`.")
+
+    @property
+    def version(self) -> str:
+        """Of this package, and of the plug-in if it is one."""
+        package = ANALYSES.package_of(self.name)
+        return f"{__version__} with {package}" if package else __version__
 
     def __call__(self, sessions: Sequence[Session], parameters: P) -> Result:
         """The result, stamped with its method and parameters. Only `pool` takes several sessions."""
@@ -48,24 +69,36 @@ class Analysis(Generic[P]):
             assert self.run is not None
             (session,) = sessions
             result = self.run(session, parameters)
+        if not (isinstance(result, Result) and result.tables):
+            raise TypeError(f"The analysis `{self.name}` must return a `Result` with at least one table.")
         stated = parameters.model_dump(mode="json")
-        return replace(result, method=self.name, parameters=stated, seed=parameters.seed, version=__version__)
-
-
-def analyses() -> dict[str, Analysis[Any]]:
-    """Every analysis, by name."""
-    modules = pkgutil.iter_modules(analysis.__path__, f"{analysis.__name__}.")
-    found = (getattr(import_module(module.name), "ANALYSIS", None) for module in modules)
-    return {entry.name: entry for entry in found if entry is not None}
-
-
-def analysis_named(name: str) -> Analysis[Any]:
-    """One analysis, without importing the rest."""
-    module = name.replace("-", "_")
-    if module.isidentifier() and not module.startswith("_") and find_spec(f"{analysis.__name__}.{module}"):
-        found: Analysis[Any] | None = getattr(
-            import_module(f"{analysis.__name__}.{module}"), "ANALYSIS", None
+        return replace(
+            result, method=self.name, parameters=stated, seed=parameters.seed, version=self.version
         )
-        if found is not None:
-            return found
-    raise InputError(f"There is no analysis `{name}`. {suggestion(name, analyses())}")
+
+
+ANALYSES: Registry[Analysis[Any]] = Registry(
+    Analysis, "analysis", home="nwb_motorcode.analysis", attribute="ANALYSIS", group="nwb_motorcode.analyses"
+)
+analyses = ANALYSES.all
+analysis_named = ANALYSES.named
+
+_uninstalled: dict[str, Analysis[Any]] = {}
+"""Those that were passed as objects, so that this process can draw their results."""
+
+
+def as_analysis(given: str | Analysis[Any]) -> Analysis[Any]:
+    """The analysis of a name, or the one given. Its results must not pass for another's."""
+    if not isinstance(given, Analysis):
+        return analysis_named(given)
+    installed = ANALYSES.get(given.name)
+    if installed is None:
+        _uninstalled[given.name] = given
+    elif installed != given:
+        raise SettingError(f"`{given.name}` is the name of an installed analysis. Give yours another.")
+    return given
+
+
+def maker_of(result: Result) -> Analysis[Any] | None:
+    """The analysis that made a result, unless this process does not know it."""
+    return _uninstalled.get(result.method) or ANALYSES.get(result.method)

@@ -1,30 +1,6 @@
 """Whether DANDI would accept an NWB file, and whether its numbers can be those of a reaching experiment."""
 
-import os
-import warnings
-from pathlib import Path
+from nwb_motorcode.checks.findings import CheckReport
 
-from nwb_motorcode.checks.dandi import inspector_findings, schema_findings
-from nwb_motorcode.checks.field import field_findings
-from nwb_motorcode.checks.findings import SEVERITIES, Checked, Finding
-from nwb_motorcode.errors import InputError
-from nwb_motorcode.session import files
-
-__all__ = ["SEVERITIES", "Checked", "Finding", "check"]
-
-
-def check(path: str | os.PathLike[str]) -> Checked:
-    """Run schema validation, NWB Inspector with DANDI's configuration, and the checks of this field.
-
-    The file is only read. `InputError` is raised if it is not NWB, or cannot be opened.
-    """
-    if files.is_url(path):
-        raise InputError(f"{files.file_name(path)} is a URL. Download the file, and check the copy.")
-    path = Path(path)
-    found, skipped = field_findings(path)
-    with warnings.catch_warnings(action="ignore"):  # What matters in PyNWB's warnings comes as findings.
-        found = {"schema": schema_findings(path), "inspector": inspector_findings(path)} | found
-    findings = [finding for each in found.values() for finding in each]
-    findings.sort(key=lambda finding: (SEVERITIES.index(finding.severity), finding.check))
-    passed = tuple(name for name, each in found.items() if not each and name not in skipped)
-    return Checked(path, tuple(findings), passed, skipped)
+Checked = CheckReport
+"""The released name."""

@@ -5,16 +5,16 @@ from itertools import pairwise
 
 import numpy as np
 
-from nwb_motorcode.arrays import Floats
 from nwb_motorcode.checks.findings import Fault, NotRun
-from nwb_motorcode.errors import InputError
-from nwb_motorcode.phrases import listed
-from nwb_motorcode.session.contents import Item, load
-from nwb_motorcode.session.intervals import merged, within
-from nwb_motorcode.session.movement import read_position
-from nwb_motorcode.session.reading import Reading
-from nwb_motorcode.session.tables import Table
-from nwb_motorcode.session.trials import EVENT_NAMES, EVENT_SLACK
+from nwb_motorcode.core.errors import InputError
+from nwb_motorcode.core.intervals import covered, within
+from nwb_motorcode.core.phrases import listed
+from nwb_motorcode.core.typing import Floats
+from nwb_motorcode.session.nwb.movement import read_position
+from nwb_motorcode.session.nwb.reading import Reading
+from nwb_motorcode.session.nwb.trials import EVENT_NAMES, EVENT_SLACK
+from nwb_motorcode.storage.contents import Item, load
+from nwb_motorcode.storage.tables import StoredTable
 
 _LONGEST_STEP = 0.5
 """Seconds between the samples of a series that is still being recorded."""
@@ -22,7 +22,7 @@ _LONGEST_STEP = 0.5
 
 def check_spikes(reading: Reading) -> Iterator[Fault]:
     """Spike times are read as they are stored, since a session leaves out the stray ones."""
-    tables = [Table(item.group) for item in reading.items if "spike_times" in item.group]
+    tables = [StoredTable(item.group) for item in reading.items if "spike_times" in item.group]
     if not tables:
         raise NotRun("The file has no spike times.")
     for table in (table for table in tables if "obs_intervals" in table):
@@ -30,7 +30,7 @@ def check_spikes(reading: Reading) -> Iterator[Fault]:
         rows = zip(load(table.group["id"]), pairwise(table.bounds("spike_times")), strict=True)
         for (unit, (start, stop)), spans in zip(rows, table.cells("obs_intervals"), strict=True):
             times = spikes[start:stop].astype(float)
-            if len(outside := times[~within(times, merged(spans))]):
+            if len(outside := times[~within(covered(spans), times)]):
                 stray[unit], first = len(outside), np.fmin.reduce(outside, initial=first)
         if stray:
             yield Fault(
@@ -45,7 +45,9 @@ def check_spikes(reading: Reading) -> Iterator[Fault]:
 
 
 def check_trials(reading: Reading) -> Iterator[Fault]:
-    if "intervals/trials" not in reading.file or not len(table := Table(reading.file["intervals/trials"])):
+    if "intervals/trials" not in reading.file or not len(
+        table := StoredTable(reading.file["intervals/trials"])
+    ):
         raise NotRun("The file has no trials.")
     ids = load(table.group["id"])
     starts, stops = (table.column(name).astype(float) for name in ("start_time", "stop_time"))
@@ -63,7 +65,7 @@ def check_trials(reading: Reading) -> Iterator[Fault]:
         raise NotRun("The file has no spikes, voltages or hand position to compare the trials with.")
     for what, spans in recordings.items():
         covered = _time_until(stops, spans) - _time_until(starts, spans)
-        if (outside := (covered <= 0) & ~within(starts, spans) & ~within(stops, spans)).any():
+        if (outside := (covered <= 0) & ~within(spans, starts) & ~within(spans, stops)).any():
             yield Fault(
                 f"{outside.sum()} of {len(ids)} trials (id {listed(ids[outside], 4)}) lie outside the "
                 f"recording of {what}, which runs from {spans[0, 0]:.1f} to {spans[-1, 1]:.1f} s"
@@ -83,14 +85,14 @@ def _time_until(times: Floats, spans: Floats) -> Floats:
 
 def _neural_spans(reading: Reading) -> Floats:
     """When any unit was observed; failing that, when counts or voltages were recorded."""
-    tables = [Table(item.group) for item in reading.items if "spike_times" in item.group]
+    tables = [StoredTable(item.group) for item in reading.items if "spike_times" in item.group]
     spans = [_observed(table) for table in tables if table.group["spike_times"].size]
     spans = spans or [_binned(item) for item in reading.items if _is_binned(item)]
     spans = spans or [_sampled(item) for item in reading.series if item.is_voltage]
-    return merged(np.vstack(spans)) if spans else np.empty((0, 2))
+    return covered(np.vstack(spans)) if spans else np.empty((0, 2))
 
 
-def _observed(table: Table) -> Floats:
+def _observed(table: StoredTable) -> Floats:
     if "obs_intervals" in table:
         return np.asarray(table.column("obs_intervals"), float).reshape(-1, 2)
     spikes = table.column("spike_times")
@@ -120,7 +122,7 @@ def _hand_spans(reading: Reading) -> Floats:
     except InputError:  # The checks of targets and speeds say why.
         return np.empty((0, 2))
     gaps = np.diff(time) > _LONGEST_STEP
-    return merged(np.column_stack([time[np.append(True, gaps)], time[np.append(gaps, True)]]))
+    return covered(np.column_stack([time[np.append(True, gaps)], time[np.append(gaps, True)]]))
 
 
 _RECORDINGS = {"neural activity": _neural_spans, "the hand": _hand_spans}

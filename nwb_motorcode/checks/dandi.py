@@ -6,8 +6,8 @@ from typing import Any
 
 from nwb_motorcode.checks.advice import NO_KEY, advice_for
 from nwb_motorcode.checks.findings import Finding, Severity, brief, grouped
-from nwb_motorcode.session import files
-from nwb_motorcode.session.contents import text
+from nwb_motorcode.storage import files
+from nwb_motorcode.storage.contents import text
 
 _SEVERITIES: dict[str, Severity] = {
     "BEST_PRACTICE_VIOLATION": "violation",
@@ -21,7 +21,7 @@ def schema_findings(path: Path) -> list[Finding]:
     """Departures from the schemas cached in the file."""
     import pynwb
 
-    with files.open_nwb(path) as file, files.reading(str(path)):
+    with files.open_nwb(path) as file, files.reading(file, str(path)):
         version = text(file.attrs["nwb_version"])
     found = []
     if not _VERSION.fullmatch(version):

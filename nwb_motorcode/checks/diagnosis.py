@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nwb_motorcode.arrays import Floats
 from nwb_motorcode.checks.visits import Visits, farthest, spread
-from nwb_motorcode.signals.sampled import Sampled
+from nwb_motorcode.core.sampled import Sampled
+from nwb_motorcode.core.typing import Floats
 
 EXPLAINED = 0.8
 """The share of targets that a cause must account for."""

@@ -1,6 +1,5 @@
 """Runs the checks that only this field can make, each whatever became of the others."""
 
-import re
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
@@ -13,9 +12,10 @@ from nwb_motorcode.checks.speeds import check_speeds
 from nwb_motorcode.checks.sync import check_sync
 from nwb_motorcode.checks.targets import check_targets
 from nwb_motorcode.checks.voltages import check_voltages
-from nwb_motorcode.errors import InputError
-from nwb_motorcode.session import Selection, files
-from nwb_motorcode.session.reading import Reading
+from nwb_motorcode.core.errors import InputError, explain
+from nwb_motorcode.session.nwb.reading import Reading
+from nwb_motorcode.session.nwb.selection import Selection
+from nwb_motorcode.storage import files
 
 _CHECKS: dict[str, Callable[[Reading], Iterator[Fault]]] = {
     "targets": check_targets,
@@ -43,12 +43,17 @@ def field_findings(
                     faults.append(fault)
             except NotRun as reason:
                 skipped[name] = str(reason)
-            except InputError as error:  # Its later sentences offer settings that only analyses have.
-                skipped[name] = re.split(r"(?<=\.)\s", str(error))[0].removeprefix("The file: ")
-            except OSError as error:
-                skipped[name] = "The data are damaged."
-                faults.append(Fault(f"The data could not be read: {brief(error)}", _COPY_AGAIN, ()))
-            except (*files.CONTENT_ERRORS, MemoryError) as error:
-                skipped[name] = f"The data are not laid out as NWB asks ({brief(error)})."
+            except InputError as error:  # Its fix offers settings that only analyses have.
+                skipped[name] = error.cause.removeprefix("The file: ")
+            except MemoryError:
+                skipped[name] = "The data do not fit in memory."
+            except Exception as error:
+                if not files.is_at_fault(file, error):
+                    skipped[name] = brief(explain(error))
+                elif files.is_damage(error):
+                    skipped[name] = "The data are damaged."
+                    faults.append(Fault(f"The data could not be read: {brief(error)}", _COPY_AGAIN, ()))
+                else:
+                    skipped[name] = f"The data are not laid out as NWB asks ({brief(error)})."
             found[name] = grouped((each.advice, Finding(name, "implausible", *each)) for each in faults)
     return found, skipped

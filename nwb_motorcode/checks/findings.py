@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, get_args
 
-from nwb_motorcode.phrases import counted
+from nwb_motorcode.core.phrases import counted
 
 Severity = Literal["critical", "implausible", "violation", "suggestion"]
 SEVERITIES: tuple[Severity, ...] = get_args(Severity)
@@ -40,7 +40,7 @@ class Finding:
 
 
 @dataclass(frozen=True)
-class Checked:
+class CheckReport:
     """The outcome of all checks of a file."""
 
     path: Path

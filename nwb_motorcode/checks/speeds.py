@@ -4,15 +4,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from nwb_motorcode.arrays import Floats
 from nwb_motorcode.checks.advice import NO_KEY
 from nwb_motorcode.checks.findings import Fault, NotRun
-from nwb_motorcode.errors import InputError
-from nwb_motorcode.phrases import listed
-from nwb_motorcode.session.movement import Movement, choose_position, list_movements
-from nwb_motorcode.session.reading import Reading
-from nwb_motorcode.session.series import file_scale, read_series
-from nwb_motorcode.signals.sampled import Sampled
+from nwb_motorcode.core.errors import InputError
+from nwb_motorcode.core.phrases import listed
+from nwb_motorcode.core.sampled import Sampled
+from nwb_motorcode.core.typing import Floats
+from nwb_motorcode.session.nwb.movement import MovementSeries, choose_position, list_movements
+from nwb_motorcode.session.nwb.reading import Reading
+from nwb_motorcode.session.nwb.series import file_scale, read_series
 
 _FASTEST = {"meters": 10.0, "radians": 60.0}
 _WIDEST = {"meters": 3.0, "radians": 2.1 * np.pi}
@@ -62,14 +62,14 @@ def check_speeds(reading: Reading) -> Iterator[Fault]:
         raise NotRun(f"The unit or the times of {listed(unread, 3)} are unknown or invalid.")
 
 
-def _is_the_hand(reading: Reading, movement: Movement) -> bool:
+def _is_the_hand(reading: Reading, movement: MovementSeries) -> bool:
     try:
         return movement.effector is not None and choose_position(reading)[0].path == movement.path
     except InputError:
         return False
 
 
-def _fault(signal: Sampled, unit: str, movement: Movement, must_move: bool) -> tuple[str, str] | None:
+def _fault(signal: Sampled, unit: str, movement: MovementSeries, must_move: bool) -> tuple[str, str] | None:
     name, short, limit = f"`{movement.path.rpartition('/')[2]}`", _SHORT[unit], _FASTEST[unit]
     is_position = signal.unit == unit
     times, steps = _velocities(signal) if is_position else (signal.time, signal.values)

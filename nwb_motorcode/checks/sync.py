@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from nwb_motorcode.checks.findings import Fault, NotRun
-from nwb_motorcode.phrases import listed
-from nwb_motorcode.session.contents import load, text
-from nwb_motorcode.session.reading import Reading
+from nwb_motorcode.core.phrases import listed
+from nwb_motorcode.session.nwb.reading import Reading
+from nwb_motorcode.storage.contents import load, text
 
 _LARGEST_RESIDUAL = 0.01
 _LARGEST_DRIFT_IN_PPM = 2000

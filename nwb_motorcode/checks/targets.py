@@ -5,16 +5,17 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from nwb_motorcode.arrays import Bools, Floats
 from nwb_motorcode.checks import diagnosis
 from nwb_motorcode.checks.diagnosis import EXPLAINED, Cause, amount
 from nwb_motorcode.checks.findings import Fault, NotRun
-from nwb_motorcode.checks.visits import Visits, farthest, first_of, paths_between, read_visits, spread
-from nwb_motorcode.phrases import listed
-from nwb_motorcode.session.movement import read_position
-from nwb_motorcode.session.reading import Reading
-from nwb_motorcode.session.trials import read_trials
-from nwb_motorcode.signals.sampled import Sampled
+from nwb_motorcode.checks.visits import Visits, farthest, paths_between, read_visits, spread
+from nwb_motorcode.core.phrases import listed
+from nwb_motorcode.core.sampled import Sampled
+from nwb_motorcode.core.trial_events import ONSETS, first_known
+from nwb_motorcode.core.typing import Bools, Floats
+from nwb_motorcode.session.nwb.movement import read_position
+from nwb_motorcode.session.nwb.reading import Reading
+from nwb_motorcode.session.nwb.trials import read_trials
 
 _TOLERATED_SHARE = 0.1
 _TOLERATED_COUNT = 2
@@ -116,11 +117,11 @@ def _early(visits: Visits, hand: Sampled, where: tuple[str, ...]) -> Iterator[Fa
 
 def _by_direction(trials: pd.DataFrame, hand: Sampled, where: tuple[str, ...]) -> Iterator[Fault]:
     """With no places in known units, the direction of each reach can still be compared."""
-    wanted = first_of(trials, "target_direction")
+    wanted = first_known(trials, "target_direction")
     if np.isnan(wanted).all() or hand.unit == "radians" or len(hand.labels) < 2:
         raise NotRun("The trials do not say where their targets are, in the coordinates of the hand.")
-    starts = first_of(trials, "move_onset_time", "go_cue_time", "target_on_time", "start_time")
-    paths = paths_between(hand, starts, first_of(trials, "stop_time"))
+    starts = first_known(trials, *ONSETS)
+    paths = paths_between(hand, starts, first_known(trials, "stop_time"))
     steps = np.array([farthest(path)[:2] - path[0, :2] if len(path) else [np.nan] * 2 for path in paths])
     seen = np.isfinite(wanted) & np.isfinite(steps).all(axis=1)
     if seen.sum() < np.isfinite(wanted).sum() / 2:

@@ -6,10 +6,11 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from nwb_motorcode.arrays import Array, Bools, Floats, Ints
-from nwb_motorcode.session.reading import Reading
-from nwb_motorcode.session.tables import Table
-from nwb_motorcode.signals.sampled import Sampled
+from nwb_motorcode.core.sampled import Sampled
+from nwb_motorcode.core.trial_events import first_known
+from nwb_motorcode.core.typing import Array, Bools, Floats, Ints
+from nwb_motorcode.session.nwb.reading import Reading
+from nwb_motorcode.storage.tables import StoredTable
 
 _POINTS_OF_A_PATH = 8
 _SLACK = 0.05
@@ -68,15 +69,6 @@ def spread(points: Floats) -> float:
     return float(np.sqrt(points.var(axis=0).sum()))
 
 
-def first_of(trials: pd.DataFrame, *names: str) -> Floats:
-    """In each trial, the first of these columns that has a number."""
-    values = np.full(len(trials), np.nan)
-    for name in names:
-        if name in trials and trials[name].dtype.kind in "iuf":
-            values = np.where(np.isnan(values), trials[name].to_numpy(float), values)
-    return values
-
-
 def read_visits(reading: Reading, trials: pd.DataFrame, hand: Sampled) -> Visits | None:
     """The targets of these trials in the hand's coordinates, or None if the file does not give them."""
     task = reading.file.get("general/task")
@@ -87,17 +79,17 @@ def read_visits(reading: Reading, trials: pd.DataFrame, hand: Sampled) -> Visits
     known = np.isfinite(place).all(axis=1)
     if not known.any():
         return None
-    width = first_of(trials, "target_width")[rows]
+    width = first_known(trials, "target_width")[rows]
     if np.isnan(width).all():
         width[:] = _task_width(reading)
-    size = spread(place[known]) or float(np.nan_to_num(first_of(trials, "target_distance")).max())
+    size = spread(place[known]) or float(np.nan_to_num(first_known(trials, "target_distance")).max())
     cursor = float(task.attrs.get("cursor_width", 0.0)) if task else 0.0
     # A square cursor may touch a square target corner to corner.
     touching = (width + cursor) / 2 * np.sqrt(place.shape[1])
     tolerance = np.where(np.isnan(width), _UNKNOWN_RADIUS * size, touching + _SLACK * size)
     single = len(rows) == len(set(rows))
-    ended = first_of(trials, *(("move_offset_time", "reward_time") if single else ()))[rows]
-    starts, stops = (first_of(trials, name)[rows] for name in ("start_time", "stop_time"))
+    ended = first_known(trials, *(("move_offset_time", "reward_time") if single else ()))[rows]
+    starts, stops = (first_known(trials, name)[rows] for name in ("start_time", "stop_time"))
     radius = np.full(len(rows), np.nan) if "path_id" in trials else width / 2
     visits = Visits(trials.index.to_numpy()[rows], starts, stops, entered, ended, place, radius, tolerance)
     usable = known & (tolerance > 0)
@@ -119,8 +111,8 @@ def _columns(trials: pd.DataFrame, hand: Sampled, stem: str) -> list[str]:
 def _targets(trials: pd.DataFrame, hand: Sampled) -> _Found:
     if not (names := _columns(trials, hand, "target")):
         return None
-    place = np.column_stack([first_of(trials, name) for name in names])
-    return np.arange(len(trials)), place, first_of(trials, "target_reached_time")
+    place = np.column_stack([first_known(trials, name) for name in names])
+    return np.arange(len(trials)), place, first_known(trials, "target_reached_time")
 
 
 def _sequences(trials: pd.DataFrame, hand: Sampled) -> _Found:
@@ -142,7 +134,7 @@ def _paths(reading: Reading, trials: pd.DataFrame, hand: Sampled) -> _Found:
     """A few points along each path that was traced."""
     if "path_id" not in trials or "general/task/paths" not in reading.file:
         return None
-    table = Table(reading.file["general/task/paths"])
+    table = StoredTable(reading.file["general/task/paths"])
     paths = dict(zip(table.index("path_id", []), table.cells("points"), strict=True))
     rows = np.flatnonzero(trials["path_id"].isin(list(paths)))
     if not len(rows):
@@ -150,7 +142,7 @@ def _paths(reading: Reading, trials: pd.DataFrame, hand: Sampled) -> _Found:
     traced = [paths[number][:, : len(hand.labels)] for number in trials["path_id"].iloc[rows]]
     places = [path[np.linspace(0, len(path) - 1, _POINTS_OF_A_PATH).astype(int)] for path in traced]
     entered = np.full((len(rows), _POINTS_OF_A_PATH), np.nan)
-    entered[:, -1] = first_of(trials, "target_reached_time")[rows]
+    entered[:, -1] = first_known(trials, "target_reached_time")[rows]
     return np.repeat(rows, _POINTS_OF_A_PATH), np.concatenate(places), entered.ravel()
 
 

@@ -6,14 +6,14 @@ from typing import NamedTuple
 import h5py
 import numpy as np
 
-from nwb_motorcode.arrays import Floats
 from nwb_motorcode.checks.findings import Fault, NotRun
-from nwb_motorcode.phrases import listed
-from nwb_motorcode.session.contents import Item
-from nwb_motorcode.session.reading import Reading
-from nwb_motorcode.session.series import file_scale, file_unit
-from nwb_motorcode.session.spikes import read_waveforms
-from nwb_motorcode.session.tables import Table
+from nwb_motorcode.core.phrases import listed
+from nwb_motorcode.core.typing import Floats
+from nwb_motorcode.session.nwb.reading import Reading
+from nwb_motorcode.session.nwb.series import file_scale, file_unit
+from nwb_motorcode.session.nwb.spikes import read_waveforms
+from nwb_motorcode.storage.contents import Item
+from nwb_motorcode.storage.tables import StoredTable
 
 _BLOCKS = 4
 _BLOCK_VALUES = 2**19
@@ -105,7 +105,7 @@ def _blocks(data: h5py.Dataset) -> Iterator[Floats]:
 
 def _mean_waveforms(reading: Reading) -> dict[str, float]:
     sizes = {}
-    for table in (Table(item.group) for item in reading.items if "spike_times" in item.group):
+    for table in (StoredTable(item.group) for item in reading.items if "spike_times" in item.group):
         rows = range(0, len(table), len(table) // _MOST_UNITS + 1)
         heights = [np.ptp(shape.mean) for row in rows if (shape := read_waveforms(reading, table, row))]
         if heights:

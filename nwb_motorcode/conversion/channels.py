@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from nwb_motorcode.arrays import Floats
-from nwb_motorcode.errors import InputError, suggestion
-from nwb_motorcode.readers.model import Channel, Samples, Signal, Source, Stretch
-from nwb_motorcode.readers.samples import Columns
-from nwb_motorcode.signals.sampled import Sampled
+from nwb_motorcode.core.errors import SettingError, suggestion
+from nwb_motorcode.core.sampled import Sampled
+from nwb_motorcode.core.typing import Floats
+from nwb_motorcode.readers.base.model import Channel, Samples, Segment, Signal, Source
+from nwb_motorcode.readers.base.samples import ColumnSubset
 
 _BLOCK_ROWS = 1 << 16
 
@@ -37,7 +37,7 @@ class Scaled:
 
 
 @dataclass(frozen=True, eq=False)
-class Column:
+class SignalColumn:
     """One channel of a signal."""
 
     signal: Signal
@@ -47,25 +47,25 @@ class Column:
     def channel(self) -> Channel:
         return self.signal.channels[self.index]
 
-    def blocks(self, stretch: Stretch) -> Iterator[tuple[Floats, Floats]]:
+    def blocks(self, stretch: Segment) -> Iterator[tuple[Floats, Floats]]:
         """Times and values, a bounded block at a time."""
-        samples = Scaled(Columns(stretch.samples, (self.index,)), (self.channel,))
+        samples = Scaled(ColumnSubset(stretch.samples, (self.index,)), (self.channel,))
         for first in range(0, len(stretch), _BLOCK_ROWS):
             rows = slice(first, min(first + _BLOCK_ROWS, len(stretch)))
             yield times_of(stretch, rows), samples[rows][:, 0]
 
 
-def times_of(stretch: Stretch, rows: slice) -> Floats:
+def times_of(stretch: Segment, rows: slice) -> Floats:
     """The times of some rows, without making all the others."""
     if stretch.timestamps is not None:
         return stretch.timestamps[rows]
     return stretch.start + np.arange(*rows.indices(len(stretch))) / stretch.rate
 
 
-def columns_called(source: Source, name: int | str, signal: str | None = None) -> list[Column]:
+def columns_called(source: Source, name: int | str, signal: str | None = None) -> list[SignalColumn]:
     """The channels with that id, or that label in any letter case."""
     found = [
-        Column(entry, index)
+        SignalColumn(entry, index)
         for entry in source.signals
         for index, channel in enumerate(entry.channels)
         if signal in (None, entry.name)
@@ -77,28 +77,30 @@ def columns_called(source: Source, name: int | str, signal: str | None = None) -
     return (inputs if isinstance(name, int) else exact) or found
 
 
-def find_column(source: Source, name: int | str, signal: str | None, key: str) -> Column:
+def find_column(source: Source, name: int | str, signal: str | None, key: str) -> SignalColumn:
     """The one channel that the recipe's `key` names."""
     names = [entry.name for entry in source.signals]
     if signal is not None and signal not in names:
-        raise InputError(f"`{key}`: `{source.name}` has no signal `{signal}`. {suggestion(signal, names)}")
+        raise SettingError(f"`{key}`: `{source.name}` has no signal `{signal}`. {suggestion(signal, names)}")
     found = columns_called(source, name, signal)
     if not found:
         inputs_first = sorted(source.signals, key=lambda entry: entry.kind in ("neural", "lfp"))
         labels = [channel.label for entry in inputs_first for channel in entry.channels]
-        raise InputError(f"`{key}`: `{source.name}` has no channel `{name}`. {suggestion(str(name), labels)}")
+        raise SettingError(
+            f"`{key}`: `{source.name}` has no channel `{name}`. {suggestion(str(name), labels)}"
+        )
     if len(found) > 1:
         homes = sorted({column.signal.name for column in found})
         mend = f"Add `signal:` with one of {', '.join(homes[:20])}" if len(homes) > 1 else "Give its id"
-        raise InputError(f"`{key}`: `{source.name}` has {len(found)} channels `{name}`. {mend}.")
+        raise SettingError(f"`{key}`: `{source.name}` has {len(found)} channels `{name}`. {mend}.")
     if found[0].channel.scale is None:
-        raise InputError(
+        raise SettingError(
             f"`{key}`: the files do not give the scale of `{name}`. Set `sources.{source.name}.scale`."
         )
     return found[0]
 
 
-def in_memory(signal: Signal, stretches: Sequence[Stretch] | None = None) -> Sampled:
+def in_memory(signal: Signal, stretches: Sequence[Segment] | None = None) -> Sampled:
     """A signal, or some of its stretches, in its unit."""
     stretches = signal.stretches if stretches is None else stretches
     return Sampled(

@@ -7,7 +7,7 @@ from pathlib import Path
 from threading import Event
 from typing import Self
 
-from nwb_motorcode.errors import InputError
+from nwb_motorcode.core.errors import DamagedFileError
 
 # Large, since each block waits twice for the interpreter's lock, which imports hold for long.
 _BLOCK_BYTES = 32 << 20
@@ -37,7 +37,7 @@ class Checksums:
         digests = [future.result() for future in self._digests]
         for path, size in zip(self.files, self.sizes, strict=True):
             if path.stat().st_size != size:
-                raise InputError(
+                raise DamagedFileError(
                     f"{path} changed while it was read. Wait until its recording or copy has ended."
                 )
         return digests

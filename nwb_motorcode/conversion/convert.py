@@ -8,15 +8,15 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from nwb_motorcode.atomic import check_output, whole_or_nothing
+from nwb_motorcode.conversion.assemble import AlignedSession, assemble, files_of
 from nwb_motorcode.conversion.checksums import Checksums
-from nwb_motorcode.conversion.day import Day, assemble, files_of
-from nwb_motorcode.conversion.recipe import Recipe
-from nwb_motorcode.conversion.recipe_file import validate
-from nwb_motorcode.conversion.request import as_recipe, one_by_one, recipe_for
-from nwb_motorcode.conversion.sources import read_sources
-from nwb_motorcode.errors import InputError
-from nwb_motorcode.phrases import counted
+from nwb_motorcode.core.errors import SettingError
+from nwb_motorcode.core.phrases import counted
+from nwb_motorcode.recipe.loading import validate
+from nwb_motorcode.recipe.model import Recipe
+from nwb_motorcode.recipe.request import as_recipe, one_by_one, recipe_for
+from nwb_motorcode.recipe.sources import read_sources
+from nwb_motorcode.storage.atomic import check_output, whole_or_nothing
 
 _log = logging.getLogger(__name__)
 
@@ -87,7 +87,7 @@ def convert(
         recipe = recipe.updated(validate({"session": stated}, Recipe, "The options"))
     if not recipe.sources:
         what = named[0] if named else "The recipe"
-        raise InputError(
+        raise SettingError(
             " ".join([f"{what} gives no recording to convert.", *notes[:1]])
             + "\nName the raw files, or list a recipe's `sources`; `motorcode init` drafts one."
         )
@@ -98,7 +98,9 @@ def convert(
     with Checksums(files) as checksums:
         day = assemble(recipe, sources)
         day = replace(day, notes=(*notes, *day.notes))
-        from nwb_motorcode.conversion.writer import write  # PyNWB loads while the checksums are computed.
+        from nwb_motorcode.conversion.writer.write import (
+            write,  # PyNWB loads while the checksums are computed.
+        )
 
         with whole_or_nothing(path, overwrite=overwrite) as scratch:
             write(day, checksums, scratch, verify=verify)
@@ -108,7 +110,7 @@ def convert(
     return Conversion(path, _summary(day), day.notes, recipe.subject.lacks_for_dandi(), digests)
 
 
-def _summary(day: Day) -> str:
+def _summary(day: AlignedSession) -> str:
     sources = day.sources.values()
     trains = [train for source in sources for train in source.spikes]
     counts = {

@@ -4,45 +4,16 @@ import math
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Annotated, Literal
 
-from pydantic import Field
-
-from nwb_motorcode.errors import InputError, suggestion
-from nwb_motorcode.phrases import spans
-from nwb_motorcode.readers.array_map import PINS_PER_BANK, Site, read_array_map
-from nwb_motorcode.readers.impedances import read_impedances
-from nwb_motorcode.readers.model import Channel, Source
-from nwb_motorcode.settings import ChannelIds, FilePath, Length, Section
+from nwb_motorcode.core.errors import MissingDataError, SettingError, suggestion
+from nwb_motorcode.core.id_ranges import as_ranges
+from nwb_motorcode.readers.base.model import AT_ELECTRODES, Channel, Source
+from nwb_motorcode.readers.utah.array_map import PINS_PER_BANK, Site, read_array_map
+from nwb_motorcode.readers.utah.impedances import read_impedances
+from nwb_motorcode.recipe.arrays import ArraySpec
 
 STANDARD_PITCH = 400e-6
 UNKNOWN_CHANNEL = -1
-AT_ELECTRODES = ("neural", "lfp")
-
-
-class ArraySpec(Section):
-    """One array of electrodes."""
-
-    kind: Literal["utah", "other"] = "utah"
-    """`other` is for single electrodes and other probes."""
-    source: str | None = None
-    """The source that recorded it. Needed only where several have electrodes."""
-    channels: ChannelIds | None = None
-    """Its channels on the recorder, as in `97-192`. Default: those of the map, or else all."""
-    map: FilePath | None = None
-    """Its .cmp file."""
-    impedances: FilePath | None = None
-    """A text file with an impedance for each electrode."""
-    area: str | None = None
-    """The brain area, such as M1."""
-    hemisphere: Literal["left", "right"] | None = None
-    serial_number: str | None = None
-    pitch: Annotated[Length, Field(gt=0)] | None = None
-    """Between neighbouring electrodes. With a map, the default is 400 um."""
-    electrode_length: Annotated[Length, Field(gt=0)] | None = None
-    tip_metal: str | None = None
-    """Such as platinum or iridium oxide."""
-    description: str | None = None
 
 
 @dataclass(frozen=True)
@@ -55,7 +26,7 @@ class Electrode:
 
 
 @dataclass(frozen=True)
-class Group:
+class ArrayGroup:
     """The electrodes of one array, or those of a source that are on none."""
 
     name: str
@@ -67,14 +38,14 @@ class Group:
 
 
 @dataclass
-class Layout:
-    groups: list[Group] = field(default_factory=list)
+class ElectrodeLayout:
+    groups: list[ArrayGroup] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
 
-def lay_out(sources: Mapping[str, Source], arrays: Mapping[str, ArraySpec]) -> Layout:
+def place_electrodes(sources: Mapping[str, Source], arrays: Mapping[str, ArraySpec]) -> ElectrodeLayout:
     """Every electrode that has data or is on a map, in its group."""
-    layout = Layout()
+    layout = ElectrodeLayout()
     recorded = {name: _recorded(source) for name, source in sources.items()}
     owners: dict[tuple[str, int], str] = {}
     for name, array in arrays.items():
@@ -82,7 +53,7 @@ def lay_out(sources: Mapping[str, Source], arrays: Mapping[str, ArraySpec]) -> L
         group = _place(name, array, source, recorded[source.name], layout.notes)
         for electrode in group.electrodes:
             if (other := owners.setdefault((source.name, electrode.channel.id), name)) != name:
-                raise InputError(
+                raise SettingError(
                     f"Channel {electrode.channel.id} of `{source.name}` is on two arrays, `{other}` and "
                     f"`{name}`. Give each its own `channels` under `arrays` in a recipe."
                 )
@@ -91,10 +62,10 @@ def lay_out(sources: Mapping[str, Source], arrays: Mapping[str, ArraySpec]) -> L
     for name, channels in recorded.items():
         rest = [channel for channel in channels.values() if (name, channel.id) not in owners]
         if rest and len(rest) < len(channels):
-            layout.notes.append(f"Channels {spans([c.id for c in rest])} of `{name}` are on no array.")
+            layout.notes.append(f"Channels {as_ranges([c.id for c in rest])} of `{name}` are on no array.")
         for probe in dict.fromkeys(channel.group for channel in rest):
             electrodes = tuple(Electrode(c, position=c.position) for c in rest if c.group == probe)
-            layout.groups.append(Group("_".join(filter(None, [name, probe])), name, electrodes))
+            layout.groups.append(ArrayGroup("_".join(filter(None, [name, probe])), name, electrodes))
     return layout
 
 
@@ -118,13 +89,15 @@ def _source_of(
     if array.source is not None:
         if array.source not in sources:
             hint = suggestion(array.source, sources)
-            raise InputError(f"`arrays.{name}.source` names `{array.source}`, which is no source. {hint}")
+            raise SettingError(f"`arrays.{name}.source` names `{array.source}`, which is no source. {hint}")
         return sources[array.source]
     neural = [key for key in sources if recorded[key]] or [key for key in sources if sources[key].spikes]
     if not neural:
-        raise InputError(f"No source has electrodes for the array `{name}`. Add its recording, or remove it.")
+        raise SettingError(
+            f"No source has electrodes for the array `{name}`. Add its recording, or remove it."
+        )
     if len(neural) > 1:
-        raise InputError(
+        raise SettingError(
             f"The array `{name}` could be on any of {', '.join(neural)}. "
             f"Set `arrays.{name}.source` in a recipe."
         )
@@ -133,7 +106,7 @@ def _source_of(
 
 def _place(
     name: str, array: ArraySpec, source: Source, recorded: Mapping[int, Channel], notes: list[str]
-) -> Group:
+) -> ArrayGroup:
     sites: dict[int, Site] = {}
     shift = 0
     if array.map is not None:
@@ -150,13 +123,13 @@ def _place(
 
     wanted = set(array.channels or sites or recorded)
     if recorded and not wanted & recorded.keys():
-        raise InputError(
-            f"The array `{name}` has channels {spans(wanted)}, but `{source.name}` recorded "
-            f"{spans(recorded)}. Set `arrays.{name}.channels` in a recipe."
+        raise SettingError(
+            f"The array `{name}` has channels {as_ranges(wanted)}, but `{source.name}` recorded "
+            f"{as_ranges(recorded)}. Set `arrays.{name}.channels` in a recipe."
         )
     ids = sorted(wanted & (recorded.keys() | sites.keys()))
     if sites and (unmapped := set(ids) - sites.keys()):
-        notes.append(f"Channels {spans(unmapped)} of `{name}` are not on its map, and have no position.")
+        notes.append(f"Channels {as_ranges(unmapped)} of `{name}` are not on its map, and have no position.")
     known = {**{channel.id: channel for channel in source.electrodes}, **recorded}
     ohms = _impedances(array, ids, sites, shift, notes)
 
@@ -168,7 +141,7 @@ def _place(
     grid = (
         (max(s.row for s in sites.values()) + 1, max(s.column for s in sites.values()) + 1) if sites else None
     )
-    return Group(name, source.name, tuple(electrodes), array, grid)
+    return ArrayGroup(name, source.name, tuple(electrodes), array, grid)
 
 
 def _bank_shift(name: str, array: ArraySpec, mapped: set[int], notes: list[str]) -> int:
@@ -179,11 +152,13 @@ def _bank_shift(name: str, array: ArraySpec, mapped: set[int], notes: list[str])
     shift = (min(channels) - 1) // PINS_PER_BANK * PINS_PER_BANK
     moved = {channel + shift for channel in mapped}
     if not (channels <= moved or moved <= channels):
-        raise InputError(
-            f"The map of `{name}` has channels {spans(mapped)}, which no shift by whole banks fits to "
-            f"{spans(channels)}. Check `arrays.{name}.channels` and `map`."
+        raise SettingError(
+            f"The map of `{name}` has channels {as_ranges(mapped)}, which no shift by whole banks fits to "
+            f"{as_ranges(channels)}. Check `arrays.{name}.channels` and `map`."
         )
-    notes.append(f"The map of `{name}` has channels {spans(mapped)}, taken as the recorder's {spans(moved)}.")
+    notes.append(
+        f"The map of `{name}` has channels {as_ranges(mapped)}, taken as the recorder's {as_ranges(moved)}."
+    )
     return shift
 
 
@@ -205,10 +180,10 @@ def _impedances(
     }
     found = {i: by_id[i] for i in ids if i in by_id}
     if not found:
-        raise InputError(
-            f"{array.impedances.name} lists none of the channels {spans(ids)}. "
+        raise MissingDataError(
+            f"{array.impedances.name} lists none of the channels {as_ranges(ids)}. "
             "Check the file; labels such as elec12 need the array's `map`."
         )
     if lacking := [i for i in ids if math.isnan(found.get(i, math.nan))]:
-        notes.append(f"{array.impedances.name} has no measured impedance for channels {spans(lacking)}.")
+        notes.append(f"{array.impedances.name} has no measured impedance for channels {as_ranges(lacking)}.")
     return found

@@ -2,22 +2,21 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from nwb_motorcode.arrays import Array
-from nwb_motorcode.conversion.channels import Column, Scaled, columns_called, find_column
-from nwb_motorcode.conversion.role_settings import AXES, Calibration, ChannelRole, Role
-from nwb_motorcode.errors import InputError, suggestion
-from nwb_motorcode.quantities import parse_quantity
-from nwb_motorcode.readers.model import Channel, Kind, Samples, Signal, Source
-from nwb_motorcode.readers.samples import Columns, SideBySide
-from nwb_motorcode.signals.arm import fingertip
+from nwb_motorcode.conversion.channels import Scaled, SignalColumn, columns_called, find_column
+from nwb_motorcode.core.arm import fingertip
+from nwb_motorcode.core.errors import SettingError, suggestion
+from nwb_motorcode.core.quantities import parse_quantity
+from nwb_motorcode.core.typing import Array
+from nwb_motorcode.readers.base.descriptions import ArmGeometry, ArmRobot, Muscle
+from nwb_motorcode.readers.base.model import Channel, Device, Samples, Signal, SignalKind, Source
+from nwb_motorcode.readers.base.samples import ColumnSubset, SideBySide
+from nwb_motorcode.recipe.signals import AXES, Calibration, ChannelRole, Role
 
-__all__ = ["Role", "assign_roles"]
-
-_KINDS: dict[str, tuple[Kind, tuple[str, ...], str]] = {  # The signal's kind, its units, and a typical scale.
+# The signal's kind, its units, and a typical scale.
+_KINDS: dict[str, tuple[SignalKind, tuple[str, ...], str]] = {
     "hand": ("hand", ("meters",), "2 cm"),
     "cursor": ("cursor", ("meters",), "2 cm"),
     "joint_angle": ("joint_angle", ("radians",), "30 deg"),
@@ -38,19 +37,44 @@ def assign_roles(sources: Mapping[str, Source], roles: Mapping[str, Role]) -> di
         }
         if own:
             result[home] = _with_channels(source, own)
+    wired: dict[str, list[Role]] = {}
     for name, role in roles.items():
         if not role.channels:
             key = f"signals.{name}"
             home = _home(result, role, key)
             hand = (_from_marker if role.marker else _from_joints)(result[home], name, role, key)
             result[home] = _added(result[home], [hand])
-    return result
+            if not role.marker:
+                wired.setdefault(home, []).append(role)
+    return result | {home: _with_robot(result[home], arms) for home, arms in wired.items()}
+
+
+def _with_robot(source: Source, arms: list[Role]) -> Source:
+    """The source with the exoskeleton whose joint angles it recorded, as the recipe describes it."""
+    own = source.device.instrument
+    robot = own if isinstance(own, ArmRobot) else ArmRobot()
+    for role in reversed(arms):
+        geometry = _geometry(role)
+        robot = replace(robot, left=geometry) if role.side == "left" else replace(robot, right=geometry)
+        robot = replace(robot, locked_joint=role.locked_joint or robot.locked_joint)
+        robot = robot if role.locked_angle is None else replace(robot, locked_angle=role.locked_angle)
+    side, *others = {role.side for role in arms}
+    robot = replace(robot, robot="exoskeleton", arm="both" if others else side)
+    if isinstance(own, ArmRobot):
+        return replace(source, device=replace(source.device, instrument=robot))
+    description = f"A KINARM, recorded through the inputs of {source.name}."
+    return replace(source, attached=Device("unknown", "KINARM", description, instrument=robot))
+
+
+def _geometry(role: Role) -> ArmGeometry:
+    assert role.upper_arm and role.forearm
+    return ArmGeometry((role.upper_arm, role.forearm), role.shoulder or (0, 0), role.pointer_offset or 0)
 
 
 def _home(sources: Mapping[str, Source], role: Role, key: str) -> str:
     if role.source is not None:
         if role.source not in sources:
-            raise InputError(
+            raise SettingError(
                 f"`{key}`: there is no source `{role.source}`. {suggestion(role.source, sources)}"
             )
         return role.source
@@ -65,14 +89,16 @@ def _home(sources: Mapping[str, Source], role: Role, key: str) -> str:
     ]
     homes = homes or [name for name, source in sources.items() if source.signals]
     if len(homes) != 1:
-        raise InputError(f"`{key}` needs `source`, to say which device recorded it. {suggestion('', homes)}")
+        raise SettingError(
+            f"`{key}` needs `source`, to say which device recorded it. {suggestion('', homes)}"
+        )
     return homes[0]
 
 
 def _added(source: Source, signals: list[Signal]) -> Source:
     for signal in signals:
         if signal.name in [other.name for other in source.signals]:
-            raise InputError(
+            raise SettingError(
                 f"`signals.{signal.name}`: `{source.name}` has a signal of that name. Choose another."
             )
     return replace(source, signals=(*signals, *source.signals))
@@ -90,7 +116,7 @@ def _with_channels(source: Source, roles: Mapping[str, Role]) -> Source:
         columns = [find_column(source, entry.channel, entry.signal, key) for entry in entries.values()]
         used = {(column.signal, column.index) for column in columns}
         if len(used) < len(columns):
-            raise InputError(f"`{key}.channels` names one channel twice. Check the labels and ids.")
+            raise SettingError(f"`{key}.channels` names one channel twice. Check the labels and ids.")
         taken |= used
         made.append(_from_channels(name, role, entries, columns, key))
         if made[-1].unit == "a.u." and role.kind == "emg":
@@ -115,22 +141,15 @@ def _labelled(role: Role, key: str) -> dict[str, ChannelRole]:
         return {axis: named[axis] for axis in axes}
     if all(label == str(entry.channel) for label, entry in role.channels.items()):
         return dict(zip(axes, role.channels.values(), strict=True))
-    raise InputError(f"`{key}.channels` must be named {', '.join(axes)}, or be a list in that order.")
+    raise SettingError(f"`{key}.channels` must be named {', '.join(axes)}, or be a list in that order.")
 
 
 def _remainder(signal: Signal, kept: tuple[int, ...], name: str) -> Signal:
-    details = {
-        key: [value[index] for index in kept]
-        if isinstance(value, list | tuple) and signal.kind == "emg"
-        else value
-        for key, value in signal.details.items()
-    }
     return replace(
         signal,
         name=name,
         channels=tuple(signal.channels[index] for index in kept),
-        stretches=tuple(replace(part, samples=Columns(part.samples, kept)) for part in signal.stretches),
-        details=details,
+        stretches=tuple(replace(part, samples=ColumnSubset(part.samples, kept)) for part in signal.stretches),
     )
 
 
@@ -139,13 +158,15 @@ def _value_in(stated: float | str | None, unit: str, key: str) -> float:
         return 0.0
     value, given = parse_quantity(stated) if isinstance(stated, str) else (stated, "a.u.")
     if value and given != unit:
-        raise InputError(
+        raise SettingError(
             f"`{key}` is `{stated}`, but {'a bare number' if unit == 'a.u.' else unit} would fit."
         )
     return value
 
 
-def _calibrated(column: Column, label: str, entry: ChannelRole, kind: str, key: str) -> tuple[Channel, str]:
+def _calibrated(
+    column: SignalColumn, label: str, entry: ChannelRole, kind: str, key: str
+) -> tuple[Channel, str]:
     """The channel with its calibration folded in, and its new unit."""
     recorded, (_, units, typical) = column.signal.unit, _KINDS[kind]
     factor, unit = parse_quantity(entry.scale) if entry.scale else (1.0, recorded)
@@ -155,7 +176,7 @@ def _calibrated(column: Column, label: str, entry: ChannelRole, kind: str, key: 
     if not fits or (units and unit not in units):
         example = (typical or "1 N") + ("/V" if recorded == "volts" else per)
         given = f", not `{entry.scale}`" if entry.scale else ""
-        raise InputError(
+        raise SettingError(
             f"`{key}`: `{entry.channel}` is in {recorded}, so it needs a `scale` such as `{example}`{given}."
         )
     factor /= entry.gain or 1
@@ -179,37 +200,32 @@ def _same_times(one: Signal, other: Signal) -> bool:
 
 
 def _from_channels(
-    name: str, role: Role, entries: Mapping[str, ChannelRole], columns: list[Column], key: str
+    name: str, role: Role, entries: Mapping[str, ChannelRole], columns: list[SignalColumn], key: str
 ) -> Signal:
     first = columns[0].signal
     if not all(_same_times(first, column.signal) for column in columns):
-        raise InputError(
+        raise SettingError(
             f"`{key}`: its channels were not sampled at the same times. Make them separate signals."
         )
     channels, units, told = [], set(), []
     for (label, entry), column in zip(entries.items(), columns, strict=True):
         channel, unit = _calibrated(column, label, entry, role.kind, key)
-        channels.append(channel)
+        muscle = Muscle(entry.side, entry.electrode, entry.gain) if role.kind == "emg" else None
+        channels.append(replace(channel, muscle=muscle))
         units.add(unit)
         stated = entry.model_dump(include={"scale", "zero", "offset", "gain"}, exclude_none=True)
         origin = f"{label} is channel {column.channel.id} ({column.channel.label}) of {column.signal.name}"
         told.append(", ".join([origin, *(f"{setting} {value}" for setting, value in stated.items())]))
     if len(units) > 1:
-        raise InputError(f"`{key}` mixes {' and '.join(sorted(units))}. Make them separate signals.")
+        raise SettingError(f"`{key}` mixes {' and '.join(sorted(units))}. Make them separate signals.")
 
     def samples(part: int) -> Samples:
         if all(column.signal is first for column in columns):
-            return Columns(first.stretches[part].samples, tuple(column.index for column in columns))
+            return ColumnSubset(first.stretches[part].samples, tuple(column.index for column in columns))
         return SideBySide(
-            [Columns(column.signal.stretches[part].samples, (column.index,)) for column in columns]
+            [ColumnSubset(column.signal.stretches[part].samples, (column.index,)) for column in columns]
         )
 
-    details: dict[str, Any] = {"reference_frame": role.reference_frame, "side": role.side}
-    if role.kind == "emg":
-        details = {
-            fact: [getattr(entry, fact) for entry in entries.values()]
-            for fact in ("side", "electrode", "gain")
-        }
     return Signal(
         name,
         _KINDS[role.kind][0],
@@ -217,15 +233,16 @@ def _from_channels(
         tuple(replace(stretch, samples=samples(part)) for part, stretch in enumerate(first.stretches)),
         units.pop(),
         f"{role.description or ''} As recorded: {'; '.join(told)}.".strip(),
-        details,
+        reference_frame=role.reference_frame,
+        side=role.side,
     )
 
 
-def _signal_of(source: Source, name: str | None, kinds: tuple[Kind, ...], key: str) -> Signal:
+def _signal_of(source: Source, name: str | None, kinds: tuple[SignalKind, ...], key: str) -> Signal:
     signals = {signal.name: signal for signal in source.signals if signal.kind in kinds}
     if name not in signals:
         what = kinds[0].replace("_", " ")
-        raise InputError(
+        raise SettingError(
             f"`{key}`: `{source.name}` has no {what} signal `{name}`. {suggestion(str(name), signals)}"
         )
     return signals[name]
@@ -233,9 +250,11 @@ def _signal_of(source: Source, name: str | None, kinds: tuple[Kind, ...], key: s
 
 def _from_marker(source: Source, name: str, role: Role, key: str) -> Signal:
     marker = _signal_of(source, role.marker, ("marker", "hand"), key)
-    details = {"reference_frame": role.reference_frame or marker.details.get("reference_frame")}
     description = role.description or f"The hand, as the path of the marker {marker.name}."
-    return replace(marker, name=name, kind="hand", description=description, details=details)
+    frame = role.reference_frame or marker.reference_frame
+    return Signal(
+        name, "hand", marker.channels, marker.stretches, marker.unit, description, reference_frame=frame
+    )
 
 
 def _from_joints(source: Source, name: str, role: Role, key: str) -> Signal:
@@ -243,7 +262,7 @@ def _from_joints(source: Source, name: str, role: Role, key: str) -> Signal:
     labels = [channel.label.lower() for channel in joints.channels]
     for joint in ("shoulder", "elbow"):
         if joint not in labels and (joint != role.locked_joint or role.locked_angle is None):
-            raise InputError(
+            raise SettingError(
                 f"`{key}`: `{joints.name}` has no channel named `{joint}`. "
                 "Add one, or give `locked_joint` and `locked_angle`."
             )
@@ -262,15 +281,6 @@ def _from_joints(source: Source, name: str, role: Role, key: str) -> Signal:
             angles.dtype
         )
 
-    robot = {
-        "robot": "exoskeleton",
-        "arm": side,
-        "locked_joint": role.locked_joint,
-        "locked_angle": role.locked_angle,
-        f"{side}_segment_lengths": lengths,
-        f"{side}_shoulder_position": base,
-        f"{side}_pointer_offset": pointer,
-    }
     frame = "+x to the subject's right and +y away from the subject, with the shoulder at "
     return Signal(
         name,
@@ -279,5 +289,5 @@ def _from_joints(source: Source, name: str, role: Role, key: str) -> Signal:
         tuple(replace(stretch, samples=hand(stretch.samples)) for stretch in joints.stretches),
         "meters",
         role.description or f"The fingertip, computed from {joints.name} and the arm's segment lengths.",
-        {"reference_frame": role.reference_frame or f"{frame}{base} m.", "kinarm": robot},
+        reference_frame=role.reference_frame or f"{frame}{base} m.",
     )

@@ -2,21 +2,23 @@
 
 import glob
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from nwb_motorcode.errors import InputError, suggestion
-from nwb_motorcode.phrases import listed
-from nwb_motorcode.readers.formats import Format, format_of, formats
+from nwb_motorcode.core.errors import DamagedFileError, FormatError, MissingFileError, suggestion
+from nwb_motorcode.core.interface import option
+from nwb_motorcode.core.phrases import listed
+from nwb_motorcode.readers.base.format import Format
+from nwb_motorcode.readers.registry import READERS, format_of, formats, formats_of
 
 ARRAY_MAP = ".cmp"
 _OURS = (".yaml", ".yml", ".nwb", ".html")
 
 
 @dataclass
-class Found:
+class FoundFiles:
     """Files, by what reads them."""
 
     files: dict[str, list[Path]] = field(default_factory=dict)
@@ -26,9 +28,9 @@ class Found:
     """Which files of a folder were passed over, and why."""
 
 
-def discover(paths: Iterable[Path], only: Format[Any] | None = None) -> Found:
+def discover(paths: Iterable[Path], only: Format[Any] | None = None) -> FoundFiles:
     """Sort paths by format. A named file is always read; in a folder, the formats choose."""
-    found = Found()
+    found = FoundFiles()
     for path in {path.resolve(): path for pattern in paths for path in _expand(pattern)}.values():
         if path.is_dir() and not (only.claims(path) if only else format_of(path)):
             _search(path, only, found)
@@ -37,15 +39,31 @@ def discover(paths: Iterable[Path], only: Format[Any] | None = None) -> Found:
         elif reader := only or format_of(path):
             found.files.setdefault(reader.name, []).append(path)
         elif not path.stat().st_size:
-            raise InputError(f"{path} is empty. Copy it again from its original.")
+            raise DamagedFileError(f"{path} is empty. Copy it again from its original.")
         else:
             with path.open("rb"):  # A file that may not be read is not one of an unknown format.
-                raise InputError(
+                raise FormatError(
                     f"{path} is of no format that is recognised by its name and first bytes. "
-                    f"If it is intact, name its reader with --format: {', '.join(formats())}."
+                    f"If it is intact, name its reader with {option('format')}: {', '.join(formats())}."
                 )
     found.files = {name: list(dict.fromkeys(files)) for name, files in found.files.items() if files}
+    if only is None:
+        found.notes += _taken_by_plugins(found.files)
     return found
+
+
+def _taken_by_plugins(files: Mapping[str, list[Path]]) -> Iterator[str]:
+    """Installing a package must not change in silence how a file is read."""
+    for name, paths in files.items():
+        if package := READERS.package_of(name):
+            others = {
+                each.name: path for path in paths[::-1] for each in formats_of(path) if each.name != name
+            }
+            for other, path in others.items():
+                yield (
+                    f"{path.name} was read as `{name}`, of {package}, though the format `{other}` claims it "
+                    f"too."
+                )
 
 
 def _in_natural_order(paths: Iterable[Path]) -> list[Path]:
@@ -58,7 +76,7 @@ def _expand(path: Path) -> list[Path]:
         if path.exists():
             return [path]
     except OSError as error:
-        raise InputError(
+        raise MissingFileError(
             f"{str(path)[:200]}: {error.strerror}. Check the path and its permissions."
         ) from error
     # Only * and ? are wild: labs put brackets in names.
@@ -67,10 +85,10 @@ def _expand(path: Path) -> list[Path]:
         return _in_natural_order(matches)
     beside = [entry.name for entry in path.parent.iterdir()] if path.parent.is_dir() else []
     hint = suggestion(path.name, beside) if beside else ""
-    raise InputError(f"{path} does not exist. {hint if hint.endswith('?') else 'Check the path.'}")
+    raise MissingFileError(f"{path} does not exist. {hint if hint.endswith('?') else 'Check the path.'}")
 
 
-def _search(folder: Path, only: Format[Any] | None, found: Found) -> None:
+def _search(folder: Path, only: Format[Any] | None, found: FoundFiles) -> None:
     claimed: dict[str, list[Path]] = {}
     unknown = []
     for path in _in_natural_order(folder.iterdir()):
@@ -85,7 +103,9 @@ def _search(folder: Path, only: Format[Any] | None, found: Found) -> None:
     if not claimed and only is not None:
         claimed[only.name] = [folder]
     elif not claimed and not found.maps:
-        raise InputError(f"{folder} holds no file of a known format. Name the files, or their --format.")
+        raise MissingFileError(
+            f"{folder} holds no file of a known format. Name the files, or their {option('format')}."
+        )
     for name, paths in claimed.items():
         choose = formats()[name].choose
         chosen, notes = choose(paths) if choose and paths != [folder] else (paths, [])

@@ -8,17 +8,17 @@ import h5py
 import numpy as np
 import pandas as pd
 
-from nwb_motorcode.analysis.steps.normalize import ratio
-from nwb_motorcode.arrays import Floats
-from nwb_motorcode.errors import InputError
-from nwb_motorcode.phrases import listed
-from nwb_motorcode.reporting.evidence.clocks import alignments
-from nwb_motorcode.reporting.evidence.scales import duration
-from nwb_motorcode.reporting.evidence.streams import counted, extent, find_streams
-from nwb_motorcode.reporting.evidence.units import observed_extent, spikes_and_seconds, waveforms_of
-from nwb_motorcode.session import NWBSession
-from nwb_motorcode.session.contents import load, text
-from nwb_motorcode.session.tables import Table
+from nwb_motorcode.analysis.stats.missing import ratio
+from nwb_motorcode.core.errors import InputError, MissingDataError
+from nwb_motorcode.core.phrases import counted, listed
+from nwb_motorcode.core.typing import Floats
+from nwb_motorcode.reporting.plots.clocks import alignments
+from nwb_motorcode.reporting.plots.scales import duration
+from nwb_motorcode.reporting.plots.streams import extent, find_streams
+from nwb_motorcode.reporting.plots.units import binned_spikes, observed_extent, waveforms_of
+from nwb_motorcode.session.nwb.session import NWBSession
+from nwb_motorcode.storage.contents import load, text
+from nwb_motorcode.storage.tables import StoredTable
 
 _MOST_ROWS = 1000
 _SESSION = {
@@ -43,7 +43,7 @@ class Tile(NamedTuple):
     name: str
 
 
-class Sheet(NamedTuple):
+class TextTable(NamedTuple):
     """A table of text."""
 
     title: str
@@ -51,11 +51,11 @@ class Sheet(NamedTuple):
     rows: Sequence[Sequence[str]]
 
 
-def sheet(title: str, table: pd.DataFrame, most: int = _MOST_ROWS) -> Sheet:
+def sheet(title: str, table: pd.DataFrame, most: int = _MOST_ROWS) -> TextTable:
     """The first rows of a table, with numbers to four figures."""
     rows = [[_cell(value) for value in row] for row in table.head(most).itertuples(index=False)]
     some = f" (the first {most:,} of {len(table):,} rows)" if len(table) > most else ""
-    return Sheet(title + some, [str(name) for name in table.columns], rows)
+    return TextTable(title + some, [str(name) for name in table.columns], rows)
 
 
 def tiles(session: NWBSession) -> Iterator[Tile]:
@@ -115,16 +115,16 @@ def recipe(session: NWBSession) -> str:
     return text(session.file.get("general/conversion/recipe"))
 
 
-def source_files(session: NWBSession) -> Sheet:
+def source_files(session: NWBSession) -> TextTable:
     if "general/conversion/source_files" not in session.file:
-        raise InputError(f"{session.name} does not list the files that it was made from.")
-    table = Table(session.file["general/conversion/source_files"])
+        raise MissingDataError(f"{session.name} does not list the files that it was made from.")
+    table = StoredTable(session.file["general/conversion/source_files"])
     columns = {"File": "file_name", "Bytes": "size_in_bytes", "Checksum": "checksum"}
     files = pd.DataFrame({title: table.column(name) for title, name in columns.items()})
     return sheet(counted(len(files), "source file"), files)
 
 
-def stream_sheet(session: NWBSession) -> Sheet:
+def stream_sheet(session: NWBSession) -> TextTable:
     rows = [
         {
             "Stream": stream.name,
@@ -141,7 +141,7 @@ def stream_sheet(session: NWBSession) -> Sheet:
     return sheet("Table of streams", pd.DataFrame(rows))
 
 
-def unit_sheet(session: NWBSession) -> Sheet:
+def unit_sheet(session: NWBSession) -> TextTable:
     spikes, seconds = _spike_totals(session)
     table = session.units.reset_index()
     table["spikes"], table["rate (spikes/s)"] = spikes.astype(int), ratio(spikes, seconds)
@@ -154,7 +154,7 @@ def unit_sheet(session: NWBSession) -> Sheet:
 
 def _spike_totals(session: NWBSession) -> tuple[Floats, Floats]:
     first, last = observed_extent(session)
-    spikes, seconds = spikes_and_seconds(session.activity, np.array([first - 1, last + 1]))
+    spikes, seconds = binned_spikes(session.activity, np.array([first - 1, last + 1]))
     return spikes[:, 0], seconds[:, 0]
 
 

@@ -8,16 +8,17 @@ from typing import Any, NamedTuple
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from nwb_motorcode import __version__
-from nwb_motorcode.atomic import check_output, whole_or_nothing
-from nwb_motorcode.checks import Checked, check
-from nwb_motorcode.errors import InputError
-from nwb_motorcode.progress import progress
+from nwb_motorcode.checks.findings import CheckReport
+from nwb_motorcode.checks.run import check
+from nwb_motorcode.core.errors import OutputError
+from nwb_motorcode.core.phrases import counted
+from nwb_motorcode.core.progress import progress
 from nwb_motorcode.reporting import facts
-from nwb_motorcode.reporting.evidence.streams import counted
-from nwb_motorcode.reporting.sections import EVIDENCE, evidence_section, excused, result_section
-from nwb_motorcode.session import NWBSession, open_session
-from nwb_motorcode.session.files import Source, file_name, is_url
-from nwb_motorcode.session.results import stored_runs
+from nwb_motorcode.reporting.sections import PLOTS, excused, plot_section, result_section
+from nwb_motorcode.results.reading import stored_runs
+from nwb_motorcode.session.nwb.session import NWBSession, open_session
+from nwb_motorcode.storage.atomic import check_output, whole_or_nothing
+from nwb_motorcode.storage.files import PathOrUrl, file_name, is_url
 
 
 class Verdict(NamedTuple):
@@ -32,7 +33,11 @@ class Written(NamedTuple):
 
 
 def report(
-    path: Source, output: str | os.PathLike[str] | None = None, *, overwrite: bool = False, **selection: Any
+    path: PathOrUrl,
+    output: str | os.PathLike[str] | None = None,
+    *,
+    overwrite: bool = False,
+    **selection: Any,
 ) -> Path:
     """Write the page, and return its path.
 
@@ -50,7 +55,7 @@ def report(
 
 
 def write_report(
-    path: Source, output: str | os.PathLike[str] | None, selection: dict[str, Any], *, overwrite: bool
+    path: PathOrUrl, output: str | os.PathLike[str] | None, selection: dict[str, Any], *, overwrite: bool
 ) -> Written:
     """As `report`, also returning the verdict."""
     local = None if is_url(path) else Path(path)
@@ -58,7 +63,7 @@ def write_report(
         page = (local or Path(file_name(path))).with_suffix(".html") if output is None else Path(output)
         check_output(page, overwrite=overwrite, inputs=[local] if local else [])
         if page.suffix.lower() not in (".html", ".htm"):
-            raise InputError(f"{page} is no name for a web page. End it in .html.")
+            raise OutputError(f"{page} is no name for a web page. End it in .html.")
         contents = _gather(path, session)
     environment = Environment(
         loader=PackageLoader("nwb_motorcode.reporting"),
@@ -77,20 +82,20 @@ def write_report(
     return Written(page, contents["verdict"])
 
 
-def _gather(path: Source, session: NWBSession) -> dict[str, Any]:
+def _gather(path: PathOrUrl, session: NWBSession) -> dict[str, Any]:
     found: dict[str, Any] = dict.fromkeys(("checked", "remarks", "recipe", "sources", "subject"))
     found |= {"tiles": [], "metadata": {}, "evidence": [], "results": []}
     unchecked: list[str] = []
     unread: list[str] = []
     runs = {}
-    with excused(unread, "the stored results"):
+    with excused(session.file, unread, "the stored results"):
         runs = stored_runs(session.file)
-    with progress("Reporting", 2 + len(EVIDENCE) + len(runs)) as advance:
-        with excused(unchecked, "the check"):
+    with progress("Reporting", 2 + len(PLOTS) + len(runs)) as advance:
+        with excused(session.file, unchecked, "the check"):
             found["checked"] = check(path)
         advance(2)
-        for evidence in EVIDENCE:
-            found["evidence"].append(evidence_section(session, evidence))
+        for evidence in PLOTS:
+            found["evidence"].append(plot_section(session, evidence))
             advance(1)
         for run, group in runs.items():
             found["results"].append(result_section(run, group))
@@ -103,14 +108,14 @@ def _gather(path: Source, session: NWBSession) -> dict[str, Any]:
         "recipe": facts.recipe,
         "sources": facts.source_files,
     }.items():
-        with excused(unread, f"the {key}"):
+        with excused(session.file, unread, f"the {key}"):
             found[key] = read(session)
     verdict = _verdict(found["checked"])
     told = {"verdict": verdict, "unchecked": unchecked, "unread": unread, "choices": session.notes}
     return found | told | {"name": session.name, "started": session.started}
 
 
-def _verdict(checked: Checked | None) -> Verdict:
+def _verdict(checked: CheckReport | None) -> Verdict:
     if checked is None:
         return Verdict("doubtful", "The file could not be checked.")
     implausible = checked.count("implausible")

@@ -1,4 +1,4 @@
-"""The report's evidence, section by section. One that cannot be drawn says why, and the rest go on."""
+"""The report's sections of plots and results. One that cannot be drawn says why, and the rest go on."""
 
 import base64
 import io
@@ -12,11 +12,13 @@ import h5py
 from matplotlib import style as library_style
 from matplotlib.figure import Figure
 
-from nwb_motorcode.analysis.registry import analysis_named
-from nwb_motorcode.assignments import as_typed
-from nwb_motorcode.errors import InputError
-from nwb_motorcode.reporting import facts, results
-from nwb_motorcode.reporting.evidence import (
+from nwb_motorcode.analysis.figures import draw
+from nwb_motorcode.analysis.registry import maker_of
+from nwb_motorcode.core.errors import InputError
+from nwb_motorcode.core.set_options import as_typed
+from nwb_motorcode.core.style import keep_text_literal
+from nwb_motorcode.reporting import facts
+from nwb_motorcode.reporting.plots import (
     arrays,
     clocks,
     movement,
@@ -27,9 +29,9 @@ from nwb_motorcode.reporting.evidence import (
     units,
     voltages,
 )
-from nwb_motorcode.reporting.style import keep_text_literal
-from nwb_motorcode.session import NWBSession
-from nwb_motorcode.session.result_layout import parse_result
+from nwb_motorcode.results.layout import parse_result
+from nwb_motorcode.session.nwb.session import NWBSession
+from nwb_motorcode.storage.files import is_at_fault
 
 _log = logging.getLogger(__name__)
 _DOTS_PER_INCH = 150
@@ -48,7 +50,7 @@ class Picture:
 
 
 @dataclass
-class Section:
+class PageSection:
     title: str
     guide: str = ""
     """What the figure shows, and what a fault would look like."""
@@ -57,79 +59,79 @@ class Section:
     """Why something is missing from it."""
     summary: str = ""
     notes: tuple[str, ...] = ()
-    sheets: list[facts.Sheet] = field(default_factory=list)
+    sheets: list[facts.TextTable] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
-class Evidence:
+class Plot:
     title: str
     draw: Callable[[NWBSession], Figure]
     guide: str
-    sheet: Callable[[NWBSession], facts.Sheet] | None = None
+    sheet: Callable[[NWBSession], facts.TextTable] | None = None
 
 
-EVIDENCE = (
-    Evidence(
+PLOTS = (
+    Plot(
         "Timeline",
         timeline.timeline,
         "Streams that were recorded together should start and end together. A gap is a pause, lost samples "
         "or a hidden marker; even the shortest one shows as a pale stripe.",
         facts.stream_sheet,
     ),
-    Evidence(
+    Plot(
         "Clocks",
         clocks.clocks,
         "A steady drift is a straight line, and is corrected. The residuals are what remains: they should "
         "scatter about zero by a sample or so, with no step or curve.",
     ),
-    Evidence(
+    Plot(
         "Paths",
         movement.hand_paths,
         "Paths run from the cue to a dot at the movement's end; targets are black and to scale. Successful "
         "paths should end in their targets. If they do not, a unit, an axis or a clock is wrong.",
     ),
-    Evidence(
+    Plot(
         "Speed",
         movement.speed_profiles,
         "In a cued reach, speed rises a reaction time after the cue, to one peak of some tens of cm/s. "
         "Movement before the cue suggests a wrong event code or clock.",
     ),
-    Evidence(
+    Plot(
         "Outcomes",
         outcomes.outcomes,
         "Compare these counts with the day's notes. Analyses use the blue trials.",
     ),
-    Evidence(
+    Plot(
         "Arrays",
         arrays.arrays,
         "Each cell of a map is an electrode, with its channel and the mean waveforms of its units. Compare "
         "the corners and channel numbers with the array's own sheet.",
     ),
-    Evidence(
+    Plot(
         "Waveforms",
         units.waveforms,
         "Each cell has its own scale, and names the unit and its size from peak to trough. Cortical spikes "
         "are some tens to hundreds of microvolts; other sizes suggest a wrong gain.",
     ),
-    Evidence(
+    Plot(
         "Firing",
         units.firing_rates,
         "A stripe through all units is an artefact or a lapse in the recording. A row that changes colour is "
         "a unit that was gained or lost.",
         facts.unit_sheet,
     ),
-    Evidence(
+    Plot(
         "Rasters",
         rasters.rasters,
         "Example units run evenly from the most modulated to the least. In motor cortex, rates change "
         "shortly before the movement; a change long before or after it suggests that the clocks disagree.",
     ),
-    Evidence(
+    Plot(
         "EMG",
         muscles.emg,
         "Each muscle should be quiet at rest and burst around the movement, most for its own directions.",
     ),
-    Evidence(
+    Plot(
         "Voltages",
         voltages.voltages,
         "Neural voltages have an SD of some tens of microvolts. A flat channel or one far above the rest may "
@@ -139,50 +141,59 @@ EVIDENCE = (
 
 
 @contextmanager
-def excused(faults: list[str], what: str) -> Iterator[None]:
+def excused(file: h5py.File, faults: list[str], what: str) -> Iterator[None]:
     """Note why the block failed, and go on: a page with a hole is worth more than no page."""
     try:
         yield
     except Exception as error:
         why = " ".join(str(error).split())
         if not isinstance(error, InputError):
-            why = f"The file may be damaged or unusual here ({type(error).__name__}: {why[:200]})."
+            blame = (
+                "The file is damaged or invalid here"
+                if is_at_fault(file, error)
+                else "This is a fault in motorcode or a plug-in"
+            )
+            why = f"{blame} ({type(error).__name__}: {why[:200]})."
             _log.warning("The report lacks %s. %s", what, why)
         if why not in faults:
             faults.append(why)
 
 
-def evidence_section(session: NWBSession, evidence: Evidence) -> Section:
-    section = Section(evidence.title, evidence.guide)
-    with excused(section.faults, f"the figure `{evidence.title}`"):
-        section.picture = _picture(lambda: evidence.draw(session))
-        if evidence.sheet:
-            section.sheets.append(evidence.sheet(session))
+def plot_section(session: NWBSession, plot: Plot) -> PageSection:
+    section = PageSection(plot.title, plot.guide)
+    with excused(session.file, section.faults, f"the figure `{plot.title}`"):
+        section.picture = _picture(lambda: plot.draw(session))
+        if plot.sheet:
+            section.sheets.append(plot.sheet(session))
     return section
 
 
-def result_section(run: str, group: h5py.Group) -> Section:
-    section = Section(run.replace("_", "-"))
-    with excused(section.faults, f"the result `{run}`"):
+def result_section(run: str, group: h5py.Group) -> PageSection:
+    section = PageSection(run.replace("_", "-"))
+    with excused(group.file, section.faults, f"the result `{run}`"):
         result = parse_result(group)
         section.summary, section.notes = result.summary, result.notes
         settings = {"analysis": result.method, **result.parameters, **result.selection}
         settings |= {"package version": result.version}
         section.sheets = [
-            facts.Sheet("Settings", ("Setting", "Value"), [(k, as_typed(v)) for k, v in settings.items()]),
+            facts.TextTable(
+                "Settings", ("Setting", "Value"), [(k, as_typed(v)) for k, v in settings.items()]
+            ),
             facts.sheet("Main table", result.table, _RESULT_ROWS),
         ]
-        section.picture = _picture(lambda: results.draw(result))
-        section.guide = f"{analysis_named(result.method).title}."
+        if analysis := maker_of(result):
+            section.guide = f"{analysis.title}."
+        if analysis is None or analysis.figure:
+            section.picture = _picture(lambda: draw(result))
     return section
 
 
-def _picture(draw: Callable[[], Figure]) -> Picture:
+def _picture(make: Callable[[], Figure]) -> Picture:
     png = io.BytesIO()
     # The page looks the same whatever the user's matplotlibrc, which might hand names to LaTeX.
     with library_style.context("default"), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure = keep_text_literal(draw())
+        figure = keep_text_literal(make())
         figure.set_dpi(min(_DOTS_PER_INCH, _MOST_DOTS / figure.get_figwidth()))
         if engine := figure.get_layout_engine():  # Laid out here, the figure is drawn once and not twice.
             engine.execute(figure)

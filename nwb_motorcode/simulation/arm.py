@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.signal import upfirdn
 
-from nwb_motorcode.arrays import Bools, Floats
+from nwb_motorcode.core.typing import Bools, Floats
 
 RATE = 1000
 """Hertz. Movements are sampled, and task events fall, on this grid."""
@@ -65,7 +65,7 @@ def smooth_noise(rng: np.random.Generator, rows: int, columns: int, width: int) 
 
 
 @dataclass(frozen=True, eq=False)
-class Movement:
+class ArmMovement:
     """A whole day of movement, a row per sample."""
 
     position: Floats
@@ -115,13 +115,13 @@ class Arm:
         inside = np.flatnonzero(region(self._planned[rows] + self._error[rows]))
         return (rows.start + int(inside[0])) / RATE if len(inside) else np.nan
 
-    def finish(self, stop: float, tremor: float) -> Movement:
+    def finish(self, stop: float, tremor: float) -> ArmMovement:
         """The day up to `stop`, with a tremor of the given SD, which keeps a resting arm from being still."""
         rows = sample(stop) + 1
         self._fill(rows)
         sway = tremor * smooth_noise(self._rng, rows, len(self.goal), width=sample(0.05))
         planned = self._planned[:rows]
-        return Movement(planned + self._error[:rows] + sway, planned, self._correction[:rows])
+        return ArmMovement(planned + self._error[:rows] + sway, planned, self._correction[:rows])
 
     def _fill(self, rows: int) -> None:
         if rows > len(self._planned):

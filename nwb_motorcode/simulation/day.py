@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nwb_motorcode.arrays import Floats
-from nwb_motorcode.errors import InputError, suggestion
-from nwb_motorcode.signals.sampled import Sampled
+from nwb_motorcode.core.errors import SettingError, suggestion
+from nwb_motorcode.core.sampled import Sampled
+from nwb_motorcode.core.typing import Floats
 from nwb_motorcode.simulation.arm import RATE, hand_at
-from nwb_motorcode.simulation.hardware import CEREBUS, MICRODRIVE, PLEXON, Recorder
+from nwb_motorcode.simulation.hardware import CEREBUS, MICRODRIVE, PLEXON, RecorderModel
 from nwb_motorcode.simulation.muscles import activate
 from nwb_motorcode.simulation.spiking import place_units, spike_trains
 from nwb_motorcode.simulation.tasks.center_out import planar, spatial, under_rotation
@@ -24,12 +24,12 @@ from nwb_motorcode.simulation.units.reaching import reaching_units
 
 
 @dataclass(frozen=True)
-class Design:
+class TaskDesign:
     """How a task is simulated, and the size of its default day."""
 
     behave: Callable[[np.random.Generator, int], Behavior]
     populate: Callable[[np.random.Generator, Behavior, int, Mapping[str, int]], Population]
-    recorder: Recorder
+    recorder: RecorderModel
     trials: int
     units: int
     shares: Mapping[str, int]
@@ -43,21 +43,21 @@ _STEPS = {"summed": 5, "replaced": 5, "untuned": 1}
 _DRAWING = {"position": 2, "velocity": 3, "acceleration": 2, "position+velocity": 1, "untuned": 1}
 
 DESIGNS = {
-    "center-out": Design(planar, reaching_units, CEREBUS, 160, 36, _PLANAR),
-    "center-out-3d": Design(spatial, reaching_units, PLEXON, 208, 36, _SPATIAL),
-    "visuomotor-rotation": Design(under_rotation, reaching_units, PLEXON, 256, 33, _ROTATION),
-    "double-step": Design(double_steps, double_step_units, CEREBUS, 360, 24, _STEPS),
-    "random-sequence": Design(
+    "center-out": TaskDesign(planar, reaching_units, CEREBUS, 160, 36, _PLANAR),
+    "center-out-3d": TaskDesign(spatial, reaching_units, PLEXON, 208, 36, _SPATIAL),
+    "visuomotor-rotation": TaskDesign(under_rotation, reaching_units, PLEXON, 256, 33, _ROTATION),
+    "double-step": TaskDesign(double_steps, double_step_units, CEREBUS, 360, 24, _STEPS),
+    "random-sequence": TaskDesign(
         random_sequences, pathlet_units, CEREBUS, 100, 24, {"pathlet": 11, "untuned": 1}
     ),
-    "tracing": Design(tracing, drawing_units, MICRODRIVE, 100, 18, _DRAWING),
-    "scribbling": Design(scribbling, drawing_units, MICRODRIVE, 100, 18, _DRAWING),
+    "tracing": TaskDesign(tracing, drawing_units, MICRODRIVE, 100, 18, _DRAWING),
+    "scribbling": TaskDesign(scribbling, drawing_units, MICRODRIVE, 100, 18, _DRAWING),
 }
 
 
-def design_of(task: str) -> Design:
+def design_of(task: str) -> TaskDesign:
     if task not in DESIGNS:
-        raise InputError(f"There is no simulated task `{task}`. {suggestion(task, DESIGNS)}")
+        raise SettingError(f"There is no simulated task `{task}`. {suggestion(task, DESIGNS)}")
     return DESIGNS[task]
 
 
@@ -83,10 +83,10 @@ def simulate(
     design = design_of(task)
     units, trials = design.units if units is None else units, design.trials if trials is None else trials
     if min(units, trials) < 1 or seed < 0:
-        raise InputError("A simulated day needs at least one unit and one trial, and a seed of 0 or more.")
+        raise SettingError("A simulated day needs at least one unit and one trial, and a seed of 0 or more.")
     for model in models or ():
         if model not in design.shares:
-            raise InputError(f"The {task} task has no model `{model}`. {suggestion(model, design.shares)}")
+            raise SettingError(f"The {task} task has no model `{model}`. {suggestion(model, design.shares)}")
     shares = {model: models.count(model) for model in models} if models else design.shares
 
     moving, tuning, firing = np.random.default_rng(seed).spawn(3)

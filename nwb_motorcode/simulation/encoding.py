@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from nwb_motorcode.arrays import Floats
+from nwb_motorcode.core.typing import Floats
 from nwb_motorcode.simulation.arm import RATE
 
 STEP = 0.005
@@ -17,7 +17,7 @@ def coarse(values: Floats) -> Floats:
     return values[:: round(STEP * RATE)]
 
 
-def derivative(values: Floats) -> Floats:
+def coarse_derivative(values: Floats) -> Floats:
     """Of values on the grid of rates."""
     return np.asarray(np.gradient(values, STEP, axis=0))
 
@@ -42,7 +42,7 @@ def unit_vector(angle: float | Floats, elevation: float | Floats = 0.0, dimensio
     return np.stack(parts[:dimensions], axis=-1)
 
 
-def wrapped(angle: Floats) -> Floats:
+def within_one_turn(angle: Floats) -> Floats:
     """Angles from 0 up to 2 pi."""
     return np.asarray(np.round(angle, 12) % (2 * np.pi))
 
@@ -70,7 +70,7 @@ def draw_units(rng: np.random.Generator, count: int, shares: Mapping[str, int]) 
             "area": "M1",
             "baseline": np.where(tuned, baseline, baseline / 3),
             "modulation_depth": np.where(tuned, baseline * rng.uniform(0.7, 0.95, count), 0.0),
-            "preferred_direction": np.where(tuned, wrapped(direction), np.nan),
+            "preferred_direction": np.where(tuned, within_one_turn(direction), np.nan),
         },
         index=pd.RangeIndex(count, name="unit_id"),
     )

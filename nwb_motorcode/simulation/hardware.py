@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 
-class Recorder(NamedTuple):
+class RecorderModel(NamedTuple):
     """What a recorder sets for the spikes."""
 
     tick_rate: int
@@ -11,9 +11,9 @@ class Recorder(NamedTuple):
     keeps_snippets: bool
 
 
-CEREBUS = Recorder(30_000, 96, keeps_snippets=True)
-PLEXON = Recorder(40_000, 96, keeps_snippets=True)
-MICRODRIVE = Recorder(1_000, 8, keeps_snippets=False)
+CEREBUS = RecorderModel(30_000, 96, keeps_snippets=True)
+PLEXON = RecorderModel(40_000, 96, keeps_snippets=True)
+MICRODRIVE = RecorderModel(1_000, 8, keeps_snippets=False)
 
 _SITES = [(row, column) for row in range(10) for column in range(10) if {row, column} - {0, 9}]
 UTAH_SITES = {channel: _SITES[(channel - 1) * 37 % 96] for channel in range(1, 97)}

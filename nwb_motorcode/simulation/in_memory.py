@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from nwb_motorcode.analysis.in_memory import ArraySession
-from nwb_motorcode.analysis.inputs import Counts, Spikes, Waveforms
-from nwb_motorcode.arrays import Floats
-from nwb_motorcode.signals.sampled import Sampled
+from nwb_motorcode.core.sampled import Sampled
+from nwb_motorcode.core.typing import Floats
+from nwb_motorcode.session.in_memory import ArraySession
+from nwb_motorcode.session.model import Counts, Spikes, Waveforms
 from nwb_motorcode.simulation.arm import RATE
 from nwb_motorcode.simulation.day import design_of
 from nwb_motorcode.simulation.hardware import UTAH_SITES

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from nwb_motorcode.arrays import Floats
-from nwb_motorcode.signals.sampled import Sampled
-from nwb_motorcode.simulation.encoding import STEP, ahead, coarse, derivative, unit_vector
+from nwb_motorcode.core.sampled import Sampled
+from nwb_motorcode.core.typing import Floats
+from nwb_motorcode.simulation.encoding import STEP, ahead, coarse, coarse_derivative, unit_vector
 
 PREFERRED_DEGREES = {"anterior_deltoid": 110, "medial_deltoid": 20, "biceps": 215, "triceps": 320}
 LEAD = 0.06
@@ -17,9 +17,9 @@ DEPTH = 150e-6
 
 def activate(hand: Floats) -> tuple[Sampled, pd.DataFrame]:
     """The envelopes that go with a day's movement, and the muscles' parameters."""
-    velocity = derivative(coarse(hand)[:, :2])
+    velocity = coarse_derivative(coarse(hand)[:, :2])
     # A muscle works against both the viscosity and the inertia of the arm.
-    force = ahead(velocity + 0.05 * derivative(velocity), LEAD)
+    force = ahead(velocity + 0.05 * coarse_derivative(velocity), LEAD)
     directions = np.radians(list(PREFERRED_DEGREES.values()))
     drive = force @ unit_vector(directions).T / 0.25
     envelopes = RESTING + DEPTH * np.maximum(drive, 0.0)

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from nwb_motorcode.arrays import Floats
+from nwb_motorcode.core.typing import Floats
 from nwb_motorcode.simulation.encoding import STEP
 from nwb_motorcode.simulation.truth import Population, Truth
 

@@ -7,16 +7,16 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from nwb_motorcode.arrays import Floats
-from nwb_motorcode.signals.sampled import Sampled
-from nwb_motorcode.simulation.arm import Movement
+from nwb_motorcode.core.sampled import Sampled
+from nwb_motorcode.core.typing import Floats
+from nwb_motorcode.simulation.arm import ArmMovement
 
 
 @dataclass(frozen=True, eq=False)
 class Behavior:
     """What the subject did, with a row of movement for each of the arm's samples."""
 
-    movement: Movement
+    movement: ArmMovement
     """In the task's own space: the hand, or the elbow."""
     trials: pd.DataFrame
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)

@@ -11,16 +11,17 @@ from typing import Any
 
 import pandas as pd
 
-from nwb_motorcode.analysis.in_memory import ArraySession
-from nwb_motorcode.analysis.registry import Analysis, Parameters, analysis_named
-from nwb_motorcode.analysis.result import Result
-from nwb_motorcode.assignments import check_key, validated
-from nwb_motorcode.atomic import whole_or_nothing
-from nwb_motorcode.errors import InputError
-from nwb_motorcode.session import NWBSession, Selection, store_result
-from nwb_motorcode.session.files import Source, file_name, is_url
-from nwb_motorcode.session.storing import identity_of
-from nwb_motorcode.spreadsheet import write_csv
+from nwb_motorcode.analysis.registry import Analysis, Parameters, as_analysis
+from nwb_motorcode.core.errors import InputError, SettingError
+from nwb_motorcode.core.set_options import check_key, keys_of, validated
+from nwb_motorcode.results.result import Result
+from nwb_motorcode.results.storing import identity_of, store_result
+from nwb_motorcode.session.in_memory import ArraySession
+from nwb_motorcode.session.nwb.selection import Selection
+from nwb_motorcode.session.nwb.session import NWBSession
+from nwb_motorcode.storage.atomic import whole_or_nothing
+from nwb_motorcode.storage.files import PathOrUrl, file_name, is_url
+from nwb_motorcode.storage.spreadsheet import write_csv
 from nwb_motorcode.workflows.destinations import Destinations
 
 log = logging.getLogger(__name__)
@@ -39,8 +40,8 @@ class Finished:
 
 
 def analyze(
-    name: str,
-    files: Source | Iterable[Source] | ArraySession | Iterable[ArraySession],
+    name: str | Analysis[Any],
+    files: PathOrUrl | Iterable[PathOrUrl] | ArraySession | Iterable[ArraySession],
     settings: Mapping[str, Any] | None = None,
     *,
     run: str | None = None,
@@ -56,6 +57,8 @@ def analyze(
 
     Parameters
     ----------
+    name
+        The name of an installed analysis, or an `Analysis` of your own.
     files
         Paths or URLs. A pooled result is stored in each of them. In their place, `ArraySession`s are
         analysed whole, and nothing is written.
@@ -82,17 +85,17 @@ def analyze(
     if not any(isinstance(item, ArraySession) for item in given):
         return [finished.result for finished in run_analysis(name, given, every, destinations)]
     if output or csv or figure or not all(isinstance(item, ArraySession) for item in given):
-        raise InputError("An ArraySession has no file. Give it without files, `output`, `csv` or `figure`.")
-    analysis = analysis_named(name)
+        raise SettingError("An ArraySession has no file. Give it without files, `output`, `csv` or `figure`.")
+    analysis = as_analysis(name)
     parameters = validated(analysis.parameters, every, f"`{analysis.name}` on arrays")
     return [analysis(group, parameters) for group in ([given] if analysis.pool else [[one] for one in given])]
 
 
 def run_analysis(
-    name: str, files: Sequence[Source], settings: Mapping[str, Any], to: Destinations
+    name: str | Analysis[Any], files: Sequence[PathOrUrl], settings: Mapping[str, Any], to: Destinations
 ) -> Iterator[Finished]:
     """As `analyze`, yielding each result once it is stored. Settings and destinations are checked first."""
-    analysis = analysis_named(name)
+    analysis = as_analysis(name)
     parameters, selection = split_settings(analysis, settings)
     sources = _by_session_name(files)
     run = analysis.name.replace("-", "_") if to.run is None else to.run
@@ -126,12 +129,19 @@ def run_analysis(
         if to.csv is not None and (analysis.pool or len(tables) == len(sources)):
             write_csv(pd.concat(tables), to.csv, overwrite=to.overwrite)
         figure = to.figure_file(next(iter(group)), sources, run, alone=len(group) == len(sources))
-        figure = figure and _draw(result, figure, overwrite=to.overwrite or to.figure is True)
+        if figure and analysis.figure is None:
+            if to.figure is not True:
+                log.warning("`%s` has no figure.", analysis.name)
+            figure = None
+        if figure:
+            _draw(result, figure, overwrite=to.overwrite or to.figure is True)
         yield Finished(result, tuple(group), tuple(stored), f"processing/{analysis.module}/{run}", figure)
 
 
 def split_settings(analysis: Analysis[Any], settings: Mapping[str, Any]) -> tuple[Parameters, Selection]:
-    own, owner = analysis.parameters.model_fields, f"`{analysis.name}`"
+    own, owner = keys_of(analysis.parameters), f"`{analysis.name}`"
+    if shared := sorted(own.keys() & Selection.model_fields):
+        raise TypeError(f"The parameter `{shared[0]}` of {owner} is also a key of the selection. Rename it.")
     of_method: dict[str, Any] = {}
     of_reading: dict[str, Any] = {}
     for key, value in settings.items():
@@ -140,16 +150,16 @@ def split_settings(analysis: Analysis[Any], settings: Mapping[str, Any]) -> tupl
     return validated(analysis.parameters, of_method, owner), validated(Selection, of_reading, owner)
 
 
-def _by_session_name(sources: Sequence[Source]) -> dict[str, Source]:
+def _by_session_name(sources: Sequence[PathOrUrl]) -> dict[str, PathOrUrl]:
     """Each file under its base name, numbered in the order given where two folders use the same."""
     if not sources:
-        raise InputError("No file was given. Name one or more NWB files.")
+        raise SettingError("No file was given. Name one or more NWB files.")
     places = [source if is_url(source) else Path(source).resolve() for source in sources]
     for source, place in zip(sources, places, strict=True):
         if places.count(place) > 1:
-            raise InputError(f"{file_name(source)} was given twice, and would count twice. Give it once.")
+            raise SettingError(f"{file_name(source)} was given twice, and would count twice. Give it once.")
     names = Counter(file_name(source).casefold() for source in sources)
-    named: dict[str, Source] = {}
+    named: dict[str, PathOrUrl] = {}
     for number, source in enumerate(sources, start=1):
         name = file_name(source)
         while name in named or names[name.casefold()] > (name == file_name(source)):
@@ -159,7 +169,7 @@ def _by_session_name(sources: Sequence[Source]) -> dict[str, Source]:
 
 
 def _compute(
-    analysis: Analysis[Any], parameters: Parameters, selection: Selection, sources: Mapping[str, Source]
+    analysis: Analysis[Any], parameters: Parameters, selection: Selection, sources: Mapping[str, PathOrUrl]
 ) -> tuple[Result, dict[str, tuple[dict[str, str], str]]]:
     """The result, with each session's inputs and identity. The files are closed again, ready for storing."""
     with ExitStack() as stack:
@@ -169,9 +179,8 @@ def _compute(
         try:
             result = analysis(sessions, parameters)
         except InputError as error:
-            hints = {hint for each in sessions for name, hint in each.lacking.items() if name in str(error)}
-            if hints and not any(hint in str(error) for hint in hints):
-                raise InputError(f"{error}\n{' '.join(sorted(hints))}") from error
+            if hints := {each.lacking[error.missing] for each in sessions if error.missing in each.lacking}:
+                raise type(error)(f"{error}\n{' '.join(sorted(hints))}", missing=error.missing) from error
             raise
         read = {session.name: (session.inputs, identity_of(session.file)) for session in sessions}
     prefixes = {session: f"{session.name}: " if len(sessions) > 1 else "" for session in sessions}
@@ -181,12 +190,8 @@ def _compute(
     return replace(result, notes=(*notes, *result.notes), inputs=inputs, selection=chosen), read
 
 
-def _draw(result: Result, path: Path, *, overwrite: bool) -> Path | None:
-    from nwb_motorcode.reporting.results import draw, has_figure
+def _draw(result: Result, path: Path, *, overwrite: bool) -> None:
+    from nwb_motorcode.analysis.figures import draw
 
-    if not has_figure(result.method):
-        log.warning("`%s` has no figure.", result.method)
-        return None
     with whole_or_nothing(path, overwrite=overwrite) as scratch:
         draw(result).savefig(scratch, format=path.suffix[1:].lower())
-    return path

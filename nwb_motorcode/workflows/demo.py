@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from textwrap import indent
 
-from nwb_motorcode.analysis.result import Result
 from nwb_motorcode.conversion.convert import convert
-from nwb_motorcode.errors import InputError
+from nwb_motorcode.core.errors import InputError, SettingError
+from nwb_motorcode.results.result import Result
 from nwb_motorcode.simulation.day import simulate
-from nwb_motorcode.simulation.raw_day import write_raw_day
+from nwb_motorcode.simulation.raw_files import write_raw_files
 from nwb_motorcode.simulation.truth import Truth
 from nwb_motorcode.workflows.analyze import analyze
 from nwb_motorcode.workflows.demo_folder import demo_folder
@@ -62,6 +62,7 @@ def demo(
     analyses: bool = True,
     report: bool = True,
     overwrite: bool = False,
+    progress: Callable[[str], object] | None = None,
     tell: Callable[[str], object] = lambda line: None,
 ) -> Demo:
     """Simulate a day as a rig's raw files, convert them, run the task's analyses and write the report.
@@ -79,11 +80,12 @@ def demo(
         False leaves that step out.
     overwrite
         Replace the files of an earlier demo in the folder. No other file is ever replaced.
-    tell
-        Is given a few words about each step as it ends.
+    progress
+        Is given a few words about each step as it ends. ``tell`` is another name for it.
     """
+    progress = tell if progress is None else progress
     if trials is not None and trials < _FEWEST_TRIALS:
-        raise InputError(
+        raise SettingError(
             f"The demo needs at least {_FEWEST_TRIALS} trials, as it aligns the rig's clocks by them."
         )
     if task == "center-out":
@@ -91,31 +93,31 @@ def demo(
         trials = _FIRST_DAY["trials"] if trials is None else trials
     folder, truth = Path(folder), simulate(task, units=units, trials=trials, seed=seed)
     with demo_folder(folder, overwrite=overwrite) as scratch:
-        recipe = write_raw_day(truth, scratch)
+        recipe = write_raw_files(truth, scratch)
         truth.save(scratch / "truth")
         size = f"{len(truth.trials):,} trials in {truth.duration / 60:.1f} minutes"
-        tell(f"Simulated a day of the {task} task: {size}.")
+        progress(f"Simulated a day of the {task} task: {size}.")
         with _notes_unlogged():
             done = convert(recipe, scratch / "simulated.nwb")
-            tell(f"Converted its raw files: {done.summary}.")
-            results = dict(_analysed(done.path, task, tell)) if analyses else {}
+            progress(f"Converted its raw files: {done.summary}.")
+            results = dict(_analysed(done.path, task, progress)) if analyses else {}
         if report:
             from nwb_motorcode.reporting.page import write_report
 
-            tell(write_report(done.path, scratch / _REPORT, {}, overwrite=False).verdict.sentence)
+            progress(write_report(done.path, scratch / _REPORT, {}, overwrite=False).verdict.sentence)
     paths = folder, folder / recipe.name, folder / done.path.name
     return Demo(*paths, truth, done.summary, done.notes, results, folder / _REPORT if report else None)
 
 
-def _analysed(path: Path, task: str, tell: Callable[[str], object]) -> Iterator[tuple[str, Result]]:
+def _analysed(path: Path, task: str, progress: Callable[[str], object]) -> Iterator[tuple[str, Result]]:
     for name in ANALYSES[task]:
         try:
             # The analysis's own name stays free for the user's first run of it.
             (result,) = analyze(name, path, run=f"demo_{name.replace('-', '_')}")
         except InputError as error:
-            tell(f"Could not run {name}: {error}")
+            progress(f"Could not run {name}: {error}")
         else:
-            tell(f"Ran {name}:\n{indent(result.summary, '  ')}")
+            progress(f"Ran {name}:\n{indent(result.summary, '  ')}")
             yield name, result
 
 

@@ -5,8 +5,9 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from nwb_motorcode.errors import InputError
-from nwb_motorcode.readers.text import read_text
+from nwb_motorcode.core.errors import OutputError
+from nwb_motorcode.core.interface import switch
+from nwb_motorcode.readers.text.encodings import read_text
 
 LABEL = "SIMULATED.txt"
 _HEADING = "These files were simulated by `motorcode demo`, and `--overwrite` replaces them:"
@@ -19,18 +20,18 @@ def _files(folder: Path) -> set[str]:
 def _earlier_demo(folder: Path, overwrite: bool) -> set[str]:
     """The files that may be replaced. Refuses a folder that the demo must not write to."""
     if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder} is a file. Give the demo a new or empty folder.")
+        raise OutputError(f"{folder} is a file. Give the demo a new or empty folder.")
     if all(path.name.startswith(".") for path in folder.glob("*")):
         return set()
     label = folder / LABEL
     lines = read_text(label).splitlines() if label.is_file() else []
     if _HEADING not in lines:
-        raise InputError(
+        raise OutputError(
             f"{folder} is not empty, and simulated files must not mix with yours. Give a new folder."
         )
     if not overwrite:
-        raise InputError(
-            f"{folder} holds an earlier demo. Give a new folder, or pass --overwrite to replace it."
+        raise OutputError(
+            f"{folder} holds an earlier demo. Give a new folder, or pass {switch('overwrite')} to replace it."
         )
     return {LABEL, *lines} & _files(folder)
 
@@ -49,7 +50,7 @@ def demo_folder(folder: Path, *, overwrite: bool) -> Iterator[Path]:
             for path in (Path(file), *Path(file).parents[:-1]):
                 taken = (folder / path).is_file() if path != Path(file) else (folder / path).exists()
                 if taken and path.as_posix() not in earlier:
-                    raise InputError(
+                    raise OutputError(
                         f"{folder / path} is not the earlier demo's. Move it, or give a new folder."
                     )
         for file in earlier:

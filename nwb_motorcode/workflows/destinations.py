@@ -4,10 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from nwb_motorcode.atomic import check_output
-from nwb_motorcode.errors import InputError
-from nwb_motorcode.session.files import Source, is_url, open_nwb
-from nwb_motorcode.session.storing import check_storable
+from nwb_motorcode.core.errors import SettingError
+from nwb_motorcode.core.interface import spelled
+from nwb_motorcode.results.storing import check_storable
+from nwb_motorcode.storage.atomic import check_output
+from nwb_motorcode.storage.files import PathOrUrl, is_url, open_nwb
 
 _FIGURE_FORMATS = (".png", ".pdf", ".svg")
 
@@ -24,27 +25,29 @@ class Destinations:
     figure: Path | str | bool
     overwrite: bool
 
-    def check(self, sources: Mapping[str, Source], run: str, module: str) -> None:
+    def check(self, sources: Mapping[str, PathOrUrl], run: str, module: str) -> None:
         """Refuse now what would fail after the work is done."""
         if self.output is not None and not self.store:
-            raise InputError(
-                "-o stores the result in a new file, which --no-store forbids. Drop one of them."
+            raise SettingError(
+                f"{spelled('-o', '`output`')} stores the result in a new file, which "
+                f"{spelled('--no-store', '`store=False`')} forbids. Drop one of them."
             )
         if self.output is not None and len(sources) > 1 and Path(self.output).suffix.lower() == ".nwb":
-            raise InputError(
-                f"{len(sources)} files cannot become the one file {self.output}. Give -o a folder."
+            raise SettingError(
+                f"{len(sources)} files cannot become the one file {self.output}. "
+                f"Give {spelled('-o', '`output`')} a folder."
             )
         outputs = [self.new_file(name, sources) for name in sources]
         outputs.append(None if self.csv is None else Path(self.csv))
         if not isinstance(self.figure, bool):
             if Path(self.figure).suffix.lower() not in _FIGURE_FORMATS:
-                raise InputError(
+                raise SettingError(
                     f"{self.figure} names no known format. End it in {', '.join(_FIGURE_FORMATS)}."
                 )
             outputs.append(Path(self.figure))
         named = [path for path in outputs if path is not None]
         if len({path.resolve() for path in named}) < len(named):
-            raise InputError("Two of the outputs have the same name. Give each its own.")
+            raise SettingError("Two of the outputs have the same name. Give each its own.")
         local = [Path(source) for source in sources.values() if not is_url(source)]
         for path in named:
             check_output(path, overwrite=self.overwrite, inputs=local)
@@ -55,13 +58,15 @@ class Destinations:
                 with open_nwb(source):
                     pass
 
-    def new_file(self, name: str, sources: Mapping[str, Source]) -> Path | None:
+    def new_file(self, name: str, sources: Mapping[str, PathOrUrl]) -> Path | None:
         if self.output is None:
             return None
         output = Path(self.output)
         return output / f"{name.removesuffix('.nwb')}.nwb" if len(sources) > 1 or output.is_dir() else output
 
-    def figure_file(self, name: str, sources: Mapping[str, Source], run: str, *, alone: bool) -> Path | None:
+    def figure_file(
+        self, name: str, sources: Mapping[str, PathOrUrl], run: str, *, alone: bool
+    ) -> Path | None:
         """`alone` says that this is the only result, so that its figure need not carry its session's name."""
         if not isinstance(self.figure, bool):
             path = Path(self.figure)

@@ -5,9 +5,9 @@ import pytest
 
 from nwb_motorcode.analysis.compare_conditions.similarity import _target_means, vector_field_correlation
 from nwb_motorcode.analysis.compare_conditions.tuning import frames, random_halves
-from nwb_motorcode.errors import InputError
-from tests.episodes import day, episode, is_uniform, prepared, truth_of
-from tests.reaching import center_out, ring, run
+from nwb_motorcode.core.errors import InputError
+from tests.support.episodes import day, episode, is_uniform, prepared, truth_of
+from tests.support.reaching import center_out, ring, run
 
 SHIFT = np.radians(67.5)
 

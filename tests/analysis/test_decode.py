@@ -3,10 +3,10 @@ import pytest
 from scipy import stats
 from sklearn.linear_model import Ridge
 
-from nwb_motorcode.analysis.inputs import Spikes
-from nwb_motorcode.analysis.steps.directions import angle_between, wrapped
-from nwb_motorcode.errors import InputError
-from tests.reaching import center_out, cube, ring, run
+from nwb_motorcode.analysis.stats.directions import angle_between, wrapped
+from nwb_motorcode.core.errors import InputError
+from nwb_motorcode.session.model import Spikes
+from tests.support.reaching import center_out, cube, ring, run
 
 
 def population(task, count):

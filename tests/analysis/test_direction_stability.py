@@ -4,13 +4,13 @@ from scipy.optimize import minimize, minimize_scalar
 from scipy.stats import chi2
 
 from nwb_motorcode.analysis.direction_stability.correlation import tuning_correlation
-from nwb_motorcode.analysis.direction_stability.kinematic_models import fit_models, kinematic_terms
+from nwb_motorcode.analysis.direction_stability.kinematic_models import fit_kinematic_models, kinematic_terms
+from nwb_motorcode.analysis.stats.resampling import bootstrap_weights
 from nwb_motorcode.analysis.steps.reach_rates import ReachParameters
-from nwb_motorcode.analysis.steps.resampling import bootstrap_weights
-from nwb_motorcode.session import open_session
-from tests.episodes import day, is_uniform, prepared, truth_of
-from tests.reaching import center_out, run
-from tests.real_sessions import converted
+from nwb_motorcode.session.nwb.session import open_session
+from tests.support.episodes import day, is_uniform, prepared, truth_of
+from tests.support.reaching import center_out, run
+from tests.support.real_sessions import converted
 
 
 def squared_error(columns, y):
@@ -100,7 +100,7 @@ def test_a_kinematic_model_equals_regressions_on_the_whole_design():
     data, span = prepared(session), np.arange(10, 18)
     terms = kinematic_terms(session, data, ReachParameters(), 0.14)
     row = (
-        fit_models(data, terms, span, np.ones(data.rates.shape[1:], dtype=bool), 0.05)
+        fit_kinematic_models(data, terms, span, np.ones(data.rates.shape[1:], dtype=bool), 0.05)
         .query("model == 'kVPs'")
         .iloc[0]
     )

@@ -4,14 +4,15 @@ import shutil
 import numpy as np
 import pytest
 
-from nwb_motorcode.errors import InputError
-from nwb_motorcode.reporting.results import draw
-from nwb_motorcode.session import open_session, read_result
+from nwb_motorcode.analysis.figures import draw
+from nwb_motorcode.core.errors import InputError
+from nwb_motorcode.results.reading import read_result
+from nwb_motorcode.session.nwb.session import open_session
 from nwb_motorcode.workflows.analyze import analyze
-from tests.demo_days import demo_day
-from tests.reaching import run
-from tests.real_sessions import converted
-from tests.scribbling import scribble
+from tests.support.demo_days import demo_day
+from tests.support.reaching import run
+from tests.support.real_sessions import converted
+from tests.support.scribbling import scribble
 
 QUICK = {"lag-cube": {"lag_step": 0.05, "resamples": 200}, "pathlets": {"window_lengths": 0.2}}
 

@@ -4,8 +4,8 @@ from sklearn.decomposition import FactorAnalysis
 
 from nwb_motorcode.analysis.epochs.factors import fit_factors, principal_start, varimax
 from nwb_motorcode.simulation.units.components import EPOCH_TIMES
-from tests.episodes import day
-from tests.reaching import run
+from tests.support.episodes import day
+from tests.support.reaching import run
 
 
 @pytest.mark.parametrize("task", ["center-out", "center-out-3d"])

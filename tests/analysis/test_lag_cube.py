@@ -6,16 +6,16 @@ import pytest
 from scipy import stats
 from scipy.ndimage import gaussian_filter1d
 
-from nwb_motorcode.analysis.inputs import Counts, Spikes
-from nwb_motorcode.analysis.lag_cube.cube import standardized
+from nwb_motorcode.analysis.lag_cube.cube import normalized_columns
 from nwb_motorcode.analysis.lag_cube.design import THREE, build_design
 from nwb_motorcode.analysis.lag_cube.dominance import find_plane
 from nwb_motorcode.analysis.lag_cube.parameters import LagCubeParameters
 from nwb_motorcode.analysis.lag_cube.shuffles import ShuffleTest
 from nwb_motorcode.analysis.steps.responses import Responses
-from nwb_motorcode.errors import InputError
-from tests.reaching import run
-from tests.scribbling import scribble
+from nwb_motorcode.core.errors import InputError
+from nwb_motorcode.session.model import Counts, Spikes
+from tests.support.reaching import run
+from tests.support.scribbling import scribble
 
 QUICK = {"resamples": 200, "lag_step": 0.05, "max_lag": 0.2}
 
@@ -110,7 +110,7 @@ def test_shuffles_equal_refits_to_exchanged_trials_also_across_blocks():
     design = build_design(session, Responses.of(session), LagCubeParameters(max_lag=0.01), [])
     rows = design.rows[:1700].reshape(170, 10)
     test, (rate, past) = ShuffleTest(design, rows, 4, seed=0), hand.rng.normal(size=(2, *rows.shape))
-    standard = [standardized(each.reshape(-1, 1)) for each in (rate, past)]
+    standard = [normalized_columns(each.reshape(-1, 1)) for each in (rate, past)]
     orders, past_orders = (
         np.hstack([block.orders + block.trials.start for block in blocks])
         for blocks in (test.blocks, test._past_blocks[0])

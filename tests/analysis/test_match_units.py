@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from nwb_motorcode.analysis.in_memory import ArraySession
-from nwb_motorcode.analysis.inputs import Counts
 from nwb_motorcode.analysis.match_units.signatures import autocovariances, cross_covariances
 from nwb_motorcode.analysis.match_units.similarity import cross_similarity
-from nwb_motorcode.errors import InputError
-from tests.days_of_units import recorded_day
-from tests.reaching import run
+from nwb_motorcode.core.errors import InputError
+from nwb_motorcode.session.in_memory import ArraySession
+from nwb_motorcode.session.model import Counts
+from tests.support.days_of_units import recorded_day
+from tests.support.reaching import run
 
 
 @pytest.mark.parametrize(("waveforms", "found"), [(True, 1), (False, 0.6)])

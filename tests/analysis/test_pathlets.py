@@ -7,14 +7,14 @@ from scipy.ndimage import convolve1d
 from sklearn.decomposition import PCA
 from sklearn.metrics import roc_auc_score
 
-from nwb_motorcode.analysis.inputs import Counts, Spikes
 from nwb_motorcode.analysis.pathlets.glm import PoissonModels
 from nwb_motorcode.analysis.pathlets.parameters import TrajectoryParameters
 from nwb_motorcode.analysis.pathlets.samples import draw_samples
 from nwb_motorcode.analysis.steps.responses import Responses
-from nwb_motorcode.errors import InputError
-from tests.reaching import run
-from tests.scribbling import scribble
+from nwb_motorcode.core.errors import InputError
+from nwb_motorcode.session.model import Counts, Spikes
+from tests.support.reaching import run
+from tests.support.scribbling import scribble
 
 LAGS = np.arange(-10, 31) / 100
 POISSON = sm.families.Poisson()

@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 
-from nwb_motorcode.analysis.steps.cosine import fit_cosine
-from nwb_motorcode.analysis.steps.directions import angle_between
+from nwb_motorcode.analysis.stats.cosine import fit_cosine
+from nwb_motorcode.analysis.stats.directions import angle_between
 from nwb_motorcode.analysis.steps.reaches import Reaches
 from nwb_motorcode.analysis.steps.responses import Responses
-from nwb_motorcode.session import open_session
-from tests.reaching import run
-from tests.real_sessions import converted
+from nwb_motorcode.session.nwb.session import open_session
+from tests.support.reaching import run
+from tests.support.real_sessions import converted
 
 
 @pytest.fixture

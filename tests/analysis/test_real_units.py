@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import nwb_motorcode
-from nwb_motorcode.analysis.in_memory import ArraySession
-from nwb_motorcode.analysis.inputs import Waveforms
-from nwb_motorcode.session import open_session
-from tests.reaching import run
+from nwb_motorcode.session.in_memory import ArraySession
+from nwb_motorcode.session.model import Waveforms
+from nwb_motorcode.session.nwb.session import open_session
+from tests.support.reaching import run
 
 
 @pytest.fixture(scope="module")

@@ -6,8 +6,8 @@ from nwb_motorcode.analysis.state_decode.recognition import Discriminants
 from nwb_motorcode.analysis.state_decode.vectors import DECODERS, decode_held_out
 from nwb_motorcode.analysis.tuning_components.fitting import ComponentParameters, Components
 from nwb_motorcode.analysis.tuning_components.gaussians import Gaussians
-from tests.episodes import day, episode, prepared
-from tests.reaching import center_out, ring, run
+from tests.support.episodes import day, episode, prepared
+from tests.support.reaching import center_out, ring, run
 
 
 def test_recognised_components_decode_as_well_as_true_ones_and_better_than_initial_directions():

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from nwb_motorcode.analysis.in_memory import ArraySession
-from nwb_motorcode.analysis.inputs import Counts, Spikes
 from nwb_motorcode.analysis.synchrony.clock import clock_tick
 from nwb_motorcode.analysis.synchrony.poisson_binomial import upper_tail
-from nwb_motorcode.errors import InputError
-from tests.reaching import run
+from nwb_motorcode.core.errors import InputError
+from nwb_motorcode.session.in_memory import ArraySession
+from nwb_motorcode.session.model import Counts, Spikes
+from tests.support.reaching import run
 
 
 def poisson(rng, seconds, rate=20):

@@ -4,10 +4,10 @@ import pytest
 import statsmodels.api as sm
 from scipy import stats
 
-from nwb_motorcode.analysis.inputs import Spikes
-from nwb_motorcode.analysis.steps.directions import angle_between, from_angles, wrapped
-from nwb_motorcode.errors import InputError
-from tests.reaching import center_out, cube, ring, run
+from nwb_motorcode.analysis.stats.directions import angle_between, from_angles, wrapped
+from nwb_motorcode.core.errors import InputError
+from nwb_motorcode.session.model import Spikes
+from tests.support.reaching import center_out, cube, ring, run
 
 
 def tuned_to_targets(task, preferred):

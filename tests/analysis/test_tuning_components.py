@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy.optimize import least_squares
 
-from nwb_motorcode.analysis.steps.directions import angle_between, from_angles
+from nwb_motorcode.analysis.stats.directions import angle_between, from_angles
 from nwb_motorcode.analysis.tuning_components.timing import time_mixtures
-from tests.episodes import day, episode, is_uniform, prepared, truth_of
-from tests.reaching import center_out, run
+from tests.support.episodes import day, episode, is_uniform, prepared, truth_of
+from tests.support.reaching import center_out, run
 
 
 def vectors(table):

@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from nwb_motorcode.analysis.in_memory import ArraySession
-from nwb_motorcode.analysis.inputs import Waveforms
-from tests.reaching import center_out, run
+from nwb_motorcode.session.in_memory import ArraySession
+from nwb_motorcode.session.model import Waveforms
+from tests.support.reaching import center_out, run
 
 SHAPE = 1e-4 * np.sin(np.linspace(0, 2 * np.pi, 17))
 

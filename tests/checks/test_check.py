@@ -16,11 +16,11 @@ import nwb_motorcode
 from nwb_motorcode import checks
 from nwb_motorcode.checks.field import field_findings
 from nwb_motorcode.checks.voltages import check_voltages
-from nwb_motorcode.conversion.recipe import Recipe
-from nwb_motorcode.session import Selection
-from nwb_motorcode.session.reading import Reading
-from tests import published_layouts as layouts
-from tests.real_sessions import SOURCES, converted
+from nwb_motorcode.recipe.model import Recipe
+from nwb_motorcode.session.nwb.reading import Reading
+from nwb_motorcode.session.nwb.selection import Selection
+from tests.support import published_layouts as layouts
+from tests.support.real_sessions import SOURCES, converted
 
 
 @pytest.fixture(scope="module")
@@ -210,8 +210,8 @@ def test_vendors_files_raise_no_false_alarm(name, real_files, tmp_path):
 
 
 def test_all_advice_names_keys_that_a_recipe_has():
-    from nwb_motorcode.conversion.trials.columns import STANDARD
-    from nwb_motorcode.readers.formats import formats
+    from nwb_motorcode.core.trial_columns import STANDARD
+    from nwb_motorcode.readers.registry import formats
 
     def keys(schema):
         return {

@@ -14,7 +14,7 @@ from spikeinterface.extractors import read_nwb_recording, read_nwb_sorting
 import nwb_motorcode
 from nwb_motorcode import InputError, convert
 from nwb_motorcode.simulation.files import blackrock
-from tests.small_day import STARTED, write_small_day
+from tests.support.small_day import STARTED, write_small_day
 
 SUBJECT = {"id": "sim", "species": "Macaca mulatta", "sex": "female", "age": "7 years"}
 
@@ -274,7 +274,7 @@ def test_a_file_with_no_date_or_scale_needs_both(tmp_path):
     )
     with pytest.raises(InputError, match=r"old\.ns5 states no scale"):
         convert(path, tmp_path / "out.nwb")
-    with pytest.raises(InputError, match="--session-start"):
+    with pytest.raises(InputError, match="`session_start"):
         convert(path, tmp_path / "out.nwb", options={"scale": "2 uV"})
     convert(path, tmp_path / "out.nwb", options={"scale": "2 uV"}, session_start=STARTED)
     with h5py.File(tmp_path / "out.nwb") as file:

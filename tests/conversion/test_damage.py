@@ -9,17 +9,17 @@ import pytest
 from pynwb import NWBHDF5IO
 
 from nwb_motorcode import convert
-from nwb_motorcode.conversion.soundness import require_convertible
-from nwb_motorcode.errors import InputError
-from nwb_motorcode.readers.model import Channel
+from nwb_motorcode.conversion.validation import require_convertible
+from nwb_motorcode.core.errors import InputError
+from nwb_motorcode.readers.base.model import Channel
 from nwb_motorcode.readers.plexon.nex_layout import MARKER
 from nwb_motorcode.simulation.files import blackrock
 from nwb_motorcode.simulation.files.nex import NexVariable, write_nex
 from nwb_motorcode.simulation.files.plexon import write_plx
-from tests import damage
-from tests.blackrock_days import counts, nev, nsx
-from tests.clock_rigs import analog, device, events
-from tests.plexon_files import small_day
+from tests.support import damage
+from tests.support.blackrock_days import counts, nev, nsx
+from tests.support.clock_rigs import analog, device, events
+from tests.support.plexon_files import small_day
 
 
 @pytest.mark.filterwarnings("error")
@@ -83,7 +83,7 @@ def test_impossible_numbers_in_a_recipe_are_refused(tmp_path, stated, absurd, fa
 
 def test_a_missing_scale_points_to_the_nev_and_offers_no_number_to_copy(tmp_path):
     path = nsx(tmp_path / "x.ns2", (0, counts(9, 1)), channels=[blackrock.analog_input(129)], spec="2.1")
-    with pytest.raises(InputError, match=r"(?s)Its NEV file does.*scale=NUMBER uV"):
+    with pytest.raises(InputError, match=r"(?s)Its NEV file does.*scale.: .NUMBER uV"):
         convert(path, tmp_path / "x.nwb")
 
 
@@ -103,7 +103,7 @@ def test_trials_find_their_words_beside_a_recorder_s_comments_and_marks(tmp_path
 @pytest.mark.parametrize("year", [99, 9999])
 def test_a_header_date_that_cannot_be_right_is_refused(tmp_path, year):
     path = write_plx(tmp_path / "x.plx", **small_day() | {"started": datetime(year, 1, 1)})
-    with pytest.raises(InputError, match=r"cannot be right. Give --session-start"):
+    with pytest.raises(InputError, match=r"cannot be right. Give `session_start"):
         convert(path, tmp_path / "x.nwb", timezone="UTC")
 
 

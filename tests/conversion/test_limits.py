@@ -8,8 +8,8 @@ import zlib
 import pytest
 
 from nwb_motorcode import Recipe, convert, inspect
-from nwb_motorcode.errors import InputError
-from tests.motion_files import exam, members_of, repack
+from nwb_motorcode.core.errors import InputError
+from tests.support.motion_files import exam, members_of, repack
 
 MEMORY = 20e6
 DOUBLING = "a0: &a0 [x, x]\n" + "".join(f"a{k + 1}: &a{k + 1} [{f'*a{k}, ' * 9}]\n" for k in range(12))

@@ -6,7 +6,7 @@ import pytest
 
 from nwb_motorcode import InputError, convert
 from nwb_motorcode.conversion.writer import bulk
-from tests.small_day import write_small_day
+from tests.support.small_day import write_small_day
 
 EARLIER = b"an earlier output"
 
@@ -28,7 +28,7 @@ def run_after(setup, day):
 
 
 def test_an_existing_output_needs_overwrite(day):
-    with pytest.raises(InputError, match="--overwrite"):
+    with pytest.raises(InputError, match="`overwrite=True`"):
         convert(day.nev, day.output)
     assert day.output.read_bytes() == EARLIER
     convert(day.ns6, day.output, overwrite=True)

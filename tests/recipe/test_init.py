@@ -8,8 +8,8 @@ import pytest
 from ruamel.yaml import YAML
 
 import nwb_motorcode
-from nwb_motorcode.conversion.draft import rigs
-from nwb_motorcode.conversion.recipe_schema import recipe_schema
+from nwb_motorcode.recipe.draft import rigs
+from nwb_motorcode.recipe.json_schema import recipe_schema
 from nwb_motorcode.simulation.files.optotrak import write_positions
 
 ANSWERS = {

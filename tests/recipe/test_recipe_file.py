@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from nwb_motorcode.conversion.recipe import Recipe
-from nwb_motorcode.conversion.recipe_file import load, validate
-from nwb_motorcode.errors import InputError
+from nwb_motorcode.core.errors import InputError
+from nwb_motorcode.recipe.loading import load_yaml, validate
+from nwb_motorcode.recipe.model import Recipe
 
 CLEAN = """\
 subject:
@@ -76,7 +76,7 @@ def test_bases_merge_and_each_path_starts_from_the_file_that_states_it(written, 
     written("session: {lab: Motor, institution: Old}\narrays: {M1: {map: a.cmp}, PMd: {}}", "lab/lab.yaml")
     written("extends: lab.yaml\nsession: {institution: New}", "lab/rig.yaml")
     day = written("extends: ../lab/rig.yaml\narrays: {M1: {impedances: a.txt}, PMd: null}", "day/recipe.yaml")
-    recipe = load(day, Recipe, {"session": {"id": "12"}})
+    recipe = load_yaml(day, Recipe, {"session": {"id": "12"}})
     assert (recipe.session.lab, recipe.session.institution, recipe.session.id) == ("Motor", "New", "12")
     assert list(recipe.arrays) == ["M1"]
     assert recipe.arrays["M1"].map.resolve() == tmp_path.resolve() / "lab" / "a.cmp"

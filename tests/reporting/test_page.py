@@ -10,8 +10,8 @@ from pynwb.file import Subject
 
 import nwb_motorcode
 from nwb_motorcode.reporting import sections
-from tests import published_layouts as layouts
-from tests.small_day import write_small_day
+from tests.support import published_layouts as layouts
+from tests.support.small_day import write_small_day
 
 MARKUP = '"><img src=x onerror=window.ran=1><script>window.ran=1</script> $\\oops$ {{ 7*7 }}'
 
@@ -98,8 +98,8 @@ def test_a_damaged_part_costs_only_its_own_section(tmp_path):
         file["units/spike_times_index"][:] = np.array([9, 5, 3, 1])
     with nwb_motorcode.open_session(path) as session:
         made = {
-            each.title: sections.evidence_section(session, each)
-            for each in sections.EVIDENCE
+            each.title: sections.plot_section(session, each)
+            for each in sections.PLOTS
             if each.title in ("Firing", "Paths")
         }
     assert "damaged" in made["Firing"].faults[0]
@@ -124,5 +124,5 @@ def test_the_page_never_replaces_its_input_or_an_unasked_file(motorcode, tmp_pat
     assert (path.read_bytes(), other.read_bytes(), page.read_bytes()) == (before, b"mine", b"mine")
     assert "not an NWB file" in motorcode("report", other)[2]
     assert motorcode("report", path, "--overwrite")[0] == 0
-    assert page.read_text(encoding="utf-8").count("Not drawn") == len(sections.EVIDENCE)
+    assert page.read_text(encoding="utf-8").count("Not drawn") == len(sections.PLOTS)
     assert sorted(each.name for each in tmp_path.iterdir()) == ["day.html", "day.nwb", "other.nwb"]

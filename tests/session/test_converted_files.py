@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from nwb_motorcode import open_session
-from tests.demo_days import demo_day
+from tests.support.demo_days import demo_day
 
 
 @pytest.mark.parametrize("task", ["center-out", "double-step"])

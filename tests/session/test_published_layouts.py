@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from nwb_motorcode import InputError, analyze, open_session
-from tests import published_layouts as truth
+from tests.support import published_layouts as truth
 
 MM = {"position_unit": "mm"}
 

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pynwb.behavior import BehavioralTimeSeries, Position
 
 from nwb_motorcode import InputError, open_session
-from tests import published_layouts as truth
+from tests.support import published_layouts as truth
 
 
 @pytest.fixture

@@ -5,11 +5,11 @@ import pytest
 from pynwb import NWBHDF5IO
 
 from nwb_motorcode import check
-from nwb_motorcode.session import open_session
-from nwb_motorcode.shipped import shipped
+from nwb_motorcode.core.shipped import shipped
+from nwb_motorcode.session.nwb.session import open_session
 from nwb_motorcode.simulation.in_memory import as_session
-from nwb_motorcode.simulation.raw_day import RIGS
-from tests.demo_days import TASKS, demo_day
+from nwb_motorcode.simulation.raw_files import RIGS
+from tests.support.demo_days import TASKS, demo_day
 
 LANDMARKS = ["move_onset_time", "peak_speed_time", "move_offset_time", "peak_speed"]
 

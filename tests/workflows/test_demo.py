@@ -4,10 +4,10 @@ import pytest
 
 import nwb_motorcode
 from nwb_motorcode.analysis.registry import analyses
-from nwb_motorcode.errors import InputError
+from nwb_motorcode.core.errors import InputError
 from nwb_motorcode.workflows.demo import ANALYSES
 from nwb_motorcode.workflows.demo_folder import demo_folder
-from tests.demo_days import TASKS, demo_day
+from tests.support.demo_days import TASKS, demo_day
 
 
 def contents(folder):
@@ -86,7 +86,7 @@ def test_a_file_is_not_taken_for_a_folder(tmp_path):
 def test_an_earlier_demo_is_replaced_only_on_request_and_other_files_stay(tmp_path):
     fill(tmp_path, {"recipe.yaml": "old", "emg/block.tsq": "old", "truth/units.csv": "old"})
     (tmp_path / "truth" / "notes.txt").write_bytes(b"mine")
-    with pytest.raises(InputError, match="--overwrite"):
+    with pytest.raises(InputError, match="`overwrite=True`"):
         fill(tmp_path, {"recipe.yaml": "new"})
     fill(tmp_path, {"recipe.yaml": "new"}, overwrite=True)
     after = contents(tmp_path)

@@ -1,7 +1,7 @@
 """What the columns of ``compare-conditions`` mean."""
 
 from nwb_motorcode.analysis.compare_conditions.conditions import SIDES
-from nwb_motorcode.analysis.result import Column
+from nwb_motorcode.results.result import Column
 
 
 def comparison_columns(rate: str) -> dict[str, Column]:

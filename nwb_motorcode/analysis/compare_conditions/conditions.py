@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from nwb_motorcode.analysis.conditions import matching
-from nwb_motorcode.analysis.steps.directions import wrapped
-from nwb_motorcode.arrays import Bools, Floats
-from nwb_motorcode.errors import InputError
+from nwb_motorcode.analysis.stats.directions import wrapped
+from nwb_motorcode.core.conditions import matching
+from nwb_motorcode.core.errors import MissingDataError, SettingError
+from nwb_motorcode.core.typing import Bools, Floats
 
 SIDES = ("first", "second")
 _CONTRASTS = {
@@ -26,13 +26,13 @@ class Conditions(NamedTuple):
         """Which trials belong to each."""
         first, second = (matching(trials, text) for text in self)
         if (first & second).any():
-            raise InputError(
+            raise SettingError(
                 f"{name}: {(first & second).sum()} trials meet both `{self.first}` and `{self.second}`. "
                 "Set `first` and `second` so that they share no trial."
             )
         for side, text, members in zip(SIDES, self, (first, second), strict=True):
             if not members.any():
-                raise InputError(f"{name}: no usable trial meets `{text}`. Change `{side}`.")
+                raise MissingDataError(f"{name}: no usable trial meets `{text}`. Change `{side}`.")
         return first, second
 
 

@@ -8,15 +8,17 @@ import pandas as pd
 from nwb_motorcode.analysis.compare_conditions.conditions import SIDES, display_offsets
 from nwb_motorcode.analysis.compare_conditions.parameters import CompareConditionsParameters
 from nwb_motorcode.analysis.decode.decoders import reverse_regression
-from nwb_motorcode.analysis.result import Column, Result
-from nwb_motorcode.analysis.steps.cosine import bootstrap_cosine, fit_cosine
+from nwb_motorcode.analysis.stats.cosine import bootstrap_cosine, fit_cosine
+from nwb_motorcode.analysis.stats.missing import observed_mean
+from nwb_motorcode.analysis.stats.resampling import trial_folds
 from nwb_motorcode.analysis.steps.direction_change import direction_change
 from nwb_motorcode.analysis.steps.labelled import labelled
-from nwb_motorcode.analysis.steps.normalize import condition_means, observed_mean
+from nwb_motorcode.analysis.steps.normalize import condition_means
 from nwb_motorcode.analysis.steps.reach_rates import ReachRates
-from nwb_motorcode.analysis.steps.resampling import trial_folds
-from nwb_motorcode.arrays import Bools, Floats, Ints
-from nwb_motorcode.errors import InputError
+from nwb_motorcode.core.errors import MissingDataError
+from nwb_motorcode.core.trial_events import CUES
+from nwb_motorcode.core.typing import Bools, Floats, Ints
+from nwb_motorcode.results.result import Column, Result
 
 _VISUAL_DELAY = 0.05
 _FEWEST_TO_TRAIN = 16
@@ -39,7 +41,7 @@ def decode_directions(
     """Train on both conditions together, and score each apart, on trials that were held out."""
     directions = _directions(data)
     shown = data.bins.edges[:, 0]
-    for cue in ("go_cue_time", "target_on_time"):
+    for cue in CUES:
         if cue in data.trials:
             shown = np.where(np.isfinite(data.trials[cue]), data.trials[cue], shown)
     stacked = np.stack(list(directions.values()), axis=1)
@@ -122,7 +124,9 @@ def _held_out(
     for fold in np.unique(folds):
         train = trainable & (folds != fold)
         if train.sum() < _FEWEST_TO_TRAIN:
-            raise InputError(f"{train.sum()} trials are too few to train on; {_FEWEST_TO_TRAIN} are needed.")
+            raise MissingDataError(
+                f"{train.sum()} trials are too few to train on; {_FEWEST_TO_TRAIN} are needed."
+            )
         # As in the dissertation, the rows are the means of each condition's trials to each target.
         cells, members = np.unique(2 * data.labels[train] + is_second[train], return_inverse=True)
         aims, rates = (condition_means(each[train], members) for each in (flat, data.rates))

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from nwb_motorcode.arrays import Floats
+from nwb_motorcode.core.typing import Floats
 
 
 def by_unit(changes: pd.DataFrame, correlation: Floats) -> pd.DataFrame:

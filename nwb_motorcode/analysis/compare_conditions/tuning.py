@@ -7,20 +7,21 @@ import numpy as np
 
 from nwb_motorcode.analysis.compare_conditions.conditions import SIDES
 from nwb_motorcode.analysis.compare_conditions.parameters import CompareConditionsParameters
-from nwb_motorcode.analysis.steps.cosine import Cosine, CosineFit, bootstrap_cosine, fit_cosine
+from nwb_motorcode.analysis.stats.cosine import Cosine, CosineFit, bootstrap_cosine, fit_cosine
+from nwb_motorcode.analysis.stats.missing import ratio
+from nwb_motorcode.analysis.stats.regression import weighted_coefficients
+from nwb_motorcode.analysis.stats.resampling import interval, quantile, shuffles
 from nwb_motorcode.analysis.steps.direction_change import direction_change, turn
-from nwb_motorcode.analysis.steps.normalize import condition_means, ratio
+from nwb_motorcode.analysis.steps.normalize import condition_means
 from nwb_motorcode.analysis.steps.reach_rates import ReachRates
-from nwb_motorcode.analysis.steps.regression import weighted_coefficients
-from nwb_motorcode.analysis.steps.resampling import interval, quantile, shuffles
-from nwb_motorcode.arrays import Array, Floats, Ints
+from nwb_motorcode.core.typing import Array, Floats, Ints
 
 FEWEST_TRIALS = 16
 _TUNED = 0.01
 """Noise can pass the gate of R², and then has two unrelated directions. The calibrated test asks for more."""
 
 
-class Comparison(NamedTuple):
+class TuningComparison(NamedTuple):
     columns: dict[str, Array]
     """Each with the shape (epoch, response)."""
     control: Floats
@@ -43,7 +44,7 @@ def compare_tuning(
     rates: Sequence[Floats],
     parameters: CompareConditionsParameters,
     rng: np.random.Generator,
-) -> Comparison:
+) -> TuningComparison:
     """Compare the two conditions' `rates`, each of shape (trial, epoch, response)."""
     pairs = list(zip(sides, rates, strict=True))
     fits = [fit_cosine(side.directions, own) for side, own in pairs]
@@ -97,7 +98,7 @@ def compare_tuning(
         f"R² is below {parameters.min_r2:g} in a condition",
         "too weakly tuned for the calibrated test",
     ]
-    return Comparison(
+    return TuningComparison(
         columns | {"reason": np.select([reason != "", ~enough, ~compared, ~tuned], faults, "")}, control
     )
 

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nwb_motorcode.analysis.steps.cosine import fit_cosine
-from nwb_motorcode.analysis.steps.normalize import cross_condition_mean, observed_mean, value_range
-from nwb_motorcode.arrays import Floats, Ints
+from nwb_motorcode.analysis.stats.cosine import fit_cosine
+from nwb_motorcode.analysis.stats.missing import observed_mean
+from nwb_motorcode.analysis.steps.normalize import cross_condition_mean, value_range
+from nwb_motorcode.core.typing import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from nwb_motorcode.analysis.result import Column, Result
+from nwb_motorcode.analysis.stats.directions import angle_between, azimuth, elevation, unit_vectors
+from nwb_motorcode.analysis.stats.resampling import quantile, resampled_p_value, shuffles
 from nwb_motorcode.analysis.steps.bins import Bins
-from nwb_motorcode.analysis.steps.directions import angle_between, azimuth, elevation, unit_vectors
 from nwb_motorcode.analysis.steps.labelled import labelled, target_axis, time_axis
 from nwb_motorcode.analysis.steps.normalize import condition_means
 from nwb_motorcode.analysis.steps.reaches import Targets
-from nwb_motorcode.analysis.steps.resampling import quantile, resampled_p_value, shuffles
-from nwb_motorcode.arrays import Floats, Ints
+from nwb_motorcode.core.typing import Floats, Ints
+from nwb_motorcode.results.result import Column, Result
 
 DECODERS = ("population_vector", "ridge")
 _NO_OUTPUT = "a decoder gave no direction: its responses are silent, or the targets lie on one line"

@@ -5,13 +5,13 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.interpolate import CubicSpline
 
-from nwb_motorcode.analysis.result import Column, Result
+from nwb_motorcode.analysis.stats.resampling import quantile
 from nwb_motorcode.analysis.steps.labelled import Axis, labelled
 from nwb_motorcode.analysis.steps.normalize import range_normalized
 from nwb_motorcode.analysis.steps.patterns import local_peaks, pattern_correlation
 from nwb_motorcode.analysis.steps.reach_rates import ReachRates
-from nwb_motorcode.analysis.steps.resampling import quantile
-from nwb_motorcode.arrays import Bools, Floats
+from nwb_motorcode.core.typing import Bools, Floats
+from nwb_motorcode.results.result import Column, Result
 
 WINDOW = 0.06
 DEEPEST_PLATEAU = 0.85

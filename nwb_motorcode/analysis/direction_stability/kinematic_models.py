@@ -10,16 +10,16 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
-from nwb_motorcode.analysis.inputs import Session
-from nwb_motorcode.analysis.result import Column
-from nwb_motorcode.analysis.steps.directions import angle_between, spanned_axes, unit_vectors
+from nwb_motorcode.analysis.stats.directions import angle_between, spanned_axes, unit_vectors
+from nwb_motorcode.analysis.stats.missing import observed_mean, ratio
+from nwb_motorcode.analysis.stats.regression import inverses, observed_groups
 from nwb_motorcode.analysis.steps.kernels import gaussian, smooth
-from nwb_motorcode.analysis.steps.normalize import observed_mean, ratio
 from nwb_motorcode.analysis.steps.reach_rates import ReachParameters, ReachRates
-from nwb_motorcode.analysis.steps.regression import inverses, observed_groups
-from nwb_motorcode.arrays import Bools, Floats, Ints
-from nwb_motorcode.errors import InputError
-from nwb_motorcode.signals.filters import derivative
+from nwb_motorcode.core.errors import MissingDataError
+from nwb_motorcode.core.filters import derivative
+from nwb_motorcode.core.typing import Bools, Floats, Ints
+from nwb_motorcode.results.result import Column
+from nwb_motorcode.session.model import Session
 
 MODELS = tuple("k" + "".join(terms) for terms in product("DV", ("", "P"), ("", "s"), ("", "A")))
 MODEL_COLUMNS = {
@@ -63,7 +63,7 @@ def kinematic_terms(session: Session, data: ReachRates, parameters: ReachParamet
     velocity = session.velocity.at(times)
     axes = spanned_axes(velocity[:, inner].reshape(-1, velocity.shape[-1]))
     if axes.shape[1] < 2 or not np.isfinite(velocity[:, inner]).any():
-        raise InputError("the movement during the reaches is unknown, or runs along one line.")
+        raise MissingDataError("the movement during the reaches is unknown, or runs along one line.")
     velocity = velocity @ axes
     speed = np.linalg.norm(velocity, axis=-1, keepdims=True)
     resting = parameters.onset_fraction * np.nanmedian(np.fmax.reduce(speed[:, inner], axis=1))
@@ -81,7 +81,9 @@ def kinematic_terms(session: Session, data: ReachRates, parameters: ReachParamet
     return Terms(values, letters, np.asarray((speed[:, inner, 0] > resting).mean(axis=0) > 0.5))
 
 
-def fit_models(data: ReachRates, terms: Terms, span: Ints, tuned: Bools, alpha: float) -> pd.DataFrame:
+def fit_kinematic_models(
+    data: ReachRates, terms: Terms, span: Ints, tuned: Bools, alpha: float
+) -> pd.DataFrame:
     """A row per model and response. Directions may turn where `tuned` (bin, response) and moving."""
     sums = _sums(terms.values[:, span], data.rates[:, span], data.seen)
     turning = (tuned & terms.moving[:, None])[span].T

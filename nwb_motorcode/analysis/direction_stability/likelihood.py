@@ -12,11 +12,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import chdtrc
 
-from nwb_motorcode.analysis.result import Column
+from nwb_motorcode.analysis.stats.resampling import resampled_p_value
 from nwb_motorcode.analysis.steps.bin_tuning import BinTuning
 from nwb_motorcode.analysis.steps.reach_rates import ReachRates
-from nwb_motorcode.analysis.steps.resampling import resampled_p_value
-from nwb_motorcode.arrays import Array, Bools, Floats, Ints
+from nwb_motorcode.core.typing import Array, Bools, Floats, Ints
+from nwb_motorcode.results.result import Column
 
 UNTUNED = "fewer than two tuned bins"
 VERDICT_COLUMNS = {
@@ -36,7 +36,7 @@ _MOST_STEPS = 200
 _BLOCK = 100_000
 
 
-class Verdict(NamedTuple):
+class StabilityVerdict(NamedTuple):
     """One value per window. NaN where fewer than two bins were tuned."""
 
     p_value: Floats
@@ -45,11 +45,11 @@ class Verdict(NamedTuple):
     bins: Ints
 
     @classmethod
-    def untested(cls, shape: tuple[int, ...]) -> "Verdict":
+    def untested(cls, shape: tuple[int, ...]) -> "StabilityVerdict":
         p_value, resampled, statistic = np.full((3, *shape), np.nan)
         return cls(p_value, resampled, statistic, np.zeros(shape, dtype=int))
 
-    def put(self, place: Any, verdict: "Verdict") -> None:
+    def put(self, place: Any, verdict: "StabilityVerdict") -> None:
         """Fill in some of the values."""
         for field, values in zip(self, verdict, strict=True):
             field[place] = values
@@ -98,7 +98,7 @@ class StabilityTest:
     noise: Floats
     """What trial-to-trial variation adds to `vectors`, with shape (axis, bin, resample)."""
 
-    def __call__(self, windows: Ints, tuned: Bools) -> Verdict:
+    def __call__(self, windows: Ints, tuned: Bools) -> StabilityVerdict:
         """Test each row of bins in `windows`, given which of all bins are `tuned`."""
         bins = tuned[windows].sum(axis=1)
         statistic, resampled = np.full((2, len(windows)), np.nan)
@@ -110,7 +110,7 @@ class StabilityTest:
                 part = slice(first, first + step)
                 resampled[tested[part]] = self._resampled(windows[tested[part]].T, tuned, direction[:, part])
         freedom = (len(self.vectors) - 1) * np.maximum(bins - 1, 1)
-        return Verdict(chdtrc(freedom, statistic), resampled, statistic, bins)
+        return StabilityVerdict(chdtrc(freedom, statistic), resampled, statistic, bins)
 
     def _likelihood_ratio(self, windows: Ints, tuned: Bools) -> tuple[Floats, Floats]:
         """D over the tuned bins, and the fixed direction. The climb starts from the best of the bins' own."""

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nwb_motorcode.arrays import Floats
+from nwb_motorcode.core.typing import Floats
 
 LEAST_UNIQUENESS = 0.005
 """Smoothed bins are all but linearly dependent, which would otherwise drive a uniqueness to zero."""

@@ -8,13 +8,14 @@ import xarray as xr
 from pydantic import Field
 
 from nwb_motorcode.analysis.epochs.factors import Factors, fit_factors, principal_start, varimax
-from nwb_motorcode.analysis.result import Column
+from nwb_motorcode.analysis.stats.missing import observed_mean, ratio
 from nwb_motorcode.analysis.steps import parameters as shared
 from nwb_motorcode.analysis.steps.labelled import Axis, labelled
-from nwb_motorcode.analysis.steps.normalize import observed_mean, ratio, value_range
+from nwb_motorcode.analysis.steps.normalize import value_range
 from nwb_motorcode.analysis.steps.reach_rates import After, DropNoisy, ReachParameters, ReachRates
-from nwb_motorcode.arrays import Floats
-from nwb_motorcode.errors import InputError
+from nwb_motorcode.core.errors import MissingDataError
+from nwb_motorcode.core.typing import Floats
+from nwb_motorcode.results.result import Column
 
 EDGE = 0.2
 """An epoch starts and stops where its loading falls to this fraction of its peak."""
@@ -89,7 +90,7 @@ def segment(data: ReachRates, means: list[Floats], parameters: EpochParameters) 
     changes = changes[changes.any(axis=(1, 2))]
     observations, bins = len(changes) * (len(data.targets) - 1), len(data.time)
     if min(observations, bins) <= 2 * parameters.factors:
-        raise InputError(
+        raise MissingDataError(
             f"{data.responses.session_name} has {len(changes)} active {data.responses.noun} and {bins} "
             f"bins, too few for {parameters.factors} epochs. Lower `factors`, or check the selection."
         )

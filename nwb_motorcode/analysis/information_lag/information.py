@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.special import entr
 
-from nwb_motorcode.analysis.steps.normalize import ratio
-from nwb_motorcode.arrays import Floats, Ints
+from nwb_motorcode.analysis.stats.missing import ratio
+from nwb_motorcode.core.typing import Floats, Ints
 
 
 def ranked(values: Floats, levels: int) -> Ints:

@@ -5,18 +5,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from nwb_motorcode.analysis.inputs import Session
 from nwb_motorcode.analysis.intertrial.parameters import ActivityParameters
-from nwb_motorcode.analysis.result import Column
+from nwb_motorcode.analysis.stats.cosine import fit_cosine
+from nwb_motorcode.analysis.stats.directions import azimuth
 from nwb_motorcode.analysis.steps.bins import Bins, aligned_bins
-from nwb_motorcode.analysis.steps.cosine import fit_cosine
-from nwb_motorcode.analysis.steps.directions import azimuth
 from nwb_motorcode.analysis.steps.kernels import gaussian, rise_and_fall
 from nwb_motorcode.analysis.steps.reaches import Reaches
 from nwb_motorcode.analysis.steps.responses import Responses
-from nwb_motorcode.arrays import Floats
-from nwb_motorcode.errors import InputError
-from nwb_motorcode.signals.sampled import Sampled
+from nwb_motorcode.core.errors import MissingDataError
+from nwb_motorcode.core.sampled import Sampled
+from nwb_motorcode.core.typing import Floats
+from nwb_motorcode.results.result import Column
+from nwb_motorcode.session.model import Session
 
 COARSEST = 0.05
 """The widest stored bins, in seconds."""
@@ -45,7 +45,7 @@ class Tuned:
         responses = Responses.of(session, p.encoders)
         velocity = session.velocity
         if velocity.unit.startswith("radians") or len(velocity.labels) not in (2, 3):
-            raise InputError(
+            raise MissingDataError(
                 f"{session.name}: this analysis needs the hand in a plane, but the movement is "
                 f"{', '.join(velocity.labels)} in {velocity.unit}. Choose the hand with `position`."
             )
@@ -54,7 +54,9 @@ class Tuned:
         reaches.require(event, direction=True)
         axes = reaches.directions.shape[1]
         if axes > len(velocity.labels):
-            raise InputError(f"{session.name}: its targets lie in 3-D, but its movement has two coordinates.")
+            raise MissingDataError(
+                f"{session.name}: its targets lie in 3-D, but its movement has two coordinates."
+            )
         if axes < len(velocity.labels):
             notes.append(f"The targets lie in a plane, so velocity along {velocity.labels[2]} was left out.")
             velocity = replace(velocity, values=velocity.values[:, :2], labels=velocity.labels[:2])

@@ -7,9 +7,9 @@ import numpy as np
 from scipy import ndimage
 from scipy.special import ndtr, ndtri, stdtr
 
-from nwb_motorcode.analysis.steps.normalize import observed_mean, ratio
-from nwb_motorcode.analysis.steps.resampling import resampled_p_value
-from nwb_motorcode.arrays import Floats, Ints
+from nwb_motorcode.analysis.stats.missing import observed_mean, ratio
+from nwb_motorcode.analysis.stats.resampling import resampled_p_value
+from nwb_motorcode.core.typing import Floats, Ints
 
 _WITHIN_MAP = np.pad(ndimage.generate_binary_structure(2, 1)[None], [(1, 1), (0, 0), (0, 0)])
 """Joins a pixel to its four neighbours, but not to the map of the other sign."""
@@ -33,7 +33,7 @@ class Clusters:
         )
 
 
-def label(scores: Floats, threshold: float) -> tuple[Ints, int]:
+def label_clusters(scores: Floats, threshold: float) -> tuple[Ints, int]:
     labels, count = ndimage.label(np.array([scores > threshold, scores < -threshold]), _WITHIN_MAP)
     return labels[0] + labels[1], count
 
@@ -44,7 +44,7 @@ def random_field_clusters(t: Floats, freedom: Floats, cluster_alpha: float) -> C
     threshold, pixels = -ndtri(cluster_alpha / 2), np.isfinite(scores).sum()
     roughness = np.sqrt(np.prod([observed_mean(np.diff(scores, axis=axis).ravel() ** 2) for axis in (0, 1)]))
     scores = np.nan_to_num(scores)
-    labels, count = label(scores, threshold)
+    labels, count = label_clusters(scores, threshold)
     expected = pixels * roughness * (2 * np.pi) ** -1.5 * threshold * np.exp(-(threshold**2) / 2)
     sizes = np.bincount(labels.ravel(), minlength=count + 1)[1:]
     larger = np.exp(-sizes * expected / (max(pixels, 1) * ndtr(-threshold)))
@@ -88,7 +88,7 @@ class Permutable:
         weights, largest, in_regions = regions.reshape(len(regions), -1), [], []
         for number, total in enumerate(self.sums(permutations, rng)):
             scores = total * scale
-            labels, count = label(scores, threshold)
+            labels, count = label_clusters(scores, threshold)
             masses = np.bincount(labels.ravel(), np.abs(scores).ravel(), count + 1)[1:].astype(float)
             largest.append(masses.max(initial=0))
             in_regions.append(np.abs(weights @ total.ravel()))

@@ -2,7 +2,7 @@
 
 from nwb_motorcode.analysis.intertrial.activity import TUNING_COLUMNS
 from nwb_motorcode.analysis.intertrial.sums import STRIPS
-from nwb_motorcode.analysis.result import Column
+from nwb_motorcode.results.result import Column
 
 _PEAK = {
     "lag": Column("The lag of the {} peak, corrected for the causal kernel's delay.", "seconds"),

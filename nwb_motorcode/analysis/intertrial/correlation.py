@@ -7,7 +7,7 @@ A signal is (..., trial, time). Standardised, it is centred and of unit length o
 import numpy as np
 
 from nwb_motorcode.analysis.steps.kernels import smooth
-from nwb_motorcode.arrays import Bools, Floats, Ints
+from nwb_motorcode.core.typing import Bools, Floats, Ints
 
 LARGEST_R = 1 - 2.0**-14
 """With few trials r can be 1, whose Fisher transform is infinite. This gives 5.2."""

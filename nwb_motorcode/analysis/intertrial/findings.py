@@ -9,12 +9,12 @@ from scipy import ndimage
 from nwb_motorcode.analysis.intertrial.clusters import Clusters, random_field_clusters
 from nwb_motorcode.analysis.intertrial.parameters import IntertrialParameters
 from nwb_motorcode.analysis.intertrial.sums import EPOCHS, STRIPS, Grid, MapSums
-from nwb_motorcode.analysis.steps.normalize import observed_mean
-from nwb_motorcode.analysis.steps.paired import paired_t
-from nwb_motorcode.arrays import Floats, Ints
+from nwb_motorcode.analysis.stats.missing import observed_mean
+from nwb_motorcode.analysis.stats.paired import paired_t
+from nwb_motorcode.core.typing import Floats, Ints
 
 TESTS = ("random-field", "permutation")
-Row = dict[str, Any]
+MapTests = dict[str, Any]
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,8 +26,8 @@ class Tested:
     """(test, time, time): the sign of each pixel of a significant cluster."""
     p_values: tuple[float, float]
     """Each test's lowest; 1 if there is no cluster."""
-    clusters: list[Row]
-    windows: list[Row]
+    clusters: list[MapTests]
+    windows: list[MapTests]
 
 
 def run_tests(sums: MapSums, p: IntertrialParameters, rng: np.random.Generator) -> Tested:
@@ -57,7 +57,7 @@ def run_tests(sums: MapSums, p: IntertrialParameters, rng: np.random.Generator) 
     )
 
 
-def _cluster_rows(clusters: Clusters, z: Floats, time: Floats, alpha: float) -> list[Row]:
+def _cluster_rows(clusters: Clusters, z: Floats, time: Floats, alpha: float) -> list[MapTests]:
     """The significant clusters, each placed at its strongest correlation."""
     rows = []
     for index in np.flatnonzero(clusters.p_values < alpha):
@@ -68,7 +68,7 @@ def _cluster_rows(clusters: Clusters, z: Floats, time: Floats, alpha: float) -> 
     return sorted(rows, key=lambda row: -row["pixels"])
 
 
-def _window_rows(sums: MapSums, permuted: Floats) -> list[Row]:
+def _window_rows(sums: MapSums, permuted: Floats) -> list[MapTests]:
     strips, rows = sums.strips(), []
     for epoch, times, p_values in zip(EPOCHS, sums.grid.epochs, permuted, strict=True):
         means = observed_mean(strips[..., times], axis=3)
@@ -93,7 +93,7 @@ def lag_profile(z: Floats, grid: Grid, lags: Floats) -> Floats:
     return np.tanh([observed_mean(np.diagonal(during, round(lag / grid.width))) for lag in lags])
 
 
-def peaks(profile: Floats, lags: Floats, delay: float) -> Row:
+def peaks(profile: Floats, lags: Floats, delay: float) -> MapTests:
     """The strongest turning point of each sign of lag, whatever its own sign, placed by a parabola.
 
     `delay` is the kernel's. It makes activity late, so adding it back gives the lag of the spikes.
@@ -103,7 +103,7 @@ def peaks(profile: Floats, lags: Floats, delay: float) -> Row:
     turns = np.flatnonzero((sign * (middle - left) > 0) & (sign * (middle - right) >= 0))
     shift = (left - right)[turns] / (2 * (left - 2 * middle + right)[turns])
     places, heights = np.interp(turns + 1 + shift, np.arange(len(lags)), lags), middle[turns]
-    row: Row = {}
+    row: MapTests = {}
     for side, chosen in zip(STRIPS, (places + delay < 0, places + delay >= 0), strict=True):
         lag = r = np.nan
         if chosen.any():

@@ -18,12 +18,12 @@ from nwb_motorcode.analysis.intertrial.correlation import (
 )
 from nwb_motorcode.analysis.intertrial.parameters import IntertrialParameters
 from nwb_motorcode.analysis.intertrial.sums import Grid, MapSums
-from nwb_motorcode.analysis.steps.binning import merged, within
-from nwb_motorcode.analysis.steps.directions import azimuth, wrapped
+from nwb_motorcode.analysis.stats.directions import azimuth, wrapped
+from nwb_motorcode.analysis.stats.regression import CONSTANT, observed_groups
 from nwb_motorcode.analysis.steps.kernels import gaussian
-from nwb_motorcode.analysis.steps.regression import CONSTANT, observed_groups
-from nwb_motorcode.arrays import Array, Bools, Floats, Ints
-from nwb_motorcode.errors import InputError
+from nwb_motorcode.core.errors import MissingDataError
+from nwb_motorcode.core.intervals import union, within
+from nwb_motorcode.core.typing import Array, Bools, Floats, Ints
 
 ALONG_PREFERRED = {"ortho": "lateral", "pro": "forward", "anti": "forward"}
 """The groups of unit-target pairs, and the velocity that lies along the preferred direction in each."""
@@ -32,7 +32,7 @@ _USUALLY = 0.8
 """A time belongs to a session's maps if it was recorded in this share of its trials."""
 
 
-class Kind(NamedTuple):
+class MapKind(NamedTuple):
     """A pooled map. The group ``velocity`` correlates a velocity with itself."""
 
     group: str
@@ -45,13 +45,13 @@ class Kind(NamedTuple):
 
 
 KINDS = (
-    *(Kind(group, component) for group in ALONG_PREFERRED for component in COMPONENTS),
+    *(MapKind(group, component) for group in ALONG_PREFERRED for component in COMPONENTS),
     *(
-        Kind(group, along, control)
+        MapKind(group, along, control)
         for group, along in ALONG_PREFERRED.items()
         for control in ("future", "past")
     ),
-    *(Kind("velocity", component) for component in COMPONENTS),
+    *(MapKind("velocity", component) for component in COMPONENTS),
 )
 
 
@@ -74,7 +74,7 @@ class _Partner:
         return other.T @ self.signal, other.T @ self.shuffled
 
 
-class Pool:
+class PooledMaps:
     """The sums of every kind of map, over the sessions added so far."""
 
     def __init__(self, grid: Grid, p: IntertrialParameters, rng: np.random.Generator) -> None:
@@ -88,7 +88,7 @@ class Pool:
         """Returns a row for each tuned unit and target."""
         p, width, reaches = self._p, self._grid.width, tuned.reaches
         if reaches.directions.shape[1] == 3:
-            raise InputError(
+            raise MissingDataError(
                 f"{tuned.responses.session_name}: its targets lie in 3-D, where lateral velocity has no one "
                 "axis. Select those of the plane, as with `trials='target_elevation == 0'`."
             )
@@ -131,7 +131,7 @@ class Pool:
     def _recorded_times(self, tuned: Tuned, notes: list[str]) -> tuple[Bools, Bools]:
         """When the movement, and when activity, was usually recorded. Drops trials that lack any of that."""
         bins = bins_at(tuned.reaches.times(tuned.event), self._p.window, self._grid.width)
-        observed = merged(tuned.responses.observed())
+        observed = union(tuned.responses.observed())
         recorded = {
             "movement": np.isfinite(tuned.velocity.at(bins.centers).sum(axis=2)),
             "activity": within(observed, bins.edges[:, :-1], bins.edges[:, 1:]),
@@ -139,7 +139,7 @@ class Pool:
         moving, firing = usual = [np.asarray(each.mean(axis=0) >= _USUALLY) for each in recorded.values()]
         for what, times in zip(recorded, usual, strict=True):
             if not times.any():
-                raise InputError(
+                raise MissingDataError(
                     f"{tuned.responses.session_name}: its {what} was not recorded around `{tuned.event}` in "
                     "most trials. Select those in which it was, with `trials`."
                 )
@@ -159,7 +159,7 @@ class Pool:
         draws = self._draws(components.shape[1])
         for name, signal in zip(COMPONENTS, standardized(components), strict=True):
             partner = _Partner(_single(signal), _single(shuffled_mean(signal, draws)))
-            sums = self.sums[Kind("velocity", name)]
+            sums = self.sums[MapKind("velocity", name)]
             sums.add(*partner.maps(partner.signal), defined(signal), defined(signal), subject)
             sums.add_dataset(signal, signal)
 
@@ -175,7 +175,7 @@ class Pool:
             plain = smoothed(signal, kernel)
             partner = _Partner(_single(plain), _single(smoothed(shuffled_mean(signal, draws), kernel)))
             for group in np.unique(groups).tolist():
-                sums, members = self.sums[Kind(group, name)], _single(signed[groups == group])
+                sums, members = self.sums[MapKind(group, name)], _single(signed[groups == group])
                 for unit in members:
                     sums.add(*partner.maps(unit), defined(unit), defined(plain), subject)
                 sums.add_dataset(members.sum(axis=0), plain)
@@ -194,7 +194,7 @@ class Pool:
             partner = _Partner(_single(left), _single(shuffled_mean(left, draws)))
             for group in np.unique(groups).tolist():
                 sums, members = (
-                    self.sums[Kind(group, ALONG_PREFERRED[group], control)],
+                    self.sums[MapKind(group, ALONG_PREFERRED[group], control)],
                     activity[groups == group],
                 )
                 for unit in members:

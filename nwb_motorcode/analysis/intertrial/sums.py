@@ -7,8 +7,8 @@ import numpy as np
 from nwb_motorcode.analysis.intertrial.clusters import Permutable
 from nwb_motorcode.analysis.intertrial.correlation import fisher
 from nwb_motorcode.analysis.intertrial.parameters import IntertrialParameters
-from nwb_motorcode.analysis.steps.normalize import ratio
-from nwb_motorcode.arrays import Bools, Floats
+from nwb_motorcode.analysis.stats.missing import ratio
+from nwb_motorcode.core.typing import Bools, Floats
 
 EPOCHS, STRIPS = ("before", "during"), ("past", "future")
 _PERMUTED_STEP = 0.02

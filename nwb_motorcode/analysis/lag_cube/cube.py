@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from nwb_motorcode.analysis.lag_cube.design import FIVE, Design
-from nwb_motorcode.analysis.steps.regression import inverses
-from nwb_motorcode.arrays import Floats, Ints
-from nwb_motorcode.errors import InputError
+from nwb_motorcode.analysis.stats.regression import inverses
+from nwb_motorcode.core.errors import SettingError
+from nwb_motorcode.core.typing import Floats, Ints
 
 _MOST_VALUES = 120_000_000
 
@@ -46,13 +46,13 @@ def all_cells(lags: int) -> Ints:
 
 def check_cube_size(name: str, design: Design) -> None:
     if len(design.lags) ** 3 * len(design.names) ** 2 > _MOST_VALUES:
-        raise InputError(
+        raise SettingError(
             f"{name}: a cube of {len(design.lags)} lags a side is too large for memory. "
             "Lengthen `lag_step` or shorten `max_lag`."
         )
 
 
-def standardized(values: Floats) -> Floats:
+def normalized_columns(values: Floats) -> Floats:
     """Columns with a mean of 0 and a length of 1, whose products are correlations; 0 if they are constant."""
     mean = values.mean(axis=0)
     centered = values - mean

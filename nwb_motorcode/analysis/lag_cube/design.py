@@ -6,18 +6,18 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from nwb_motorcode.analysis.inputs import Session
 from nwb_motorcode.analysis.lag_cube.parameters import LagCubeParameters
-from nwb_motorcode.analysis.steps.binning import merged, within
 from nwb_motorcode.analysis.steps.bins import Bins
 from nwb_motorcode.analysis.steps.lags import lag_grid
 from nwb_motorcode.analysis.steps.periods import chosen_trials, period_of, runs, spans
 from nwb_motorcode.analysis.steps.responses import Responses
 from nwb_motorcode.analysis.steps.workspace import moving_coordinates
-from nwb_motorcode.arrays import Floats, Ints
-from nwb_motorcode.errors import InputError, suggestion
-from nwb_motorcode.signals.filters import below_nyquist, derivative, low_pass
-from nwb_motorcode.signals.sampled import Sampled
+from nwb_motorcode.core.errors import MissingDataError, SettingError, suggestion
+from nwb_motorcode.core.filters import below_nyquist, derivative, low_pass
+from nwb_motorcode.core.intervals import union, within
+from nwb_motorcode.core.sampled import Sampled
+from nwb_motorcode.core.typing import Floats, Ints
+from nwb_motorcode.session.model import Session
 
 THREE = ("position", "velocity", "acceleration")
 FIVE = ("position", "speed", "velocity-direction", "acceleration-magnitude", "acceleration-direction")
@@ -71,15 +71,15 @@ def build_design(
     width = responses.bin_width(parameters.lag_step, notes, coarsest=_COARSEST_BIN)
     bins, lags = responses.session_bins(width), lag_grid(1.001 * parameters.max_lag, width)
     if len(lags) < 3:
-        raise InputError(f"{session.name}: `max_lag` must be at least one step, which is {width:g} s here.")
+        raise SettingError(f"{session.name}: `max_lag` must be at least one step, which is {width:g} s here.")
     position = _filtered(moving_coordinates(session, notes), parameters.low_pass, notes)
     trials = chosen_trials(session, parameters.during, notes)
     centers = bins.centers
     period = period_of(centers, _periods(session.name, trials, parameters, notes))
-    wanted = (period >= 0) & within(responses.observed(), centers, centers)
+    wanted = (period >= 0) & within(responses.observed(), centers)
     if trials is not None and "reward_time" in trials:
         rewards = trials.reward_time.dropna().to_numpy(dtype=float)[:, None]
-        wanted &= ~within(merged(rewards + np.array([0, parameters.after_reward])), centers, centers)
+        wanted &= ~within(union(rewards + np.array([0, parameters.after_reward])), centers)
 
     # Each run of bins is extended by the lags at both ends, so that a lag is a shift by rows.
     margin = width * np.arange(1, len(lags) // 2 + 1)
@@ -97,7 +97,7 @@ def build_design(
     starts = np.concatenate(rows)
     complete = holes[starts + len(lags)] == holes[starts]
     if not complete.any():
-        raise InputError(
+        raise MissingDataError(
             f"{session.name}: no analysed moment has activity, and unbroken movement for "
             f"{parameters.max_lag:g} s to either side. Shorten `max_lag`, or check the trials and `position`."
         )
@@ -138,7 +138,9 @@ def _periods(
 ) -> Floats:
     if trials is None:
         if parameters.events:
-            raise InputError(f"{name}: `events` are columns of trials, but no trials are used. Leave it out.")
+            raise SettingError(
+                f"{name}: `events` are columns of trials, but no trials are used. Leave it out."
+            )
         return spans(None)
     known = [column for column in trials if column.endswith("_time") and trials[column].dtype.kind in "fi"]
     long_enough = (
@@ -150,11 +152,11 @@ def _periods(
     events = parameters.events or next(long_enough, ("start_time", "stop_time"))
     for event in events:
         if event not in known:
-            raise InputError(f"{name}: the trials have no time `{event}`. {suggestion(event, known)}")
+            raise MissingDataError(f"{name}: the trials have no time `{event}`. {suggestion(event, known)}")
     periods = trials[list(events)].to_numpy(dtype=float)
     usable = periods[:, 1] > periods[:, 0]
     if not usable.any():
-        raise InputError(f"{name}: `{events[1]}` follows `{events[0]}` in no trial. Check `events`.")
+        raise MissingDataError(f"{name}: `{events[1]}` follows `{events[0]}` in no trial. Check `events`.")
     lost = (
         "" if usable.all() else f" {(~usable).sum()} of {len(usable)} have no such span, and were left out."
     )

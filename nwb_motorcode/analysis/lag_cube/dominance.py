@@ -6,7 +6,7 @@ import numpy as np
 from scipy.ndimage import label
 
 from nwb_motorcode.analysis.lag_cube.design import PARENT, THREE
-from nwb_motorcode.arrays import Floats
+from nwb_motorcode.core.typing import Floats
 
 _NEIGHBOURS = np.ones((3, 3))
 """Cells that touch at a corner are connected, as in the paper's ``bwlabeln``."""

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from nwb_motorcode.analysis.lag_cube.cube import CubeSolver, standardized
+from nwb_motorcode.analysis.lag_cube.cube import CubeSolver, normalized_columns
 from nwb_motorcode.analysis.lag_cube.design import FIVE, PARENT, THREE, Design
 from nwb_motorcode.analysis.lag_cube.dominance import Plane, by_three, find_plane, sufficient
 from nwb_motorcode.analysis.lag_cube.parameters import LagCubeParameters
@@ -17,19 +17,19 @@ from nwb_motorcode.analysis.lag_cube.shuffles import (
     trend_p_values,
     trial_pieces,
 )
+from nwb_motorcode.analysis.stats.missing import observed_mean
+from nwb_motorcode.analysis.stats.regression import CONSTANT, SINGULAR, TOO_FEW, observed_groups
 from nwb_motorcode.analysis.steps.kernels import gaussian
-from nwb_motorcode.analysis.steps.normalize import observed_mean
-from nwb_motorcode.analysis.steps.regression import CONSTANT, SINGULAR, TOO_FEW, observed_groups
 from nwb_motorcode.analysis.steps.responses import Responses
-from nwb_motorcode.arrays import Bools, Floats, Ints
-from nwb_motorcode.progress import progress
+from nwb_motorcode.core.progress import progress
+from nwb_motorcode.core.typing import Bools, Floats, Ints
 
 _CELLS_AT_ONCE = 3_000_000
 _SAMPLES_PER_TERM = 10
 
 
 @dataclass(eq=False)
-class Fit:
+class ResponseFit:
     """One response. If it has no `cell`, only its `reason` and `seconds` mean anything."""
 
     seconds: float = 0.0
@@ -74,8 +74,8 @@ class _Shared:
 
 def fit_responses(
     responses: Responses, design: Design, parameters: LagCubeParameters, notes: list[str]
-) -> list[Fit]:
-    fits = [Fit() for _ in responses.ids]
+) -> list[ResponseFit]:
+    fits = [ResponseFit() for _ in responses.ids]
     shared, cuts = None, []
     with progress("Fitting cubes", len(fits)) as advance:
         for rows, samples, rates, past in _groups(responses, design, parameters, notes):
@@ -115,13 +115,13 @@ def _groups(
             yield rows[columns], samples, rates[chosen], None if past is None else past[chosen]
 
 
-def _fit_group(shared: _Shared, rates: Floats, past: Floats | None, whole: Bools) -> Iterator[Fit]:
+def _fit_group(shared: _Shared, rates: Floats, past: Floats | None, whole: Bools) -> Iterator[ResponseFit]:
     design, parameters = shared.design, shared.parameters
     seconds = len(rates) * design.bins.width
     if len(rates) < _SAMPLES_PER_TERM * len(design.names):
-        yield from (Fit(seconds, TOO_FEW) for _ in rates.T)
+        yield from (ResponseFit(seconds, TOO_FEW) for _ in rates.T)
         return
-    rates, past = standardized(rates), None if past is None else standardized(past)
+    rates, past = normalized_columns(rates), None if past is None else normalized_columns(past)
     correlations = shared.solver.correlations(rates, past)
     pieces, _ = shared.pieces
     trends, smaller = _trends(shared, rates), shared.solver.smaller_models(correlations)
@@ -130,7 +130,7 @@ def _fit_group(shared: _Shared, rates: Floats, past: Floats | None, whole: Bools
         cubes = shared.solver.cubes(correlations.take(slice(first, first + step)))
         for column, (five, r2) in enumerate(zip(*cubes, strict=True), first):
             if not rates[:, column].any() or np.isnan(r2).all():
-                yield Fit(seconds, SINGULAR if rates[:, column].any() else CONSTANT)
+                yield ResponseFit(seconds, SINGULAR if rates[:, column].any() else CONSTANT)
                 continue
             cell = np.array(np.unravel_index(np.nanargmax(r2), r2.shape))
             fit = _read_cubes(five, r2, cell, parameters, whole[column])
@@ -153,11 +153,13 @@ def _trends(shared: _Shared, rates: Floats) -> Floats:
     return trend_p_values(rates, trial, np.random.default_rng(shared.parameters.seed))
 
 
-def _read_cubes(five: Floats, r2: Floats, cell: Ints, parameters: LagCubeParameters, whole: bool) -> Fit:
+def _read_cubes(
+    five: Floats, r2: Floats, cell: Ints, parameters: LagCubeParameters, whole: bool
+) -> ResponseFit:
     three = by_three(five)
     # The movement's part of R², so that an autoregressive term does not raise the level.
     level = parameters.plane_level * np.nanmax(three.sum(axis=0))
-    fit = Fit(cell=cell, r2=float(r2[*cell]), contributions=five[:, *cell].copy())
+    fit = ResponseFit(cell=cell, r2=float(r2[*cell]), contributions=five[:, *cell].copy())
     for names, cubes, axes in ((THREE, three, range(3)), (FIVE, five, PARENT)):
         for name, cube, axis in zip(names, cubes, axes, strict=True):
             if plane := find_plane(cube, int(axis), level, parameters.plane_area):

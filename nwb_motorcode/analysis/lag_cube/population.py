@@ -7,13 +7,13 @@ import pandas as pd
 import xarray as xr
 from scipy.special import bdtrc
 
-from nwb_motorcode.analysis.lag_cube.cube import standardized
+from nwb_motorcode.analysis.lag_cube.cube import normalized_columns
 from nwb_motorcode.analysis.lag_cube.design import FIVE, THREE, Design
 from nwb_motorcode.analysis.lag_cube.dominance import by_three
-from nwb_motorcode.analysis.lag_cube.fits import Fit
-from nwb_motorcode.analysis.result import Column
+from nwb_motorcode.analysis.lag_cube.fits import ResponseFit
 from nwb_motorcode.analysis.steps.labelled import Axis, labelled
-from nwb_motorcode.arrays import Array
+from nwb_motorcode.core.typing import Array
+from nwb_motorcode.results.result import Column
 
 COLUMNS = {
     "grouping": Column("Whether the movement is described by 3 parameters or by 5."),
@@ -46,7 +46,7 @@ def delayed_correlations(design: Design) -> tuple[pd.DataFrame, xr.DataArray]:
     for place, step in enumerate(steps):
         second_lag = (reach - step) // 2
         later, earlier = (
-            standardized(parameters.take(design.rows + lag, axis=-1).reshape(-1, len(design.rows)).T)
+            normalized_columns(parameters.take(design.rows + lag, axis=-1).reshape(-1, len(design.rows)).T)
             for parameters, lag in ((series[:2], second_lag + step), (series[1:], second_lag))
         )
         products = (later.T @ earlier).reshape(2, len(design.axes), 2, -1)
@@ -67,7 +67,7 @@ def delayed_correlations(design: Design) -> tuple[pd.DataFrame, xr.DataArray]:
     return table, labelled(found, "Correlation", pair=names, axis=design.axes, delay=delay)
 
 
-def parameter_counts(fits: list[Fit], design: Design) -> pd.DataFrame:
+def parameter_counts(fits: list[ResponseFit], design: Design) -> pd.DataFrame:
     """The paper's Tables 1 and 2."""
     rows = []
     for names in (THREE, FIVE):
@@ -82,7 +82,7 @@ def parameter_counts(fits: list[Fit], design: Design) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=columns)
 
 
-def single_parameter_tests(fits: list[Fit], areas: Array) -> pd.DataFrame:
+def single_parameter_tests(fits: list[ResponseFit], areas: Array) -> pd.DataFrame:
     """The binomial test of an excess of responses with one parameter, in all areas and in each."""
     groups = [("all", np.ones(len(fits), dtype=bool))]
     if len(set(areas)) > 1:

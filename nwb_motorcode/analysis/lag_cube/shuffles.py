@@ -7,12 +7,18 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from nwb_motorcode.analysis.lag_cube.cube import Correlations, all_cells, cell_columns, solve, standardized
+from nwb_motorcode.analysis.lag_cube.cube import (
+    Correlations,
+    all_cells,
+    cell_columns,
+    normalized_columns,
+    solve,
+)
 from nwb_motorcode.analysis.lag_cube.design import THREE, Design
+from nwb_motorcode.analysis.stats.regression import inverses
+from nwb_motorcode.analysis.stats.resampling import resampled_p_value, shuffles
 from nwb_motorcode.analysis.steps.periods import runs
-from nwb_motorcode.analysis.steps.regression import inverses
-from nwb_motorcode.analysis.steps.resampling import resampled_p_value, shuffles
-from nwb_motorcode.arrays import Floats, Ints
+from nwb_motorcode.core.typing import Floats, Ints
 
 FEWEST_TRIALS = 8
 _ENOUGH_TRIALS = 20
@@ -111,7 +117,7 @@ class ShuffleTest:
 
     def _terms(self, lags: Ints) -> Floats:
         """The standardised terms, each at its own lag, with a row per bin of every trial."""
-        return standardized(self.design.terms[self.rows.reshape(-1, 1) + lags, np.arange(len(lags))])
+        return normalized_columns(self.design.terms[self.rows.reshape(-1, 1) + lags, np.arange(len(lags))])
 
     def _by_trial(self, columns: Floats) -> Floats:
         return columns.reshape(*self.rows.shape, -1).astype(np.float32)
@@ -174,8 +180,8 @@ class ShuffleTest:
 
     def p_values(self, rate: Floats, past: Floats | None, cell: Ints, samples: int) -> PValues:
         """For a response's (trial, bin) rate, and the cell of its highest R²."""
-        rate = standardized(rate.reshape(-1, 1))
-        past = None if past is None else standardized(past.reshape(-1, 1))
+        rate = normalized_columns(rate.reshape(-1, 1))
+        past = None if past is None else normalized_columns(past.reshape(-1, 1))
         highest = self.highest_r2(rate)
         search, fixed = (
             resampled_p_value(found[0] - _ROUNDING * np.abs(found[0]), found[1:])
@@ -187,6 +193,6 @@ class ShuffleTest:
 def trend_p_values(rates: Floats, trial: Ints, rng: np.random.Generator, resamples: int = 1000) -> Floats:
     """Of a linear trend in the trials' mean rates, for rates of shape (sample, response)."""
     firsts = np.flatnonzero(np.append(True, np.diff(trial) != 0))
-    means = standardized(np.add.reduceat(rates, firsts) / np.diff(firsts, append=len(trial))[:, None])
+    means = normalized_columns(np.add.reduceat(rates, firsts) / np.diff(firsts, append=len(trial))[:, None])
     order = np.arange(len(means))
     return resampled_p_value(np.abs(order @ means), np.abs(shuffles(len(means), resamples, rng) @ means))

@@ -6,12 +6,12 @@ import xarray as xr
 
 from nwb_motorcode.analysis.lag_cube.design import FIVE, THREE, Design
 from nwb_motorcode.analysis.lag_cube.dominance import by_three
-from nwb_motorcode.analysis.lag_cube.fits import Fit
+from nwb_motorcode.analysis.lag_cube.fits import ResponseFit
 from nwb_motorcode.analysis.lag_cube.parameters import LagCubeParameters
-from nwb_motorcode.analysis.result import Column
 from nwb_motorcode.analysis.steps.labelled import labelled, lag_axis
 from nwb_motorcode.analysis.steps.responses import Responses
-from nwb_motorcode.arrays import Array
+from nwb_motorcode.core.typing import Array
+from nwb_motorcode.results.result import Column
 
 COLUMNS = {
     "r2": Column("The highest R² in the cube."),
@@ -47,7 +47,7 @@ COLUMNS = {
 
 
 def main_table(
-    responses: Responses, fits: list[Fit], design: Design, parameters: LagCubeParameters
+    responses: Responses, fits: list[ResponseFit], design: Design, parameters: LagCubeParameters
 ) -> pd.DataFrame:
     rows = pd.DataFrame([_row(fit, design, parameters) for fit in fits])
     if not parameters.autoregressive:
@@ -55,7 +55,7 @@ def main_table(
     return responses.table(**rows)
 
 
-def _row(fit: Fit, design: Design, parameters: LagCubeParameters) -> dict[str, object]:
+def _row(fit: ResponseFit, design: Design, parameters: LagCubeParameters) -> dict[str, object]:
     related = fit.p_values.search < parameters.alpha
     planes, planes_of_five = (fit.planes[size] if related else {} for size in (3, 5))
     three, movement = by_three(fit.contributions), fit.contributions.sum()
@@ -84,7 +84,7 @@ def _row(fit: Fit, design: Design, parameters: LagCubeParameters) -> dict[str, o
     }
 
 
-def plane_table(ids: Array, fits: list[Fit], design: Design, alpha: float) -> pd.DataFrame:
+def plane_table(ids: Array, fits: list[ResponseFit], design: Design, alpha: float) -> pd.DataFrame:
     """A row per plane of each movement-related response, in both groupings."""
     rows = [
         (unit_id, grouping, name, design.lags[plane.lag], plane.area, plane.contribution)
@@ -98,7 +98,7 @@ def plane_table(ids: Array, fits: list[Fit], design: Design, alpha: float) -> pd
     )
 
 
-def response_arrays(table: pd.DataFrame, fits: list[Fit], design: Design) -> dict[str, xr.DataArray]:
+def response_arrays(table: pd.DataFrame, fits: list[ResponseFit], design: Design) -> dict[str, xr.DataArray]:
     ids, lag = np.array(table.unit_id.tolist()), lag_axis(design.lags)
     slopes = [np.broadcast_to(fit.coefficients, len(design.names)) for fit in fits]
     profiles = np.full((len(fits), len(THREE), len(design.lags)), np.nan)

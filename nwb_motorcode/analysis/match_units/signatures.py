@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nwb_motorcode.analysis.inputs import Session, Waveforms
-from nwb_motorcode.analysis.steps.normalize import observed_mean, ratio
+from nwb_motorcode.analysis.stats.missing import observed_mean, ratio
 from nwb_motorcode.analysis.steps.responses import Responses
-from nwb_motorcode.arrays import Array, Floats
-from nwb_motorcode.errors import InputError
+from nwb_motorcode.core.errors import MissingDataError
+from nwb_motorcode.core.typing import Array, Floats
+from nwb_motorcode.session.model import Session, Waveforms
 
 _AUTO_SPAN, _AUTO_COARSEST = 0.1, 0.02
 _CROSS_WIDTH, _CROSS_SPAN = 0.05, 0.5
@@ -39,7 +39,7 @@ def common_widths(sessions: list[Session], wanted: float, notes: list[str]) -> t
 def signatures(session: Session, auto_width: float, cross_width: float) -> Signatures:
     responses, units = Responses.of(session), session.units
     if "channel_id" not in units or units.channel_id.isna().all():
-        raise InputError(
+        raise MissingDataError(
             f"{session.name} does not say on which electrode each unit lies, which matching needs. "
             "Give its units table the column `electrodes` or `channel_id`."
         )

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from nwb_motorcode.analysis.inputs import Waveforms
 from nwb_motorcode.analysis.match_units.signatures import Signatures
-from nwb_motorcode.analysis.steps.directions import unit_vectors
-from nwb_motorcode.analysis.steps.normalize import observed_mean, ratio
-from nwb_motorcode.analysis.steps.resampling import resampled_p_value
-from nwb_motorcode.arrays import Bools, Floats
+from nwb_motorcode.analysis.stats.directions import unit_vectors
+from nwb_motorcode.analysis.stats.missing import observed_mean, ratio
+from nwb_motorcode.analysis.stats.resampling import resampled_p_value
+from nwb_motorcode.core.typing import Bools, Floats
+from nwb_motorcode.session.model import Waveforms
 
 METRICS = ("rate", "waveform", "autocorrelation", "cross_correlation")
 _ANCHOR = 0.25
@@ -24,7 +24,7 @@ _SHIFT = 0.125
 
 
 @dataclass(frozen=True, eq=False)
-class Comparison:
+class UnitSimilarity:
     """Each field has a row per unit of the earlier day, and a column per unit of the later."""
 
     similarities: dict[str, Floats]
@@ -38,7 +38,7 @@ class Comparison:
     same: Bools
 
 
-def compare(first: Signatures, second: Signatures, alpha: float) -> Comparison:
+def compare_units(first: Signatures, second: Signatures, alpha: float) -> UnitSimilarity:
     """Match on the units' own features, then again with their correlations to the units so matched."""
     numbers = {
         channel: number for number, channel in enumerate(dict.fromkeys(first.channels + second.channels))
@@ -57,7 +57,7 @@ def compare(first: Signatures, second: Signatures, alpha: float) -> Comparison:
     different = np.isfinite(similarities["rate"]) & (np.abs(a[:, None] - b) > 0)
     electrode = np.where(candidate, b, np.nan)
 
-    score, p_value = scored(similarities, electrode, different)
+    score, p_value = score_pairs(similarities, electrode, different)
     anchors = np.argwhere(_assigned(score, candidate & (p_value <= max(alpha, _ANCHOR))))
     # An anchor on a pair's own electrode would vouch for itself.
     usable_a, usable_b = a[:, None] != a[anchors[:, 0]], b[:, None] != b[anchors[:, 1]]
@@ -65,9 +65,9 @@ def compare(first: Signatures, second: Signatures, alpha: float) -> Comparison:
         np.where(usable_a[..., None], first.cross[:, anchors[:, 0]], np.nan),
         np.where(usable_b[..., None], second.cross[:, anchors[:, 1]], np.nan),
     )
-    score, p_value = scored(similarities, electrode, different)
+    score, p_value = score_pairs(similarities, electrode, different)
     same = _assigned(score, candidate & (p_value <= max(alpha, min(1 / (different.sum() + 1), 0.05))))
-    return Comparison(similarities, score, p_value, candidate, different, same)
+    return UnitSimilarity(similarities, score, p_value, candidate, different, same)
 
 
 def _standardized(curves: Floats) -> Floats:
@@ -101,7 +101,9 @@ def cross_similarity(first: Floats, second: Floats) -> Floats:
     return ratio(np.tensordot(np.nan_to_num(a), np.nan_to_num(b), axes=([1, 2], [1, 2])), anchors)
 
 
-def scored(similarities: dict[str, Floats], electrode: Floats, different: Bools) -> tuple[Floats, Floats]:
+def score_pairs(
+    similarities: dict[str, Floats], electrode: Floats, different: Bools
+) -> tuple[Floats, Floats]:
     """Every pair's score, and for pairs on one electrode the share of `different` pairs that reach it.
 
     The score is a weighted sum of the similarities, standardised by those of the different pairs. Each weighs

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from nwb_motorcode.analysis.result import Column
+from nwb_motorcode.results.result import Column
 
 COLUMNS = {
     "comparison": Column("What is compared, first against second."),
@@ -17,7 +17,7 @@ COLUMNS = {
 }
 
 
-def compare(table: pd.DataFrame, alpha: float) -> pd.DataFrame:
+def compare_pairs(table: pd.DataFrame, alpha: float) -> pd.DataFrame:
     """ROC areas where both are above chance, gains in all pairs, and those pairs' significant regressions."""
     from scipy.stats import mannwhitneyu, wilcoxon
 

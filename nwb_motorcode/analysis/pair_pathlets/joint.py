@@ -7,13 +7,13 @@ import numpy as np
 from scipy.special import stdtr
 from threadpoolctl import threadpool_limits
 
-from nwb_motorcode.analysis.pathlets.scores import roc
+from nwb_motorcode.analysis.pathlets.scores import auc
 from nwb_motorcode.analysis.pathlets.trajectories import Predictors
 from nwb_motorcode.analysis.pathlets.units import UnitModels
-from nwb_motorcode.analysis.steps.normalize import observed_mean, ratio
-from nwb_motorcode.arrays import Floats, Ints
-from nwb_motorcode.cores import thread_count
-from nwb_motorcode.progress import progress
+from nwb_motorcode.analysis.stats.missing import observed_mean, ratio
+from nwb_motorcode.core.progress import progress
+from nwb_motorcode.core.threads import thread_count
+from nwb_motorcode.core.typing import Floats, Ints
 
 MODELS = ("additive", "fitted", "gain")
 _BLOCK = 64
@@ -49,7 +49,7 @@ def fit_pairs(units: UnitModels, least_spikes: int) -> JointFits:
         fitted[rows] = units.solver.fit(joint[rows], additive[rows])
         gain[rows] = [fit_gain(exponents[first[row]] + exponents[second[row]], joint[row]) for row in rows]
         predictors = [model @ test_matrix.T for model in (additive, fitted, gain[:, None] * additive)]
-        areas = [[roc(*pair).area for pair in zip(each, joint_test, strict=True)] for each in predictors[:2]]
+        areas = [[auc(*pair).area for pair in zip(each, joint_test, strict=True)] for each in predictors[:2]]
         # A gain keeps the samples in their order, or reverses it.
         areas.append(list(0.5 + np.sign(gain) * (np.array(areas[0]) - 0.5)))
         likelihoods = [

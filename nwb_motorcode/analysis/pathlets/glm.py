@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from nwb_motorcode.analysis.steps.regression import inverses
-from nwb_motorcode.arrays import Bools, Floats, Ints
+from nwb_motorcode.analysis.stats.regression import inverses
+from nwb_motorcode.core.typing import Bools, Floats, Ints
 
 _TILE = 1024
 """Samples at once: few enough for a block of models' rates to stay in the processor's cache."""

@@ -7,7 +7,7 @@ from pydantic import AfterValidator, Field
 from nwb_motorcode.analysis.registry import Parameters
 from nwb_motorcode.analysis.steps import parameters as shared
 from nwb_motorcode.analysis.steps.periods import During
-from nwb_motorcode.settings import OneOrMore
+from nwb_motorcode.core.settings import OneOrMore
 
 _SHORTEST, _LONGEST = 0.01, 2.0
 

@@ -4,16 +4,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nwb_motorcode.analysis.inputs import Counts, Session
 from nwb_motorcode.analysis.pathlets.parameters import TrajectoryParameters
-from nwb_motorcode.analysis.pathlets.trajectories import Movement, Predictors, window_lags
+from nwb_motorcode.analysis.pathlets.trajectories import Predictors, SmoothedMovement, window_lags
+from nwb_motorcode.analysis.stats.missing import observed_mean
 from nwb_motorcode.analysis.steps.bins import aligned_bins
-from nwb_motorcode.analysis.steps.normalize import observed_mean
 from nwb_motorcode.analysis.steps.periods import chosen_trials, period_of, spans
 from nwb_motorcode.analysis.steps.responses import Responses
 from nwb_motorcode.analysis.steps.workspace import moving_coordinates
-from nwb_motorcode.arrays import Bools, Floats
-from nwb_motorcode.errors import InputError
+from nwb_motorcode.core.errors import MissingDataError
+from nwb_motorcode.core.typing import Bools, Floats
+from nwb_motorcode.session.model import Counts, Session
 
 FEWEST_SAMPLES = 200
 _STAND_IN_TRIAL = 5.0
@@ -21,7 +21,7 @@ _STAND_IN_TRIAL = 5.0
 
 
 @dataclass(frozen=True, eq=False)
-class Samples:
+class SampleSet:
     times: Floats
     spikes: Floats
     """(unit, sample): 1 or 0, or in coarse bins the count; NaN where the unit was not observed."""
@@ -30,9 +30,9 @@ class Samples:
     """Each unit's spikes per second in the samples."""
     counted: bool
     """Whether `spikes` are counts."""
-    movement: Movement
+    movement: SmoothedMovement
 
-    def take(self, kept: Bools) -> "Samples":
+    def take(self, kept: Bools) -> "SampleSet":
         return replace(
             self, times=self.times[kept], spikes=self.spikes[:, kept], held_out=self.held_out[kept]
         )
@@ -47,10 +47,10 @@ def draw_samples(
     parameters: TrajectoryParameters,
     notes: list[str],
     coarsest: float,
-) -> Samples:
+) -> SampleSet:
     """`coarsest` is the widest stored bin that the analysis can use."""
     width = responses.bin_width(parameters.bin_width, notes, coarsest)
-    movement = Movement.smoothed(moving_coordinates(session, notes), parameters.position_smoothing)
+    movement = SmoothedMovement.smoothed(moving_coordinates(session, notes), parameters.position_smoothing)
     trials = chosen_trials(session, parameters.during, notes)
     times = _bin_centers(responses, width, parameters.sample_step)
     trial = period_of(times, spans(trials))
@@ -71,7 +71,7 @@ def draw_samples(
     else:
         notes.append(f"Position is in {movement.position.unit}, not meters, so `max_speed` does not apply.")
     if kept.sum() < FEWEST_SAMPLES:
-        raise InputError(
+        raise MissingDataError(
             f"{session.name}: {kept.sum()} samples have activity and a whole trajectory below `max_speed`, "
             f"and {FEWEST_SAMPLES} are needed. Check the trials, `window`, `position` and its unit."
         )
@@ -85,7 +85,7 @@ def draw_samples(
     order = np.random.default_rng(parameters.seed).permutation(np.unique(trial))
     held_out = np.isin(trial, order[: max(round(parameters.test_fraction * len(order)), 1)])
     if (~held_out).sum() < FEWEST_SAMPLES / 2:
-        raise InputError(
+        raise MissingDataError(
             f"{session.name}: too little is left to fit. Lower `test_fraction`, or set `split=samples`."
         )
 
@@ -98,7 +98,7 @@ def draw_samples(
             "the unit's median."
         )
     rates = observed_mean(counts, axis=1) / width
-    return Samples(times, counts if counted else np.minimum(counts, 1), held_out, rates, counted, movement)
+    return SampleSet(times, counts if counted else np.minimum(counts, 1), held_out, rates, counted, movement)
 
 
 def _bin_centers(responses: Responses, width: float, step: float) -> Floats:

@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from nwb_motorcode.arrays import Floats
+from nwb_motorcode.core.typing import Floats
 
 FALSE_POSITIVE_RATES = np.linspace(0, 1, 101)
 
 
-class Roc(NamedTuple):
+class Auc(NamedTuple):
     area: float
     p_value: float
     """Of so large an area by chance: the one-sided Mann-Whitney test, in its normal approximation."""
@@ -21,15 +21,15 @@ def _by_outcome(predictor: Floats, spikes: Floats) -> tuple[Floats, Floats] | No
     return (hits, misses) if len(hits) and len(misses) and not np.isnan(misses[-1]) else None
 
 
-def roc(predictor: Floats, spikes: Floats) -> Roc:
+def auc(predictor: Floats, spikes: Floats) -> Auc:
     """The chance that a sample with a spike has the higher predictor than one without; a tie is half."""
     if (outcomes := _by_outcome(predictor, spikes)) is None:
-        return Roc(np.nan, np.nan)
+        return Auc(np.nan, np.nan)
     hits, misses = outcomes
     comparisons = len(hits) * len(misses)
     area = (np.searchsorted(misses, hits) + np.searchsorted(misses, hits, "right")).sum() / 2 / comparisons
     spread = ((len(hits) + len(misses) + 1) / 12 / comparisons) ** 0.5
-    return Roc(float(area), float(ndtr((0.5 - area) / spread)))
+    return Auc(float(area), float(ndtr((0.5 - area) / spread)))
 
 
 def roc_curve(predictor: Floats, spikes: Floats) -> Floats:

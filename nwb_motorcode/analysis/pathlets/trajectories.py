@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nwb_motorcode.analysis.steps.binning import signal_means, within
-from nwb_motorcode.arrays import Bools, Floats
-from nwb_motorcode.signals.filters import derivative
-from nwb_motorcode.signals.sampled import Sampled
+from nwb_motorcode.analysis.steps.binning import signal_means
+from nwb_motorcode.core.filters import derivative
+from nwb_motorcode.core.intervals import within
+from nwb_motorcode.core.sampled import Sampled
+from nwb_motorcode.core.typing import Bools, Floats
 
 STEP = 0.002
 _CHUNK = 2048
@@ -39,14 +40,14 @@ def integrated(preferred: Floats) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class Movement:
+class SmoothedMovement:
     """The smoothed position, and its velocity."""
 
     position: Sampled
     velocity: Sampled
 
     @classmethod
-    def smoothed(cls, position: Sampled, reach: float) -> "Movement":
+    def smoothed(cls, position: Sampled, reach: float) -> "SmoothedMovement":
         if reach:
             edges = position.time[:, None] + np.array([-reach, reach])
             position = replace(position, values=signal_means(position, edges)[:, 0])

@@ -9,13 +9,13 @@ import xarray as xr
 
 from nwb_motorcode.analysis.pathlets.glm import PoissonModels
 from nwb_motorcode.analysis.pathlets.parameters import TrajectoryParameters
-from nwb_motorcode.analysis.pathlets.samples import Samples
-from nwb_motorcode.analysis.pathlets.scores import calibration, roc
+from nwb_motorcode.analysis.pathlets.samples import SampleSet
+from nwb_motorcode.analysis.pathlets.scores import auc, calibration
 from nwb_motorcode.analysis.pathlets.trajectories import Predictors, integrated, window_lags
+from nwb_motorcode.analysis.stats.regression import SINGULAR
+from nwb_motorcode.analysis.stats.resampling import quantile
 from nwb_motorcode.analysis.steps.labelled import Axis, labelled
-from nwb_motorcode.analysis.steps.regression import SINGULAR
-from nwb_motorcode.analysis.steps.resampling import quantile
-from nwb_motorcode.arrays import Array, Floats
+from nwb_motorcode.core.typing import Array, Floats
 
 NO_MAXIMUM = "the fit does not converge"
 NO_TEST = "the held-out samples all have a spike, or none has"
@@ -24,7 +24,7 @@ _FAINT = 0.001
 
 @dataclass(frozen=True, eq=False)
 class UnitModels:
-    samples: Samples
+    samples: SampleSet
     lags: Floats
     predictors: Predictors
     solver: PoissonModels
@@ -34,7 +34,7 @@ class UnitModels:
 
     @classmethod
     def fitted(
-        cls, samples: Samples, window: tuple[float, float], parameters: TrajectoryParameters
+        cls, samples: SampleSet, window: tuple[float, float], parameters: TrajectoryParameters
     ) -> "UnitModels":
         lags = window_lags(window)
         predictors = samples.predictors(lags, parameters.components)
@@ -67,7 +67,7 @@ class UnitModels:
 
     def rocs(self) -> Floats:
         """(unit, the area and its p-value)."""
-        return np.array([roc(*unit) for unit in self.held_out()])
+        return np.array([auc(*unit) for unit in self.held_out()])
 
     def cautions(self) -> list[str]:
         shares = self.predictors.explained

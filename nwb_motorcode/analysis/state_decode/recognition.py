@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nwb_motorcode.arrays import Floats, Ints
+from nwb_motorcode.core.typing import Floats, Ints
 
 _RIDGE = 1e-9
 """Keeps the covariance regular when a response is silent or repeats another."""

@@ -6,12 +6,12 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from nwb_motorcode.analysis.state_decode.recognition import Discriminants
+from nwb_motorcode.analysis.stats.directions import unit_vectors
 from nwb_motorcode.analysis.steps.bin_tuning import BinTuning, bin_tuning
-from nwb_motorcode.analysis.steps.directions import unit_vectors
 from nwb_motorcode.analysis.steps.normalize import value_range
 from nwb_motorcode.analysis.steps.reach_rates import ReachRates
 from nwb_motorcode.analysis.tuning_components.fitting import ComponentParameters, fit_components
-from nwb_motorcode.arrays import Bools, Floats, Ints
+from nwb_motorcode.core.typing import Bools, Floats, Ints
 
 DECODERS = ("initial", "component", "per-bin", "recognized")
 _INITIAL = 0.1

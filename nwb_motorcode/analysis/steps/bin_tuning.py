@@ -8,11 +8,12 @@ import numpy as np
 from pydantic import Field
 from scipy.special import fdtrc
 
-from nwb_motorcode.analysis.steps.cosine import fit_cosine
-from nwb_motorcode.analysis.steps.directions import angle_between
-from nwb_motorcode.analysis.steps.normalize import condition_means, observed_mean, ratio
+from nwb_motorcode.analysis.stats.cosine import fit_cosine
+from nwb_motorcode.analysis.stats.directions import angle_between
+from nwb_motorcode.analysis.stats.missing import observed_mean, ratio
+from nwb_motorcode.analysis.steps.normalize import condition_means
 from nwb_motorcode.analysis.steps.reach_rates import ReachRates
-from nwb_motorcode.arrays import Array, Floats, Ints
+from nwb_motorcode.core.typing import Array, Floats, Ints
 
 GateAlpha = Annotated[
     float,

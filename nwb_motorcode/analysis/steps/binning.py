@@ -6,37 +6,15 @@ Each function takes edges of shape (..., bin + 1), rising along the last axis, a
 
 import numpy as np
 
-from nwb_motorcode.analysis.inputs import Counts, Spikes
-from nwb_motorcode.arrays import Bools, Floats, Ints
-from nwb_motorcode.signals.sampled import Sampled
-
-ROUNDING = 1e-9
-"""Seconds. A spike this close to an edge is on it, however the two were rounded."""
-JITTER = 0.05
-"""The fraction of a stored bin within which an edge counts as that bin's own."""
+from nwb_motorcode.core.intervals import ROUNDING, union, within
+from nwb_motorcode.core.sampled import Sampled
+from nwb_motorcode.core.typing import Bools, Floats, Ints
+from nwb_motorcode.session.model import JITTER, Counts, Spikes
 
 
 def durations(edges: Floats) -> Floats:
     """The bins' widths, rounded so that equal counts give exactly equal rates."""
     return np.round(np.diff(edges), 9)
-
-
-def merged(intervals: Floats, slack: float = ROUNDING) -> Floats:
-    """The union of (start, stop) rows, as sorted rows with more than `slack` between them."""
-    if not len(intervals):
-        return np.empty((0, 2))
-    starts, stops = intervals[np.argsort(intervals[:, 0])].T
-    stops = np.maximum.accumulate(stops)
-    breaks = starts[1:] > stops[:-1] + slack
-    return np.column_stack([starts[np.append(True, breaks)], stops[np.append(breaks, True)]])
-
-
-def within(intervals: Floats, starts: Floats, stops: Floats) -> Bools:
-    """Whether each span lies wholly in one of the sorted, disjoint `intervals`."""
-    if not len(intervals):
-        return np.zeros(starts.shape, dtype=bool)
-    row = np.searchsorted(intervals[:, 0], starts + ROUNDING, side="right") - 1
-    return np.asarray((row >= 0) & (stops - ROUNDING <= intervals[row, 1]))
 
 
 def spike_counts(spikes: Spikes, edges: Floats) -> Floats:
@@ -49,7 +27,7 @@ def spike_counts(spikes: Spikes, edges: Floats) -> Floats:
         counts[unit] = _count(times, rows)
         key = observed.tobytes()
         if key not in unobserved:
-            unobserved[key] = np.flatnonzero(~within(merged(observed), edges[..., :-1], edges[..., 1:]))
+            unobserved[key] = np.flatnonzero(~within(union(observed), edges[..., :-1], edges[..., 1:]))
         counts[unit].flat[unobserved[key]] = np.nan
     return np.moveaxis(counts.reshape(len(counts), *edges.shape[:-1], edges.shape[-1] - 1), 0, -1)
 
@@ -141,3 +119,7 @@ def signal_means(signal: Sampled, edges: Floats) -> Floats:
         seen = inside & (holes[high + 1] == holes[low])
         means[index] = np.where(seen, level + (to_stop - to_start) / (stops - starts), np.nan)
     return np.moveaxis(means, 0, -1)
+
+
+merged = union
+"""The released name."""

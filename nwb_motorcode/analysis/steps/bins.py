@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nwb_motorcode.arrays import Floats
-from nwb_motorcode.errors import InputError
+from nwb_motorcode.core.errors import SettingError
+from nwb_motorcode.core.typing import Floats
 
 MAX_VALUES = 500_000_000
 """The most numbers in one array, 4 GB: more than that is a slip in a parameter."""
@@ -46,7 +46,7 @@ def aligned_bins(events: Floats, window: tuple[float, float], width: float | Non
     width = stop - start if width is None else width
     count = int((stop - start) / width + 1e-6)
     if count < 1:
-        raise InputError(f"The window from {start:g} to {stop:g} s holds no bin of {width:g} s. Widen it.")
+        raise SettingError(f"The window from {start:g} to {stop:g} s holds no bin of {width:g} s. Widen it.")
     check_size(len(events) * count)
     offsets = start + width * np.arange(count + 1)
     return Bins(np.asarray(events, dtype=float)[:, None] + offsets, width, offsets[:-1] + width / 2, (0.0,))
@@ -91,7 +91,7 @@ def warped_bins(
 def check_size(values: float) -> None:
     """Refuse an array that no ordinary computer holds."""
     if values > MAX_VALUES:
-        raise InputError(
+        raise SettingError(
             f"These bins would take {8 * values / 1e9:.0f} GB. "
             "Use a wider `bin_width` or a shorter window, or select fewer units or trials."
         )

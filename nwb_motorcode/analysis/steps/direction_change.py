@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nwb_motorcode.analysis.steps.directions import angle_between, unit_vectors
-from nwb_motorcode.analysis.steps.normalize import observed_mean
-from nwb_motorcode.analysis.steps.resampling import interval, quantile, resampled_p_value
-from nwb_motorcode.arrays import Bools, Floats
+from nwb_motorcode.analysis.stats.directions import angle_between, unit_vectors
+from nwb_motorcode.analysis.stats.missing import observed_mean
+from nwb_motorcode.analysis.stats.resampling import interval, quantile, resampled_p_value
+from nwb_motorcode.core.typing import Bools, Floats
 
 
 class DirectionChange(NamedTuple):

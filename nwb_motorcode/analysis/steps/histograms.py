@@ -1,12 +1,13 @@
-"""Peri-event spike times and histograms."""
+"""Rasters and peri-stimulus time histograms (PSTHs)."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from nwb_motorcode.analysis.steps.binning import ROUNDING
-from nwb_motorcode.analysis.steps.normalize import condition_means, ratio
-from nwb_motorcode.arrays import Floats, Ints
+from nwb_motorcode.analysis.stats.missing import ratio
+from nwb_motorcode.analysis.steps.normalize import condition_means
+from nwb_motorcode.core.intervals import ROUNDING
+from nwb_motorcode.core.typing import Floats, Ints
 
 
 class Histogram(NamedTuple):
@@ -18,7 +19,7 @@ class Histogram(NamedTuple):
     """The number of trials in which the bin was observed."""
 
 
-def peri_event_histogram(rates: Floats, conditions: Ints | None = None) -> Histogram:
+def psth(rates: Floats, conditions: Ints | None = None) -> Histogram:
     """The mean of aligned or warped `rates` over the trials of each condition; with none given, over all."""
     conditions = np.zeros(len(rates), dtype=int) if conditions is None else conditions
     mean = condition_means(rates, conditions)
@@ -34,3 +35,7 @@ def aligned_spikes(times: Floats, events: Floats, window: tuple[float, float]) -
     row = np.repeat(np.arange(len(events)), per_event)
     spike = np.arange(len(row)) + (first - np.cumsum(per_event) + per_event)[row]
     return row, times[spike] - events[row]
+
+
+peri_event_histogram = psth
+"""The released name."""

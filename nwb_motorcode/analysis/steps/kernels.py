@@ -6,7 +6,7 @@ A kernel is an odd number of weights, one per bin, that sum to one and have no d
 
 import numpy as np
 
-from nwb_motorcode.arrays import Floats
+from nwb_motorcode.core.typing import Floats
 
 _BLOCK = 1 << 18
 

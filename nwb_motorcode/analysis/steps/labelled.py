@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from nwb_motorcode.analysis.steps.directions import target_azimuth
-from nwb_motorcode.arrays import Floats
+from nwb_motorcode.analysis.stats.directions import target_azimuth
+from nwb_motorcode.core.typing import Floats
 
 
 class Axis(NamedTuple):

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from nwb_motorcode.arrays import Floats
-from nwb_motorcode.signals.sampled import Sampled
+from nwb_motorcode.core.sampled import Sampled
+from nwb_motorcode.core.typing import Floats
 
 
 def lag_grid(max_lag: float, step: float) -> Floats:

@@ -2,23 +2,13 @@
 
 import numpy as np
 
-from nwb_motorcode.arrays import Floats, Ints
+from nwb_motorcode.analysis.stats.missing import observed_mean
+from nwb_motorcode.core.typing import Floats, Ints
 
 
 def signed_root(values: Floats) -> Floats:
     """The square root, which steadies the variance of counts. An envelope below 0 keeps its sign."""
     return np.asarray(np.copysign(np.sqrt(np.abs(values)), values))
-
-
-def observed_mean(values: Floats, axis: int = 0) -> Floats:
-    """The mean of what is not NaN; NaN, with no warning, where all is."""
-    present = ~np.isnan(values)
-    return ratio(np.sum(values, axis=axis, where=present), present.sum(axis=axis))
-
-
-def ratio(numerator: Floats, denominator: Floats | Ints) -> Floats:
-    """The quotient; NaN, with no warning, where the denominator is zero."""
-    return np.asarray(numerator / np.where(denominator == 0, np.nan, denominator))
 
 
 def condition_means(values: Floats, conditions: Ints, count: int | None = None) -> Floats:

@@ -6,7 +6,7 @@ is its paper's, and the help text and the limits come from here.
 
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, AliasChoices, BeforeValidator, Field
 
 LONGEST_WINDOW = 30.0
 
@@ -41,7 +41,12 @@ Align = Annotated[
 ]
 Encoders = Annotated[
     Literal["units", "muscles"],
-    Field(description="Whose activity is analysed: `units`, or `muscles` for their EMG envelopes."),
+    BeforeValidator(lambda value: {"spikes": "units", "emg": "muscles"}.get(str(value).lower(), value)),
+    Field(
+        validation_alias=AliasChoices("signal", "encoders"),
+        description="What is analysed: `spikes`, or `emg` for the muscles' envelopes. Results record it as "
+        "`encoders=units` or `encoders=muscles`, which can be typed too.",
+    ),
 ]
 BinWidth = Annotated[
     float,

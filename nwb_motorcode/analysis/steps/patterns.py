@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from nwb_motorcode.analysis.steps.normalize import observed_mean, ratio
-from nwb_motorcode.arrays import Bools, Floats
+from nwb_motorcode.analysis.stats.missing import observed_mean, ratio
+from nwb_motorcode.core.typing import Bools, Floats
 
 FEWEST_TARGETS = 3
 

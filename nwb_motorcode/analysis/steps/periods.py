@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from nwb_motorcode.analysis.inputs import Session
-from nwb_motorcode.arrays import Bools, Floats, Ints
-from nwb_motorcode.errors import InputError
+from nwb_motorcode.core.errors import MissingDataError
+from nwb_motorcode.core.intervals import overlap as overlap
+from nwb_motorcode.core.typing import Bools, Floats, Ints
+from nwb_motorcode.session.model import Session
 
 During = Annotated[
     Literal["trials", "session"],
@@ -24,9 +25,8 @@ def chosen_trials(session: Session, during: During, notes: list[str]) -> pd.Data
         return None
     try:
         return session.trials.sort_values("start_time")
-    except InputError as error:
-        # A faulty selection of trials must not pass for their absence.
-        if not str(error).startswith(f"{session.name} has no trials."):
+    except MissingDataError as error:
+        if error.missing != "trials":  # A faulty selection of trials must not pass for their absence.
             raise
     notes.append("There are no trials, so all observed time is analysed.")
     return None
@@ -56,10 +56,3 @@ def runs(wanted: Bools, labels: Ints | None = None) -> list[range]:
     firsts = np.flatnonzero(wanted & ~np.append(False, linked))
     lasts = np.flatnonzero(wanted & ~np.append(linked, False))
     return [range(first, last + 1) for first, last in zip(firsts, lasts, strict=True)]
-
-
-def overlap(first: Floats, second: Floats) -> Floats:
-    """The time that two lists of sorted, disjoint (start, stop) rows share."""
-    starts, stops = (np.sort(np.append(first[:, end], second[:, end])) for end in (0, 1))
-    shared = np.column_stack([starts[1:], stops[:-1]])
-    return np.asarray(shared[shared[:, 1] > shared[:, 0]])

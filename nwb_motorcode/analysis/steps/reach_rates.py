@@ -9,20 +9,21 @@ import pandas as pd
 import xarray as xr
 from pydantic import Field
 
-from nwb_motorcode.analysis.inputs import Session
 from nwb_motorcode.analysis.registry import Parameters
-from nwb_motorcode.analysis.result import Column
+from nwb_motorcode.analysis.stats.directions import azimuth, elevation, spanned_axes
 from nwb_motorcode.analysis.steps import parameters as shared
 from nwb_motorcode.analysis.steps.bins import Bins, check_size, warped_bins
-from nwb_motorcode.analysis.steps.directions import azimuth, elevation, spanned_axes
 from nwb_motorcode.analysis.steps.kernels import gaussian
 from nwb_motorcode.analysis.steps.labelled import Axis, labelled, target_axis
 from nwb_motorcode.analysis.steps.noisy_trials import noisy_trials
-from nwb_motorcode.analysis.steps.reaches import CUES, MOVEMENT, Reaches
+from nwb_motorcode.analysis.steps.reaches import MOVEMENT, Reaches
 from nwb_motorcode.analysis.steps.responses import Responses
-from nwb_motorcode.arrays import Bools, Floats, Ints
-from nwb_motorcode.errors import InputError
-from nwb_motorcode.settings import OneOrMore
+from nwb_motorcode.core.errors import MissingDataError, SettingError
+from nwb_motorcode.core.settings import OneOrMore
+from nwb_motorcode.core.trial_events import CUES
+from nwb_motorcode.core.typing import Bools, Floats, Ints
+from nwb_motorcode.results.result import Column
+from nwb_motorcode.session.model import Session
 
 ONSET, _, OFFSET = MOVEMENT
 _COARSEST = 0.05
@@ -116,7 +117,7 @@ class ReachRates:
         """The bins whose centres lie in a window, of which there must be two."""
         rows = np.flatnonzero((self.time >= start - 1e-9) & (self.time <= stop + 1e-9))
         if len(rows) < 2:
-            raise InputError(
+            raise SettingError(
                 f"{self.responses.session_name}: {start:g} to {stop:g} s holds under two of the bins "
                 f"from {self.time[0]:.2f} to {self.time[-1]:.2f} s. Change `window`, `before` or `after`."
             )
@@ -195,8 +196,11 @@ def reach_rates(
     events, before = _landmarks(reaches, parameters, notes)
     try:
         reaches.require(*events, direction=True)
-    except InputError as error:
-        raise InputError(str(error).replace("Set `align`", "Set `after`, and `landmarks`")) from error
+    except MissingDataError as error:
+        if error.missing != "landmarks":
+            raise
+        fix = f"Set `after`, and `landmarks` to one of their own times, or fix this:\n{error.__cause__}"
+        raise MissingDataError(error.cause, fix, missing=error.missing) from error
     zero = events.index(ONSET) if ONSET in events else 0
     bins = warped_bins(reaches.landmarks(events), width, zero=zero, before=before, after=parameters.after)
     _check_length(session, bins)
@@ -255,7 +259,7 @@ def _landmarks(
 
 def _check_length(session: Session, bins: Bins) -> None:
     if len(bins.time) < _FEWEST_BINS:
-        raise InputError(
+        raise MissingDataError(
             f"{session.name}: a reach spans {len(bins.time)} observed bins, and {_FEWEST_BINS} are needed. "
             "Lower `bin_width`, or raise `before` or `after`."
         )
@@ -277,7 +281,7 @@ def _observed_span(bins: Bins, rates: Floats, notes: list[str]) -> tuple[Bins, F
 def _target_axes(session: Session, targets: Floats) -> Floats:
     axes = spanned_axes(targets, tolerance=0.02)
     if axes.shape[1] < 2 or len(targets) < axes.shape[1] + 2:
-        raise InputError(
+        raise MissingDataError(
             f"{session.name} has reaches in {len(targets)} directions. Cosine tuning through a reach needs "
             "4 in a plane or 5 in space. Check the selection of trials."
         )

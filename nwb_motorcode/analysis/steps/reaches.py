@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from nwb_motorcode.analysis.inputs import Session
-from nwb_motorcode.analysis.steps.directions import from_angles, group_targets, spanned_axes, unit_vectors
-from nwb_motorcode.arrays import Floats, Ints
-from nwb_motorcode.errors import InputError, suggestion
-from nwb_motorcode.signals.filters import magnitude
-from nwb_motorcode.signals.landmarks import find_landmarks
+from nwb_motorcode.analysis.stats.directions import from_angles, group_targets, spanned_axes, unit_vectors
+from nwb_motorcode.core.errors import FormatError, InputError, MissingDataError, suggestion
+from nwb_motorcode.core.filters import magnitude
+from nwb_motorcode.core.landmarks import find_landmarks
+from nwb_motorcode.core.trial_events import CUES, STARTS, first_known, is_common
+from nwb_motorcode.core.typing import Floats, Ints
+from nwb_motorcode.session.model import Session
 
-CUES = ("go_cue_time", "target_on_time")
 MOVEMENT = ("move_onset_time", "peak_speed_time", "move_offset_time")
 _WINDOWS = {
     "cue": (0.15, 0.65),
@@ -48,7 +48,7 @@ class Reaches:
         self._all = session.trials
         self._rows = np.arange(len(self._all))
         if not len(self._rows):
-            raise InputError(f"{session.name} has no trials to analyse. Check the selection.")
+            raise MissingDataError(f"{session.name} has no trials to analyse. Check the selection.")
 
     def __len__(self) -> int:
         return len(self._rows)
@@ -66,7 +66,7 @@ class Reaches:
         """Leave out the other trials. `fault` completes "3 of 80 trials were left out because ..."."""
         wanted = np.asarray(wanted, dtype=bool)
         if not wanted.any():
-            raise InputError(f"{self._session.name}: no trial is left to analyse, because {fault}.")
+            raise MissingDataError(f"{self._session.name}: no trial is left to analyse, because {fault}.")
         if not wanted.all():
             self._notes.append(f"{(~wanted).sum()} of {len(self)} trials were left out because {fault}.")
         self._rows = self._rows[wanted]
@@ -83,7 +83,7 @@ class Reaches:
 
     def has(self, event: str) -> bool:
         """Whether the trials table gives this event in at least half of the trials."""
-        return event in self._all and bool(np.isfinite(self._column(event)).mean() >= 0.5)
+        return event in self._all and is_common(self._column(event))
 
     def event(self, align: str, *, direction: bool = False) -> str:
         """The column that the parameter `align` means: ``go_cue`` is short for ``go_cue_time``.
@@ -115,8 +115,9 @@ class Reaches:
             return self._measured[:, MOVEMENT.index(event)]
         if event not in self._all:
             known = dict.fromkeys([*(name for name in self._all if name.endswith("_time")), *MOVEMENT])
-            raise InputError(
-                f"{self._session.name}: the trials have no `{event}`. {suggestion(event, known)}"
+            raise MissingDataError(
+                f"{self._session.name}: the trials have no `{event}`. {suggestion(event, known)}",
+                missing=event,
             )
         return self._column(event)
 
@@ -147,16 +148,12 @@ class Reaches:
     def _column(self, name: str) -> Floats:
         column = self._all[name]
         if not pd.api.types.is_numeric_dtype(column) or pd.api.types.is_bool_dtype(column):
-            raise InputError(f"{self._session.name}: the trials' `{name}` is not one number per trial.")
+            raise FormatError(f"{self._session.name}: the trials' `{name}` is not one number per trial.")
         return np.asarray(column, dtype=float)
 
     @cached_property
     def _cues(self) -> Floats:
-        cues = self._column("start_time")
-        for event in reversed(CUES):
-            if event in self._all:
-                cues = np.where(np.isfinite(self._column(event)), self._column(event), cues)
-        return cues
+        return first_known({name: self._column(name) for name in STARTS if name in self._all}, *STARTS)
 
     @cached_property
     def _measured(self) -> Floats:
@@ -164,9 +161,11 @@ class Reaches:
         try:
             speed = magnitude(self._session.velocity)
         except InputError as error:
-            raise InputError(
+            raise MissingDataError(
                 f"{self._session.name}: the trials lack the movement's onset, peak or offset, and it "
-                f"cannot be measured. Set `align` to one of their own times, or mend this:\n{error}"
+                "cannot be measured.",
+                f"Set `align` to one of their own times, or fix this:\n{error}",
+                missing="landmarks",
             ) from error
         found = find_landmarks(speed, self._cues, self._outward_stops(), fraction=self._fraction)
         self._notes.append(
@@ -204,15 +203,17 @@ class Reaches:
         try:
             position = self._session.position
         except InputError as error:
-            raise InputError(
+            raise MissingDataError(
                 f"{self._session.name}: the trials have no `target_direction`, and no movement shows it. "
-                f"Name its column with `columns`, or mend this:\n{error}"
+                f"Name its column with `columns`, or fix this:\n{error}",
+                missing="target_direction",
             ) from error
         if len(position.labels) > 3 or (position.unit == "radians" and len(position.labels) > 1):
-            raise InputError(
+            raise MissingDataError(
                 f"{self._session.name}: the trials have no `target_direction`, and "
                 f"{', '.join(position.labels)} are not one point's coordinates. "
-                "Choose the hand with `position`."
+                "Choose the hand with `position`.",
+                missing="target_direction",
             )
         moved = position.at(self._times("move_offset_time")) - position.at(self._times("move_onset_time"))
         axes = spanned_axes(moved)

@@ -7,15 +7,16 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from nwb_motorcode.analysis.inputs import Counts, Session, Spikes
-from nwb_motorcode.analysis.result import Column
 from nwb_motorcode.analysis.steps import binning
 from nwb_motorcode.analysis.steps.bins import Bins, aligned_bins, check_size
 from nwb_motorcode.analysis.steps.kernels import smooth
 from nwb_motorcode.analysis.steps.normalize import signed_root
-from nwb_motorcode.arrays import Array, Floats, Ints
-from nwb_motorcode.errors import InputError
-from nwb_motorcode.signals.sampled import Sampled
+from nwb_motorcode.core.errors import MissingDataError, SettingError
+from nwb_motorcode.core.intervals import union
+from nwb_motorcode.core.sampled import Sampled
+from nwb_motorcode.core.typing import Array, Floats, Ints
+from nwb_motorcode.results.result import Column
+from nwb_motorcode.session.model import Counts, Session, Spikes
 
 _LONGEST_GAP = 10.0
 _NEARLY = 0.99
@@ -38,7 +39,7 @@ class Responses:
         else:
             found = cls(session.name, session.units.index.to_numpy(), session.activity)
         if not len(found):
-            raise InputError(f"{session.name} has no {encoders} to analyse. Check the selection.")
+            raise MissingDataError(f"{session.name} has no {encoders} to analyse. Check the selection.")
         return found
 
     def __len__(self) -> int:
@@ -108,7 +109,7 @@ class Responses:
     def _require(self, width: float) -> None:
         if width < _NEARLY * self.resolution:
             finer = "samples" if self.noun == "muscles" else "spike times, or bins"
-            raise InputError(
+            raise MissingDataError(
                 f"{self.session_name} holds the activity of its {self.noun} every "
                 f"{1000 * self.resolution:g} ms, which is too coarse here. "
                 f"This analysis needs {finer} at most {1000 * width:g} ms apart."
@@ -141,7 +142,9 @@ class Responses:
     def counts(self, bins: Bins) -> Floats:
         """Spikes per bin, shaped as `rates`. They are fractions where an edge cuts a stored bin."""
         if isinstance(self.source, Sampled):
-            raise InputError(f"{self.session_name}: this analysis counts spikes, so it cannot take muscles.")
+            raise SettingError(
+                f"{self.session_name}: this analysis counts spikes, so it cannot take muscles."
+            )
         if isinstance(self.source, Counts):
             return np.round(self.rates(bins) * self._stored_seconds(bins)[..., None], 9)
         check_size(bins.edges.size * len(self))
@@ -158,7 +161,7 @@ class Responses:
         """The (start, stop) rows of the time in which any response was recorded."""
         source = self.source
         if isinstance(source, Spikes):
-            return binning.merged(np.concatenate(source.observed))
+            return union(np.concatenate(source.observed))
         if isinstance(source, Counts):
             starts, stops, joined = source.starts, source.starts + source.width, binning.stored_joins(source)
         else:
@@ -187,5 +190,7 @@ class Responses:
             pieces.append(edges)
         edges = np.concatenate(pieces) if pieces else np.empty(0)
         if len(edges) < 2:
-            raise InputError(f"{self.session_name}: its {self.noun} were observed for less than one bin.")
+            raise MissingDataError(
+                f"{self.session_name}: its {self.noun} were observed for less than one bin."
+            )
         return Bins(edges, width, (edges[:-1] + edges[1:]) / 2)

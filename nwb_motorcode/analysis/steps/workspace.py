@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from nwb_motorcode.analysis.inputs import Session
-from nwb_motorcode.analysis.steps.directions import spanned_axes
-from nwb_motorcode.errors import InputError
-from nwb_motorcode.signals.sampled import Sampled
+from nwb_motorcode.analysis.stats.directions import spanned_axes
+from nwb_motorcode.core.errors import MissingDataError
+from nwb_motorcode.core.sampled import Sampled
+from nwb_motorcode.session.model import Session
 
 _FLAT = 0.05
 
@@ -16,13 +16,13 @@ def moving_coordinates(session: Session, notes: list[str]) -> Sampled:
     """The position, without the coordinates that add no dimension, such as z on a table."""
     position = session.position
     if len(position.labels) > 3:
-        raise InputError(
+        raise MissingDataError(
             f"{session.name}: the movement has {len(position.labels)} coordinates, and one point has at "
             "most 3. Choose the hand with `position`."
         )
     known = position.values[np.isfinite(position.values).all(axis=1)]
     if len(known) < 2 or not np.ptp(known, axis=0).any():
-        raise InputError(f"{session.name}: the position never changes. Choose another with `position`.")
+        raise MissingDataError(f"{session.name}: the position never changes. Choose another with `position`.")
     dimensions = spanned_axes(known - known.mean(axis=0), _FLAT).shape[1]
     kept = np.sort(np.argsort(-known.std(axis=0))[:dimensions])
     labels = tuple(position.labels[column] for column in kept)

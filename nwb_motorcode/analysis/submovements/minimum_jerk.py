@@ -7,15 +7,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nwb_motorcode.analysis.steps.normalize import observed_mean, ratio
-from nwb_motorcode.arrays import Floats, Ints
+from nwb_motorcode.analysis.stats.least_squares import Damping, descend
+from nwb_motorcode.analysis.stats.missing import observed_mean, ratio
+from nwb_motorcode.core.typing import Floats, Ints
 
 ONSET, DURATION, AMPLITUDE = 0, 1, slice(2, None)
 STEP = 0.01
 """Seconds between the samples that are fitted. Fixed, so that the priors weigh the same at any rate."""
 SHORTEST, LONGEST = 0.1, 3.0
 """The limits of a duration, in seconds."""
-_ITERATIONS = 100
+_DAMPING = Damping(start=0.1, better=0.25, worse=6)
 _CONVERGED = 1e-9
 _BLOCK_VALUES = 1_000_000
 
@@ -31,14 +32,14 @@ def _phase(time: Floats, parts: Floats) -> Floats:
     return np.clip((time[:, None] - parts[..., ONSET, None]) / parts[..., DURATION, None], 0, 1)
 
 
-def sample_times(velocity: Floats) -> Floats:
+def fitted_times(velocity: Floats) -> Floats:
     """The times, (1, sample), of a velocity of shape (trial, sample, axis), from its first sample."""
     return STEP * np.arange(velocity.shape[1], dtype=float)[None]
 
 
 def errors(velocity: Floats, parts: Floats) -> Floats:
     """What the submovements leave of the velocity; NaN where that is missing."""
-    return np.asarray(velocity - velocities(sample_times(velocity), parts).sum(axis=1))
+    return np.asarray(velocity - velocities(fitted_times(velocity), parts).sum(axis=1))
 
 
 def explained(velocity: Floats, parts: Floats) -> Floats:
@@ -75,6 +76,19 @@ class Problem:
         prior = (self.weight * (parts - self.reference) ** 2).sum(axis=(1, 2))
         return np.asarray(np.nansum(errors(self.velocity, parts) ** 2, axis=(1, 2)) + prior)
 
+    def normal_equations(self, parts: Floats, damping: Floats) -> tuple[Floats, Floats]:
+        trials, size = len(parts), parts[0].size
+        error = errors(self.velocity, parts).reshape(trials, -1, 1)
+        jacobian = _jacobian(fitted_times(self.velocity), parts).reshape(trials, size, -1)
+        jacobian *= np.isfinite(error).reshape(trials, 1, -1)
+        downhill = (jacobian @ np.nan_to_num(error)).reshape(parts.shape)
+        downhill -= self.weight * (parts - self.reference)
+        curvature = jacobian @ jacobian.swapaxes(1, 2)
+        diagonal = np.einsum("rii->ri", curvature)
+        diagonal += self.weight.reshape(trials, size)
+        diagonal *= 1 + damping[:, None]
+        return curvature, downhill.reshape(trials, size)
+
     def solve(self, guesses: list[Floats]) -> Floats:
         """The best of the minima that are reached from each guess."""
         best, lowest = np.full(self.low.shape, np.nan), np.full(len(self.low), np.inf)
@@ -84,7 +98,7 @@ class Problem:
             rows = order[first : first + size]
             block = self.take(rows)
             for guess in guesses:
-                parts, cost = _descend(block, np.clip(guess[rows], block.low, block.high))
+                parts, cost = descend(block, guess[rows], _DAMPING, _CONVERGED)
                 better = cost < lowest[rows]
                 best[rows[better]], lowest[rows[better]] = parts[better], cost[better]
         return best
@@ -103,40 +117,6 @@ def _jacobian(time: Floats, parts: Floats) -> Floats:
     amplitude = parts[:, :, None, AMPLITUDE]
     by_amplitude = [shape[..., None] * axis for axis in np.eye(amplitude.shape[-1])]
     return np.stack([by_onset[..., None] * amplitude, by_duration[..., None] * amplitude, *by_amplitude], 2)
-
-
-def _damped_step(problem: Problem, parts: Floats, damping: Floats) -> Floats:
-    trials, size = len(parts), parts[0].size
-    error = errors(problem.velocity, parts).reshape(trials, -1, 1)
-    jacobian = _jacobian(sample_times(problem.velocity), parts).reshape(trials, size, -1)
-    jacobian *= np.isfinite(error).reshape(trials, 1, -1)
-    downhill = (jacobian @ np.nan_to_num(error)).reshape(parts.shape)
-    downhill -= problem.weight * (parts - problem.reference)
-    # A parameter that presses against its limit stays there, so that the rest still take a full step.
-    held = np.where(downhill > 0, parts >= problem.high, parts <= problem.low).reshape(trials, size)
-    curvature = (jacobian @ jacobian.swapaxes(1, 2)) * ~(held[:, :, None] | held[:, None, :])
-    each = np.arange(size)
-    diagonal = curvature[:, each, each] + problem.weight.reshape(trials, size)
-    curvature[:, each, each] = np.where(diagonal > 0, diagonal * (1 + damping[:, None]), 1)
-    step = np.linalg.solve(curvature, (downhill.reshape(trials, size) * ~held)[..., None])
-    return np.clip(parts + step.reshape(parts.shape), problem.low, problem.high)
-
-
-def _descend(problem: Problem, parts: Floats) -> tuple[Floats, Floats]:
-    """Levenberg and Marquardt's method on all trials together: SciPy's takes them one at a time."""
-    cost, damping, active = problem.cost(parts), np.full(len(parts), 0.1), np.arange(len(parts))
-    for _ in range(_ITERATIONS):
-        rest = problem.take(active)
-        tried = _damped_step(rest, parts[active], damping[active])
-        gain = cost[active] - rest.cost(tried)
-        better = gain > 0
-        parts[active[better]] = tried[better]
-        cost[active[better]] -= gain[better]
-        damping[active] = np.maximum(damping[active] * np.where(better, 0.25, 6), 1e-9)
-        active = active[(np.abs(gain) > _CONVERGED * cost[active]) & (damping[active] < 1e8)]
-        if not len(active):
-            break
-    return parts, cost
 
 
 def around(velocity: Floats, samples: Ints, duration: float) -> Floats:

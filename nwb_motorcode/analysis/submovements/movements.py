@@ -4,14 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nwb_motorcode.analysis.inputs import Session
 from nwb_motorcode.analysis.steps.reaches import Reaches
 from nwb_motorcode.analysis.submovements.minimum_jerk import STEP
 from nwb_motorcode.analysis.submovements.parameters import StepParameters
-from nwb_motorcode.arrays import Array, Bools, Floats
-from nwb_motorcode.errors import InputError
-from nwb_motorcode.signals.filters import below_nyquist, low_pass, magnitude
-from nwb_motorcode.signals.sampled import Sampled
+from nwb_motorcode.core.errors import MissingDataError
+from nwb_motorcode.core.filters import below_nyquist, low_pass, magnitude
+from nwb_motorcode.core.sampled import Sampled
+from nwb_motorcode.core.typing import Array, Bools, Floats
+from nwb_motorcode.session.model import Session
 
 WINDOW = (-0.3, 0.8)
 """The paper's seconds around a single step's threshold crossing, or around the jump."""
@@ -61,7 +61,7 @@ def find_movements(session: Session, reaches: Reaches, p: StepParameters, notes:
     rows = [slice(*np.searchsorted(speed.time, span)) for span in zip(cues, ends, strict=True)]
     peaks = np.array([np.fmax.reduce(speed.values[each, 0], initial=0.0) for each in rows])
     if not peaks.any():
-        raise InputError(f"{session.name}: nothing moves during its trials. Choose another `position`.")
+        raise MissingDataError(f"{session.name}: nothing moves during its trials. Choose another `position`.")
     typical = float(np.median(peaks[peaks > 0]))
     per_radian = _PER_RADIAN.get(signal.unit, typical)  # The paper's steps peak at about 1 rad/s.
     if signal.unit not in _PER_RADIAN:
@@ -100,12 +100,12 @@ def find_movements(session: Session, reaches: Reaches, p: StepParameters, notes:
 def _filtered_velocity(session: Session, cutoff: float, notes: list[str]) -> Sampled:
     signal = session.velocity
     if len(signal.labels) > 3 and not signal.unit.startswith("radians"):
-        raise InputError(
+        raise MissingDataError(
             f"{session.name}: {', '.join(signal.labels)} are not one point's coordinates. "
             "Choose the hand or a joint with `position`."
         )
     if not signal.period < _COARSEST:
-        raise InputError(
+        raise MissingDataError(
             f"{session.name}: its movement is sampled too coarsely to show submovements. "
             "They need a sample every 100 ms at least."
         )

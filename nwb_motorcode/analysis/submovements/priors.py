@@ -7,7 +7,7 @@ import numpy as np
 from nwb_motorcode.analysis.submovements.minimum_jerk import AMPLITUDE, DURATION, ONSET
 from nwb_motorcode.analysis.submovements.parameters import StepParameters
 from nwb_motorcode.analysis.submovements.routes import NEAR, conditions
-from nwb_motorcode.arrays import Floats
+from nwb_motorcode.core.typing import Floats
 
 MATCHED, GEOMETRIC, WEAK = "matched", "geometric", "weak"
 WEAKENING = 3.0
@@ -18,7 +18,7 @@ _USUAL_DURATION = 0.42
 
 
 @dataclass(frozen=True)
-class Scales:
+class PriorScales:
     """The constants of Eq. 4, named as the parameters that set them."""
 
     reaction_time: float
@@ -53,7 +53,7 @@ class SingleSteps:
         alike = np.abs(sizes - size) < NEAR * size
         return GEOMETRIC, float(np.median(durations[alike])) if alike.any() else usual, target - start
 
-    def scales(self) -> Scales | None:
+    def scales(self) -> PriorScales | None:
         """The paper's own procedure: means and pooled SDs of the well-fit. None if those are too few."""
         good = self.r2 > _WELL_FIT
         if good.sum() < _FEWEST_WELL_FIT:
@@ -63,7 +63,7 @@ class SingleSteps:
         groups = [parts[labels == label] for label in range(labels.max() + 1)] or [parts]
         deviations = np.concatenate([group - group.mean(axis=0) for group in groups])
         variance = np.maximum((deviations**2).sum(axis=0) / (len(deviations) - len(groups)), 1e-12)
-        return Scales(
+        return PriorScales(
             reaction_time=float(parts[:, ONSET].mean()),
             onset_scale=max(float(parts[:, ONSET].std(ddof=1)), 1e-3),
             duration_scale=float(np.sqrt(variance[DURATION])),
@@ -72,13 +72,15 @@ class SingleSteps:
         )
 
 
-def choose_scales(p: StepParameters, singles: SingleSteps, per_radian: float, notes: list[str]) -> Scales:
+def choose_scales(
+    p: StepParameters, singles: SingleSteps, per_radian: float, notes: list[str]
+) -> PriorScales:
     """The parameters that are set, and for the rest the paper's or the session's values."""
-    scales = Scales(0.22, 0.05, 0.09, 0.3 * per_radian, 0.08 * per_radian)
+    scales = PriorScales(0.22, 0.05, 0.09, 0.3 * per_radian, 0.08 * per_radian)
     if p.priors == "session":
         own = singles.scales()
         if own is None:
             notes.append(f"Under {_FEWEST_WELL_FIT} single steps fit well, so the scales are the paper's.")
         scales = own or scales
-    given = {field.name: getattr(p, field.name) for field in fields(Scales)}
+    given = {field.name: getattr(p, field.name) for field in fields(PriorScales)}
     return replace(scales, **{name: value for name, value in given.items() if value is not None})

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from nwb_motorcode.analysis.inputs import Session
-from nwb_motorcode.analysis.steps.directions import group_targets, unit_vectors
-from nwb_motorcode.analysis.submovements.minimum_jerk import STEP, sample_times
+from nwb_motorcode.analysis.stats.directions import group_targets, unit_vectors
+from nwb_motorcode.analysis.submovements.minimum_jerk import STEP, fitted_times
 from nwb_motorcode.analysis.submovements.movements import Movements
-from nwb_motorcode.arrays import Floats, Ints
-from nwb_motorcode.errors import InputError
+from nwb_motorcode.core.errors import InputError
+from nwb_motorcode.core.typing import Floats, Ints
+from nwb_motorcode.session.model import Session
 
 NEAR = 1 / 3
 """Places are the same if they lie within this fraction of a step of each other."""
@@ -38,7 +38,7 @@ def find_routes(session: Session, trials: pd.DataFrame, movements: Movements) ->
     if set(labels) <= set(position.labels):
         columns = [position.labels.index(label) for label in labels]
         # A window may reach past the recording, so its ends are reckoned from a time that is recorded.
-        early = sample_times(movements.velocity) < (movements.crossing - movements.start)[:, None]
+        early = fitted_times(movements.velocity) < (movements.crossing - movements.start)[:, None]
         moved = STEP * np.nan_to_num(movements.velocity)
         start = position.at(movements.crossing)[:, columns] - (moved * early[..., None]).sum(axis=1)
         end = start + moved.sum(axis=1)

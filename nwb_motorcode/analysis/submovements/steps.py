@@ -5,10 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from nwb_motorcode.analysis.inputs import Session
-from nwb_motorcode.analysis.result import Column
-from nwb_motorcode.analysis.steps.normalize import observed_mean
-from nwb_motorcode.analysis.steps.reaches import CUES, Reaches
+from nwb_motorcode.analysis.stats.missing import observed_mean
+from nwb_motorcode.analysis.steps.reaches import Reaches
 from nwb_motorcode.analysis.submovements import minimum_jerk as jerk
 from nwb_motorcode.analysis.submovements.minimum_jerk import AMPLITUDE, DURATION, ONSET, Problem
 from nwb_motorcode.analysis.submovements.movements import Movements, find_movements
@@ -18,13 +16,16 @@ from nwb_motorcode.analysis.submovements.priors import (
     MATCHED,
     WEAK,
     WEAKENING,
-    Scales,
+    PriorScales,
     SingleSteps,
     choose_scales,
 )
 from nwb_motorcode.analysis.submovements.routes import Routes, conditions, find_routes
-from nwb_motorcode.arrays import Array, Floats, Ints
-from nwb_motorcode.errors import InputError
+from nwb_motorcode.core.errors import MissingDataError
+from nwb_motorcode.core.trial_events import CUES
+from nwb_motorcode.core.typing import Array, Floats, Ints
+from nwb_motorcode.results.result import Column
+from nwb_motorcode.session.model import Session
 
 _KINDS = (MATCHED, GEOMETRIC, WEAK)
 _RISE = 0.07
@@ -43,7 +44,7 @@ class Steps:
     prior: Array
     condition: Ints
     """Single steps and double steps are each numbered from 0, the commonest first; -1 if in no group."""
-    scales: Scales
+    scales: PriorScales
 
     def rows(self, *, double: bool) -> Ints:
         """The single or the double steps that were fitted."""
@@ -113,7 +114,9 @@ def decompose(session: Session, p: StepParameters, notes: list[str]) -> Steps:
     fitted = movements.reason == ""
     for reason, count in pd.Series(movements.reason[~fitted]).value_counts().items():
         if not fitted.any():
-            raise InputError(f"{session.name}: no trial can be fitted: {reason}. Check the trials' times.")
+            raise MissingDataError(
+                f"{session.name}: no trial can be fitted: {reason}. Check the trials' times."
+            )
         notes.append(f"{count} of {len(fitted)} trials were not fitted: {reason}.")
     if not any(map(reaches.has, CUES)):
         notes.append("The trials have no cue, so reaction times count from `start_time`.")
@@ -153,7 +156,7 @@ def fit_single(velocity: Floats) -> Floats:
 
 
 def double_problem(
-    movements: Movements, routes: Routes, rows: Ints, singles: SingleSteps, scales: Scales, alpha: float
+    movements: Movements, routes: Routes, rows: Ints, singles: SingleSteps, scales: PriorScales, alpha: float
 ) -> tuple[Problem, list[str]]:
     """Eq. 4 for the double steps in `rows`, divided by the weight of its errors, and their kinds of prior."""
     problem, kinds = Problem.without_priors(movements.velocity[rows], 2), []
@@ -181,7 +184,7 @@ def _double_guesses(problem: Problem, crossing: Floats) -> list[Floats]:
         guess[:, 0, ONSET], guess[..., AMPLITUDE] = crossing - _RISE, 1.0
         guess[:, 1, ONSET] += shift
         guess[..., DURATION] *= stretch
-        shapes = jerk.velocities(jerk.sample_times(problem.velocity), guess)[..., 0] * present
+        shapes = jerk.velocities(jerk.fitted_times(problem.velocity), guess)[..., 0] * present
         guess[..., AMPLITUDE] = np.linalg.pinv(shapes.swapaxes(1, 2), 1e-2) @ np.nan_to_num(problem.velocity)
         guesses.append(guess)
     return guesses

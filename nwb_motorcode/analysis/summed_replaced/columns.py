@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from nwb_motorcode.analysis.result import Column
-from nwb_motorcode.analysis.summed_replaced.encoding import Model
+from nwb_motorcode.analysis.summed_replaced.encoding import EncodingModel
 from nwb_motorcode.analysis.summed_replaced.hypotheses import HYPOTHESES
-from nwb_motorcode.arrays import Array
-from nwb_motorcode.signals.sampled import Sampled
+from nwb_motorcode.core.sampled import Sampled
+from nwb_motorcode.core.typing import Array
+from nwb_motorcode.results.result import Column
 
 RATE = "spikes/second"
 
 
-def model_columns(model: Model, velocity: Sampled) -> tuple[dict[str, Array], dict[str, Column]]:
+def model_columns(model: EncodingModel, velocity: Sampled) -> tuple[dict[str, Array], dict[str, Column]]:
     """A model's columns, and their meanings."""
     prefix, name, unit = ("logistic_", "logistic", "log odds") if model.logistic else ("", "linear", RATE)
     gain = f"{unit} per {velocity.unit}"

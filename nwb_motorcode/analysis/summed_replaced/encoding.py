@@ -6,18 +6,18 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import expit
 
+from nwb_motorcode.analysis.stats.missing import ratio
+from nwb_motorcode.analysis.stats.regression import fit_linear, observed_groups
 from nwb_motorcode.analysis.steps.bins import aligned_bins, check_size
 from nwb_motorcode.analysis.steps.kernels import gaussian
 from nwb_motorcode.analysis.steps.lags import lag_grid
-from nwb_motorcode.analysis.steps.normalize import ratio
-from nwb_motorcode.analysis.steps.regression import fit_linear, observed_groups
 from nwb_motorcode.analysis.steps.responses import Responses
 from nwb_motorcode.analysis.submovements.movements import WINDOW
 from nwb_motorcode.analysis.submovements.steps import Steps
 from nwb_motorcode.analysis.summed_replaced.logistic import fit_logistic
 from nwb_motorcode.analysis.summed_replaced.parameters import SummedReplacedParameters
-from nwb_motorcode.arrays import Array, Floats, Ints
-from nwb_motorcode.errors import InputError
+from nwb_motorcode.core.errors import MissingDataError
+from nwb_motorcode.core.typing import Array, Floats, Ints
 
 SLOT = 0.01
 """The logistic model gives the chance of a spike in this many seconds, or in a bin if that is shorter."""
@@ -25,7 +25,7 @@ _LAGS_AT_ONCE = 16
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class EncodingModel:
     """The linear or the logistic model, with a value or a row per unit."""
 
     logistic: bool
@@ -38,7 +38,7 @@ class Model:
     """Why the unit is excluded, or empty text."""
 
     @classmethod
-    def empty(cls, units: int, axes: int, *, logistic: bool) -> "Model":
+    def empty(cls, units: int, axes: int, *, logistic: bool) -> "EncodingModel":
         lag, correlation = np.full((2, units), np.nan)
         reason = np.full(units, "", dtype=object)
         return cls(logistic, lag, np.full((units, axes + 2), np.nan), correlation, reason)
@@ -58,8 +58,8 @@ class Model:
 
 @dataclass(frozen=True, eq=False)
 class Encoding:
-    linear: Model
-    logistic: Model
+    linear: EncodingModel
+    logistic: EncodingModel
     lags: Floats
     lag_r2: Floats
     """(lag, unit), of the linear model."""
@@ -81,7 +81,7 @@ def fit_encoding(responses: Responses, steps: Steps, width: float, p: SummedRepl
     rows, lags = steps.rows(double=False), lag_grid(p.max_lag, width)
     anchors, condition = steps.movements.anchor[rows], steps.condition[rows]
     if not (condition >= 0).any():
-        raise InputError(
+        raise MissingDataError(
             f"{responses.session_name}: its {len(rows)} single steps are too few to fit the encoding model. "
             "It needs at least five of one kind, with no `jump_time`."
         )
@@ -98,7 +98,7 @@ def fit_encoding(responses: Responses, steps: Steps, width: float, p: SummedRepl
     for lag, design in enumerate(designs):
         design[:] = shifted[:, lag].swapaxes(0, 1)[:, complete]
 
-    linear, logistic = (Model.empty(len(responses), axes, logistic=kind) for kind in (False, True))
+    linear, logistic = (EncodingModel.empty(len(responses), axes, logistic=kind) for kind in (False, True))
     lag_r2 = np.full((len(lags), len(responses)), np.nan)
     histograms = np.full((2, condition.max() + 1, len(bins.time), len(responses)), np.nan)
     members = (condition == np.arange(condition.max() + 1)[:, None]).astype(float)
@@ -123,7 +123,7 @@ def fit_encoding(responses: Responses, steps: Steps, width: float, p: SummedRepl
     return Encoding(linear, logistic, lags, lag_r2, bins.time, histograms)
 
 
-def _fit_linear(model: Model, units: Ints, designs: Floats, rates: Floats, lags: Floats) -> Floats:
+def _fit_linear(model: EncodingModel, units: Ints, designs: Floats, rates: Floats, lags: Floats) -> Floats:
     """Fill in `model` for these units, and return R² at every lag."""
     batches = np.array_split(designs, -(-len(lags) // _LAGS_AT_ONCE))
     fits = [fit_linear(batch.swapaxes(1, 2), rates) for batch in batches]
@@ -137,7 +137,7 @@ def _fit_linear(model: Model, units: Ints, designs: Floats, rates: Floats, lags:
 
 
 def _fit_logistic(
-    model: Model, units: Ints, designs: Floats, spikes: Floats, lags: Floats, chances: int
+    model: EncodingModel, units: Ints, designs: Floats, spikes: Floats, lags: Floats, chances: int
 ) -> None:
     for rows, columns in observed_groups(np.isfinite(spikes)):
         if rows.sum() > designs.shape[1] + 1:
@@ -157,7 +157,7 @@ def _correlation(first: Floats, second: Floats) -> float:
     return float(ratio(first @ second, np.sqrt((first @ first) * (second @ second))))
 
 
-def _exclude(model: Model, p: SummedReplacedParameters) -> None:
+def _exclude(model: EncodingModel, p: SummedReplacedParameters) -> None:
     rules = (
         (model.lag > p.max_lead + 1e-9, f"leads by more than {1000 * p.max_lead:g} ms"),
         (~(model.correlation >= p.min_correlation), f"fits single steps with r below {p.min_correlation:g}"),

@@ -7,8 +7,8 @@ from scipy.special import xlog1py, xlogy
 
 from nwb_motorcode.analysis.steps.bins import Bins
 from nwb_motorcode.analysis.submovements.minimum_jerk import ONSET, velocities
-from nwb_motorcode.analysis.summed_replaced.encoding import Model, slots
-from nwb_motorcode.arrays import Floats
+from nwb_motorcode.analysis.summed_replaced.encoding import EncodingModel, slots
+from nwb_motorcode.core.typing import Floats
 
 HYPOTHESES = ("summed", "replaced")
 LOWEST_RATE = 1.0
@@ -21,7 +21,7 @@ class DoubleSteps:
     parts: Floats
     bins: Bins
 
-    def predict(self, model: Model, unit: int, offsets: Floats) -> Floats:
+    def predict(self, model: EncodingModel, unit: int, offsets: Floats) -> Floats:
         """The summed prediction, then the replaced one at each offset: (1 + offset, trial, bin)."""
         time = self.bins.centers
         both = velocities(time + model.lag[unit], self.parts)

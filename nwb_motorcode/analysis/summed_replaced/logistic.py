@@ -8,8 +8,8 @@ lag on the bins themselves.
 import numpy as np
 from scipy.special import expit
 
-from nwb_motorcode.analysis.steps.regression import inverses
-from nwb_motorcode.arrays import Floats
+from nwb_motorcode.analysis.stats.regression import inverses
+from nwb_motorcode.core.typing import Floats
 
 _CELLS = {1: 300, 2: 40}
 """Histogram cells along each axis, by the number of axes."""

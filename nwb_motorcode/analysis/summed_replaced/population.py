@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from nwb_motorcode.analysis.result import Column
 from nwb_motorcode.analysis.summed_replaced.hypotheses import HYPOTHESES
-from nwb_motorcode.arrays import Floats
+from nwb_motorcode.core.typing import Floats
+from nwb_motorcode.results.result import Column
 
 OFFSET_STEP = 0.01
 CLEARLY = 0.01

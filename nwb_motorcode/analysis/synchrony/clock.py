@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from nwb_motorcode.analysis.inputs import Counts, Spikes
 from nwb_motorcode.analysis.steps.periods import runs
 from nwb_motorcode.analysis.steps.responses import Responses
-from nwb_motorcode.arrays import Floats
-from nwb_motorcode.errors import InputError
+from nwb_motorcode.core.errors import MissingDataError
+from nwb_motorcode.core.typing import Floats
+from nwb_motorcode.session.model import Counts, Spikes
 
 _COARSEST_TICK = 0.05
 _SAME_INSTANT = 2e-7
@@ -18,13 +18,13 @@ def spike_times(responses: Responses, width: float, notes: list[str]) -> tuple[S
     source = responses.source
     assert isinstance(source, Spikes | Counts)
     if (seconds := np.diff(responses.observed()).sum()) > _LONGEST_SECONDS:
-        raise InputError(
+        raise MissingDataError(
             f"{responses.session_name} was observed for {seconds:.3g} s, which is too long to jitter. "
             "Check that its spike times and `obs_intervals` are in seconds."
         )
     tick = source.width if isinstance(source, Counts) else clock_tick(source.times)
     if tick > 1.01 * width:
-        raise InputError(
+        raise MissingDataError(
             f"{responses.session_name} times its spikes to {1000 * tick:.3g} ms, which is too coarse for "
             f"synchrony. It needs spike times, or bins at most {1000 * width:g} ms wide."
         )
@@ -42,7 +42,7 @@ def _from_counts(responses: Responses) -> Spikes:
         counts = unit.counts(bins)[:, 0]
         seen = np.isfinite(counts)
         if (counts[seen] % 1).any() or (counts[seen] < 0).any():
-            raise InputError(
+            raise MissingDataError(
                 f"{responses.session_name} holds rates, not spikes. Synchrony needs spike times."
             )
         times.append(np.repeat(bins.centers[seen], counts[seen].astype(int)))

@@ -10,21 +10,20 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from nwb_motorcode.analysis.inputs import Spikes
-from nwb_motorcode.analysis.steps.binning import merged
-from nwb_motorcode.analysis.steps.periods import overlap
 from nwb_motorcode.analysis.synchrony.clock import half_width, whole_ticks
 from nwb_motorcode.analysis.synchrony.poisson_binomial import upper_tail
-from nwb_motorcode.arrays import Floats, Ints
-from nwb_motorcode.cores import thread_count
-from nwb_motorcode.progress import progress
+from nwb_motorcode.core.intervals import overlap, union
+from nwb_motorcode.core.progress import progress
+from nwb_motorcode.core.threads import thread_count
+from nwb_motorcode.core.typing import Floats, Ints
+from nwb_motorcode.session.model import Spikes
 
 T = TypeVar("T")
 _BATCH = 64
 _MOST_THREADS = 4
 
 
-class Scales(NamedTuple):
+class JitterScales(NamedTuple):
     """Seconds: how near a coincidence is, how far a spike is jittered either way, and the clock's tick."""
 
     width: float
@@ -55,12 +54,12 @@ class Windows:
 
 
 @dataclass(frozen=True, eq=False)
-class Train:
+class SharedTrain:
     """A unit's spikes in the time that it shares with another."""
 
     times: Floats
     windows: Windows
-    scales: Scales
+    scales: JitterScales
 
     @cached_property
     def window(self) -> Ints:
@@ -83,9 +82,9 @@ class Test(NamedTuple):
 class Reference:
     """The train that stays in place. Another's spike coincides if it falls in the time near this one's."""
 
-    def __init__(self, train: Train) -> None:
+    def __init__(self, train: SharedTrain) -> None:
         reach = half_width(train.scales.width, train.scales.tick)
-        near = merged(train.times[:, None] + [-reach, reach])
+        near = union(train.times[:, None] + [-reach, reach])
         total = np.append(0, np.cumsum(np.diff(near)))
         self.times, self._edges, self._covered = train.times, near.ravel(), np.repeat(total, 2)[1:-1]
         self._window_chances = self._share(train.windows.starts, train.windows.stops)
@@ -96,7 +95,7 @@ class Reference:
         before, after = (np.interp(ends, self._edges, self._covered) for ends in (starts, stops))
         return np.asarray((after - before) / (stops - starts))
 
-    def coincidences(self, other: Train) -> int:
+    def coincidences(self, other: SharedTrain) -> int:
         """The other's spikes that coincide."""
         # Stepping on from each window's first stretch of near time is several times quicker than a search.
         near = self._first_near[other.window]
@@ -106,12 +105,12 @@ class Reference:
             late = late[self._near_stops[near[late]] <= other.times[late]]
         return int(np.count_nonzero(self._near_starts[near] <= other.times))
 
-    def interval_jitter(self, other: Train, coincidences: int) -> Test:
+    def interval_jitter(self, other: SharedTrain, coincidences: int) -> Test:
         """Each spike is redrawn in its fixed window. The test is exact (Platkiewicz et al. 2017)."""
         chances = self._window_chances[other.window]
         return Test(chances.sum(), upper_tail(chances, coincidences))
 
-    def centered_jitter(self, other: Train, coincidences: int) -> Test:
+    def centered_jitter(self, other: SharedTrain, coincidences: int) -> Test:
         """Each spike is redrawn around itself, as in Hatsopoulos & Amit 2011."""
         chances = self._share(*other.surroundings)
         return Test(chances.sum(), upper_tail(chances, coincidences))
@@ -123,7 +122,7 @@ def _pair_row(first: int, second: int, units: int) -> int:
 
 
 def measure_pairs(
-    measure: Callable[[Train, Reference], T], spikes: Spikes, periods: Floats, scales: Scales
+    measure: Callable[[SharedTrain, Reference], T], spikes: Spikes, periods: Floats, scales: JitterScales
 ) -> Iterator[tuple[int, T]]:
     """The row and the measure of each pair in which both units fire in their shared time."""
     waiting, units = _pairs(spikes, periods, scales), len(spikes.times)
@@ -138,22 +137,25 @@ def measure_pairs(
             advance(len(batch))
 
 
-def _pairs(spikes: Spikes, periods: Floats, scales: Scales) -> Iterator[tuple[int, Train, Reference]]:
+def _pairs(
+    spikes: Spikes, periods: Floats, scales: JitterScales
+) -> Iterator[tuple[int, SharedTrain, Reference]]:
     """Each pair's row, its first unit and its second. Units that were observed alike share their windows."""
     groups: dict[bytes, list[int]] = {}
     for unit, observed in enumerate(spikes.observed):
         groups.setdefault(observed.tobytes(), []).append(unit)
-    periods, everyone = merged(periods), np.sort(np.concatenate(spikes.times))
+    periods, everyone = union(periods), np.sort(np.concatenate(spikes.times))
     for firsts, seconds in product(groups.values(), repeat=2):
         if firsts[0] >= seconds[-1]:
             continue
-        both = overlap(merged(spikes.observed[firsts[0]]), merged(spikes.observed[seconds[0]]))
+        both = overlap(union(spikes.observed[firsts[0]]), union(spikes.observed[seconds[0]]))
         shared = overlap(both, periods)
         if not len(shared := _between_ticks(shared, everyone, scales.tick)):
             continue
         windows = Windows.tiling(shared, whole_ticks(2 * scales.jitter, scales.tick))
         trains = {
-            unit: Train(windows.held(spikes.times[unit]), windows, scales) for unit in {*firsts, *seconds}
+            unit: SharedTrain(windows.held(spikes.times[unit]), windows, scales)
+            for unit in {*firsts, *seconds}
         }
         for second in (unit for unit in seconds if len(trains[unit].times)):
             reference = Reference(trains[second])
@@ -170,7 +172,7 @@ def _between_ticks(stretches: Floats, spikes: Floats, tick: float) -> Floats:
     starts = on_tick + tick * (np.ceil((stretches[:, 0] - on_tick) / tick - 1e-3) - 0.5)
     on_tick = spikes[(np.searchsorted(spikes, stretches[:, 1] + 1e-9) - 1).clip(min=0)]
     stops = on_tick + tick * (np.floor((stretches[:, 1] - on_tick) / tick + 1e-3) + 0.5)
-    return merged(np.column_stack([starts, stops])[stops > starts + tick / 2])
+    return union(np.column_stack([starts, stops])[stops > starts + tick / 2])
 
 
 def correlogram(first: Floats, second: Floats, bin_width: float, reach: int) -> Ints:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import expit, logit
 
-from nwb_motorcode.arrays import Floats
+from nwb_motorcode.core.typing import Floats
 
 _GROUP = 8
 _NEGLIGIBLE = 40.0

@@ -1,56 +1,5 @@
 """Directional tuning: cosine fits to target direction, and lagged models of the movement (Suway 2019)."""
 
-import pandas as pd
+from nwb_motorcode.analysis.tuning.method import ANALYSIS
 
-from nwb_motorcode.analysis.inputs import Session
-from nwb_motorcode.analysis.registry import Analysis
-from nwb_motorcode.analysis.result import Result
-from nwb_motorcode.analysis.steps.reaches import Reaches
-from nwb_motorcode.analysis.steps.responses import Responses
-from nwb_motorcode.analysis.tuning.curves import fit_curves
-from nwb_motorcode.analysis.tuning.models import fit_models
-from nwb_motorcode.analysis.tuning.parameters import TuningParameters
-from nwb_motorcode.errors import InputError
-
-
-def tuning(session: Session, parameters: TuningParameters) -> Result:
-    """Each response's cosine tuning and, where the session has movement, its best model and lag."""
-    notes: list[str] = []
-    responses = Responses.of(session, parameters.encoders)
-    reaches = Reaches(session, notes, parameters.onset_fraction)
-    curves = fit_curves(responses, reaches, parameters, notes)
-    table = curves.table
-    tables, columns, arrays = {"tuning": table}, dict(curves.columns), dict(curves.arrays)
-    summary = curves.summary
-    if parameters.models:
-        try:
-            models = fit_models(responses, reaches, session.velocity, parameters, notes)
-        except InputError as error:
-            notes.append(f"The models of the movement were not fitted: {error}")
-        else:
-            table[["lag", "preferred_model"]] = models.table[["lag", "preferred_model"]]
-            tables |= models.tables
-            columns |= models.columns
-            arrays |= models.arrays
-            summary += _lead(table[table.p_value < parameters.alpha].dropna(subset="lag"))
-    table["reason"] = table.pop("reason")
-    return Result(tables, columns, summary, arrays, tuple(notes))
-
-
-def _lead(tuned: pd.DataFrame) -> str:
-    if tuned.empty:
-        return ""
-    low, median, high = 1000 * tuned.lag.quantile([0.25, 0.5, 0.75])
-    by_velocity = (tuned.preferred_model == "velocity-speed").sum()
-    return (
-        f"\nThe tuned lead the movement by a median of {median:.0f} ms (quartiles {low:.0f} and {high:.0f})."
-        f"\nAIC prefers velocity and speed to direction alone in {by_velocity} of {len(tuned)}."
-    )
-
-
-ANALYSIS = Analysis(
-    "tuning",
-    "Cosine tuning, and lagged models of direction and velocity (Suway 2019)",
-    TuningParameters,
-    tuning,
-)
+__all__ = ["ANALYSIS"]

@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from nwb_motorcode.analysis.result import Column, Result
-from nwb_motorcode.analysis.steps.cosine import Cosine, bootstrap_cosine, fit_cosine, shuffled_cosine_p_value
-from nwb_motorcode.analysis.steps.directions import angle_between, azimuth, elevation, wrapped
-from nwb_motorcode.analysis.steps.histograms import peri_event_histogram
+from nwb_motorcode.analysis.stats.cosine import Cosine, bootstrap_cosine, fit_cosine, shuffled_cosine_p_value
+from nwb_motorcode.analysis.stats.directions import angle_between, azimuth, elevation, wrapped
+from nwb_motorcode.analysis.stats.resampling import interval, quantile
+from nwb_motorcode.analysis.steps.histograms import psth
 from nwb_motorcode.analysis.steps.labelled import labelled, target_axis
 from nwb_motorcode.analysis.steps.normalize import signed_root
 from nwb_motorcode.analysis.steps.reaches import Reaches
-from nwb_motorcode.analysis.steps.resampling import interval, quantile
 from nwb_motorcode.analysis.steps.responses import Responses
 from nwb_motorcode.analysis.tuning.parameters import TuningParameters
-from nwb_motorcode.arrays import Floats
+from nwb_motorcode.core.typing import Floats
+from nwb_motorcode.results.result import Column, Result
 
 
 def fit_curves(
@@ -44,7 +44,7 @@ def fit_curves(
     )
 
     targets, unit = reaches.targets(), responses.unit(parameters.square_root)
-    means = peri_event_histogram(rates, targets.labels)
+    means = psth(rates, targets.labels)
     along = {"target": target_axis(targets.directions), "unit_id": responses.ids}
     axes = list("xyz"[: directions.shape[1]])
     arrays = {

@@ -2,19 +2,19 @@
 
 import numpy as np
 
-from nwb_motorcode.analysis.result import Column, Result
-from nwb_motorcode.analysis.steps.binning import merged, within
-from nwb_motorcode.analysis.steps.directions import azimuth, spanned_axes
+from nwb_motorcode.analysis.stats.directions import azimuth, spanned_axes
+from nwb_motorcode.analysis.stats.regression import LinearFit, fit_linear
 from nwb_motorcode.analysis.steps.kernels import gaussian
 from nwb_motorcode.analysis.steps.labelled import labelled, lag_axis
 from nwb_motorcode.analysis.steps.lags import lag_grid, lagged
 from nwb_motorcode.analysis.steps.reaches import Reaches
-from nwb_motorcode.analysis.steps.regression import LinearFit, fit_linear
 from nwb_motorcode.analysis.steps.responses import Responses
 from nwb_motorcode.analysis.tuning.parameters import TuningParameters
-from nwb_motorcode.arrays import Array, Floats
-from nwb_motorcode.errors import InputError
-from nwb_motorcode.signals.sampled import Sampled
+from nwb_motorcode.core.errors import MissingDataError
+from nwb_motorcode.core.intervals import covered, within
+from nwb_motorcode.core.sampled import Sampled
+from nwb_motorcode.core.typing import Array, Floats
+from nwb_motorcode.results.result import Column, Result
 
 MODELS = {"direction": "direction-only", "velocity": "velocity-speed"}
 """The prefix of each model's columns, and its name."""
@@ -31,11 +31,11 @@ def fit_models(
     width = responses.bin_width(parameters.bin_width, notes, coarsest=_COARSEST)
     bins, lags = responses.session_bins(width), lag_grid(parameters.max_lag, width)
     spans = np.column_stack([reaches.cues, reaches.table.stop_time])
-    used = within(merged(spans[spans[:, 1] > spans[:, 0]]), bins.centers, bins.centers)
+    used = within(covered(spans), bins.centers)
     moves = lagged(velocity, bins.centers[used], lags)
     complete = np.asarray(np.isfinite(moves).all(axis=(0, 2)))
     if not complete.any():
-        raise InputError(
+        raise MissingDataError(
             f"no bin has {parameters.max_lag:g} s of movement data on both sides. Lower `max_lag`."
         )
     if not complete.all():

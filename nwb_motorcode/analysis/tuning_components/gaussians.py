@@ -1,12 +1,14 @@
 """Sums of Gaussians in time, fitted to many responses at once by Levenberg and Marquardt's method."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from nwb_motorcode.arrays import Floats, Ints
+from nwb_motorcode.analysis.stats.least_squares import Damping, descend
+from nwb_motorcode.core.typing import Floats, Ints
 
-_MOST_STEPS = 100
+_DAMPING = Damping(start=1e-2, better=0.3, worse=8.0)
 _TOLERANCE = 1e-7
 _WIDEST = 0.6
 """The largest SD, as a fraction of the time to the nearest other peak."""
@@ -61,32 +63,32 @@ def _bounds(time: Floats, start: Gaussians) -> tuple[Floats, Floats]:
     return low, high
 
 
+@dataclass(frozen=True, eq=False)
+class _Curves:
+    time: Floats
+    values: Floats
+    low: Floats
+    high: Floats
+
+    def take(self, rows: Ints) -> "_Curves":
+        return _Curves(self.time, self.values[rows], self.low[rows], self.high[rows])
+
+    def cost(self, packed: Floats) -> Floats:
+        return np.asarray(((self.values - _unpacked(packed).at(self.time)) ** 2).sum(axis=(1, 2)))
+
+    def normal_equations(self, packed: Floats, damping: Floats) -> tuple[Floats, Floats]:
+        curves = _unpacked(packed)
+        errors = (self.values - curves.at(self.time)).reshape(len(packed), -1, 1)
+        jacobian = _jacobian(curves, self.time)
+        curvature = np.swapaxes(jacobian, 1, 2) @ jacobian
+        diagonal = np.einsum("rii->ri", curvature)
+        diagonal += damping[:, None] * diagonal
+        return curvature, (np.swapaxes(jacobian, 1, 2) @ errors)[..., 0]
+
+
 def fit_gaussians(time: Floats, values: Floats, start: Gaussians) -> Gaussians:
     """The least-squares fit to `values` (response, bin, axis), in order of time."""
     start = start.in_order()
-    limits = _bounds(time, start)
-    packed = np.concatenate([start.time[..., None], start.width[..., None], start.height], axis=-1).clip(
-        *limits
-    )
-    damping, active = np.full(len(packed), 1e-2), np.arange(len(packed))
-    for _ in range(_MOST_STEPS):
-        if not len(active):
-            break
-        now, wanted, low, high = (each[active] for each in (packed, values, *limits))
-        errors = (wanted - _unpacked(now).at(time)).reshape(len(active), -1, 1)
-        jacobian = _jacobian(_unpacked(now), time)
-        descent = (np.swapaxes(jacobian, 1, 2) @ errors).reshape(now.shape)
-        # A parameter that presses against its bound stays there while the others move.
-        free = ~((now <= low) & (descent < 0) | (now >= high) & (descent > 0))
-        jacobian *= free.reshape(len(active), 1, -1)
-        normal = np.swapaxes(jacobian, 1, 2) @ jacobian
-        diagonal = np.einsum("rii->ri", normal)
-        diagonal += damping[active, None] * diagonal + (diagonal == 0)
-        step = np.linalg.solve(normal, (descent * free).reshape(len(active), -1, 1))
-        tried = (now + step.reshape(now.shape)).clip(low, high)
-        cost = (errors**2).sum(axis=(1, 2))
-        gain = cost - ((wanted - _unpacked(tried).at(time)) ** 2).sum(axis=(1, 2))
-        packed[active[gain > 0]] = tried[gain > 0]
-        damping[active] = np.maximum(damping[active] * np.where(gain > 0, 0.3, 8.0), 1e-9)
-        active = active[(np.abs(gain) > _TOLERANCE * cost) & (damping[active] < 1e8)]
+    guess = np.concatenate([start.time[..., None], start.width[..., None], start.height], axis=-1)
+    packed, _ = descend(_Curves(time, values, *_bounds(time, start)), guess, _DAMPING, _TOLERANCE)
     return _unpacked(packed)

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from nwb_motorcode.analysis.direction_stability.likelihood import UNTUNED, Verdict, stability_tests
+from nwb_motorcode.analysis.direction_stability.likelihood import UNTUNED, StabilityVerdict, stability_tests
+from nwb_motorcode.analysis.stats.cosine import bootstrap_cosine, fit_cosine
 from nwb_motorcode.analysis.steps.bin_tuning import BinTuning, mean_deviation
-from nwb_motorcode.analysis.steps.cosine import bootstrap_cosine, fit_cosine
 from nwb_motorcode.analysis.steps.direction_change import direction_change
 from nwb_motorcode.analysis.steps.reach_rates import ReachRates
 from nwb_motorcode.analysis.tuning_components.fitting import ComponentParameters, Components
@@ -29,7 +29,7 @@ def component_table(
         data.around(curves.time[present], WITHIN, least=2),
         tuning.anova_p_value < parameters.gate_alpha,
     )
-    verdict = Verdict.untested(rows.shape)
+    verdict = StabilityVerdict.untested(rows.shape)
     for row, test in stability_tests(data, tuning, np.unique(rows), parameters.resamples, rng):
         verdict.put(rows == row, test(windows[rows == row], tuned[:, row]))
     deviation = mean_deviation((tuning.vector * tuned[..., None])[windows.T, rows])

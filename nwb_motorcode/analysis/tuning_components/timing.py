@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from nwb_motorcode.analysis.stats.missing import ratio
 from nwb_motorcode.analysis.steps.bin_tuning import BinTuning
-from nwb_motorcode.analysis.steps.normalize import ratio
-from nwb_motorcode.arrays import Floats
+from nwb_motorcode.core.typing import Floats
 
 PRINCIPAL = 3
 MOST_CLUSTERS = 5

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from nwb_motorcode.analysis.inputs import Counts, Session, Spikes, Waveforms
-from nwb_motorcode.analysis.steps.binning import ROUNDING, merged, within
 from nwb_motorcode.analysis.steps.bins import Bins
 from nwb_motorcode.analysis.steps.responses import Responses
-from nwb_motorcode.arrays import Floats
-from nwb_motorcode.errors import InputError
+from nwb_motorcode.core.errors import InputError
+from nwb_motorcode.core.intervals import ROUNDING, union, within
+from nwb_motorcode.core.typing import Floats
+from nwb_motorcode.session.model import Counts, Session, Spikes, Waveforms
 
 _FEWEST_TRIALS = 10
 _SEGMENTS = 50
@@ -20,13 +20,13 @@ def spikes_and_seconds(activity: Spikes | Counts) -> tuple[Floats, Floats]:
     if isinstance(activity, Counts):
         seen = (~np.isnan(activity.counts)).sum(axis=0)
         return np.nansum(activity.counts, axis=0, dtype=float), seen * activity.width
-    seconds = [np.diff(merged(intervals)).sum() for intervals in activity.observed]
+    seconds = [np.diff(union(intervals)).sum() for intervals in activity.observed]
     return np.array([len(times) for times in activity.times], dtype=float), np.array(seconds)
 
 
 def refractory_violations(times: Floats, observed: Floats, refractory: float) -> float:
     """The fraction of intervals between spikes that are too short. One that spans a gap is no interval."""
-    intervals = np.diff(times)[within(merged(observed), times[:-1], times[1:])]
+    intervals = np.diff(times)[within(union(observed), times[:-1], times[1:])]
     return float(np.mean(intervals < refractory - ROUNDING)) if len(intervals) else np.nan
 
 

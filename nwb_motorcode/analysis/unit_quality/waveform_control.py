@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nwb_motorcode.analysis.steps.regression import fit_linear
-from nwb_motorcode.analysis.steps.resampling import trial_folds
-from nwb_motorcode.arrays import Bools, Floats, Ints
+from nwb_motorcode.analysis.stats.regression import fit_linear
+from nwb_motorcode.analysis.stats.resampling import trial_folds
+from nwb_motorcode.core.typing import Bools, Floats, Ints
 
 _FEWEST, _MOST = 20, 2500
 """Snippets per epoch."""

@@ -75,7 +75,7 @@ def _listing() -> str:
 
 def _help(name: str) -> str:
     from nwb_motorcode.analysis.registry import analysis_named
-    from nwb_motorcode.session import Selection
+    from nwb_motorcode.session.nwb.selection import Selection
 
     analysis = analysis_named(name)
     files = "pooled into one result" if analysis.pool else "analysed one by one"
@@ -90,10 +90,11 @@ def _help(name: str) -> str:
 def _keys(model: "type[BaseModel]") -> str:
     from typing import Literal, get_args, get_origin
 
-    from nwb_motorcode.assignments import as_typed
+    from nwb_motorcode.core.set_options import as_typed, keys_of
 
     lines = []
-    for key, field in model.model_fields.items():
+    preferred = {id(field): (key, field) for key, field in reversed(keys_of(model).items())}
+    for key, field in reversed(preferred.values()):
         default = "(required)" if field.is_required() else field.get_default(call_default_factory=True)
         meaning = " ".join((field.description or "").split())
         if get_origin(field.annotation) is Literal and "`" not in meaning:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, BadParameter, Exit, Option
 
 from nwb_motorcode.cli.settings import SalvageOption, parse_settings
-from nwb_motorcode.phrases import printable
+from nwb_motorcode.core.phrases import printable
 
 if TYPE_CHECKING:
     from nwb_motorcode.workflows.batch.jobs import Outcome
@@ -46,7 +46,7 @@ def command(
     ] = False,
 ) -> None:
     """Convert and check a table of sessions, into DANDI's folders and file names."""
-    from nwb_motorcode.workflows.batch import batch
+    from nwb_motorcode.workflows.batch.run import batch
 
     done = batch(
         sessions,

@@ -4,7 +4,7 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 import nwb_motorcode
-from nwb_motorcode.phrases import listed, printable
+from nwb_motorcode.core.phrases import listed, printable
 
 
 def command(

@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 import nwb_motorcode
-from nwb_motorcode.simulation import TaskName
+from nwb_motorcode.simulation.task_names import TaskName
 
 
 def command(
@@ -19,7 +19,7 @@ def command(
     """Simulate a day's raw files with known truth, then convert, analyse and report."""
     tell = partial(print, flush=True)
     done = nwb_motorcode.demo(
-        folder, task, units=units, trials=trials, seed=seed, overwrite=overwrite, tell=tell
+        folder, task, units=units, trials=trials, seed=seed, overwrite=overwrite, progress=tell
     )
     print(f"\nOpen {done.report} in a browser. Beside it are:")
     print(f"  {done.nwb.name:<14} the NWB file, with the analyses in it")

@@ -4,7 +4,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 import nwb_motorcode
-from nwb_motorcode.shipped import shipped
+from nwb_motorcode.core.shipped import shipped
 
 _RIGS = ", ".join(sorted(path.stem for path in shipped("converters").glob("*.yaml")))
 
@@ -15,7 +15,7 @@ def command(
     overwrite: Annotated[bool, Option("--overwrite", help="Replace the folder's recipe.yaml.")] = False,
 ) -> None:
     """Draft a recipe.yaml from the headers of a day's files."""
-    from nwb_motorcode.conversion.recipe_file import FILL_IN
+    from nwb_motorcode.recipe.loading import FILL_IN
 
     path = nwb_motorcode.init(folder, like, overwrite=overwrite)
     marks = path.read_text(encoding="utf-8").count(FILL_IN)

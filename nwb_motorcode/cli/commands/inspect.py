@@ -7,7 +7,8 @@ from typer import Argument, Option
 
 import nwb_motorcode
 from nwb_motorcode.cli.settings import FormatOption, ReaderSettings, SalvageOption, parse_settings
-from nwb_motorcode.phrases import counted, listed, printable, spans
+from nwb_motorcode.core.id_ranges import as_ranges
+from nwb_motorcode.core.phrases import counted, listed, printable
 
 _SHOWN = 60
 
@@ -50,7 +51,8 @@ def _lines(source: dict[str, Any]) -> Iterator[tuple[str, str]]:
         yield (
             "signal",
             (
-                f"{signal['name']}: {signal['kind']}, channels {spans([c['id'] for c in channels])}{labels}, "
+                f"{signal['name']}: {signal['kind']}, channels "
+                f"{as_ranges([c['id'] for c in channels])}{labels}, "
                 f"{stretches[0]['rate']:.6g} Hz, {sum(s['samples'] for s in stretches):,} samples"
                 f"{f' in {len(stretches)} stretches' if len(stretches) > 1 else ''}, "
                 f"scale {scale}"

@@ -1,1 +1,1 @@
-"""The parts of `sorted_elsewhere`: which spikes, events and signals a sorter's file repeats."""
+"""Spikes that were sorted in another program, merged with the recording that they came from."""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nwb_motorcode.arrays import Bools, Floats, Ints
+from nwb_motorcode.core.typing import Bools, Floats, Ints
 
 WINDOW = 0.5e-3
 """Seconds by which a sorter may move a spike when it aligns waveforms. It is half a refractory period."""
@@ -16,7 +16,7 @@ _SAMPLE = 200
 _MOST_DIFFERENCES = 2_000_000
 
 
-def nearest(times: Floats, among: Floats) -> tuple[Ints, Floats]:
+def nearest_spikes(times: Floats, among: Floats) -> tuple[Ints, Floats]:
     """For each time, the place of the nearest of some ascending ones, and how far off that is."""
     if not len(among):
         return np.zeros(len(times), np.int64), np.full(len(times), np.inf)
@@ -32,7 +32,7 @@ def pair(times: Floats, among: Floats) -> Ints:
     waiting, free = np.arange(len(times)), np.ones(len(among), bool)
     for _ in range(3):  # the later rounds are for spikes that share a tick
         open_places = np.flatnonzero(free)
-        places, distances = nearest(times[waiting], among[open_places])
+        places, distances = nearest_spikes(times[waiting], among[open_places])
         close = np.flatnonzero(distances <= WINDOW)
         close = close[np.argsort(distances[close], kind="stable")]
         taken, winners = np.unique(places[close], return_index=True)
@@ -73,7 +73,7 @@ def find_channels(
     sizes = [len(sample) for sample in samples]
     pooled, owners = np.concatenate(samples), np.repeat(np.arange(len(groups)), sizes)
     hits = np.array(
-        [np.bincount(owners, nearest(pooled, recorded[id])[1] <= WINDOW, len(groups)) for id in ids]
+        [np.bincount(owners, nearest_spikes(pooled, recorded[id])[1] <= WINDOW, len(groups)) for id in ids]
     ).T
     chances = [chance(recorded[id]) for id in ids]
     candidates = [
@@ -108,14 +108,14 @@ def find_channels(
     ]
 
 
-class Offset(NamedTuple):
+class SortOffset(NamedTuple):
     seconds: float
     """To add to the sorter's times."""
     share: float
     """Of the spikes that were tried."""
 
 
-def find_offset(channels: Sequence[tuple[Floats, Floats]], tolerance: float) -> Offset | None:
+def find_offset(channels: Sequence[tuple[Floats, Floats]], tolerance: float) -> SortOffset | None:
     """A shift that lays many of each channel's sorted spikes on its recorded ones, if there is one."""
     channels = [(own, recorded) for own, recorded in channels if len(own) and len(recorded)]
     total = sum(len(own) for own, _ in channels)
@@ -136,7 +136,7 @@ def find_offset(channels: Sequence[tuple[Floats, Floats]], tolerance: float) -> 
     luck = log(len(differences)) + (count - 1) * log(expected) - lgamma(count)
     if count < max(3, 0.2 * tries) or count <= expected or luck > log(1e-4):
         return None
-    return Offset(float(np.median(differences[first : first + count])), min(count / tries, 1.0))
+    return SortOffset(float(np.median(differences[first : first + count])), min(count / tries, 1.0))
 
 
 def first_lapse(times: Floats, paired: Bools, probability: float) -> float | None:

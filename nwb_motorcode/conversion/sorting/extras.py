@@ -7,8 +7,8 @@ import numpy as np
 
 from nwb_motorcode.conversion.sorting.coincidence import pair
 from nwb_motorcode.conversion.sorting.match import file_names
-from nwb_motorcode.phrases import unused_name
-from nwb_motorcode.readers.model import Events, Signal, Source
+from nwb_motorcode.core.phrases import unused_name
+from nwb_motorcode.readers.base.model import Events, Signal, Source
 
 _COMPARED_ROWS = 1000
 

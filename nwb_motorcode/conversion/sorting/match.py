@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from nwb_motorcode.arrays import Array, Bools, Floats, Ints
 from nwb_motorcode.conversion.sorting import coincidence
-from nwb_motorcode.errors import InputError
-from nwb_motorcode.readers.model import Source, SpikeTrain
+from nwb_motorcode.core.errors import SyncError
+from nwb_motorcode.core.typing import Array, Bools, Floats, Ints
+from nwb_motorcode.readers.base.model import Source, SpikeTrain
 
 _SLACK = 1.0
 """Seconds by which the files of one recording may begin and end apart."""
@@ -20,7 +20,7 @@ def file_names(source: Source) -> str:
 
 
 @dataclass(frozen=True, eq=False)
-class Pool:
+class ChannelSpikes:
     """The trains of one channel, together."""
 
     trains: Sequence[SpikeTrain]
@@ -42,21 +42,21 @@ class Pool:
         return np.split(values, np.cumsum([len(train.times) for train in self.trains])[:-1])
 
 
-def _pools(placed: Iterable[tuple[int | None, SpikeTrain]]) -> dict[int | None, Pool]:
+def _pools(placed: Iterable[tuple[int | None, SpikeTrain]]) -> dict[int | None, ChannelSpikes]:
     trains: dict[int | None, list[SpikeTrain]] = {}
     for channel, train in placed:
         trains.setdefault(channel, []).append(train)
-    return {channel: Pool(own) for channel, own in trains.items()}
+    return {channel: ChannelSpikes(own) for channel, own in trains.items()}
 
 
-class Match:
+class SortMatch:
     """A sort laid against a recording, spike by spike."""
 
     def __init__(self, sort: Source, recording: Source) -> None:
         self.sort, self.recording = sort, recording
         self.recorded = _pools((t.channel, t) for t in recording.spikes if t.channel is not None)
         numbered = _pools((t.channel, t) for t in sort.spikes if t.channel is not None)
-        groups = [*numbered.items(), *((None, Pool([t])) for t in sort.spikes if t.channel is None)]
+        groups = [*numbered.items(), *((None, ChannelSpikes([t])) for t in sort.spikes if t.channel is None)]
         found = coincidence.find_channels(
             [(number, pool.unordered) for number, pool in groups],
             {channel: pool.times for channel, pool in self.recorded.items() if channel is not None},
@@ -74,8 +74,8 @@ class Match:
         self.paired = sum(int((twins >= 0).sum()) for twins in self.twins.values())
         self.tick = max(*(train.resolution or 0.0 for train in (*sort.spikes, *recording.spikes)), 1e-5)
 
-    def originals(self, channel: int | None) -> Pool:
-        return self.recorded.get(channel) or Pool([])
+    def originals(self, channel: int | None) -> ChannelSpikes:
+        return self.recorded.get(channel) or ChannelSpikes([])
 
     def exact(self, channel: int | None) -> Bools:
         """Which of a channel's sorted spikes are at their twins' times, but for rounding."""
@@ -96,7 +96,7 @@ class Match:
         return float(np.dot(chances, sizes)) / max(sum(sizes), 1)
 
     @cached_property
-    def offset(self) -> coincidence.Offset | None:
+    def offset(self) -> coincidence.SortOffset | None:
         """A shift that explains the spikes with no twin, as a pause or a restart would."""
         left = []
         for channel, twins in self.twins.items():
@@ -106,7 +106,7 @@ class Match:
 
     def check_clock(self) -> None:
         if fault := self._clock_fault():
-            raise InputError(
+            raise SyncError(
                 f"{file_names(self.sort)} and {file_names(self.recording)} do not share a clock: {fault}.\n"
                 "Check that the sort was made from this recording. If that paused or restarted, save the "
                 "sort in the recorder's own format."

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from nwb_motorcode.arrays import Ints
-from nwb_motorcode.conversion.trials.sheet import Sheet
-from nwb_motorcode.conversion.trials.task import Block
-from nwb_motorcode.errors import InputError
+from nwb_motorcode.conversion.trials.sheet import TrialSheet
+from nwb_motorcode.core.errors import SettingError
+from nwb_motorcode.core.typing import Ints
+from nwb_motorcode.recipe.task import Block
 
 _NO_BLOCK = -1
 
 
-def add_blocks(sheet: Sheet, blocks: tuple[Block, ...]) -> None:
+def add_blocks(sheet: TrialSheet, blocks: tuple[Block, ...]) -> None:
     """Adds `block`, and `rotation_angle` and `adaptation` if a block has them and no rule gave them."""
     if not blocks:
         return
@@ -21,7 +21,9 @@ def add_blocks(sheet: Sheet, blocks: tuple[Block, ...]) -> None:
         if "block" in sheet.unruled:
             sheet.set_aside("block", "gives way to `task.blocks`")
         elif "block" in sheet.columns:
-            raise InputError("The trials have a `block` column, so leave `first_trial` out of `task.blocks`.")
+            raise SettingError(
+                "The trials have a `block` column, so leave `first_trial` out of `task.blocks`."
+            )
         sheet.columns["block"] = np.array([*(block.name for block in blocks), ""])[which]
 
     # The last entry of each array is for trials in no block.
@@ -36,7 +38,7 @@ def add_blocks(sheet: Sheet, blocks: tuple[Block, ...]) -> None:
         sheet.columns.setdefault("adaptation", rank < adapting[which])
 
 
-def _by_number(sheet: Sheet, blocks: tuple[Block, ...]) -> tuple[Ints, Ints]:
+def _by_number(sheet: TrialSheet, blocks: tuple[Block, ...]) -> tuple[Ints, Ints]:
     """Each trial's block, and how many trials of that block came before it."""
     rows = np.arange(1, len(sheet) + 1)
     if blocks[0].first_trial is None:
@@ -47,9 +49,9 @@ def _by_number(sheet: Sheet, blocks: tuple[Block, ...]) -> tuple[Ints, Ints]:
     return which, np.maximum(numbers - firsts[which], 0)
 
 
-def _by_name(sheet: Sheet, blocks: tuple[Block, ...]) -> tuple[Ints, Ints]:
+def _by_name(sheet: TrialSheet, blocks: tuple[Block, ...]) -> tuple[Ints, Ints]:
     if "block" not in sheet.columns:
-        raise InputError(
+        raise SettingError(
             "`task.blocks` needs a `first_trial` in each block, or a rule for the column `block`."
         )
     which, rank = np.full(len(sheet), _NO_BLOCK), np.zeros(len(sheet), int)

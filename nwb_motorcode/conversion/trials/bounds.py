@@ -4,17 +4,17 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from nwb_motorcode.arrays import Floats, Ints
-from nwb_motorcode.conversion.trials.sheet import Sheet
-from nwb_motorcode.conversion.trials.words import Match, Stream
-from nwb_motorcode.errors import InputError
-from nwb_motorcode.readers.model import Source
+from nwb_motorcode.conversion.trials.sheet import TrialSheet
+from nwb_motorcode.conversion.trials.words import EventPort, MatchedEvents
+from nwb_motorcode.core.errors import SettingError
+from nwb_motorcode.core.typing import Floats, Ints
+from nwb_motorcode.readers.base.model import Source
 
 NO_TRIAL = -1
 ROUNDING = 1e-7  # Seconds. Moving times to another clock may part an event from the bound that it lay on.
 
 
-def trial_at(times: Floats, sheet: Sheet) -> Ints:
+def trial_at(times: Floats, sheet: TrialSheet) -> Ints:
     """The trial that holds each time. Where one trial ends as the next starts, the later one has it."""
     trial = np.searchsorted(sheet.columns["start_time"] - ROUNDING, times, side="right") - 1
     inside = (trial >= 0) & (times <= sheet.columns["stop_time"][trial] + ROUNDING)
@@ -34,7 +34,7 @@ def _split(is_start: list[bool], is_stop: list[bool]) -> list[tuple[int, int]]:
     return [*spans, (first, len(is_start) - 1)] if started else spans
 
 
-def delimit(matches: Mapping[str, Match], source: Source, sheet: Sheet) -> dict[Stream, Ints]:
+def delimit(matches: Mapping[str, MatchedEvents], source: Source, sheet: TrialSheet) -> dict[EventPort, Ints]:
     """Fills `sheet` with the trials that the start and end codes mark.
 
     Returns the trial of each event in those codes' streams, where the order of words settles ties in time.
@@ -42,7 +42,7 @@ def delimit(matches: Mapping[str, Match], source: Source, sheet: Sheet) -> dict[
     start, stop = matches["start_time"], matches.get("stop_time")
     for name, match in (("start_time", start), ("stop_time", stop)):
         if match is not None and not len(match.rows):
-            raise InputError(
+            raise SettingError(
                 f"`trials.columns.{name}` matches no event in {match.stream.name}, which has: "
                 f"{match.stream.census(match.stream.is_code) or 'none'}. Check the code and `trials.mask`."
             )

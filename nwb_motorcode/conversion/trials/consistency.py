@@ -3,11 +3,11 @@
 import numpy as np
 
 from nwb_motorcode.conversion.trials.bounds import ROUNDING
-from nwb_motorcode.conversion.trials.columns import is_sequence
-from nwb_motorcode.conversion.trials.sheet import Sheet, is_numeric
-from nwb_motorcode.conversion.trials.task import Task
-from nwb_motorcode.errors import InputError
-from nwb_motorcode.phrases import listed
+from nwb_motorcode.conversion.trials.sheet import TrialSheet, is_numeric
+from nwb_motorcode.core.errors import SettingError
+from nwb_motorcode.core.phrases import listed
+from nwb_motorcode.core.trial_columns import is_sequence
+from nwb_motorcode.recipe.task import Task
 
 _BEFORE = {
     "target_on_time": ("go_cue_time", "jump_time", "target_reached_time"),
@@ -20,11 +20,11 @@ _BEFORE = {
 _SHORTEST = 1e-6  # Seconds. NWB asks for a stop after the start.
 
 
-def mend_bounds(sheet: Sheet) -> None:
+def fix_bounds(sheet: TrialSheet) -> None:
     """Puts the trials in the order of time, each with a stop after its start."""
     for name in ("start_time", "stop_time"):
         if name not in sheet.columns or not is_numeric(sheet.columns[name]):
-            raise InputError(f"The trials need a `{name}` in seconds. Give it a rule in `trials.columns`.")
+            raise SettingError(f"The trials need a `{name}` in seconds. Give it a rule in `trials.columns`.")
         sheet.columns[name] = sheet.columns[name].astype(float)
     starts = sheet.columns["start_time"]
     if len(lost := np.flatnonzero(~np.isfinite(starts))):
@@ -43,7 +43,7 @@ def mend_bounds(sheet: Sheet) -> None:
         sheet.flag("no stop after its start, so it ends with its last event", endless)
 
 
-def check_order(sheet: Sheet) -> None:
+def check_order(sheet: TrialSheet) -> None:
     """Flags events that come in an impossible order, or outside their trial. Their times are kept."""
     columns = sheet.columns
     for earlier, followers in _BEFORE.items():
@@ -61,7 +61,7 @@ def check_order(sheet: Sheet) -> None:
             sheet.notes.append(f"`trial_number` repeats or falls {len(falls)} times (at id {listed(falls)}).")
 
 
-def check_sequences(sheet: Sheet, task: Task | None) -> None:
+def check_sequences(sheet: TrialSheet, task: Task | None) -> None:
     """Flags trials in which a lost event would pair a target with another's position or time."""
     sequences = {name: column for name, column in sheet.columns.items() if is_sequence(name)}
     counts = {name: np.array([len(row) for row in column], int) for name, column in sequences.items()}

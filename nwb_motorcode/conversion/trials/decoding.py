@@ -5,17 +5,17 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from nwb_motorcode.arrays import Ints
 from nwb_motorcode.conversion.trials.bounds import NO_TRIAL, delimit, trial_at
-from nwb_motorcode.conversion.trials.columns import column_named, is_allowed
-from nwb_motorcode.conversion.trials.rules import Rule, TrialRules
-from nwb_motorcode.conversion.trials.sheet import Sheet, is_numeric, is_ragged
+from nwb_motorcode.conversion.trials.sheet import TrialSheet, is_numeric, is_ragged
 from nwb_motorcode.conversion.trials.tables import source_named
-from nwb_motorcode.conversion.trials.values import Found, apply_rule, from_events, from_table
-from nwb_motorcode.conversion.trials.words import Stream, match_events
-from nwb_motorcode.errors import InputError, suggestion
-from nwb_motorcode.phrases import listed
-from nwb_motorcode.readers.model import Source, Table
+from nwb_motorcode.conversion.trials.values import TrialValues, apply_rule, from_events, from_table
+from nwb_motorcode.conversion.trials.words import EventPort, match_events
+from nwb_motorcode.core.errors import SettingError, suggestion
+from nwb_motorcode.core.phrases import listed
+from nwb_motorcode.core.trial_columns import column_named, is_allowed
+from nwb_motorcode.core.typing import Ints
+from nwb_motorcode.readers.base.model import Source, Table
+from nwb_motorcode.recipe.trials import Rule, TrialRules
 
 _BOUNDS = ("start_time", "stop_time")
 
@@ -35,18 +35,20 @@ def main_source(sources: Mapping[str, Source], rules: TrialRules) -> Source:
     if len(able) == 1:
         return sources[able[0]]
     if able:
-        raise InputError(f"Trials could come from {listed(able)}. Name one as `trials.source`.")
+        raise SettingError(f"Trials could come from {listed(able)}. Name one as `trials.source`.")
     if rules.events:
         known = [events.name for source in sources.values() for events in source.events]
-        raise InputError(
+        raise SettingError(
             f"`trials.events`: no source of trials has `{rules.events}`. {suggestion(rules.events, known)}"
         )
-    raise InputError("`trials` needs a source with a table of trials, or events and a code for `start_time`.")
+    raise SettingError(
+        "`trials` needs a source with a table of trials, or events and a code for `start_time`."
+    )
 
 
-def sheet_of(table: Table) -> Sheet:
+def sheet_of(table: Table) -> TrialSheet:
     """A source's own trials, under names that NWB allows."""
-    sheet = Sheet()
+    sheet = TrialSheet()
     for name, column in table.columns.items():
         allowed = re.sub(r"[/:\\\0]", "_", name)
         while not is_allowed(allowed) or allowed in sheet.columns:
@@ -61,7 +63,7 @@ def sheet_of(table: Table) -> Sheet:
     return sheet
 
 
-def _overlapping_rows(table: Table, sheet: Sheet) -> Ints:
+def _overlapping_rows(table: Table, sheet: TrialSheet) -> Ints:
     """For each trial, the table's row that shares most time with it, if that is over half of the shorter."""
     starts, stops = (np.asarray(table.columns[name], float) for name in _BOUNDS)
     rows = np.full(len(sheet), NO_TRIAL)
@@ -73,10 +75,12 @@ def _overlapping_rows(table: Table, sheet: Sheet) -> Ints:
     return rows
 
 
-def _from_trials(name: str, rule: Rule, source: Source, own_rows: Ints | None, sheet: Sheet) -> Found:
+def _from_trials(
+    name: str, rule: Rule, source: Source, own_rows: Ints | None, sheet: TrialSheet
+) -> TrialValues:
     key = f"trials.columns.{name}"
     if source.trials is None:
-        raise InputError(
+        raise SettingError(
             f"`{key}` names a column, but `{source.name}` has no table of trials. Set its `source`."
         )
     rows = _overlapping_rows(source.trials, sheet) if own_rows is None else own_rows
@@ -84,13 +88,13 @@ def _from_trials(name: str, rule: Rule, source: Source, own_rows: Ints | None, s
     return from_table(source.trials, rule.column, np.arange(len(sheet)), rows, key)
 
 
-def decode_columns(sources: Mapping[str, Source], main: Source, rules: TrialRules) -> Sheet:
+def decode_columns(sources: Mapping[str, Source], main: Source, rules: TrialRules) -> TrialSheet:
     """The trials that start and end codes mark, or else those of the source, with a column for each rule."""
     matches, notes = match_events(sources, main, rules)
-    trials_of: dict[Stream, Ints] = {}
+    trials_of: dict[EventPort, Ints] = {}
     own_rows = None
     if "start_time" in matches:
-        sheet = Sheet()
+        sheet = TrialSheet()
         trials_of = delimit(matches, main, sheet)
         matches = {name: match for name, match in matches.items() if name not in _BOUNDS}
     elif main.trials is not None and len(main.trials):
@@ -98,7 +102,9 @@ def decode_columns(sources: Mapping[str, Source], main: Source, rules: TrialRule
         own_rows = np.argsort(sheet.columns["start_time"], kind="stable")
         sheet.keep(own_rows)
     else:
-        raise InputError(f"`{main.name}` has no trials of its own. Give `trials.columns.start_time` a code.")
+        raise SettingError(
+            f"`{main.name}` has no trials of its own. Give `trials.columns.start_time` a code."
+        )
     sheet.notes += notes
 
     trial_of = {
@@ -120,9 +126,9 @@ def decode_columns(sources: Mapping[str, Source], main: Source, rules: TrialRule
         elif rule.column:
             source = source_named(sources, rule.source, f"trials.columns.{name}") if rule.source else main
             rows = own_rows if source is main else None
-            found = _from_trials(name, rule, source, rows, Sheet(bounds, problems=sheet.problems))
+            found = _from_trials(name, rule, source, rows, TrialSheet(bounds, problems=sheet.problems))
         elif rule.value is not None:
-            found = Found(np.arange(len(sheet)), np.full(len(sheet), rule.value))
+            found = TrialValues(np.arange(len(sheet)), np.full(len(sheet), rule.value))
         else:
             continue
         column = apply_rule(name, rule, found, sources, sheet)

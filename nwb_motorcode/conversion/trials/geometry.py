@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from nwb_motorcode.arrays import Array, Floats
-from nwb_motorcode.conversion.trials.columns import AXES, NO_ID, PLACES, position_columns
-from nwb_motorcode.conversion.trials.layout import Layout
-from nwb_motorcode.conversion.trials.sheet import Sheet, ragged
+from nwb_motorcode.conversion.trials.layout import TaskLayout
+from nwb_motorcode.conversion.trials.sheet import TrialSheet, ragged
+from nwb_motorcode.core.trial_columns import AXES, NO_ID, PLACES, position_columns
+from nwb_motorcode.core.typing import Array, Floats
 
 _DIRECTIONS = ("target_direction", "first_target_direction", "cursor_target_direction")
 _SAME_PLACE = 1e-9
 
 
-def add_geometry(sheet: Sheet, layout: Layout | None) -> None:
+def add_geometry(sheet: TrialSheet, layout: TaskLayout | None) -> None:
     """Moves the trials' positions to the hand's frame, and adds the columns that follow from them."""
     columns = sheet.columns
     coordinates = layout.coordinates if layout else tuple(a for a in AXES if f"target_{a}" in columns)
@@ -61,14 +61,14 @@ def _first(*options: Floats | None) -> Floats | None:
     return next((option for option in options if option is not None), None)
 
 
-def _move_to_origin(sheet: Sheet, layout: Layout) -> None:
+def _move_to_origin(sheet: TrialSheet, layout: TaskLayout) -> None:
     for place in PLACES:
         for name, shift in zip(position_columns(place, layout.coordinates), layout.origin, strict=True):
             if name in sheet.columns:
                 sheet.columns[name] = sheet.columns[name] + shift
 
 
-def _given(sheet: Sheet, place: str, coordinates: tuple[str, ...]) -> Floats | None:
+def _given(sheet: TrialSheet, place: str, coordinates: tuple[str, ...]) -> Floats | None:
     """The positions that the trials have already, a row each."""
     names = position_columns(place, coordinates)
     missing = [name for name in names if name not in sheet.columns]
@@ -77,7 +77,7 @@ def _given(sheet: Sheet, place: str, coordinates: tuple[str, ...]) -> Floats | N
     return np.column_stack([sheet.columns[name] for name in names]) if names and not missing else None
 
 
-def _positions(ids: Array | None, layout: Layout | None) -> Floats | None:
+def _positions(ids: Array | None, layout: TaskLayout | None) -> Floats | None:
     if ids is None or layout is None or not layout.targets:
         return None
     positions = np.full((len(ids), len(layout.coordinates)), np.nan)
@@ -87,13 +87,13 @@ def _positions(ids: Array | None, layout: Layout | None) -> Floats | None:
     return positions
 
 
-def _store(sheet: Sheet, place: str, positions: Floats | None, coordinates: tuple[str, ...]) -> None:
+def _store(sheet: TrialSheet, place: str, positions: Floats | None, coordinates: tuple[str, ...]) -> None:
     if positions is not None:
         for name, values in zip(position_columns(place, coordinates), positions.T, strict=True):
             sheet.columns.setdefault(name, values)
 
 
-def _pair_steps(sheet: Sheet, layout: Layout) -> None:
+def _pair_steps(sheet: TrialSheet, layout: TaskLayout) -> None:
     """On a single step the first target is the final one, and labs send only one of them."""
     if layout.task.type != "double-step" or "jump_time" not in sheet.columns:
         return
@@ -110,7 +110,7 @@ def _pair_steps(sheet: Sheet, layout: Layout) -> None:
         sheet.flag("two targets but no jump_time", single & ~no_first & ~no_final & (first != final))
 
 
-def _check_ids(sheet: Sheet, layout: Layout) -> None:
+def _check_ids(sheet: TrialSheet, layout: TaskLayout) -> None:
     for name in ("start_id", "first_target_id", "target_id", "sequence_id", "path_id"):
         what, known = (
             ("paths", list(layout.paths)) if name == "path_id" else ("targets", list(layout.targets))
@@ -124,14 +124,14 @@ def _check_ids(sheet: Sheet, layout: Layout) -> None:
             )
 
 
-def _add_sequence(sheet: Sheet, layout: Layout) -> None:
+def _add_sequence(sheet: TrialSheet, layout: TaskLayout) -> None:
     if "sequence_id" in sheet.columns and layout.targets:
         rows = [_positions(ids, layout) for ids in sheet.columns["sequence_id"]]
         for axis, name in enumerate(position_columns("sequence", layout.coordinates)):
             sheet.columns.setdefault(name, ragged(row[:, axis] for row in rows if row is not None))
 
 
-def _shared_start(sheet: Sheet, layout: Layout, targets: Floats | None) -> Floats | None:
+def _shared_start(sheet: TrialSheet, layout: TaskLayout, targets: Floats | None) -> Floats | None:
     """The start of every trial, if the task has one."""
     task = layout.task
     if targets is None or task.type not in ("center-out", "double-step"):
@@ -168,7 +168,7 @@ def _rotated(points: Floats | None, about: Floats, angle: Floats) -> Floats | No
     return np.where((angle == 0)[:, None], points, turned)
 
 
-def _rotate_directions(sheet: Sheet, rotation: Floats) -> None:
+def _rotate_directions(sheet: TrialSheet, rotation: Floats) -> None:
     """Where a rule gave the direction of the hand or of the cursor, adds the other."""
     columns = sheet.columns
     if "cursor_target_direction" in columns:
@@ -188,7 +188,7 @@ def _direction(reach: Floats) -> Floats:
 
 
 def _add_directions(
-    sheet: Sheet, start: Floats, first: Floats | None, final: Floats | None, shown: Floats | None
+    sheet: TrialSheet, start: Floats, first: Floats | None, final: Floats | None, shown: Floats | None
 ) -> None:
     columns = sheet.columns
     for name, places in zip(_DIRECTIONS, (final, first, shown), strict=True):

@@ -8,17 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from nwb_motorcode.arrays import Array
-from nwb_motorcode.conversion.trials.columns import is_allowed
-from nwb_motorcode.conversion.trials.rules import Hook
-from nwb_motorcode.conversion.trials.sheet import Sheet, is_numeric, ragged
-from nwb_motorcode.errors import InputError, suggestion
-from nwb_motorcode.readers.model import Source
+from nwb_motorcode.conversion.trials.sheet import TrialSheet, is_numeric, ragged
+from nwb_motorcode.core.errors import MissingFileError, SettingError, suggestion
+from nwb_motorcode.core.trial_columns import is_allowed
+from nwb_motorcode.core.typing import Array
+from nwb_motorcode.readers.base.model import Source
+from nwb_motorcode.recipe.trials import Hook
 
 _LISTS = (list, tuple, np.ndarray)
 
 
-def run_hook(hook: Hook, sheet: Sheet, sources: Mapping[str, Source]) -> Sheet:
+def run_hook(hook: Hook, sheet: TrialSheet, sources: Mapping[str, Source]) -> TrialSheet:
     """The trials as the hook returns them. A trial keeps its problems if it keeps its start time."""
     import pandas as pd
 
@@ -26,12 +26,12 @@ def run_hook(hook: Hook, sheet: Sheet, sources: Mapping[str, Source]) -> Sheet:
     given = pd.DataFrame(sheet.columns, copy=True)
     frame = _call(hook, given.copy(), sources)
     if not isinstance(frame, pd.DataFrame) or not {"start_time", "stop_time"} <= set(frame.columns):
-        raise InputError(f"{name} must return a DataFrame with the columns `start_time` and `stop_time`.")
+        raise SettingError(f"{name} must return a DataFrame with the columns `start_time` and `stop_time`.")
     for column in frame.columns:
         if not (isinstance(column, str) and is_allowed(column)) or frame[column].ndim > 1:
-            raise InputError(f"{name} returned a column `{column}`, which NWB does not allow. Rename it.")
+            raise SettingError(f"{name} returned a column `{column}`, which NWB does not allow. Rename it.")
 
-    result = Sheet({column: _array(frame[column]) for column in frame}, sheet.descriptions, sheet.notes)
+    result = TrialSheet({column: _array(frame[column]) for column in frame}, sheet.descriptions, sheet.notes)
     same = frame.index.intersection(given.index) if frame.index.is_unique else []
     result.unruled = {
         c for c in sheet.unruled if c in frame and frame.loc[same, c].equals(given.loc[same, c])
@@ -45,7 +45,7 @@ def run_hook(hook: Hook, sheet: Sheet, sources: Mapping[str, Source]) -> Sheet:
 
 def _call(hook: Hook, *arguments: object) -> Any:
     if not hook.file.is_file():
-        raise InputError(f"`trials.hook.file` names {hook.file}, which is not a file.")
+        raise MissingFileError(f"`trials.hook.file` names {hook.file}, which is not a file.")
     try:
         names = runpy.run_path(str(hook.file))
         if callable(names.get(hook.function)):
@@ -54,9 +54,9 @@ def _call(hook: Hook, *arguments: object) -> Any:
         frames = traceback.extract_tb(error.__traceback__)
         lines = [f", line {frame.lineno}" for frame in frames if frame.filename == str(hook.file)]
         cause = f"{type(error).__name__}: {error}".splitlines()[0]
-        raise InputError(f"The hook failed in {hook.file.name}{''.join(lines[-1:])}: {cause}") from error
+        raise SettingError(f"The hook failed in {hook.file.name}{''.join(lines[-1:])}: {cause}") from error
     functions = [name for name, value in names.items() if callable(value)]
-    raise InputError(
+    raise SettingError(
         f"{hook.file.name} has no function `{hook.function}`. {suggestion(hook.function, functions)}"
     )
 
@@ -70,7 +70,7 @@ def _array(series: Any) -> Array:
             for cell, gap in zip(cells, missing, strict=True)
         ]
         if not all(np.isscalar(value) for row in rows for value in row):
-            raise InputError(
+            raise SettingError(
                 f"The hook's column `{series.name}` needs a flat list of numbers or text per trial."
             )
         return ragged(np.array(row) for row in rows)

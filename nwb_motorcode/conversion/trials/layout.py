@@ -6,12 +6,12 @@ from typing import SupportsFloat
 
 import numpy as np
 
-from nwb_motorcode.arrays import Floats, Ints
-from nwb_motorcode.conversion.trials.columns import AXES, PLACES
-from nwb_motorcode.conversion.trials.tables import cells, numbers, table_named
-from nwb_motorcode.conversion.trials.task import FromTable, Look, Sized, TargetGroup, Task, in_si, parse_scale
-from nwb_motorcode.errors import InputError
-from nwb_motorcode.readers.model import Source, Table
+from nwb_motorcode.conversion.trials.tables import as_numbers, cells, table_named
+from nwb_motorcode.core.errors import SettingError
+from nwb_motorcode.core.trial_columns import AXES, PLACES
+from nwb_motorcode.core.typing import Floats, Ints
+from nwb_motorcode.readers.base.model import Source, Table
+from nwb_motorcode.recipe.task import FromTable, Look, Sized, TargetGroup, Task, in_si, parse_scale
 
 _ROUND = ("interval", "circle", "sphere")
 
@@ -28,7 +28,7 @@ class Target:
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class TaskLayout:
     """A task with its quantities in SI, and its origin added to every position."""
 
     task: Task
@@ -46,7 +46,7 @@ class Layout:
     workspace: Floats | None
 
 
-def lay_out(task: Task, sources: Mapping[str, Source], columns: Collection[str]) -> Layout:
+def resolve_task(task: Task, sources: Mapping[str, Source], columns: Collection[str]) -> TaskLayout:
     """Resolves `task`. The names of the trials' `columns` tell its dimensions if nothing else does."""
     frame = _Frame(task, sources, task.joints or AXES[: _dimensions(task, columns)])
     stated = task.start.position if task.start else None
@@ -64,7 +64,7 @@ def lay_out(task: Task, sources: Mapping[str, Source], columns: Collection[str])
         widths = frame.width(group, "targets", table)
         if table is None and not (group.positions or group.distance):
             if placed:
-                raise InputError("`task.targets` has two groups with no positions. Give one its positions.")
+                raise SettingError("`task.targets` has two groups with no positions. Give one its positions.")
             placed = frame.target(None, group, widths)
             continue
         positions = frame.positions(group, table, centre)
@@ -72,14 +72,16 @@ def lay_out(task: Task, sources: Mapping[str, Source], columns: Collection[str])
         ids = _ids(table, group.id, "targets") if table and group.id else first + np.arange(len(positions))
         for id_, position, width in zip(ids.tolist(), positions, np.resize(widths, len(ids)), strict=True):
             if id_ in targets:
-                raise InputError(f"`task.targets` has two targets with id {id_}. Check `first_id` and `id`.")
+                raise SettingError(
+                    f"`task.targets` has two targets with id {id_}. Check `first_id` and `id`."
+                )
             targets[id_] = frame.target(position, group, width)
 
     box = task.workspace
     workspace = frame.points([box.min, box.max], "workspace") if box else None
     if workspace is not None and (workspace[0] > workspace[1]).any():
-        raise InputError("`task.workspace` has a `min` above its `max`. Swap them.")
-    return Layout(
+        raise SettingError("`task.workspace` has a `min` above its `max`. Swap them.")
+    return TaskLayout(
         task=task,
         coordinates=frame.coordinates,
         origin=frame.origin,
@@ -106,9 +108,9 @@ def _dimensions(task: Task, columns: Collection[str]) -> int:
 
 
 def _ids(table: Table, column: str, key: str) -> Ints:
-    ids = numbers(cells(table, column, f"task.{key}.id"), f"task.{key}.id")
+    ids = as_numbers(cells(table, column, f"task.{key}.id"), f"task.{key}.id")
     if not ((ids >= 0) & (ids < 2**31) & (ids == ids.round())).all():
-        raise InputError(f"`task.{key}.id` needs a whole number from 0 in every row of `{table.name}`.")
+        raise SettingError(f"`task.{key}.id` needs a whole number from 0 in every row of `{table.name}`.")
     return ids.astype(int)
 
 
@@ -125,12 +127,12 @@ class _Frame:
         try:
             return in_si(text, self.task.unit, f"task.{key}")
         except ValueError as error:
-            raise InputError(f"{error}.") from None
+            raise SettingError(f"{error}.") from None
 
     def _check_width(self, found: int, key: str) -> None:
         planar_in_space = found == 2 and len(self.task.origin or ()) == 3 and not self.task.joints
         if found != len(self.coordinates) and not planar_in_space:
-            raise InputError(
+            raise SettingError(
                 f"`task.{key}` has a point with {found} coordinates, but the task has "
                 f"{len(self.coordinates)} ({', '.join(self.coordinates)}). Give every point the same."
             )
@@ -152,10 +154,10 @@ class _Frame:
         try:
             scale = parse_scale(unit or "")
         except ValueError as error:
-            raise InputError(f"`task.{key}.unit`: {error}.") from None
+            raise SettingError(f"`task.{key}.unit`: {error}.") from None
         if scale.si != self.task.unit:
-            raise InputError(f"`task.{key}.unit` is `{unit}`, but the task is in {self.task.unit}.")
-        return numbers(cells(table, column, f"task.{key}"), f"task.{key}") * scale.factor
+            raise SettingError(f"`task.{key}.unit` is `{unit}`, but the task is in {self.task.unit}.")
+        return as_numbers(cells(table, column, f"task.{key}"), f"task.{key}") * scale.factor
 
     def _table_points(self, section: FromTable, table: Table, key: str) -> Floats:
         self._check_width(len(section.position), f"{key}.position")
@@ -172,7 +174,7 @@ class _Frame:
         else:
             size = np.array(self._quantity(text, key))
         if (size < 0).any():
-            raise InputError(f"`task.{key}` has a size below zero: `{text}`.")
+            raise SettingError(f"`task.{key}` has a size below zero: `{text}`.")
         return np.asarray(size * (2 if sized.radius else 1))
 
     def target(self, position: Floats | None, look: Look, width: SupportsFloat) -> Target:

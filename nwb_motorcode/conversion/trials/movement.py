@@ -6,20 +6,23 @@ from dataclasses import replace
 import numpy as np
 
 from nwb_motorcode.conversion.channels import in_memory
-from nwb_motorcode.conversion.trials.rules import Movement
-from nwb_motorcode.conversion.trials.sheet import Sheet
-from nwb_motorcode.conversion.trials.task import Task
-from nwb_motorcode.errors import InputError, suggestion
-from nwb_motorcode.phrases import listed
-from nwb_motorcode.readers.model import Signal, Source
-from nwb_motorcode.signals.filters import derivative, low_pass, magnitude
-from nwb_motorcode.signals.landmarks import find_landmarks
-from nwb_motorcode.signals.sampled import Sampled
+from nwb_motorcode.conversion.trials.sheet import TrialSheet
+from nwb_motorcode.core.errors import SettingError, suggestion
+from nwb_motorcode.core.filters import derivative, low_pass, magnitude
+from nwb_motorcode.core.landmarks import find_landmarks
+from nwb_motorcode.core.phrases import listed
+from nwb_motorcode.core.sampled import Sampled
+from nwb_motorcode.core.trial_events import STARTS
+from nwb_motorcode.readers.base.model import Signal, Source
+from nwb_motorcode.recipe.task import Task
+from nwb_motorcode.recipe.trials import MovementRule
 
 _KEY = "trials.movement"
 
 
-def add_movement(sheet: Sheet, rule: Movement, sources: Mapping[str, Source], task: Task | None) -> None:
+def add_movement(
+    sheet: TrialSheet, rule: MovementRule, sources: Mapping[str, Source], task: Task | None
+) -> None:
     """Adds the landmarks. A column that the trials have already is kept, and the landmark named apart."""
     joints = task.joints if task else ()
     signal = _signal(rule.signal, sources, "joint_angle" if joints else "hand")
@@ -27,14 +30,12 @@ def add_movement(sheet: Sheet, rule: Movement, sources: Mapping[str, Source], ta
     speed = _speed(signal, rule.channels or (joints if set(joints) <= set(labels) else ()), rule.low_pass)
     level, unit = rule.level
     if unit not in ("%", speed.unit):
-        raise InputError(
+        raise SettingError(
             f"`{_KEY}.threshold` is in {unit}, but the speed of `{signal.name}` is in {speed.unit}."
         )
 
     columns = sheet.columns
-    after = rule.after or next(
-        name for name in ("go_cue_time", "target_on_time", "start_time") if name in columns
-    )
+    after = rule.after or next(name for name in STARTS if name in columns)
     starts, stops = sheet.time(after, f"{_KEY}.after"), sheet.time(rule.before, f"{_KEY}.before")
     first = rule.onset == "first" if rule.onset else "jump_time" in columns
     found = find_landmarks(
@@ -81,11 +82,11 @@ def _signal(name: str | None, sources: Mapping[str, Source], kind: str) -> Signa
     }
     if name is None:
         found = [full for full, signal in signals.items() if signal.kind == kind]
-        found = [full for full in found if signals[full].details.get("active")] or found
+        found = [full for full in found if signals[full].active] or found
     else:
         found = [full for full, signal in signals.items() if name in (full, signal.name)]
     if len(found) > 1:
-        raise InputError(f"`{_KEY}` could use {listed(found)}. Name one as its `signal`.")
+        raise SettingError(f"`{_KEY}` could use {listed(found)}. Name one as its `signal`.")
     if not found:
         wanted = (
             f"the signal `{name}`"
@@ -93,13 +94,13 @@ def _signal(name: str | None, sources: Mapping[str, Source], kind: str) -> Signa
             else f"a {kind.replace('_', ' ')} signal, or another as its `signal`"
         )
         known = [signal.name for signal in signals.values()]
-        raise InputError(f"`{_KEY}` needs {wanted}. {suggestion(name or kind, known)}")
+        raise SettingError(f"`{_KEY}` needs {wanted}. {suggestion(name or kind, known)}")
     return signals[found[0]]
 
 
 def _speed(signal: Signal, labels: tuple[str, ...], cutoff: float | None) -> Sampled:
     if signal.unit.removesuffix("/second") not in ("meters", "radians"):
-        raise InputError(
+        raise SettingError(
             f"`{_KEY}` needs a position, an angle or a velocity, but `{signal.name}` is in {signal.unit}."
         )
     series = _channels(signal, labels)
@@ -112,7 +113,7 @@ def _channels(signal: Signal, labels: tuple[str, ...]) -> Sampled:
     known = [channel.label for channel in signal.channels]
     for label in labels:
         if label not in known:
-            raise InputError(
+            raise SettingError(
                 f"`{_KEY}.channels`: `{signal.name}` has no `{label}`. {suggestion(label, known)}"
             )
     picked = [known.index(label) for label in labels] or list(range(len(known)))

@@ -3,20 +3,20 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from nwb_motorcode.arrays import Array
 from nwb_motorcode.conversion.trials.blocks import add_blocks
-from nwb_motorcode.conversion.trials.columns import column_named, in_standard_order
-from nwb_motorcode.conversion.trials.consistency import check_order, check_sequences, mend_bounds
+from nwb_motorcode.conversion.trials.consistency import check_order, check_sequences, fix_bounds
 from nwb_motorcode.conversion.trials.decoding import decode_columns, main_source, sheet_of
 from nwb_motorcode.conversion.trials.geometry import add_geometry
 from nwb_motorcode.conversion.trials.hook import run_hook
-from nwb_motorcode.conversion.trials.layout import Layout, lay_out
+from nwb_motorcode.conversion.trials.layout import TaskLayout, resolve_task
 from nwb_motorcode.conversion.trials.movement import add_movement
-from nwb_motorcode.conversion.trials.rules import TrialRules
-from nwb_motorcode.conversion.trials.sheet import Sheet
+from nwb_motorcode.conversion.trials.sheet import TrialSheet
 from nwb_motorcode.conversion.trials.standard import standardise
-from nwb_motorcode.conversion.trials.task import Task
-from nwb_motorcode.readers.model import Source
+from nwb_motorcode.core.trial_columns import column_named, in_standard_order
+from nwb_motorcode.core.typing import Array
+from nwb_motorcode.readers.base.model import Source
+from nwb_motorcode.recipe.task import Task
+from nwb_motorcode.recipe.trials import TrialRules
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +27,7 @@ class Trials:
     """In SI units and the order of the file. A ragged column holds an array in each row."""
     descriptions: Mapping[str, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
-    layout: Layout | None = None
+    layout: TaskLayout | None = None
     others: Mapping[str, "Trials"] = field(default_factory=dict)
     """By source, the tables of trials from which these trials did not come."""
 
@@ -48,12 +48,12 @@ def decode_trials(
         if task is None:
             return None
         note = "The task has no trials, since no source has a table of them and the recipe has no `trials`."
-        return Trials(notes=(note,), layout=lay_out(task, sources, ()))
+        return Trials(notes=(note,), layout=resolve_task(task, sources, ()))
 
     rules = rules or TrialRules(source=next(iter(tables)))
     start = rules.columns.get("start_time")
     if rules.hook and not (start or tables):
-        sheet = Sheet()
+        sheet = TrialSheet()
     else:
         main = main_source(sources, rules)
         sheet = decode_columns(sources, main, rules)
@@ -61,10 +61,10 @@ def decode_trials(
             tables = {name: table for name, table in tables.items() if table is not main.trials}
     if rules.hook:
         sheet = run_hook(rules.hook, sheet, sources)
-    mend_bounds(sheet)
+    fix_bounds(sheet)
     standardise(sheet)
 
-    layout = lay_out(task, sources, sheet.columns) if task else None
+    layout = resolve_task(task, sources, sheet.columns) if task else None
     if task:
         add_blocks(sheet, task.blocks)
     add_geometry(sheet, layout)
@@ -76,7 +76,7 @@ def decode_trials(
     others = {}
     for name, table in tables.items():
         other = sheet_of(table)
-        mend_bounds(other)
+        fix_bounds(other)
         standardise(other)
         others[name] = _finished(other)
         sheet.notes.append(f"The trials that `{name}` recorded itself are in /intervals/{name}_trials.")
@@ -84,7 +84,9 @@ def decode_trials(
     return _finished(sheet, layout, others)
 
 
-def _finished(sheet: Sheet, layout: Layout | None = None, others: dict[str, Trials] | None = None) -> Trials:
+def _finished(
+    sheet: TrialSheet, layout: TaskLayout | None = None, others: dict[str, Trials] | None = None
+) -> Trials:
     sheet.report_problems()
     names = in_standard_order(list(sheet.columns))
     descriptions = {

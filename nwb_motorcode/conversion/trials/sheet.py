@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from nwb_motorcode.arrays import Array, Bools, Floats
-from nwb_motorcode.errors import InputError, suggestion
-from nwb_motorcode.phrases import listed
+from nwb_motorcode.core.errors import SettingError, suggestion
+from nwb_motorcode.core.phrases import listed
+from nwb_motorcode.core.typing import Array, Bools, Floats
 
 
 def ragged(rows: Iterable[Array]) -> Array:
@@ -29,7 +29,7 @@ def is_missing(values: Array) -> Bools:
 
 
 @dataclass
-class Sheet:
+class TrialSheet:
     """Columns of equal length. A ragged column holds an array in each row."""
 
     columns: dict[str, Array] = field(default_factory=dict)
@@ -69,7 +69,7 @@ class Sheet:
         """The time column that the recipe's `key` names."""
         times = [column for column in self.columns if column.endswith("_time")]
         if name not in times:
-            raise InputError(
+            raise SettingError(
                 f"`{key}` names `{name}`, which is no time column yet. {suggestion(name, times)}"
             )
         return self.columns[name]

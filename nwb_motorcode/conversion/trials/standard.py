@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from nwb_motorcode.arrays import Array, Floats
-from nwb_motorcode.conversion.trials.columns import NO_ID, OUTCOMES, column_named, is_sequence
-from nwb_motorcode.conversion.trials.sheet import Sheet, is_numeric, is_ragged, ragged
-from nwb_motorcode.errors import InputError
-from nwb_motorcode.phrases import counted, listed
+from nwb_motorcode.conversion.trials.sheet import TrialSheet, is_numeric, is_ragged, ragged
+from nwb_motorcode.core.errors import SettingError
+from nwb_motorcode.core.phrases import counted, listed
+from nwb_motorcode.core.trial_columns import NO_ID, OUTCOMES, column_named, is_sequence
+from nwb_motorcode.core.typing import Array, Floats
 
 _FLAGS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
 
 
-def standardise(sheet: Sheet) -> None:
+def standardise(sheet: TrialSheet) -> None:
     """Converts the standard columns, and adds an `outcome` if there is none.
 
     A column that does not fit its name is an error if the recipe made it, and is renamed if it is a source's.
@@ -29,7 +29,7 @@ def standardise(sheet: Sheet) -> None:
             sheet.columns[name] = column
         except ValueError as error:
             if name not in sheet.unruled:
-                raise InputError(f"The trials' `{name}` {error}. Check its rule in `trials`.") from None
+                raise SettingError(f"The trials' `{name}` {error}. Check its rule in `trials`.") from None
             sheet.set_aside(name, str(error))
     if "outcome" not in sheet.columns:
         # Many KINARM tasks never set this flag, so its absence does not show success.
@@ -41,7 +41,7 @@ def standardise(sheet: Sheet) -> None:
             )
 
 
-def _converted(name: str, sheet: Sheet) -> Array:
+def _converted(name: str, sheet: TrialSheet) -> Array:
     column = sheet.columns[name]
     if is_ragged(column) != is_sequence(name) and len(column):
         raise ValueError(f"needs {'one value' if is_ragged(column) else 'a list of values'} per trial")
@@ -91,7 +91,7 @@ def _outcomes(text: Array) -> Array:
     return outcomes
 
 
-def _check_unit(name: str, column: Array, sheet: Sheet) -> None:
+def _check_unit(name: str, column: Array, sheet: TrialSheet) -> None:
     """A source's column has no unit. It passes as SI only if it cannot well be degrees, cm or an index."""
     values = np.abs(np.concatenate(list(column)) if is_ragged(column) else column)
     values = values[values > 0]

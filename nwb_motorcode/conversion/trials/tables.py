@@ -5,15 +5,15 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from nwb_motorcode.arrays import Array, Floats
 from nwb_motorcode.conversion.trials.sheet import is_numeric
-from nwb_motorcode.errors import InputError, suggestion
-from nwb_motorcode.readers.model import Source, Table
+from nwb_motorcode.core.errors import SettingError, suggestion
+from nwb_motorcode.core.typing import Array, Floats
+from nwb_motorcode.readers.base.model import Source, Table
 
 
 def source_named(sources: Mapping[str, Source], name: str, key: str) -> Source:
     if name not in sources:
-        raise InputError(
+        raise SettingError(
             f"`{key}` names the source `{name}`, which the recipe lacks. {suggestion(name, sources)}"
         )
     return sources[name]
@@ -24,12 +24,14 @@ def table_named(sources: Mapping[str, Source], name: str, key: str) -> Table:
     tables = {f"{owner}.{table.name}": table for owner, source in sources.items() for table in source.tables}
     found = [full for full, table in tables.items() if name in (full, table.name)]
     if len(found) > 1:
-        raise InputError(
+        raise SettingError(
             f"`{key}` names `{name}`, but several tables have that name. Write `{found[0]}` or the like."
         )
     if not found:
         known = [table.name for table in tables.values()]
-        raise InputError(f"`{key}` names the table `{name}`, which no source has. {suggestion(name, known)}")
+        raise SettingError(
+            f"`{key}` names the table `{name}`, which no source has. {suggestion(name, known)}"
+        )
     return tables[found[0]]
 
 
@@ -43,24 +45,25 @@ def cells(table: Table, column: str, key: str) -> Array:
     if column not in table.columns and len(alike) == 1:
         column = alike[0]
     if column not in table.columns:
-        raise InputError(
+        raise SettingError(
             f"`{key}` names the column `{column}`, which `{table.name}` lacks. "
             f"{suggestion(column, table.columns)}"
         )
     values = np.asarray(table.columns[column])
     if values.ndim != 1:
-        raise InputError(f"`{key}` names the column `{column}`, which has several values in each row.")
+        raise SettingError(f"`{key}` names the column `{column}`, which has several values in each row.")
     return values if is_numeric(values) else np.char.strip(values.astype(str))
 
 
-def numbers(values: Array, key: str) -> Floats:
+def as_numbers(values: Array, key: str) -> Floats:
     """Values that have to be numbers. Empty text is NaN."""
     if is_numeric(values):
         return values.astype(float)
-    try:
-        return np.array([float(text or "nan") for text in values.tolist()])
-    except ValueError as error:
-        word = str(error).rpartition(": ")[2]
-        raise InputError(
-            f"`{key}` needs numbers, but finds {word}. Check the column, or add a `map`."
-        ) from None
+    numbers = []
+    for text in values.tolist():
+        try:
+            numbers.append(float(text or "nan"))
+        except ValueError:
+            fix = "Check the column, or add a `map`."
+            raise SettingError(f"`{key}` needs numbers, but finds {text!r}.", fix) from None
+    return np.array(numbers)

@@ -8,13 +8,13 @@ from operator import or_
 
 import numpy as np
 
-from nwb_motorcode.arrays import Array, Bools, Floats, Ints
-from nwb_motorcode.conversion.trials.rules import Rule, TrialRules, Value
 from nwb_motorcode.conversion.trials.sheet import is_numeric
 from nwb_motorcode.conversion.trials.tables import source_named
-from nwb_motorcode.errors import InputError, suggestion
-from nwb_motorcode.phrases import listed
-from nwb_motorcode.readers.model import Events, Source
+from nwb_motorcode.core.errors import SettingError, suggestion
+from nwb_motorcode.core.phrases import listed
+from nwb_motorcode.core.typing import Array, Bools, Floats, Ints
+from nwb_motorcode.readers.base.model import Events, Source
+from nwb_motorcode.recipe.trials import Rule, TrialRules, Value
 
 _NUMBER = r"\s*(0[xX][0-9a-fA-F]+|-?\d+(?:\.\d+)?)\s*"
 _RANGE = re.compile(f"{_NUMBER}(?:[-\u2013]{_NUMBER})?")
@@ -34,7 +34,7 @@ def _limits(code: Value) -> tuple[float, float] | None:
     return None
 
 
-def matching(values: Array, codes: Iterable[Value]) -> Bools:
+def among_codes(values: Array, codes: Iterable[Value]) -> Bools:
     """Which numbers or labels are among `codes`."""
     found = np.zeros(len(values), bool)
     for code in codes:
@@ -53,7 +53,7 @@ def _bits(words: Ints, mask: int) -> Ints:
     return np.asarray(sum((words >> place & 1) << rank for rank, place in enumerate(places)))
 
 
-class Stream:
+class EventPort:
     """One source's events on one port, with the words that are values told apart from the codes."""
 
     def __init__(self, name: str, events: Events, mask: int | None, rules: Collection[Rule] = ()) -> None:
@@ -83,11 +83,11 @@ class Stream:
         """The events that have one of `codes`; with no codes, all."""
         found = np.full(len(self.times), not codes)
         if self.words is not None:
-            found |= matching(self._masked(mask), codes)
+            found |= among_codes(self._masked(mask), codes)
             if mask and mask.bit_count() == 1:  # A line stays set in every word until it falls.
                 found[1:] &= np.diff(self._masked(mask)) != 0
         if self.labels is not None:
-            found |= matching(self.labels, codes)
+            found |= among_codes(self.labels, codes)
         return np.asarray(found & self.is_code)
 
     def set_values_apart(self, rules: Iterable[Rule], word_gap: float) -> None:
@@ -108,7 +108,7 @@ class Stream:
         if by_label and self.labels is not None and not (rule.words or rule.value_mask):
             return self.labels[rows]
         if self.words is None:
-            raise InputError(
+            raise SettingError(
                 f"`{key}` needs a value, but {self.name} has no codes. Name the column `*_time`."
             )
         if not rule.words:
@@ -152,10 +152,10 @@ class Stream:
 
 
 @dataclass(frozen=True, eq=False)
-class Match:
+class MatchedEvents:
     """The events that one rule takes."""
 
-    stream: Stream
+    stream: EventPort
     rows: Ints
 
     @property
@@ -168,19 +168,19 @@ def _events_named(source: Source, name: str | None, rules: TrialRules, key: str)
     coded = [events for events in source.events if {"code", "label"} & set(events.columns)]
     if name is None and len(coded) > 1:  # A recorder adds streams of its own, such as comments.
         wanted = [rule for rule in rules.columns.values() if rule.codes and not rule.events]
-        readings = {events: Stream("", events, rules.mask) for events in coded}
+        readings = {events: EventPort("", events, rules.mask) for events in coded}
         coded = [
             events
             for events, stream in readings.items()
             if any(stream.select(rule.codes, rule.mask).any() for rule in wanted)
         ] or coded
     if name is None and len(coded) != 1:
-        raise InputError(
+        raise SettingError(
             f"`{key}` needs events, and `{source.name}` has {len(coded)} streams with codes. "
             f"Set `trials.events`. {suggestion('', streams)}"
         )
     if name is not None and name not in streams:
-        raise InputError(
+        raise SettingError(
             f"`{key}`: `{source.name}` has no events called `{name}`. {suggestion(name, streams)}"
         )
     return coded[0] if name is None else streams[name]
@@ -188,10 +188,10 @@ def _events_named(source: Source, name: str | None, rules: TrialRules, key: str)
 
 def match_events(
     sources: Mapping[str, Source], main: Source, rules: TrialRules
-) -> tuple[dict[str, Match], list[str]]:
+) -> tuple[dict[str, MatchedEvents], list[str]]:
     """The events of each column that comes from events, and notes on the codes that no rule knows."""
-    streams: dict[Events, Stream] = {}
-    stream_of: dict[str, Stream] = {}
+    streams: dict[Events, EventPort] = {}
+    stream_of: dict[str, EventPort] = {}
     for name, rule in rules.columns.items():
         if rule.reads_events:
             key = f"trials.columns.{name}"
@@ -201,12 +201,12 @@ def match_events(
             )
             mask = rules.mask if source is main and rules.events in (None, events.name) else None
             if events not in streams:
-                streams[events] = Stream(
+                streams[events] = EventPort(
                     f"`{events.name}` of `{source.name}`", events, mask, rules.columns.values()
                 )
             stream_of[name] = streams[events]
             if rule.words > 1 and not (rule.value_mask or mask):
-                raise InputError(
+                raise SettingError(
                     f"`{key}` needs a `value_mask`, such as 0xFF, to say how wide its words are."
                 )
 
@@ -216,7 +216,7 @@ def match_events(
         stream.set_values_apart((rule for rule in own.values() if rule.words), rules.word_gap)
         unknown = stream.is_code & ~stream.select(rules.ignore) if rules.ignore else stream.is_code.copy()
         for name, rule in own.items():
-            matches[name] = Match(stream, np.flatnonzero(stream.select(rule.codes, rule.mask)))
+            matches[name] = MatchedEvents(stream, np.flatnonzero(stream.select(rule.codes, rule.mask)))
             unknown[matches[name].rows] = False
         if stream.echoes:
             notes.append(

@@ -1,6 +1,6 @@
 """Writes movement and EMG. One series spans all of a signal's stretches."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -9,16 +9,17 @@ from pynwb.behavior import Position, SpatialSeries
 from pynwb.device import Device
 
 from nwb_motorcode import extension
-from nwb_motorcode.arrays import Floats
+from nwb_motorcode.conversion.assemble import AlignedSession
 from nwb_motorcode.conversion.channels import Scaled
-from nwb_motorcode.conversion.day import Day
 from nwb_motorcode.conversion.writer.behavior_counts import add_counts
-from nwb_motorcode.conversion.writer.behavior_devices import add_alignment, add_devices, stated
+from nwb_motorcode.conversion.writer.behavior_devices import add_alignment, add_instrument, stated
 from nwb_motorcode.conversion.writer.bulk import Bulk
 from nwb_motorcode.conversion.writer.names import clean_text, free_name
 from nwb_motorcode.conversion.writer.tables import column, prefixed, processing_module
-from nwb_motorcode.readers.model import Samples, Signal, Source
-from nwb_motorcode.readers.samples import Columns, Joined
+from nwb_motorcode.core.typing import Floats
+from nwb_motorcode.readers.base.descriptions import Marker, Muscle
+from nwb_motorcode.readers.base.model import Samples, Signal, Source
+from nwb_motorcode.readers.base.samples import ColumnSubset, Joined
 
 _POSITIONS = {"hand": "HandPosition", "cursor": "CursorPosition", "marker": "MarkerPosition"}
 _SPATIAL_COLUMNS = 3
@@ -32,10 +33,10 @@ _MUSCLE_COLUMNS = {
 }
 
 
-def add_behavior(nwbfile: NWBFile, day: Day, bulk: Bulk) -> None:
+def add_behavior(nwbfile: NWBFile, day: AlignedSession, bulk: Bulk) -> None:
     """Robots and cameras, every signal that is not a recorder's plain voltage, and the clock alignments."""
     for source in day.sources.values():
-        writer = _SourceWriter(nwbfile, bulk, source, add_devices(nwbfile, source))
+        writer = _SourceWriter(nwbfile, bulk, source, add_instrument(nwbfile, source))
         for signal in source.signals:
             name = prefixed(day, source, signal.name, "signals")
             if signal.kind == "counts":
@@ -57,10 +58,10 @@ def _labels(signal: Signal) -> list[str]:
 
 
 def _muscles(signal: Signal) -> Any:
-    facts = {"filtering": [channel.filtering for channel in signal.channels], **signal.details}
+    rows = [asdict(each.muscle or Muscle()) | {"filtering": each.filtering} for each in signal.channels]
     columns = [column("muscle", "The name of the muscle.", _labels(signal))]
     for name, description in _MUSCLE_COLUMNS.items():
-        values = np.broadcast_to(np.array(facts.get(name), object), len(signal.channels))
+        values = np.array([row[name] for row in rows], object)
         if any(values):
             cells = values.astype(float) if name == "gain" else [value or "" for value in values]
             columns.append(column(name, description, cells))
@@ -86,10 +87,8 @@ class _SourceWriter:
         kind, fields = SpatialSeries, self._frame(signal)
         if signal.kind == "marker":
             kind = extension.MarkerPath
-            fields |= {
-                "device": self.device,
-                **stated({"marker": signal.name, **signal.details}, "marker", "placement"),
-            }
+            marker = signal.marker or Marker(signal.name)
+            fields |= {"device": self.device, **stated(marker=marker.name, placement=marker.placement)}
         name = free_name(name, module[title].spatial_series)
         module[title].add_spatial_series(self._series(kind, signal, name, fields))
 
@@ -98,18 +97,18 @@ class _SourceWriter:
             channels = signal.channels[first : first + _SPATIAL_COLUMNS]
             columns = tuple(range(first, first + len(channels)))
             stretches = tuple(
-                replace(part, samples=Columns(part.samples, columns)) for part in signal.stretches
+                replace(part, samples=ColumnSubset(part.samples, columns)) for part in signal.stretches
             )
             part = replace(signal, channels=channels, stretches=stretches)
-            fields = {"labels": _labels(part), "device": self.device, **stated(signal.details, "side")}
+            fields = {"labels": _labels(part), "device": self.device, **stated(side=signal.side)}
             self._add_processed(extension.JointAngles, part, name, fields | self._frame(signal))
 
     def add_measure(self, signal: Signal, name: str) -> None:
-        kind = extension.DerivedSeries if "derived_from" in signal.details else extension.BehaviorSeries
+        kind = extension.DerivedSeries if signal.derivation else extension.BehaviorSeries
         self._add_processed(kind, signal, name, {"labels": _labels(signal), **self._derivation(signal)})
 
     def add_emg(self, signal: Signal, name: str) -> None:
-        raw = self._written[signal.details["derived_from"]][0] if "derived_from" in signal.details else signal
+        raw = self._written[signal.derivation.derived_from][0] if signal.derivation else signal
         fields = {"labels": _labels(raw), "muscles": _muscles(raw), **self._derivation(signal)}
         if raw is signal:
             name = free_name(name, self.nwbfile.acquisition)
@@ -118,17 +117,14 @@ class _SourceWriter:
             self._add_processed(extension.EMGEnvelope, signal, name, fields)
 
     def _frame(self, signal: Signal) -> dict[str, Any]:
-        frame = (
-            signal.details.get("reference_frame") or f"As {self.source.name} recorded it; not stated further."
-        )
+        frame = signal.reference_frame or f"As {self.source.name} recorded it; not stated further."
         return {"reference_frame": clean_text(frame)}
 
     def _derivation(self, signal: Signal) -> dict[str, Any]:
-        if "derived_from" not in signal.details:
+        if (how := signal.derivation) is None:
             return {}
-        settings = signal.details["settings"]
-        fields = stated(settings, *settings) | {"filter_order": settings["filter_order"]}
-        return {"derived_from": self._written[signal.details["derived_from"]][1], **fields}
+        _, origin = self._written[how.derived_from]
+        return stated(**asdict(how)) | {"derived_from": origin, "filter_order": how.filter_order}
 
     def _add_processed(self, kind: Any, signal: Signal, name: str, fields: dict[str, Any]) -> None:
         module = processing_module(self.nwbfile, "behavior")

@@ -7,11 +7,11 @@ from hdmf.backends.hdf5 import H5DataIO
 from hdmf.common import DynamicTable, DynamicTableRegion
 from pynwb import NWBFile
 
-from nwb_motorcode.arrays import Array
 from nwb_motorcode.conversion.channels import Scaled
 from nwb_motorcode.conversion.writer.names import clean_text, free_name
-from nwb_motorcode.conversion.writer.tables import column, free_columns, processing_module
-from nwb_motorcode.readers.model import Signal
+from nwb_motorcode.conversion.writer.tables import column, processing_module
+from nwb_motorcode.core.typing import Array
+from nwb_motorcode.readers.base.model import Signal
 
 _OFF_GRID = 0.01
 """A bin that starts further than this share of its width from its place on the grid begins a new series."""
@@ -36,14 +36,13 @@ def add_counts(nwbfile: NWBFile, signal: Signal, name: str) -> None:
     columns = [
         column("label", "The unit's name in the source.", [channel.label for channel in signal.channels])
     ]
-    if (area := signal.details.get("area")) is not None:
-        columns.append(column("area", "The brain area.", np.broadcast_to(area, count)))
+    if signal.area:
+        columns.append(column("area", "The brain area.", np.broadcast_to(signal.area, count)))
     units = DynamicTable(
         name=free_name(f"{name}_units", module.data_interfaces),
         description=clean_text(f"The units whose spikes are counted in {name}."),
         id=[channel.id for channel in signal.channels],
-        columns=columns
-        + free_columns(signal.details.get("unit_columns", {}), {}, tuple(c.name for c in columns)),
+        columns=columns,
     )
     module.add(units)
     for start, width, counts in _even_runs(signal):

@@ -10,10 +10,10 @@ import h5py
 import numpy as np
 from hdmf.backends.hdf5 import H5DataIO
 
-from nwb_motorcode.arrays import Array
 from nwb_motorcode.conversion.writer.chunks import encode, in_parallel
-from nwb_motorcode.progress import progress
-from nwb_motorcode.readers.model import Samples
+from nwb_motorcode.core.progress import progress
+from nwb_motorcode.core.typing import Array
+from nwb_motorcode.readers.base.model import Samples
 
 _CHUNK_BYTES = 60000 * 32 * 2
 _CHUNK_COLUMNS = 32
@@ -44,7 +44,7 @@ class Slot:
 
 
 @dataclass(frozen=True, eq=False)
-class Piece:
+class Slab:
     """A block of the source, and where it belongs."""
 
     slot: Slot
@@ -52,7 +52,7 @@ class Piece:
     values: Array
 
 
-Job = Callable[[], list[Piece]]
+Job = Callable[[], list[Slab]]
 _Chunk = tuple[Slot, tuple[int, ...], bytes]
 
 
@@ -78,9 +78,9 @@ class _Rows:
     def jobs(self) -> Iterator[Job]:
         return (partial(self._read, row) for row in range(0, self.slot.shape[0], self.slot.chunks[0]))
 
-    def _read(self, row: int) -> list[Piece]:
+    def _read(self, row: int) -> list[Slab]:
         stop = min(row + self.slot.chunks[0], self.slot.shape[0])
-        return [Piece(self.slot, row, self.samples[row:stop].reshape(stop - row, *self.slot.shape[1:]))]
+        return [Slab(self.slot, row, self.samples[row:stop].reshape(stop - row, *self.slot.shape[1:]))]
 
 
 def even_step(length: int, limit: int) -> int:

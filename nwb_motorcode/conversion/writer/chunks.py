@@ -9,8 +9,8 @@ from typing import TypeVar
 import numpy as np
 from isal import isal_zlib
 
-from nwb_motorcode.arrays import Array
-from nwb_motorcode.cores import thread_count
+from nwb_motorcode.core.threads import thread_count
+from nwb_motorcode.core.typing import Array
 
 T = TypeVar("T")
 

@@ -11,11 +11,11 @@ from pynwb.device import Device, DeviceModel
 from pynwb.ecephys import ElectrodeGroup, ElectrodesTable
 
 from nwb_motorcode import extension
-from nwb_motorcode.conversion.day import Day
-from nwb_motorcode.conversion.electrodes import Electrode, Group
+from nwb_motorcode.conversion.assemble import AlignedSession
+from nwb_motorcode.conversion.electrodes import ArrayGroup, Electrode
 from nwb_motorcode.conversion.writer.names import clean_text, free_name
 from nwb_motorcode.conversion.writer.tables import column
-from nwb_motorcode.readers.model import Source
+from nwb_motorcode.readers.base.model import Source
 
 UNKNOWN_AREA = "unknown"
 
@@ -34,10 +34,10 @@ def device_model(nwbfile: NWBFile, manufacturer: str, model: str) -> DeviceModel
 class ElectrodeRows:
     """Writes the devices and the table, and then refers to its rows."""
 
-    def __init__(self, nwbfile: NWBFile, day: Day) -> None:
+    def __init__(self, nwbfile: NWBFile, day: AlignedSession) -> None:
         self._nwbfile = nwbfile
         recorders = {name: _recorder(nwbfile, source) for name, source in day.sources.items()}
-        rows: list[tuple[Group, ElectrodeGroup, Electrode]] = []
+        rows: list[tuple[ArrayGroup, ElectrodeGroup, Electrode]] = []
         for group in day.groups:
             written = _electrode_group(nwbfile, group, recorders[group.source])
             rows += [(group, written, electrode) for electrode in group.electrodes]
@@ -70,7 +70,7 @@ def _scaled(meters: float | None, factor: float) -> float | None:
     return None if meters is None else round(meters * factor, 9)
 
 
-def _electrode_group(nwbfile: NWBFile, group: Group, recorder: Device) -> ElectrodeGroup:
+def _electrode_group(nwbfile: NWBFile, group: ArrayGroup, recorder: Device) -> ElectrodeGroup:
     array, device = group.array, recorder
     description = clean_text((array and array.description) or f"Electrodes recorded by {group.source}.")
     if array is not None and array.kind == "utah":
@@ -102,7 +102,7 @@ def _electrode_group(nwbfile: NWBFile, group: Group, recorder: Device) -> Electr
     )
 
 
-def _columns(rows: list[tuple[Group, ElectrodeGroup, Electrode]]) -> list[VectorData]:
+def _columns(rows: list[tuple[ArrayGroup, ElectrodeGroup, Electrode]]) -> list[VectorData]:
     groups, electrodes = [written for _, written, _ in rows], [electrode for *_, electrode in rows]
     names = [electrode.channel.label or str(electrode.channel.id) for electrode in electrodes]
     # SpikeInterface takes these as channel ids, so they must differ within a recording.

@@ -11,13 +11,13 @@ from pynwb.file import Subject
 from ruamel.yaml import YAML
 
 from nwb_motorcode import __version__, extension
+from nwb_motorcode.conversion.assemble import AlignedSession
 from nwb_motorcode.conversion.checksums import Checksums
-from nwb_motorcode.conversion.day import Day
 from nwb_motorcode.conversion.writer.names import clean_text
 from nwb_motorcode.conversion.writer.tables import column
 
 
-def new_file(day: Day) -> NWBFile:
+def new_file(day: AlignedSession) -> NWBFile:
     session = day.recipe.session
     fields = _stated(dict(session), but=("start", "timezone", "id", "description"))
     formats = ", ".join(dict.fromkeys(source.format for source in day.sources.values()))
@@ -26,13 +26,13 @@ def new_file(day: Day) -> NWBFile:
         session_start_time=day.start,
         session_id=session.id or None,
         session_description=session.description or f"A recording converted from {formats} data.",
-        was_generated_by=[["nwb-motorcode", __version__]],
+        was_generated_by=[["nwb-motorcode", __version__], *map(list, day.recipe.plugins())],
         subject=_subject(day),
         **fields,
     )
 
 
-def add_record(nwbfile: NWBFile, day: Day, checksums: Checksums) -> None:
+def add_record(nwbfile: NWBFile, day: AlignedSession, checksums: Checksums) -> None:
     """The checksums are left blank, for `fill_checksums`."""
     files = None
     if checksums.files:
@@ -65,7 +65,7 @@ def fill_checksums(file: h5py.File, checksums: Checksums) -> None:
         file["general/conversion/source_files/checksum"][:] = digests
 
 
-def _public(day: Day, text: str) -> str:
+def _public(day: AlignedSession, text: str) -> str:
     for source in day.sources.values():
         text = source.private.sub("withheld", text) if source.private else text
     return clean_text(text)
@@ -76,7 +76,7 @@ def _stated(values: dict[str, Any], but: tuple[str, ...] = ()) -> dict[str, Any]
     return {key: list(value) if isinstance(value, tuple) else value for key, value in given.items()}
 
 
-def _subject(day: Day) -> Subject | None:
+def _subject(day: AlignedSession) -> Subject | None:
     fields = _stated({"subject_id" if key == "id" else key: value for key, value in day.recipe.subject})
     if (born := fields.get("date_of_birth")) and born.tzinfo is None:
         fields["date_of_birth"] = born.replace(tzinfo=day.start.tzinfo)

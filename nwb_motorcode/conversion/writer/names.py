@@ -3,7 +3,7 @@
 import re
 from collections.abc import Container
 
-from nwb_motorcode.phrases import unused_name
+from nwb_motorcode.core.phrases import unused_name
 
 
 def clean_text(text: object) -> str:

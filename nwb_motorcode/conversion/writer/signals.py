@@ -7,17 +7,16 @@ import numpy as np
 from pynwb import NWBFile, TimeSeries
 from pynwb.ecephys import LFP, ElectricalSeries
 
-from nwb_motorcode.conversion.day import Day
-from nwb_motorcode.conversion.electrodes import AT_ELECTRODES
+from nwb_motorcode.conversion.assemble import AlignedSession
 from nwb_motorcode.conversion.writer.bulk import Bulk
 from nwb_motorcode.conversion.writer.electrodes import ElectrodeRows
 from nwb_motorcode.conversion.writer.names import clean_text, free_name
 from nwb_motorcode.conversion.writer.tables import prefixed, processing_module
-from nwb_motorcode.readers.model import Channel, Signal, Stretch
-from nwb_motorcode.readers.samples import Columns, Times
+from nwb_motorcode.readers.base.model import AT_ELECTRODES, Channel, Segment, Signal
+from nwb_motorcode.readers.base.samples import ColumnSubset, Times
 
 
-def add_signals(nwbfile: NWBFile, day: Day, electrodes: ElectrodeRows, bulk: Bulk) -> None:
+def add_signals(nwbfile: NWBFile, day: AlignedSession, electrodes: ElectrodeRows, bulk: Bulk) -> None:
     """One series for each stream and unbroken stretch."""
     taken = set(nwbfile.acquisition)
     for source in day.sources.values():
@@ -42,7 +41,7 @@ def add_signals(nwbfile: NWBFile, day: Day, electrodes: ElectrodeRows, bulk: Bul
                 add(_electrical(channels, fields))
 
 
-def timing(stretch: Stretch, bulk: Bulk) -> dict[str, Any]:
+def timing(stretch: Segment, bulk: Bulk) -> dict[str, Any]:
     """The arguments that give a series its times."""
     if stretch.timestamps is None:
         return {"starting_time": float(stretch.start), "rate": float(stretch.rate)}
@@ -64,7 +63,7 @@ def _series(signal: Signal, bulk: Bulk) -> Iterator[tuple[str, list[Channel], di
         for number, stretch in enumerate(signal.stretches, 1):
             suffix = f"_ch{channels[0].id}" if len(alike) > 1 else ""
             suffix += f"_part{number:0{digits}}" if len(signal.stretches) > 1 else ""
-            samples = Columns(stretch.samples, tuple(columns)) if len(alike) > 1 else stretch.samples
+            samples = ColumnSubset(stretch.samples, tuple(columns)) if len(alike) > 1 else stretch.samples
             fields = {"data": bulk.samples(samples), "offset": float(channels[0].offset)}
             yield suffix, channels, fields | timing(stretch, bulk)
 

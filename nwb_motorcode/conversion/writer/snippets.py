@@ -7,10 +7,10 @@ from functools import partial
 
 import numpy as np
 
-from nwb_motorcode.arrays import Array, Floats, Ints
-from nwb_motorcode.conversion.writer.bulk import Job, Piece, Slot, even_step
+from nwb_motorcode.conversion.writer.bulk import Job, Slab, Slot, even_step
 from nwb_motorcode.conversion.writer.chunks import as_items
-from nwb_motorcode.readers.model import Samples, Snippets
+from nwb_motorcode.core.typing import Array, Floats, Ints
+from nwb_motorcode.readers.base.model import Samples, Snippets
 
 _BLOCK_BYTES = 16 << 20
 _BUFFER_BYTES = 64 << 20  # For the unfinished chunks of all units together.
@@ -94,7 +94,7 @@ class StorePass:
 
 
 @np.errstate(invalid="ignore")
-def _finish(chunks: list[_Chunk]) -> list[Piece]:
+def _finish(chunks: list[_Chunk]) -> list[Slab]:
     pieces = []
     for chunk in chunks:
         assert chunk.values is not None
@@ -103,5 +103,5 @@ def _finish(chunks: list[_Chunk]) -> list[Piece]:
             [np.einsum("ij->j", values), np.einsum("ij,ij->j", values, values)]
         )
         if chunk.unit.slot:
-            pieces.append(Piece(chunk.unit.slot, chunk.start, chunk.values[:, None]))
+            pieces.append(Slab(chunk.unit.slot, chunk.start, chunk.values[:, None]))
     return pieces

@@ -9,11 +9,11 @@ from pynwb import NWBFile, ProcessingModule
 from pynwb.event import DurationVectorData, EventsTable, TimestampVectorData
 from pynwb.misc import Units
 
-from nwb_motorcode.arrays import Array
-from nwb_motorcode.conversion.day import Day
+from nwb_motorcode.conversion.assemble import AlignedSession
 from nwb_motorcode.conversion.writer.bulk import Bulk
 from nwb_motorcode.conversion.writer.names import clean_text, free_name
-from nwb_motorcode.readers.model import Events, Source
+from nwb_motorcode.core.typing import Array
+from nwb_motorcode.readers.base.model import Events, Source
 
 _MODULES = {"ecephys": "Processed extracellular data.", "behavior": "Movement, muscles and the task."}
 _EVENT_COLUMNS = {"code": "The raw code, as the recorder stored it.", "label": "The event's text."}
@@ -48,13 +48,13 @@ def with_index(values: VectorData, lengths: Any) -> list[VectorData]:
     return [values, VectorIndex(name=f"{values.name}_index", data=ends, target=values)]
 
 
-def prefixed(day: Day, source: Source, name: str, kind: str) -> str:
+def prefixed(day: AlignedSession, source: Source, name: str, kind: str) -> str:
     """`name`, led by its source's if another source has signals, events or tables of that name."""
     shared = sum(item.name == name for other in day.sources.values() for item in getattr(other, kind)) > 1
     return f"{source.name}_{name}" if shared else name
 
 
-def add_events(nwbfile: NWBFile, day: Day, bulk: Bulk) -> None:
+def add_events(nwbfile: NWBFile, day: AlignedSession, bulk: Bulk) -> None:
     for source in day.sources.values():
         for events in source.events:
             if len(events.times):
@@ -62,7 +62,7 @@ def add_events(nwbfile: NWBFile, day: Day, bulk: Bulk) -> None:
                 nwbfile.add_events_table(_events_table(name, events, source, bulk))
 
 
-def add_tables(nwbfile: NWBFile, day: Day) -> None:
+def add_tables(nwbfile: NWBFile, day: AlignedSession) -> None:
     for source in day.sources.values():
         for table in filter(len, source.tables):
             module = processing_module(nwbfile, "behavior")

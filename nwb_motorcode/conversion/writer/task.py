@@ -9,14 +9,14 @@ from pynwb import NWBFile, get_type_map
 from pynwb.epoch import TimeIntervals
 
 from nwb_motorcode import extension
-from nwb_motorcode.arrays import Array
-from nwb_motorcode.cached_namespaces import NAMESPACE
-from nwb_motorcode.conversion.trials import Trials
-from nwb_motorcode.conversion.trials.layout import Layout, Target
+from nwb_motorcode.conversion.trials.layout import Target, TaskLayout
+from nwb_motorcode.conversion.trials.pipeline import Trials
 from nwb_motorcode.conversion.trials.sheet import is_numeric, is_ragged, ragged
 from nwb_motorcode.conversion.writer.names import clean_text, free_name
 from nwb_motorcode.conversion.writer.tables import with_index
-from nwb_motorcode.quantities import parse_quantity
+from nwb_motorcode.core.quantities import parse_quantity
+from nwb_motorcode.core.typing import Array
+from nwb_motorcode.storage.cached_schemas import NAMESPACE
 
 _TYPES = {
     "center-out": "CenterOutTask",
@@ -77,7 +77,7 @@ def _stated(fields: Mapping[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in fields.items() if value is not None and name not in unknown}
 
 
-def _task(layout: Layout) -> Any:
+def _task(layout: TaskLayout) -> Any:
     task = layout.task
     timing = {name: list(span) for name, span in task.timing if span is not None}
     fields = {
@@ -130,7 +130,7 @@ def _targets(targets: Mapping[int, Target]) -> Any:
     return _table("TargetsTable", list(targets), columns)
 
 
-def _blocks(layout: Layout) -> Any:
+def _blocks(layout: TaskLayout) -> Any:
     blocks = layout.task.blocks
     columns = {
         "block": np.array([block.name for block in blocks]),
@@ -143,7 +143,7 @@ def _blocks(layout: Layout) -> Any:
     return _table("BlocksTable", list(range(len(blocks))), columns)
 
 
-def _paths(layout: Layout) -> Any:
+def _paths(layout: TaskLayout) -> Any:
     lookahead = layout.task.paths.lookahead if layout.task.paths else None
     columns = {"points": ragged(layout.paths.values())}
     return _table("PathsTable", list(layout.paths), columns, width=layout.path_width, lookahead=lookahead)

@@ -11,16 +11,16 @@ from hdmf.common import VectorData
 from pynwb import NWBFile
 from pynwb.misc import Units
 
-from nwb_motorcode.arrays import Floats
-from nwb_motorcode.conversion.day import Day
+from nwb_motorcode.conversion.assemble import AlignedSession
 from nwb_motorcode.conversion.electrodes import UNKNOWN_CHANNEL
 from nwb_motorcode.conversion.writer.bulk import Bulk
 from nwb_motorcode.conversion.writer.electrodes import UNKNOWN_AREA, ElectrodeRows
 from nwb_motorcode.conversion.writer.snippet_series import Series, SnippetSeries
 from nwb_motorcode.conversion.writer.snippets import StorePass, UnitSnippets
 from nwb_motorcode.conversion.writer.tables import column, free_columns, processing_module, with_index
-from nwb_motorcode.readers.model import Source, SpikeTrain
-from nwb_motorcode.readers.samples import Joined
+from nwb_motorcode.core.typing import Floats
+from nwb_motorcode.readers.base.model import Source, SpikeTrain
+from nwb_motorcode.readers.base.samples import Joined
 
 
 @dataclass(eq=False)
@@ -43,7 +43,7 @@ class _Unit:
 class UnitsWriter:
     """Adds the tables and series at once, and the mean waveforms when the snippets have been read."""
 
-    def __init__(self, nwbfile: NWBFile, day: Day, electrodes: ElectrodeRows, bulk: Bulk) -> None:
+    def __init__(self, nwbfile: NWBFile, day: AlignedSession, electrodes: ElectrodeRows, bulk: Bulk) -> None:
         self._day, self._electrodes, self._bulk = day, electrodes, bulk
         self._waveforms: list[tuple[list[_Unit], H5DataIO, H5DataIO]] = []
         units = [

@@ -5,18 +5,6 @@ its index of packets and blocks, which is nearly all of the work, is wrong aroun
 The tests compare the two on the files that Neo reads correctly.
 """
 
-from nwb_motorcode.readers.blackrock.options import BlackrockOptions
-from nwb_motorcode.readers.blackrock.recorders import choose, claims
-from nwb_motorcode.readers.blackrock.source import read_blackrock
-from nwb_motorcode.readers.formats import Format
+from nwb_motorcode.readers.blackrock.format import FORMAT
 
-__all__ = ["FORMAT", "BlackrockOptions", "read_blackrock"]
-
-FORMAT = Format(
-    name="blackrock",
-    description="Blackrock NEV and NSx (.nev, .ns1 to .ns9)",
-    claims=claims,
-    read=read_blackrock,
-    options=BlackrockOptions,
-    choose=choose,
-)
+__all__ = ["FORMAT"]

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from nwb_motorcode.arrays import Array, Ints
+from nwb_motorcode.core.typing import Array, Ints
+from nwb_motorcode.readers.base.model import Events
 from nwb_motorcode.readers.blackrock import layout, nev
 from nwb_motorcode.readers.blackrock.timeline import PacketClock
-from nwb_motorcode.readers.model import Events
 
 RECORDING_MARKS = "recording_marks"
 _CHANGED, _SERIAL = 0x01, 0x80
@@ -105,5 +105,5 @@ def _comment(body: bytes) -> str:
         return content[: len(content) // 2 * 2].decode("utf-16-le", errors="replace").partition("\0")[0]
     if body[0] == _REGION and len(body) > 3:
         action = {1: "entered", 2: "left"}.get(body[3], f"action {body[3]}")
-        return f"{layout.text(content)} (region {body[2]} {action})".strip()
-    return layout.text(content)
+        return f"{layout.field_text(content)} (region {body[2]} {action})".strip()
+    return layout.field_text(content)

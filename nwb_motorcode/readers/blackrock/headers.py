@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from nwb_motorcode.arrays import Array
-from nwb_motorcode.errors import InputError
+from nwb_motorcode.core.errors import DamagedFileError, FormatError, MissingFileError
+from nwb_motorcode.core.typing import Array
+from nwb_motorcode.readers.base.file_rows import read_records
+from nwb_motorcode.readers.base.model import Channel, WhyUnscaled
 from nwb_motorcode.readers.blackrock import layout
-from nwb_motorcode.readers.model import Channel
-from nwb_motorcode.readers.samples import read_records
 
 _VOLTS = {"nv": Fraction(1, 10**9), "uv": Fraction(1, 10**6), "mv": Fraction(1, 1000), "v": Fraction(1)}
 _OVERFLOWED_NANOVOLTS = {21516: 152588}
@@ -22,7 +22,7 @@ _ANALOG_RANGE = 0.5
 
 
 @dataclass(frozen=True)
-class Declared:
+class ChannelHeader:
     """A channel as one file describes it."""
 
     channel: Channel
@@ -43,7 +43,7 @@ class Header:
     """Ticks per second."""
     rate: Fraction
     """Of an NSx file's samples, or of a NEV file's snippets."""
-    channels: tuple[Declared, ...]
+    channels: tuple[ChannelHeader, ...]
     date: datetime | None = None
     comment: str = ""
     application: str = ""
@@ -59,7 +59,7 @@ class Header:
 
 def read_header(path: Path) -> Header:
     if path.is_dir():
-        raise InputError(f"{path.name} holds no Blackrock files. Name the .nev and .ns1 to .ns9 files.")
+        raise MissingFileError(f"{path.name} holds no Blackrock files. Name the .nev and .ns1 to .ns9 files.")
     with path.open("rb") as file:
         magic = file.read(8)
     if magic in layout.NEV_MAGIC:
@@ -69,7 +69,7 @@ def read_header(path: Path) -> Header:
     if magic == layout.NSX_21_MAGIC:
         return _nsx_21(path)
     found = f"begins with {magic!r}" if magic else "is empty"
-    raise InputError(
+    raise FormatError(
         f"{path.name} {found}, so it is not a Blackrock NEV or NSx file. Copy it again from its original."
     )
 
@@ -77,7 +77,7 @@ def read_header(path: Path) -> Header:
 def _records(path: Path, offset: int, dtype: np.dtype[Any], count: int) -> Array:
     size, end = path.stat().st_size, offset + count * dtype.itemsize
     if end > size:
-        raise InputError(
+        raise DamagedFileError(
             f"{path.name} ends at byte {size}, inside headers that claim {end} bytes, so it holds no data "
             "that can be read. Copy it again from its original."
         )
@@ -89,7 +89,7 @@ def _require(path: Path, header: np.void, field: str, low: int, high: int) -> in
     if not low <= value <= high:
         assert header.dtype.fields is not None
         expected = low if low == high else f"{low} to {high}"
-        raise InputError(
+        raise DamagedFileError(
             f"{path.name} has a damaged header: `{field}` at byte {header.dtype.fields[field][1]} is "
             f"{value}, where {expected} is expected. Copy it again from its original."
         )
@@ -115,10 +115,10 @@ def _nev(path: Path) -> Header:
     for id, waveform in sorted(tagged(b"NEUEVWAV", layout.NEV_WAVEFORM).items()):
         stated = int(waveform["nanovolts"])
         scale = _OVERFLOWED_NANOVOLTS.get(stated, stated) / 1e9 or None
-        label = layout.text(labels[id]["label"]) if id in labels else ""
+        label = layout.field_text(labels[id]["label"]) if id in labels else ""
         filtering = layout.filtering(filters[id]) if id in filters else ""
         channels.append(
-            Declared(
+            ChannelHeader(
                 Channel(id, label or f"chan{id}", scale, filtering=filtering),
                 analog=None if scale is None else scale * 2**15 > _ANALOG_RANGE,
                 sample_bytes=max(int(waveform["sample_bytes"]), 1),
@@ -126,7 +126,10 @@ def _nev(path: Path) -> Header:
             )
         )
     remarks = extensions[np.isin(extensions["tag"], [b"ECOMMENT", b"CCOMMENT"])]["content"]
-    comment = layout.text(header["comment"]), "".join(layout.text(part.tobytes()) for part in remarks)
+    comment = (
+        layout.field_text(header["comment"]),
+        "".join(layout.field_text(part.tobytes()) for part in remarks),
+    )
     packet_bytes = _require(path, header, "packet_bytes", 14 if spec >= (3, 0) else 10, 4096)
     # Other programs than the vendor's can pad the headers, or leave the rate blank.
     whole_packets = (size - int(header["header_bytes"])) % packet_bytes == 0
@@ -144,7 +147,7 @@ def _nev(path: Path) -> Header:
         channels=tuple(channels),
         date=layout.date(header["date"]),
         comment=" ".join(comment).strip(),
-        application=layout.text(header["application"]),
+        application=layout.field_text(header["application"]),
         packet_bytes=packet_bytes,
         all_16_bit=bool(header["flags"] & 1),
         notes=tuple(notes),
@@ -159,7 +162,7 @@ def _nsx(path: Path) -> Header:
     _require_distinct(path, entries["id"])
     channels = tuple(_nsx_channel(entry) for entry in entries)
     odd = {
-        layout.text(entry["unit"])
+        layout.field_text(entry["unit"])
         for entry, declared in zip(entries, channels, strict=True)
         if declared.channel.scale is None
     }
@@ -172,24 +175,25 @@ def _nsx(path: Path) -> Header:
         rate=Fraction(layout.SAMPLE_CLOCK, _require(path, header, "period", 1, layout.SAMPLE_CLOCK * 60)),
         channels=channels,
         date=layout.date(header["date"]),
-        comment=layout.text(header["comment"]),
+        comment=layout.field_text(header["comment"]),
         notes=tuple(
-            f"{path.name} gives no range in volts for its channels in {unit!r}." for unit in sorted(odd)
+            WhyUnscaled(f"{path.name} gives no range in volts for its channels in {unit!r}.")
+            for unit in sorted(odd)
         ),
     )
 
 
-def _nsx_channel(entry: np.void) -> Declared:
+def _nsx_channel(entry: np.void) -> ChannelHeader:
     id, filtering = int(entry["id"]), layout.filtering(entry)
-    label = layout.text(entry["label"]) or f"chan{id}"
-    unit = _VOLTS.get(layout.text(entry["unit"]).replace("\xb5", "u").lower())
+    label = layout.field_text(entry["label"]) or f"chan{id}"
+    unit = _VOLTS.get(layout.field_text(entry["unit"]).replace("\xb5", "u").lower())
     (lowest, highest), (low, high) = entry["digital"].tolist(), entry["analog"].tolist()
     if unit is None or lowest == highest or low == high:
         analog = True if unit is None else None
-        return Declared(Channel(id, label, None, filtering=filtering), analog)
+        return ChannelHeader(Channel(id, label, None, filtering=filtering), analog)
     scale = unit * (high - low) / (highest - lowest)
     channel = Channel(id, label, float(scale), float(unit * low - scale * lowest), filtering)
-    return Declared(channel, analog=unit * max(abs(low), abs(high)) > _ANALOG_RANGE)
+    return ChannelHeader(channel, analog=unit * max(abs(low), abs(high)) > _ANALOG_RANGE)
 
 
 def _nsx_21(path: Path) -> Header:
@@ -203,7 +207,7 @@ def _nsx_21(path: Path) -> Header:
         data_offset=header.nbytes + ids.nbytes,
         clock=layout.SAMPLE_CLOCK,
         rate=Fraction(layout.SAMPLE_CLOCK, _require(path, header, "period", 1, layout.SAMPLE_CLOCK * 60)),
-        channels=tuple(Declared(Channel(id, f"chan{id}", None)) for id in ids.tolist()),
+        channels=tuple(ChannelHeader(Channel(id, f"chan{id}", None)) for id in ids.tolist()),
     )
 
 
@@ -213,6 +217,6 @@ def _require_distinct(path: Path, ids: Array) -> None:
         fault = (
             f"{values[counts.argmax()]} twice" if counts.max() > 1 else f"{values[-1]}, which cannot exist"
         )
-        raise InputError(
+        raise DamagedFileError(
             f"{path.name} has a damaged header: it lists channel {fault}. Copy it again from its original."
         )

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from nwb_motorcode.arrays import Array
+from nwb_motorcode.core.typing import Array
 
 NEV_MAGIC = (b"NEURALEV", b"BREVENTS")
 NSX_21_MAGIC = b"NEURALSG"
@@ -58,7 +58,7 @@ def block_header(major: int) -> np.dtype[Any]:
     return np.dtype([("flag", "u1"), ("tick", tick_type(major)), ("count", "<u4")])
 
 
-def text(field: bytes) -> str:
+def field_text(field: bytes) -> str:
     """Up to the first NUL: the recorder leaves stray memory after it."""
     return field.partition(b"\0")[0].decode("cp1252", errors="replace").strip()
 

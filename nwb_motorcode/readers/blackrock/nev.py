@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nwb_motorcode.arrays import Array, Ints
+from nwb_motorcode.core.typing import Array, Ints
+from nwb_motorcode.readers.base.file_rows import read_records
 from nwb_motorcode.readers.blackrock import layout
 from nwb_motorcode.readers.blackrock.headers import Header
-from nwb_motorcode.readers.samples import read_records
 
 INPUT, COMMENT, VIDEO, RECORDING = 0, 0xFFFF, 0xFFFE, 0xFFF9
 CONTINUATION = -1

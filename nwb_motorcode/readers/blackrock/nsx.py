@@ -8,12 +8,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from nwb_motorcode.arrays import Array
-from nwb_motorcode.errors import InputError
+from nwb_motorcode.core.errors import DamagedFileError
+from nwb_motorcode.core.interface import switch
+from nwb_motorcode.core.typing import Array
+from nwb_motorcode.readers.base.file_rows import FileRows, read_records
+from nwb_motorcode.readers.base.model import Samples
+from nwb_motorcode.readers.base.samples import Joined
 from nwb_motorcode.readers.blackrock import layout
 from nwb_motorcode.readers.blackrock.headers import Header
-from nwb_motorcode.readers.model import Samples
-from nwb_motorcode.readers.samples import FileRows, Joined, read_records
 
 REGULAR_WITHIN = 1e-6
 """Seconds by which timestamps may stray from a straight line, and still be stored as a start and a rate."""
@@ -21,7 +23,7 @@ _COUNTS = np.dtype("<i2")
 
 
 @dataclass(frozen=True, eq=False)
-class Piece:
+class NsxSegment:
     """Samples with no gap, on the file's own ticks."""
 
     samples: Samples
@@ -38,7 +40,7 @@ class Piece:
         return self.first + (self.samples.shape[0] - 1) * self.step
 
 
-def index_nsx(header: Header, salvage: bool, notes: list[str]) -> list[Piece]:
+def index_nsx(header: Header, salvage: bool, notes: list[str]) -> list[NsxSegment]:
     """The pieces in file order."""
     if header.spec == (2, 1):
         pieces, damage = _bare_rows(header)
@@ -48,8 +50,8 @@ def index_nsx(header: Header, salvage: bool, notes: list[str]) -> list[Piece]:
         pieces, damage = _blocks(header)
     count = sum(piece.samples.shape[0] for piece in pieces)
     if damage and not salvage:
-        mend = f", or use --salvage to convert its {count:,} intact samples" if count else ""
-        raise InputError(f"{header.path.name} {damage}.\nCopy it again from its original{mend}.")
+        mend = f", or use {switch('salvage')} to convert its {count:,} intact samples" if count else ""
+        raise DamagedFileError(f"{header.path.name} {damage}.\nCopy it again from its original{mend}.")
     if damage:
         notes.append(f"{header.path.name} {damage}. Its {count:,} intact samples were salvaged.")
     elif not count:
@@ -65,13 +67,13 @@ def _rows(header: Header, offset: int, count: int) -> FileRows:
     return FileRows(header.path, offset, (count, len(header.channels)), _COUNTS)
 
 
-def _bare_rows(header: Header) -> tuple[list[Piece], str]:
+def _bare_rows(header: Header) -> tuple[list[NsxSegment], str]:
     count, extra = divmod(header.size - header.data_offset, 2 * len(header.channels))
-    pieces = [Piece(_rows(header, header.data_offset, count), 0, _step(header))] if count else []
+    pieces = [NsxSegment(_rows(header, header.data_offset, count), 0, _step(header))] if count else []
     return pieces, f"is cut short at byte {header.size}, in the middle of a sample" if extra else ""
 
 
-def _blocks(header: Header) -> tuple[list[Piece], str]:
+def _blocks(header: Header) -> tuple[list[NsxSegment], str]:
     """Walk the chain of blocks, joining those that follow on without a pause."""
     dtype, row_bytes, step = layout.block_header(header.spec[0]), 2 * len(header.channels), _step(header)
     runs: list[tuple[int, list[FileRows]]] = []
@@ -102,7 +104,9 @@ def _blocks(header: Header) -> tuple[list[Piece], str]:
             runs[-1][1].append(_rows(header, data, count))
             expected = tick + count * step
         offset = data + count * row_bytes
-    return [Piece(parts[0] if len(parts) == 1 else Joined(parts), tick, step) for tick, parts in runs], damage
+    return [
+        NsxSegment(parts[0] if len(parts) == 1 else Joined(parts), tick, step) for tick, parts in runs
+    ], damage
 
 
 def _is_block(header: Header, offset: int) -> bool:
@@ -141,7 +145,7 @@ class _Chord(NamedTuple):
     """The furthest that any lies from the line between the first and the last."""
 
 
-def _stamped_rows(header: Header, notes: list[str]) -> tuple[list[Piece], str]:
+def _stamped_rows(header: Header, notes: list[str]) -> tuple[list[NsxSegment], str]:
     record, longest = _stamped_record(header), 1.5 * float(_step(header))
     total, extra = divmod(header.size - header.data_offset, record.itemsize)
     damage = f"is cut short at byte {header.size}, in the middle of a sample" if extra else ""
@@ -184,7 +188,7 @@ def _heads(header: Header, row: int, count: int) -> Array:
     return read_records(header.path, header.data_offset + row * record.itemsize, record, count)["head"]
 
 
-def _fitted(header: Header, chords: list[_Chord]) -> Piece:
+def _fitted(header: Header, chords: list[_Chord]) -> NsxSegment:
     """A piece at the rate that its timestamps show, or with all of them if no one rate fits."""
     record = _stamped_record(header)
     row, first, count = chords[0].row, chords[0].first, sum(chord.rows for chord in chords)
@@ -200,7 +204,7 @@ def _fitted(header: Header, chords: list[_Chord]) -> Piece:
         for at, tick in ((chord.row, chord.first), (chord.row + chord.rows - 1, chord.last))
     )
     if stray <= REGULAR_WITHIN * header.clock:
-        return Piece(samples, first, step)
+        return NsxSegment(samples, first, step)
     tick = record["head"]["tick"]
     ticks = replace(samples, shape=(count, 1), dtype=tick, lead_bytes=record["head"]["flag"].itemsize)
-    return Piece(samples, first, _step(header), ticks)
+    return NsxSegment(samples, first, _step(header), ticks)

@@ -4,8 +4,8 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from nwb_motorcode.readers.formats import ReadOptions
-from nwb_motorcode.settings import ChannelIds, Voltage
+from nwb_motorcode.core.settings import ChannelIds, Voltage
+from nwb_motorcode.readers.base.format import ReadOptions
 
 
 class BlackrockOptions(ReadOptions):

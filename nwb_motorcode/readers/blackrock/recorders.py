@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from nwb_motorcode.errors import InputError
+from nwb_motorcode.core.errors import SettingError
 from nwb_motorcode.readers.blackrock import layout
 from nwb_motorcode.readers.blackrock.headers import Header, read_header
 
@@ -80,7 +80,7 @@ def by_recorder(paths: Sequence[Path]) -> list[Recorder]:
 def require_one_sorting(recorder: Recorder) -> None:
     if len(recorder.nevs) > 1:
         first, second = (nev.path.name for nev in recorder.nevs[:2])
-        raise InputError(
+        raise SettingError(
             f"{first} and {second} are of the same recording, so its spikes would be counted twice. "
             "Name only one of them."
         )

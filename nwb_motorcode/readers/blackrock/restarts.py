@@ -6,11 +6,11 @@ from fractions import Fraction
 
 import numpy as np
 
-from nwb_motorcode.arrays import Array, Bools, Ints
-from nwb_motorcode.errors import InputError
+from nwb_motorcode.core.errors import DamagedFileError
+from nwb_motorcode.core.typing import Array, Bools, Ints
 from nwb_motorcode.readers.blackrock.headers import Header
 from nwb_motorcode.readers.blackrock.nev import INPUT, RECORDING, NevIndex
-from nwb_motorcode.readers.blackrock.nsx import Piece
+from nwb_motorcode.readers.blackrock.nsx import NsxSegment
 
 _LARGE_STEP = 0.1
 """Seconds. Packets reach the file a few milliseconds out of order, and PTP corrects its clock by less."""
@@ -34,7 +34,7 @@ class Epoch:
     """What puts it on the source's one clock; `timeline.place` sets it."""
 
 
-def nsx_epochs(header: Header, pieces: list[Piece]) -> list[Epoch]:
+def nsx_epochs(header: Header, pieces: list[NsxSegment]) -> list[Epoch]:
     epochs: list[Epoch] = []
     large = _LARGE_STEP * header.clock
     for number, piece in enumerate(pieces):
@@ -47,7 +47,7 @@ def nsx_epochs(header: Header, pieces: list[Piece]) -> list[Epoch]:
     return epochs
 
 
-def unwrapped_pieces(header: Header, pieces: list[Piece]) -> list[Piece]:
+def unwrapped_pieces(header: Header, pieces: list[NsxSegment]) -> list[NsxSegment]:
     """The pieces, counting on where a 32-bit clock ran out."""
     counted = pieces[:1]
     for piece in pieces[1:]:
@@ -163,7 +163,7 @@ def _first_after_restart(ticks: Array, timed: Bools, row: int) -> int:
 
 def _require_few(header: Header, restarts: int) -> None:
     if restarts > _MOST_RESTARTS:
-        raise InputError(
+        raise DamagedFileError(
             f"The clock of {header.path.name} steps back {restarts:,} times, so its timestamps are damaged. "
             "Copy it again from its original."
         )

@@ -7,20 +7,24 @@ from functools import partial
 
 import numpy as np
 
-from nwb_motorcode.arrays import Array, Floats
-from nwb_motorcode.errors import InputError
-from nwb_motorcode.readers.blackrock.channels import Channels
+from nwb_motorcode.core.errors import DamagedFileError
+from nwb_motorcode.core.typing import Array, Floats
+from nwb_motorcode.readers.base.model import Segment, Signal, SignalKind
+from nwb_motorcode.readers.base.samples import ColumnSubset, RowRange, Times
+from nwb_motorcode.readers.blackrock.channels import RecorderChannels
 from nwb_motorcode.readers.blackrock.headers import Header
-from nwb_motorcode.readers.blackrock.nsx import Piece
+from nwb_motorcode.readers.blackrock.nsx import NsxSegment
 from nwb_motorcode.readers.blackrock.restarts import Epoch
-from nwb_motorcode.readers.model import Kind, Signal, Stretch
-from nwb_motorcode.readers.samples import Columns, RowRange, Times
 
 _FASTEST_LFP = 5000
 
 
 def nsx_signals(
-    header: Header, pieces: list[Piece], epochs: list[Epoch], channels: Channels, notes: list[str]
+    header: Header,
+    pieces: list[NsxSegment],
+    epochs: list[Epoch],
+    channels: RecorderChannels,
+    notes: list[str],
 ) -> list[Signal]:
     """One signal for the file's electrodes, and one for its analog inputs."""
     stretches = _stretches(header, pieces, epochs, notes)
@@ -28,7 +32,7 @@ def nsx_signals(
         return []
     scaled = channels.scaled(header, [declared.channel for declared in header.channels])
     stream = header.path.suffix[1:].lower() or "nsx"
-    electrode_kind: Kind = "lfp" if header.rate <= _FASTEST_LFP else "neural"
+    electrode_kind: SignalKind = "lfp" if header.rate <= _FASTEST_LFP else "neural"
     signals = []
     for analog in (False, True):
         columns = tuple(i for i, channel in enumerate(scaled) if channels.is_analog(channel.id) == analog)
@@ -36,7 +40,7 @@ def nsx_signals(
             continue
         own = stretches
         if len(columns) < len(scaled):
-            own = [replace(stretch, samples=Columns(stretch.samples, columns)) for stretch in stretches]
+            own = [replace(stretch, samples=ColumnSubset(stretch.samples, columns)) for stretch in stretches]
         signals.append(
             Signal(
                 name=f"{stream}_analog" if analog else stream,
@@ -49,15 +53,17 @@ def nsx_signals(
     return signals
 
 
-def _stretches(header: Header, pieces: list[Piece], epochs: list[Epoch], notes: list[str]) -> list[Stretch]:
+def _stretches(
+    header: Header, pieces: list[NsxSegment], epochs: list[Epoch], notes: list[str]
+) -> list[Segment]:
     begins = [epoch.begin for epoch in epochs]
-    stretches: list[Stretch] = []
+    stretches: list[Segment] = []
     steps_back, gaps = [], 0
     for number, piece in enumerate(pieces):
         epoch = epochs[bisect_right(begins, number) - 1]
         first = piece.first + round(epoch.shift * header.clock)
         times = piece.ticks and Times(piece.ticks, partial(_seconds, piece.first, first, header.clock))
-        stretch = Stretch(piece.samples, first / header.clock, float(header.clock / piece.step), times)
+        stretch = Segment(piece.samples, first / header.clock, float(header.clock / piece.step), times)
         if number == epoch.begin:
             stretches.append(stretch)
         elif stretch.start > stretches[-1].stop - 0.5 / stretches[-1].rate:
@@ -82,7 +88,7 @@ def _seconds(stamped: int, placed: int, clock: int, ticks: Array) -> Floats:
     return np.asarray(((ticks[:, 0].astype(np.int64) - stamped) + float(placed)) / clock)
 
 
-def _caught_up(header: Header, stretch: Stretch, earliest: float) -> list[Stretch]:
+def _caught_up(header: Header, stretch: Segment, earliest: float) -> list[Segment]:
     """A stretch that begins too soon, with its first samples squeezed so that the rest keep their times."""
     count = min(2 * math.ceil((earliest - stretch.start) * stretch.rate), len(stretch))
     rest_times = (
@@ -95,10 +101,10 @@ def _caught_up(header: Header, stretch: Stretch, earliest: float) -> list[Stretc
         # Too short to catch up: it follows on, and the next stretch makes up the difference.
         resumes = earliest + count / stretch.rate / 2
         if count < len(stretch):
-            raise InputError(
+            raise DamagedFileError(
                 f"The timestamps of {header.path.name} are damaged near {earliest:.6f} s. "
                 "Copy it again from its original."
             )
-    squeezed = Stretch(RowRange(stretch.samples, range(count)), earliest, count / (resumes - earliest))
-    rest = Stretch(RowRange(stretch.samples, range(count, len(stretch))), resumes, stretch.rate, rest_times)
+    squeezed = Segment(RowRange(stretch.samples, range(count)), earliest, count / (resumes - earliest))
+    rest = Segment(RowRange(stretch.samples, range(count, len(stretch))), resumes, stretch.rate, rest_times)
     return [squeezed, rest] if len(rest) else [squeezed]

@@ -6,19 +6,20 @@ from datetime import UTC, datetime, timedelta
 from fractions import Fraction
 from pathlib import Path
 
-from nwb_motorcode.arrays import Floats
-from nwb_motorcode.errors import InputError
+from nwb_motorcode.core.errors import SettingError
+from nwb_motorcode.core.intervals import union
+from nwb_motorcode.core.typing import Floats
+from nwb_motorcode.readers.base.model import Device, Source
 from nwb_motorcode.readers.blackrock import layout, restarts, timeline
-from nwb_motorcode.readers.blackrock.channels import Channels
+from nwb_motorcode.readers.blackrock.channels import RecorderChannels
 from nwb_motorcode.readers.blackrock.events import RECORDING_MARKS, nev_events
 from nwb_motorcode.readers.blackrock.headers import Header
 from nwb_motorcode.readers.blackrock.nev import index_nev
-from nwb_motorcode.readers.blackrock.nsx import Piece, index_nsx
+from nwb_motorcode.readers.blackrock.nsx import NsxSegment, index_nsx
 from nwb_motorcode.readers.blackrock.options import BlackrockOptions
 from nwb_motorcode.readers.blackrock.recorders import Recorder, by_recorder, require_one_sorting
 from nwb_motorcode.readers.blackrock.signals import nsx_signals
 from nwb_motorcode.readers.blackrock.spikes import nev_electrodes, nev_spikes
-from nwb_motorcode.readers.model import Device, Source
 
 _SAME_PTP_CLOCK = 60
 """Seconds by which two recorders' PTP ticks may disagree with their dates, and still be of one clock."""
@@ -27,7 +28,7 @@ _SAME_PTP_CLOCK = 60
 @dataclass(frozen=True, eq=False)
 class _Indexed:
     recorder: Recorder
-    streams: list[tuple[Header, list[Piece]]]
+    streams: list[tuple[Header, list[NsxSegment]]]
     packets: timeline.PacketClock | None
     epochs: dict[str, list[restarts.Epoch]]
     """By file name."""
@@ -48,7 +49,7 @@ def _indexed(recorder: Recorder, options: BlackrockOptions) -> _Indexed:
     notes = recorder.notes + [note for header in recorder.headers for note in header.notes]
     ptp = {header.clock == layout.PTP_CLOCK: header.path.name for header in recorder.headers}
     if len(ptp) == 2:
-        raise InputError(
+        raise SettingError(
             f"{ptp[True]} is on a PTP clock and {ptp[False]} is not, so they are not of one recording. "
             "Give each as a source of its own."
         )
@@ -106,7 +107,7 @@ def _zero(
                 start, date = other.ptp_start, other.date or date
     origin = start if options.ptp_origin is None else Fraction(options.ptp_origin, layout.PTP_CLOCK)
     if not 0 <= start - origin < 7 * 86400:
-        raise InputError(
+        raise SettingError(
             f"`ptp_origin` is {options.ptp_origin}, but {own.recorder.name} begins at "
             f"{start * layout.PTP_CLOCK} ns. Give that timestamp, or one shortly before it."
         )
@@ -120,8 +121,8 @@ def _source(
     found: _Indexed, origin: Fraction | None, date: datetime | None, options: BlackrockOptions
 ) -> Source:
     headers, notes = found.recorder.headers, found.notes
-    begins = timeline.place(found.epochs, origin, notes)
-    channels = Channels(headers, options, notes)
+    begins = timeline.place_epochs(found.epochs, origin, notes)
+    channels = RecorderChannels(headers, options, notes)
     signals = [
         signal
         for header, pieces in found.streams
@@ -132,7 +133,7 @@ def _source(
     source = Source(
         found.recorder.name, "blackrock", files, _device(headers, origin), date, signals=tuple(signals)
     )
-    observed = timeline.merged(spans)
+    observed = union(spans)
     if (clock := found.packets) and clock.epochs:
         source = replace(
             source,
@@ -145,7 +146,7 @@ def _source(
             if clock.index.header.spec < (3, 0):
                 restarts.report_silence(clock.index, clock.epochs, notes)
         trains = (train.times for train in source.spikes)
-        observed = timeline.widened(observed, trains, 1 / clock.index.header.clock)
+        observed = timeline.covering_spikes(observed, trains, 1 / clock.index.header.clock)
     return replace(source, observed=observed, notes=tuple(notes))
 
 
@@ -171,7 +172,7 @@ def _without_pauses(spans: Iterator[tuple[float, float]], source: Source) -> Flo
                 for half in ((start, min(stop, paused)), (max(start, time), stop))
             ]
             kept, paused = [(start, stop) for start, stop in halves if start < stop] or kept, None
-    return timeline.merged(kept)
+    return union(kept)
 
 
 def _device(headers: Sequence[Header], origin: Fraction | None) -> Device:
@@ -180,7 +181,7 @@ def _device(headers: Sequence[Header], origin: Fraction | None) -> Device:
     description = f"File spec {' and '.join(specs)}{f', written by {application}' if application else ''}."
     for comment in dict.fromkeys(header.comment for header in headers if header.comment):
         description += f" Comment: {comment}"
-    details = {} if origin is None else {"ptp_origin": int(origin * layout.PTP_CLOCK)}
+    ptp_origin = None if origin is None else int(origin * layout.PTP_CLOCK)
     if "trellis" in application.lower():
-        return Device("Ripple Neuro", "Neural Interface Processor", description, details)
-    return Device("Blackrock Neurotech", "Neural Signal Processor", description, details)
+        return Device("Ripple Neuro", "Neural Interface Processor", description, ptp_origin=ptp_origin)
+    return Device("Blackrock Neurotech", "Neural Signal Processor", description, ptp_origin=ptp_origin)

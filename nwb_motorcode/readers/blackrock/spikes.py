@@ -5,19 +5,19 @@ from typing import Literal
 
 import numpy as np
 
-from nwb_motorcode.phrases import spans
+from nwb_motorcode.core.id_ranges import as_ranges
+from nwb_motorcode.readers.base.file_rows import FileRows
+from nwb_motorcode.readers.base.model import Channel, Snippets, SpikeTrain
 from nwb_motorcode.readers.blackrock import layout
-from nwb_motorcode.readers.blackrock.channels import Channels
-from nwb_motorcode.readers.blackrock.headers import Declared, Header
+from nwb_motorcode.readers.blackrock.channels import RecorderChannels
+from nwb_motorcode.readers.blackrock.headers import ChannelHeader, Header
 from nwb_motorcode.readers.blackrock.nev import NevIndex
 from nwb_motorcode.readers.blackrock.timeline import PacketClock
-from nwb_motorcode.readers.model import Channel, Snippets, SpikeTrain
-from nwb_motorcode.readers.samples import FileRows
 
 _KINDS: dict[int, Literal["unsorted", "invalidated"]] = {0: "unsorted", 255: "invalidated"}
 
 
-def nev_spikes(clock: PacketClock, channels: Channels, notes: list[str]) -> list[SpikeTrain]:
+def nev_spikes(clock: PacketClock, channels: RecorderChannels, notes: list[str]) -> list[SpikeTrain]:
     index, header = clock.index, clock.index.header
     declared = _spiking(index, channels, notes)
     sizes = {id: 2 if header.all_16_bit else one.sample_bytes for id, one in declared.items()}
@@ -34,7 +34,7 @@ def nev_spikes(clock: PacketClock, channels: Channels, notes: list[str]) -> list
     name = header.path.name
     if odd := [id for id, size in sizes.items() if size not in stores]:
         notes.append(
-            f"{name} gives channels {spans(odd)} an impossible sample size: their snippets are left out."
+            f"{name} gives channels {as_ranges(odd)} an impossible sample size: their snippets are left out."
         )
     if wide := [id for id in declared if id not in odd and declared[id].width > stores[sizes[id]].shape[1]]:
         notes.append(
@@ -43,12 +43,12 @@ def nev_spikes(clock: PacketClock, channels: Channels, notes: list[str]) -> list
         )
     if analog := [id for id in declared if channels.is_analog(id)]:
         notes.append(
-            f"The spikes on channels {spans(analog)} in {name} are threshold crossings of analog inputs."
+            f"The spikes on channels {as_ranges(analog)} in {name} are threshold crossings of analog inputs."
         )
     return trains
 
 
-def nev_electrodes(header: Header, channels: Channels) -> list[Channel]:
+def nev_electrodes(header: Header, channels: RecorderChannels) -> list[Channel]:
     return [one.channel for one in header.channels if not channels.is_analog(one.channel.id)]
 
 
@@ -61,15 +61,15 @@ def _store(index: NevIndex, sample_bytes: int) -> FileRows:
     )
 
 
-def _spiking(index: NevIndex, channels: Channels, notes: list[str]) -> dict[int, Declared]:
+def _spiking(index: NevIndex, channels: RecorderChannels, notes: list[str]) -> dict[int, ChannelHeader]:
     """The channels that have spikes, with their scales."""
     header = index.header
     known = {one.channel.id: one for one in header.channels}
     ids = sorted({id for id, _ in index.trains})
-    spiking = [known.get(id) or Declared(Channel(id, f"chan{id}", None)) for id in ids]
+    spiking = [known.get(id) or ChannelHeader(Channel(id, f"chan{id}", None)) for id in ids]
     scaled = channels.scaled(header, [one.channel for one in spiking])
     if undeclared := set(ids) - set(known):
-        note = f"{header.path.name} has no header for channels {spans(undeclared)}. Their spikes are kept"
+        note = f"{header.path.name} has no header for channels {as_ranges(undeclared)}. Their spikes are kept"
         shared = {one.channel.scale for one in header.channels if not one.analog}
         unscaled = {one.id for one in scaled if one.scale is None and one.id in undeclared}
         if unscaled and len(shared) == 1 and (scale := shared.pop()):

@@ -6,7 +6,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from nwb_motorcode.arrays import Floats, Ints
+from nwb_motorcode.core.intervals import union
+from nwb_motorcode.core.typing import Floats, Ints
 from nwb_motorcode.readers.blackrock.nev import NevIndex
 from nwb_motorcode.readers.blackrock.restarts import Epoch
 
@@ -16,7 +17,9 @@ _SLACK = Fraction(1, 10)
 """Seconds by which the files of one recorder may start or stop apart."""
 
 
-def place(epochs: Mapping[str, list[Epoch]], origin: Fraction | None, notes: list[str]) -> list[Fraction]:
+def place_epochs(
+    epochs: Mapping[str, list[Epoch]], origin: Fraction | None, notes: list[str]
+) -> list[Fraction]:
     """Set the shift of each file's epochs, and return when each run of the clock begins.
 
     No file says how long a restart took, so each run follows straight on from the one before. `origin` is
@@ -89,18 +92,7 @@ class PacketClock:
         return ticks[order] / clock, order
 
 
-def merged(spans: Iterable[tuple[float, float]]) -> Floats:
-    """The union of (start, stop) spans."""
-    union: list[list[float]] = []
-    for start, stop in sorted(spans):
-        if union and start <= union[-1][1] + 1e-9:
-            union[-1][1] = max(union[-1][1], stop)
-        else:
-            union.append([start, stop])
-    return np.array(union).reshape(-1, 2)
-
-
-def widened(spans: Floats, trains: Iterable[Floats], tick: float) -> Floats:
+def covering_spikes(spans: Floats, trains: Iterable[Floats], tick: float) -> Floats:
     """Spans that hold every spike. The NEV can begin before the NSx files, and run on when they stop."""
     outside: list[Floats] = [np.empty(0)]
     for times in trains:
@@ -119,4 +111,4 @@ def widened(spans: Floats, trains: Iterable[Floats], tick: float) -> Floats:
             added += [(stop, ends[longest]), (begins[longest], start)]
         else:
             added.append((stop, start))
-    return merged([*map(tuple, spans), *added])
+    return union([*map(tuple, spans), *added])

@@ -9,8 +9,9 @@ from typing import Any
 
 from isal import isal_zlib
 
-from nwb_motorcode.errors import InputError
-from nwb_motorcode.readers.cursor import DamageError
+from nwb_motorcode.core.errors import DamagedFileError, FormatError, InputError
+from nwb_motorcode.core.interface import switch
+from nwb_motorcode.readers.base.byte_reader import DamageError
 
 # Recorded exams expand about five times.
 MAX_EXPANSION = 100
@@ -47,7 +48,7 @@ class Archive:
     def __init__(self, path: Path, members: list[zipfile.ZipInfo]) -> None:
         common = [match for member in members if (match := _COMMON.fullmatch(member.filename))]
         if len(common) != 1:
-            raise InputError(
+            raise FormatError(
                 f"{path.name} holds {len(common) or 'no'} KINARM exams (`raw/common`). "
                 "Give one exam's file, as Dexterit-E saved it."
             )
@@ -65,7 +66,7 @@ class Archive:
 
     def _check_size(self, size: int) -> None:
         if size > self._allowance:
-            raise InputError(
+            raise DamagedFileError(
                 f"{self.path.name} would expand to over {MAX_EXPANSION} times its size, which no recording "
                 "does. Copy it again from Dexterit-E."
             )
@@ -101,9 +102,9 @@ class Archive:
         return content
 
     def refusal(self, trial: str, error: DamageError) -> InputError:
-        return InputError(
+        return DamagedFileError(
             f"{self.path.name} has a damaged trial, {trial!r}: {error}.\n"
-            "Copy the exam again, or convert its other trials with `--salvage`."
+            f"Copy the exam again, or convert its other trials with {switch('salvage')}."
         )
 
 
@@ -113,7 +114,7 @@ def open_archive(path: Path) -> Archive:
             with zipfile.ZipFile(file) as listing:
                 members = listing.infolist()
         except _ZIP_ERRORS as error:
-            raise InputError(
+            raise DamagedFileError(
                 f"{path.name} is not a whole ZIP archive, as a KINARM exam is. Copy it again from Dexterit-E."
             ) from error
     return Archive(path, members)

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nwb_motorcode.arrays import Floats
-from nwb_motorcode.readers.c3d import Parameters
-from nwb_motorcode.signals.arm import fingertip
+from nwb_motorcode.core.arm import fingertip
+from nwb_motorcode.core.typing import Floats
+from nwb_motorcode.readers.base.c3d import C3DParameters
 
 SIDES = ("right", "left")
 GLOBAL_FRAME = (
@@ -20,7 +20,7 @@ JOINT_FRAME = (
 
 
 @dataclass(frozen=True)
-class Arm:
+class RobotArm:
     """One arm of the robot. On an end-point robot the shoulder and segments are the robot's own."""
 
     side: str
@@ -52,7 +52,7 @@ class Arm:
         return np.asarray(joints - 2 * np.pi * np.round(joints / (2 * np.pi)))
 
 
-def read_arm(common: Parameters, side: str) -> Arm:
+def read_arm(common: C3DParameters, side: str) -> RobotArm:
     robot, calibration = f"{side.upper()}_KINARM:", f"CALIBRATION:{side.upper()}_"
 
     def pair(first: str, second: str) -> tuple[float, float] | None:
@@ -64,7 +64,7 @@ def read_arm(common: Parameters, side: str) -> Arm:
     lengths = (
         pair(robot + "L1_L", robot + "L2_L") if end_point else pair(calibration + "L1", calibration + "L2")
     )
-    return Arm(
+    return RobotArm(
         side,
         model,
         common.number(robot + "IS_PRESENT") != 0,
@@ -74,7 +74,7 @@ def read_arm(common: Parameters, side: str) -> Arm:
     )
 
 
-def active_side(common: Parameters, arms: list[Arm]) -> str | None:
+def active_side(common: C3DParameters, arms: list[RobotArm]) -> str | None:
     """The arm of the robot that the task used, if it used just one."""
     present = [arm.side for arm in arms if arm.present]
     stated = common.text("EXPERIMENT:ROBOT_ARM_TO_BE_ASSESSED") or common.text("EXPERIMENT:ACTIVE_ARM")

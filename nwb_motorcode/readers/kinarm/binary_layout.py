@@ -6,11 +6,11 @@ from zipfile import ZipInfo
 
 import numpy as np
 
-from nwb_motorcode.arrays import Array
-from nwb_motorcode.readers.c3d import Parameter, Parameters
-from nwb_motorcode.readers.cursor import Cursor, DamageError
+from nwb_motorcode.core.typing import Array
+from nwb_motorcode.readers.base.byte_reader import ByteReader, DamageError
+from nwb_motorcode.readers.base.c3d import C3DParameters, Parameter
 from nwb_motorcode.readers.kinarm.archive import Archive
-from nwb_motorcode.readers.kinarm.trial import InMemory, Recorded, Trial
+from nwb_motorcode.readers.kinarm.trial import InMemory, Recorded, RecordedTrial
 
 _INT = struct.Struct("<i")
 _FLOAT = struct.Struct("<f")
@@ -23,7 +23,7 @@ _NUMBER_TYPES = {1: "u1", 2: "<i4", 3: "<f4"}
 _SIDES = {"Right_Hand": "right", "Left_Hand": "left"}
 
 
-class _Member(Cursor):
+class _Member(ByteReader):
     def __init__(self, data: bytes, versions: tuple[int, ...]) -> None:
         super().__init__(data)
         if (version := self.integer()) not in versions:
@@ -76,11 +76,11 @@ def trial_names(archive: Archive) -> list[str]:
     return sorted({name.partition("/")[0] for name in parts} - {"common"})
 
 
-def read_common(archive: Archive) -> Parameters:
+def read_common(archive: Archive) -> C3DParameters:
     return _parameters(archive, "common")
 
 
-def read_trial(archive: Archive, name: str, common: Parameters, thorough: bool) -> Trial:
+def read_trial(archive: Archive, name: str, common: C3DParameters, thorough: bool) -> RecordedTrial:
     """If `thorough`, damage in a channel is found now, and not only when its samples are read."""
     header = _Member(archive.read(f"{name}/header.bin"), _TRIAL_VERSIONS)
     frames, channel_count, position_count, event_count, _, rate = header.unpack(_HEADER)
@@ -107,7 +107,7 @@ def read_trial(archive: Archive, name: str, common: Parameters, thorough: bool) 
         member = _Member(archive.read(f"{name}/videoack.bin"), _TRIAL_VERSIONS)
         video = member.array("<f4", 2 * member.integer()).reshape(-1, 2)
     frames = frames if channels or hands else 0
-    return Trial(_parameters(archive, name), rate, frames, hands, channels, labels, times, video)
+    return RecordedTrial(_parameters(archive, name), rate, frames, hands, channels, labels, times, video)
 
 
 def _events(archive: Archive, name: str, expected: int) -> tuple[list[str], Array]:
@@ -122,9 +122,9 @@ def _events(archive: Archive, name: str, expected: int) -> tuple[list[str], Arra
     return labels, np.array(times)
 
 
-def _parameters(archive: Archive, folder: str) -> Parameters:
+def _parameters(archive: Archive, folder: str) -> C3DParameters:
     member = _Member(archive.read(f"{folder}/parameters.bin"), _TRIAL_VERSIONS)
-    parameters = Parameters()
+    parameters = C3DParameters()
     group: dict[str, Parameter] = {}
     while not member.at_end and (tag := member.integer()) != _END:
         name, description = member.text(), member.text()

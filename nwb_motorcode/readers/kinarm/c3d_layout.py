@@ -4,11 +4,11 @@ import struct
 
 import numpy as np
 
-from nwb_motorcode.arrays import Array
-from nwb_motorcode.readers.c3d import Parameters, padded_text, parse_c3d
-from nwb_motorcode.readers.cursor import Cursor, DamageError
+from nwb_motorcode.core.typing import Array
+from nwb_motorcode.readers.base.byte_reader import ByteReader, DamageError
+from nwb_motorcode.readers.base.c3d import C3DParameters, padded_text, parse_c3d
 from nwb_motorcode.readers.kinarm.archive import Archive
-from nwb_motorcode.readers.kinarm.trial import InMemory, Recorded, Trial
+from nwb_motorcode.readers.kinarm.trial import InMemory, Recorded, RecordedTrial
 
 _EVENT_COUNTS = struct.Struct("<B2x4H")
 _EVENT_KEY = 90
@@ -18,11 +18,11 @@ def trial_names(archive: Archive) -> list[str]:
     return [name for name in archive.members if name.endswith(".c3d") and name != "common.c3d"]
 
 
-def read_common(archive: Archive) -> Parameters:
+def read_common(archive: Archive) -> C3DParameters:
     return parse_c3d(archive.read("common.c3d")).parameters
 
 
-def read_trial(archive: Archive, name: str, common: Parameters, thorough: bool) -> Trial:
+def read_trial(archive: Archive, name: str, common: C3DParameters, thorough: bool) -> RecordedTrial:
     data = archive.read(name)
     file = parse_c3d(data)
     frames, per_frame, count = file.analog.shape
@@ -41,11 +41,11 @@ def read_trial(archive: Archive, name: str, common: Parameters, thorough: bool) 
     if file.event_offset is None:
         events = _listed_events(file.parameters)
     else:
-        events = _event_section(Cursor(data, file.event_offset))
-    return Trial(file.parameters, file.rate, frames, hands, channels, *events)
+        events = _event_section(ByteReader(data, file.event_offset))
+    return RecordedTrial(file.parameters, file.rate, frames, hands, channels, *events)
 
 
-def _event_section(cursor: Cursor) -> tuple[list[str], Array, Array]:
+def _event_section(cursor: ByteReader) -> tuple[list[str], Array, Array]:
     """Labels, times and video frames. Unlike the ``EVENTS`` group, it can hold over 255 events."""
     key, event_count, width, range_count, range_width = cursor.unpack(_EVENT_COUNTS)
     if key != _EVENT_KEY:
@@ -58,7 +58,7 @@ def _event_section(cursor: Cursor) -> tuple[list[str], Array, Array]:
     return labels, events["time"].copy(), np.column_stack([video["sent"]["time"], video["seen"]["time"]])
 
 
-def _listed_events(parameters: Parameters) -> tuple[list[str], Array, Array]:
+def _listed_events(parameters: C3DParameters) -> tuple[list[str], Array, Array]:
     times = parameters.numbers("EVENTS:TIMES")
     labels = parameters.texts("EVENTS:LABELS") if len(times) else []
     # Older exams store two numbers for each event, of which the second is its time.

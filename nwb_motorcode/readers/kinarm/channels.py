@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nwb_motorcode.arrays import Array, Floats
-from nwb_motorcode.readers.c3d import Parameters
+from nwb_motorcode.core.typing import Array, Floats
+from nwb_motorcode.readers.base.c3d import C3DParameters
 
 
-class Group(NamedTuple):
+class ChannelGroup(NamedTuple):
     """Channels that form one signal. ``{}`` in the name stands for the arm or plate that the label names."""
 
     labels: str
@@ -20,31 +20,43 @@ class Group(NamedTuple):
 
 _ARM = "(Right|Left)_"
 GROUPS = (
-    Group(
+    ChannelGroup(
         _ARM + "L[12]Ang", "{}_link_angles", "radians", "Direction of each link, counter-clockwise from +x."
     ),
-    Group(_ARM + "L[12]Vel", "{}_link_velocities", "radians/second", "Angular velocity of each link."),
-    Group(
+    ChannelGroup(_ARM + "L[12]Vel", "{}_link_velocities", "radians/second", "Angular velocity of each link."),
+    ChannelGroup(
         _ARM + "L[12]Acc", "{}_link_accelerations", "radians/second^2", "Angular acceleration of each link."
     ),
-    Group(_ARM + "M[12]TorCMD", "{}_commanded_torques", "newton meters", "Torque commanded of each motor."),
-    Group(_ARM + "RecTorque_M[12]", "{}_motor_torques", "newton meters", "Torque reported by each drive."),
-    Group(_ARM + "FS_Force[XYZ]", "{}_handle_force", "newtons", "Force at the handle, in global axes."),
-    Group(
+    ChannelGroup(
+        _ARM + "M[12]TorCMD", "{}_commanded_torques", "newton meters", "Torque commanded of each motor."
+    ),
+    ChannelGroup(
+        _ARM + "RecTorque_M[12]", "{}_motor_torques", "newton meters", "Torque reported by each drive."
+    ),
+    ChannelGroup(
+        _ARM + "FS_Force[XYZ]", "{}_handle_force", "newtons", "Force at the handle, in global axes."
+    ),
+    ChannelGroup(
         _ARM + "FS_Torque[XYZ]", "{}_handle_torque", "newton meters", "Torque at the handle, in global axes."
     ),
-    Group(_ARM + "FS_Status", "{}_handle_status", "a.u.", "The status word of the handle's force sensor."),
-    Group(_ARM + "FS_TimeStamp", "{}_handle_clock", "seconds", "The force sensor's own clock, which drifts."),
-    Group("a[12]_M[12]TorMSRD", "measured_torques", "newton meters", "Measured torque, by arm and motor."),
-    Group("Gaze_[XY]", "gaze", "meters", "The point of gaze, in global axes."),
-    Group("Gaze_Vector_[XYZ]", "gaze_direction", "a.u.", "The direction of gaze."),
-    Group("Gaze_Pupil_[XYZ]", "pupil_position", "meters", "The position of the pupil."),
-    Group("Gaze_PupilArea", "pupil_area", "meters^2", "The area of the pupil."),
-    Group("Gaze_TimeStamp", "gaze_clock", "seconds", "The gaze tracker's own clock."),
-    Group(r"FP(\d)_F[XYZ]", "force_plate_{}_force", "newtons", "Force on the plate."),
-    Group(r"FP(\d)_M[XYZ]", "force_plate_{}_moment", "newton meters", "Moment on the plate."),
-    Group(r"FP(\d)_TimeStamp", "force_plate_{}_clock", "seconds", "The force plate's own clock."),
-    Group(
+    ChannelGroup(
+        _ARM + "FS_Status", "{}_handle_status", "a.u.", "The status word of the handle's force sensor."
+    ),
+    ChannelGroup(
+        _ARM + "FS_TimeStamp", "{}_handle_clock", "seconds", "The force sensor's own clock, which drifts."
+    ),
+    ChannelGroup(
+        "a[12]_M[12]TorMSRD", "measured_torques", "newton meters", "Measured torque, by arm and motor."
+    ),
+    ChannelGroup("Gaze_[XY]", "gaze", "meters", "The point of gaze, in global axes."),
+    ChannelGroup("Gaze_Vector_[XYZ]", "gaze_direction", "a.u.", "The direction of gaze."),
+    ChannelGroup("Gaze_Pupil_[XYZ]", "pupil_position", "meters", "The position of the pupil."),
+    ChannelGroup("Gaze_PupilArea", "pupil_area", "meters^2", "The area of the pupil."),
+    ChannelGroup("Gaze_TimeStamp", "gaze_clock", "seconds", "The gaze tracker's own clock."),
+    ChannelGroup(r"FP(\d)_F[XYZ]", "force_plate_{}_force", "newtons", "Force on the plate."),
+    ChannelGroup(r"FP(\d)_M[XYZ]", "force_plate_{}_moment", "newton meters", "Moment on the plate."),
+    ChannelGroup(r"FP(\d)_TimeStamp", "force_plate_{}_clock", "seconds", "The force plate's own clock."),
+    ChannelGroup(
         "StatusBits", "status", "a.u.", "From 1, bits 1-4: motors; 5-8: current limits; 9-10: grip sensors."
     ),
 )
@@ -54,7 +66,7 @@ _FIRST_SOUND_TORQUE_VERSION = (3, 4, 2)
 _SENSOR_ANGLE = np.radians(29)
 
 
-def group_of(label: str) -> tuple[Group, str] | None:
+def group_of(label: str) -> tuple[ChannelGroup, str] | None:
     """The group of one of the vendor's channels, with the arm or plate that it belongs to."""
     for group in GROUPS:
         if match := re.fullmatch(group.labels, label):
@@ -62,7 +74,7 @@ def group_of(label: str) -> tuple[Group, str] | None:
     return None
 
 
-def mended(name: str, samples: Array) -> Array:
+def corrected(name: str, samples: Array) -> Array:
     """A signal's samples with NaN for lost gaze, and status words as integers."""
     if name in _LOST_GAZE:
         samples[samples == _LOST_GAZE[name]] = np.nan
@@ -73,7 +85,7 @@ def mended(name: str, samples: Array) -> Array:
     return samples
 
 
-def has_faulty_torque(common: Parameters) -> bool:
+def has_faulty_torque(common: C3DParameters) -> bool:
     """Whether the task was built with a kit that rotated the handle's x torque wrongly."""
     version = re.findall(r"\d{1,6}", common.text("EXPERIMENT:TASK_PROGRAM_BUILD_TDK"))
     return tuple(map(int, version)) < _FIRST_SOUND_TORQUE_VERSION

@@ -2,23 +2,23 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from nwb_motorcode.errors import InputError
-from nwb_motorcode.readers.c3d import Parameters
-from nwb_motorcode.readers.cursor import DamageError
+from nwb_motorcode.core.errors import DamagedFileError, SettingError
+from nwb_motorcode.readers.base.byte_reader import DamageError
+from nwb_motorcode.readers.base.c3d import C3DParameters
+from nwb_motorcode.readers.base.descriptions import ArmGeometry, ArmRobot
+from nwb_motorcode.readers.base.model import Device, Source
 from nwb_motorcode.readers.kinarm import binary_layout, c3d_layout
 from nwb_motorcode.readers.kinarm.archive import open_archive
-from nwb_motorcode.readers.kinarm.arms import SIDES, Arm, active_side, read_arm
+from nwb_motorcode.readers.kinarm.arms import SIDES, RobotArm, active_side, read_arm
 from nwb_motorcode.readers.kinarm.options import KinarmOptions
 from nwb_motorcode.readers.kinarm.privacy import WITHHELD, Censor
 from nwb_motorcode.readers.kinarm.signals import SignalBuilder
-from nwb_motorcode.readers.kinarm.tables import read_tables
-from nwb_motorcode.readers.kinarm.timeline import lay_out
-from nwb_motorcode.readers.kinarm.trial import Trial
-from nwb_motorcode.readers.model import Device, Source
+from nwb_motorcode.readers.kinarm.tables import read_protocol_tables
+from nwb_motorcode.readers.kinarm.timeline import place_trials
+from nwb_motorcode.readers.kinarm.trial import RecordedTrial
 
 
 def read_exams(paths: Sequence[Path], options: KinarmOptions) -> list[Source]:
@@ -35,13 +35,13 @@ def _read_exam(path: Path, name: str, options: KinarmOptions) -> Source:
     notes: list[str] = []
     common, trials = _read_trials(path, options.salvage, notes)
     censor = Censor(common)
-    timeline = lay_out(path.name, trials, options.salvage, notes)
+    timeline = place_trials(path.name, trials, options.salvage, notes)
     arms = [read_arm(common, side) for side in SIDES]
     active = active_side(common, arms)
     kept = _kept_sides(path, options.arms, arms, active, notes)
     signals = SignalBuilder(timeline, common, censor, notes).build(arms, kept, active, options.analog_unit)
     table = timeline.trials()
-    tables = read_tables(common, int(max(table.columns.get("tp", [0]))), censor, notes)
+    tables = read_protocol_tables(common, int(max(table.columns.get("tp", [0]))), censor, notes)
     events = timeline.events(censor)
     device = _device(common, [arm for arm in arms if arm.present], active, options, censor)
     numbers = set(table.columns.get("trial_number", np.empty(0)).tolist())
@@ -66,14 +66,14 @@ def _read_exam(path: Path, name: str, options: KinarmOptions) -> Source:
     )
 
 
-def _read_trials(path: Path, salvage: bool, notes: list[str]) -> tuple[Parameters, list[Trial]]:
+def _read_trials(path: Path, salvage: bool, notes: list[str]) -> tuple[C3DParameters, list[RecordedTrial]]:
     trials = []
     archive = open_archive(path)
     layout = c3d_layout if archive.is_c3d else binary_layout
     try:
         common = layout.read_common(archive)
     except DamageError as error:
-        raise InputError(
+        raise DamagedFileError(
             f"{path.name} has damaged settings: {error}. Copy the exam again from Dexterit-E."
         ) from error
     for name in layout.trial_names(archive):
@@ -90,19 +90,21 @@ def _read_trials(path: Path, salvage: bool, notes: list[str]) -> tuple[Parameter
         else:
             notes.append(f"The trial {name!r} was left out, as it has no samples.")
     if not trials:
-        raise InputError(
+        raise DamagedFileError(
             f"{path.name} holds no intact trial. Check that the exam ran and was copied in full."
         )
     return common, trials
 
 
-def _kept_sides(path: Path, choice: str, arms: list[Arm], active: str | None, notes: list[str]) -> list[str]:
+def _kept_sides(
+    path: Path, choice: str, arms: list[RobotArm], active: str | None, notes: list[str]
+) -> list[str]:
     present = [arm.side for arm in arms if arm.present]
     if choice == "both":
         return present
     side = active if choice == "active" else choice
     if side is None or side not in present:
-        raise InputError(
+        raise SettingError(
             f"{path.name} has no {choice} arm. Set `arms` to one of: both, {', '.join(present)}."
         )
     notes += [f"The {other} arm was left out, as `arms` asks." for other in present if other != side]
@@ -110,21 +112,22 @@ def _kept_sides(path: Path, choice: str, arms: list[Arm], active: str | None, no
 
 
 def _device(
-    common: Parameters, arms: list[Arm], active: str | None, options: KinarmOptions, censor: Censor
+    common: C3DParameters, arms: list[RobotArm], active: str | None, options: KinarmOptions, censor: Censor
 ) -> Device:
-    details: dict[str, Any] = {
-        "type": "kinarm",
-        "robot": next((arm.robot for arm in arms if arm.robot), None),
-        "arm": active or "both",
-        "locked_joint": options.locked_joint,
-        "locked_angle": options.locked_angle,
-        "software_version": common.text("MANUFACTURER:SOFTWARE_VERSION"),
-        "serial_number": common.text("MANUFACTURER:SERIAL_NUMBER"),
+    geometry = {
+        arm.side: ArmGeometry(arm.lengths, arm.shoulder, arm.pointer if arm.robot == "exoskeleton" else None)
+        for arm in arms
     }
-    for arm in arms:
-        details[f"{arm.side}_shoulder_position"] = arm.shoulder
-        details[f"{arm.side}_segment_lengths"] = arm.lengths
-        details[f"{arm.side}_pointer_offset"] = arm.pointer if arm.robot == "exoskeleton" else None
+    robot = ArmRobot(
+        robot=next((arm.robot for arm in arms if arm.robot), None),
+        arm=active or "both",
+        locked_joint=options.locked_joint,
+        locked_angle=options.locked_angle,
+        software_version=common.text("MANUFACTURER:SOFTWARE_VERSION"),
+        serial_number=common.text("MANUFACTURER:SERIAL_NUMBER"),
+        left=geometry.get("left"),
+        right=geometry.get("right"),
+    )
     task = [
         f"{title}: {censor(text)}."
         for title, key in (("Task program", "TASK_PROGRAM"), ("Protocol", "TASK_PROTOCOL"))
@@ -134,5 +137,5 @@ def _device(
         "BKIN Technologies",
         next((arm.model for arm in arms if arm.model), "KINARM"),
         " ".join(["KINARM robot.", *task]),
-        {key: value for key, value in details.items() if value not in (None, "")},
+        instrument=robot,
     )

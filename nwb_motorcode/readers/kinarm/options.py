@@ -2,8 +2,8 @@
 
 from typing import Literal
 
-from nwb_motorcode.readers.formats import ReadOptions
-from nwb_motorcode.settings import Angle
+from nwb_motorcode.core.settings import Angle
+from nwb_motorcode.readers.base.format import ReadOptions
 
 
 class KinarmOptions(ReadOptions):

@@ -7,7 +7,7 @@ into protocols, tables and file names, so whatever text is copied is searched fo
 import re
 from datetime import datetime
 
-from nwb_motorcode.readers.c3d import Parameters
+from nwb_motorcode.readers.base.c3d import C3DParameters
 
 WITHHELD = "withheld"
 
@@ -23,7 +23,7 @@ _EDGE = rf"{_WORD_EDGE}(?!(?<=\d)\d)"
 class Censor:
     """Replaces an exam's personal details wherever they stand in text, and counts the texts it changed."""
 
-    def __init__(self, common: Parameters) -> None:
+    def __init__(self, common: C3DParameters) -> None:
         names = [common.text(f"EXPERIMENT:{field}") for field in _NAMES]
         words = [re.findall(r"[^\W_]+", name) for name in names]
         details = {

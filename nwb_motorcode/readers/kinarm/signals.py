@@ -7,16 +7,22 @@ from typing import Any
 
 import numpy as np
 
-from nwb_motorcode.arrays import Array
-from nwb_motorcode.quantities import Unit, parse_unit
-from nwb_motorcode.readers.c3d import Parameters
-from nwb_motorcode.readers.kinarm.arms import GLOBAL_FRAME, JOINT_FRAME, Arm
-from nwb_motorcode.readers.kinarm.channels import Group, corrected_torque, group_of, has_faulty_torque, mended
+from nwb_motorcode.core.quantities import Unit, parse_unit
+from nwb_motorcode.core.typing import Array
+from nwb_motorcode.readers.base.c3d import C3DParameters
+from nwb_motorcode.readers.base.model import Channel, Samples, Segment, Signal, SignalKind
+from nwb_motorcode.readers.base.samples import Joined
+from nwb_motorcode.readers.kinarm.arms import GLOBAL_FRAME, JOINT_FRAME, RobotArm
+from nwb_motorcode.readers.kinarm.channels import (
+    ChannelGroup,
+    corrected,
+    corrected_torque,
+    group_of,
+    has_faulty_torque,
+)
 from nwb_motorcode.readers.kinarm.privacy import Censor
 from nwb_motorcode.readers.kinarm.timeline import Timeline
 from nwb_motorcode.readers.kinarm.trial import Recorded
-from nwb_motorcode.readers.model import Channel, Kind, Samples, Signal, Stretch
-from nwb_motorcode.readers.samples import Joined
 
 _UNSTATED = Unit(1.0, "a.u.")
 _EMG = re.compile(r"(?<![a-z])(emg|Emg)(?![a-z])|EMG")
@@ -36,7 +42,7 @@ class _Block:
 
     @property
     def dtype(self) -> np.dtype[Any]:
-        return mended(self.name, np.empty(0, np.float32)).dtype
+        return corrected(self.name, np.empty(0, np.float32)).dtype
 
     def __getitem__(self, rows: slice, /) -> Array:
         block = np.full((len(range(self.frames)[rows]), len(self.channels)), np.nan, np.float32)
@@ -44,7 +50,7 @@ class _Block:
             if channel is not None:
                 block[:, column] = channel.samples[rows]
         with np.errstate(all="ignore"):
-            return mended(self.name, block)
+            return corrected(self.name, block)
 
 
 @dataclass
@@ -52,7 +58,7 @@ class SignalBuilder:
     """Only hands and joint angles are held in memory; other samples are read from the trials on demand."""
 
     timeline: Timeline
-    common: Parameters
+    common: C3DParameters
     censor: Censor
     notes: list[str]
 
@@ -66,10 +72,10 @@ class SignalBuilder:
             self.notes.append(f"These channels are NaN in the trials that lack them: {', '.join(partial)}.")
 
     def build(
-        self, arms: Sequence[Arm], kept: Sequence[str], active: str | None, unit: str | None
+        self, arms: Sequence[RobotArm], kept: Sequence[str], active: str | None, unit: str | None
     ) -> list[Signal]:
         """Hands and joints first, then the vendor's other channels, then the lab's own."""
-        groups: dict[tuple[Group, str], list[str]] = {}
+        groups: dict[tuple[ChannelGroup, str], list[str]] = {}
         own = []
         for label in self._units:
             if found := group_of(label):
@@ -109,17 +115,16 @@ class SignalBuilder:
     def _signal(
         self,
         name: str,
-        kind: Kind,
+        kind: SignalKind,
         channels: Sequence[Channel],
         samples: Samples,
         unit: str,
         about: str,
-        **details: Any,
     ) -> Signal:
-        stretch = Stretch(samples, 0.0, self.timeline.parts[0].rate, self.timeline.timestamps)
-        return Signal(name, kind, tuple(channels), (stretch,), unit, about, details)
+        stretch = Segment(samples, 0.0, self.timeline.parts[0].rate, self.timeline.timestamps)
+        return Signal(name, kind, tuple(channels), (stretch,), unit, about)
 
-    def _vendor_signal(self, name: str, group: Group, labels: list[str], samples: Samples) -> Signal:
+    def _vendor_signal(self, name: str, group: ChannelGroup, labels: list[str], samples: Samples) -> Signal:
         unit, scales = group.unit, [1.0] * len(labels)
         if name == "measured_torques":
             stated = [self.common.number(f"TORQUE_MOTOR:{label[3:5]}_SCALE") for label in labels]
@@ -129,41 +134,27 @@ class SignalBuilder:
         ]
         return self._signal(name, "behavior", channels, samples, unit, group.description)
 
-    def _movement(self, arm: Arm, links: Array | None, active: bool) -> list[Signal]:
+    def _movement(self, arm: RobotArm, links: Array | None, active: bool) -> list[Signal]:
         """The hand, and on an exoskeleton the joints."""
         signals = []
-        details = {"side": arm.side, "active": active}
         role = ", which the task used" if active else ""
         if (hand := self._hand(arm, links)) is not None:
             about = f"Position of the {arm.side} hand{role}."
             axes = [Channel(1, "x"), Channel(2, "y")]
             name = f"{arm.side}_hand"
-            signals.append(
-                self._signal(
-                    name, "hand", axes, hand, "meters", about, reference_frame=GLOBAL_FRAME, **details
-                )
-            )
+            signal = self._signal(name, "hand", axes, hand, "meters", about)
+            signals.append(replace(signal, reference_frame=GLOBAL_FRAME, side=arm.side, active=active))
         if links is not None and arm.robot == "exoskeleton":
             about = f"Shoulder and elbow angles of the {arm.side} arm{role}, from the links' angles."
             joints = [Channel(1, "shoulder"), Channel(2, "elbow")]
             name, angles = f"{arm.side}_joint_angles", arm.joint_angles(links).astype(np.float32)
-            signals.append(
-                self._signal(
-                    name,
-                    "joint_angle",
-                    joints,
-                    angles,
-                    "radians",
-                    about,
-                    reference_frame=JOINT_FRAME,
-                    **details,
-                )
-            )
+            signal = self._signal(name, "joint_angle", joints, angles, "radians", about)
+            signals.append(replace(signal, reference_frame=JOINT_FRAME, side=arm.side, active=active))
         elif links is not None and arm.robot is None:
             self.notes.append(f"The {arm.side} robot is of no known model, so no joint angles were computed.")
         return signals
 
-    def _hand(self, arm: Arm, links: Array | None) -> Array | None:
+    def _hand(self, arm: RobotArm, links: Array | None) -> Array | None:
         hand = np.full((self._edges[-1], 2), np.nan, np.float32)
         computed = missing = 0
         for part, start in zip(self.timeline.parts, self._edges, strict=False):
@@ -212,7 +203,7 @@ class SignalBuilder:
         self._note_calibrations(listed, labels)
         signals: list[Signal] = []
         for (is_emg, si), factors in groups.items():
-            kind: Kind = "behavior" if si not in ("volts", "a.u.") else "emg" if is_emg else "analog"
+            kind: SignalKind = "behavior" if si not in ("volts", "a.u.") else "emg" if is_emg else "analog"
             name = "emg" if kind == "emg" else "analog"
             if kind == "behavior" or any(signal.name == name for signal in signals):
                 name = f"{'emg' if is_emg else 'analog'}_{re.sub(r'[^a-z0-9]+', '_', si).strip('_')}"

@@ -4,10 +4,10 @@ import re
 
 import numpy as np
 
-from nwb_motorcode.arrays import Array
-from nwb_motorcode.readers.c3d import Parameters
+from nwb_motorcode.core.typing import Array
+from nwb_motorcode.readers.base.c3d import C3DParameters
+from nwb_motorcode.readers.base.model import Table
 from nwb_motorcode.readers.kinarm.privacy import Censor
-from nwb_motorcode.readers.model import Table
 
 _TABLES = {
     "TARGET_TABLE": (
@@ -27,7 +27,9 @@ _NOT_COLUMNS = ("USED", "COLUMN ORDER", "FRAME_OF_REFERENCE", "FRAME_OF_REFERENC
 _ALWAYS_FILLED = ("X_GLOBAL", "Y_GLOBAL", "LIST REPS")
 
 
-def read_tables(common: Parameters, last_tp: int, censor: Censor, notes: list[str]) -> list[Table]:
+def read_protocol_tables(
+    common: C3DParameters, last_tp: int, censor: Censor, notes: list[str]
+) -> list[Table]:
     """The tables without the empty rows that pad them. Rows that a trial can refer to are kept."""
     referred = {
         "TP_TABLE": last_tp,
@@ -65,7 +67,7 @@ def _last_filled(values: Array) -> int:
     return int(filled[-1]) + 1 if len(filled) else 0
 
 
-def _last_referred(common: Parameters, word: str) -> int:
+def _last_referred(common: C3DParameters, word: str) -> int:
     """The highest row that an integer column of the trial protocols, such as ``End Target``, names."""
     columns = (column.values for key, column in common.get("TP_TABLE", {}).items() if word in key.lower())
     return max((int(values.max(initial=0)) for values in columns if values.dtype.kind == "i"), default=0)

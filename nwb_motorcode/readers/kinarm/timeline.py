@@ -7,11 +7,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from nwb_motorcode.arrays import Floats
-from nwb_motorcode.errors import InputError
+from nwb_motorcode.core.errors import DamagedFileError
+from nwb_motorcode.core.interface import switch
+from nwb_motorcode.core.typing import Floats
+from nwb_motorcode.readers.base.model import Events, Table
 from nwb_motorcode.readers.kinarm.privacy import Censor
-from nwb_motorcode.readers.kinarm.trial import Trial
-from nwb_motorcode.readers.model import Events, Table
+from nwb_motorcode.readers.kinarm.trial import RecordedTrial
 
 MAX_OVERLAP = 0.02
 """Seconds by which a trial's stated start may precede the previous trial's end."""
@@ -30,7 +31,7 @@ _TRIAL_COLUMNS = {
 
 @dataclass(frozen=True, eq=False)
 class Timeline:
-    parts: Sequence[Trial]
+    parts: Sequence[RecordedTrial]
     starts: Floats
     continues: Sequence[bool]
     """Whether a part is the rest of the trial before it."""
@@ -86,7 +87,9 @@ def _seconds(times: Floats) -> Floats:
     return np.round(times.astype(float), _DECIMALS)
 
 
-def lay_out(file_name: str, trials: Sequence[Trial], salvage: bool, notes: list[str]) -> Timeline:
+def place_trials(
+    file_name: str, trials: Sequence[RecordedTrial], salvage: bool, notes: list[str]
+) -> Timeline:
     """Order the trials, and place each at its own date and time."""
     parts = sorted(trials, key=lambda trial: (trial.number or 0, trial.part, trial.started()))
     zero = parts[0].started()
@@ -99,9 +102,9 @@ def lay_out(file_name: str, trials: Sequence[Trial], salvage: bool, notes: list[
         if start < end - max(MAX_OVERLAP, 2 / previous.rate):
             problem = f"trial {part.number} starts {end - start:.3f} s before trial {previous.number} ends"
             if not salvage:
-                raise InputError(
+                raise DamagedFileError(
                     f"{file_name}: {problem}, as if the computer's clock was set back.\n"
-                    "`--salvage` moves the later trials; then align them with `each_trial`."
+                    f"{switch('salvage')} moves the later trials; then align them with `each_trial`."
                 )
             notes.append(f"By the exam's clock {problem}. It and all later trials were moved by that much.")
             correction += end - start

@@ -6,9 +6,9 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from nwb_motorcode.arrays import Array
-from nwb_motorcode.readers.c3d import Parameters
-from nwb_motorcode.readers.cursor import DamageError
+from nwb_motorcode.core.typing import Array
+from nwb_motorcode.readers.base.byte_reader import DamageError
+from nwb_motorcode.readers.base.c3d import C3DParameters
 
 
 class Recorded(Protocol):
@@ -27,10 +27,10 @@ class InMemory(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Trial:
+class RecordedTrial:
     """A trial, or one part of a long trial. Times are seconds from its first sample."""
 
-    parameters: Parameters
+    parameters: C3DParameters
     rate: float
     frames: int
     hands: dict[str, Array]

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from nwb_motorcode.arrays import Array
-from nwb_motorcode.errors import InputError
+from nwb_motorcode.core.errors import DamagedFileError, FormatError, InputError, MissingDataError
+from nwb_motorcode.core.interface import switch
+from nwb_motorcode.core.typing import Array
+from nwb_motorcode.readers.base.file_rows import read_records
 from nwb_motorcode.readers.optotrak.names import FileName
 from nwb_motorcode.readers.optotrak.options import OptotrakOptions
-from nwb_motorcode.readers.optotrak.stream import MARKERS, Stream, with_nan
-from nwb_motorcode.readers.samples import read_records
+from nwb_motorcode.readers.optotrak.stream import MARKERS, OptotrakData, with_nan
 
 _HEADER = np.dtype(
     [
@@ -57,12 +58,12 @@ def _item(header: Any) -> np.dtype[Any]:
     return np.dtype([floats, ("integers", "<i2", (integers,)), ("other", "u1", (chars + 8 * doubles,))])
 
 
-def read_binary(name: FileName, options: OptotrakOptions, notes: list[str]) -> list[Stream]:
+def read_binary(name: FileName, options: OptotrakOptions, notes: list[str]) -> list[OptotrakData]:
     path = name.path
     content = options.content if name.content == "unknown" else name.content
     header, items = _read_items(path, options.salvage, notes)
     if content is None:
-        raise InputError(
+        raise FormatError(
             f"{path.name} could hold positions, volts or raw sensor data; only NDI's names tell which.\n"
             "Restore its name (`C#001.dat`, `V1#001.dat`), or set `content` to `positions` or `volts`."
         )
@@ -72,24 +73,26 @@ def read_binary(name: FileName, options: OptotrakOptions, notes: list[str]) -> l
     if content == "positions":
         missing = np.isnan(floats)
         if floats.shape[2] != 3 or items.itemsize != 12 or (missing.any(axis=2) != missing.all(axis=2)).any():
-            raise InputError(
+            raise FormatError(
                 f"{path.name} holds no x, y and z of markers; it looks like raw sensor or analog data. "
                 "Convert raw files to 3D with NDI's software."
             )
-        return [Stream(path, MARKERS, floats, rate, "meters", (1e-3,) * floats.shape[1], started=started)]
+        return [
+            OptotrakData(path, MARKERS, floats, rate, "meters", (1e-3,) * floats.shape[1], started=started)
+        ]
     if items.shape[1] != 1 or items["other"].size or bool(floats.size) == (content == "counts"):
-        raise InputError(
+        raise FormatError(
             f"{path.name} is not laid out as ODAU {content}. Check that it has its original name."
         )
     analog, digital, scale = floats[:, 0], integers[:, 0], 1.0
     if content == "counts":
         analog, digital, scale = _counts(path, integers[:, 0], options)
     unit = f"odau{name.odau}"
-    streams = [Stream(path, unit, analog, rate, "volts", (scale,) * analog.shape[1], started=started)]
+    streams = [OptotrakData(path, unit, analog, rate, "volts", (scale,) * analog.shape[1], started=started)]
     if digital.size:
         words, labels = digital.astype(np.uint16), tuple(f"Digital_{k + 1}" for k in range(digital.shape[1]))
         streams.append(
-            Stream(path, f"{unit}_digital", words, rate, "a.u.", (1.0,) * len(labels), labels, started)
+            OptotrakData(path, f"{unit}_digital", words, rate, "a.u.", (1.0,) * len(labels), labels, started)
         )
     return streams
 
@@ -100,12 +103,14 @@ def _read_items(path: Path, salvage: bool, notes: list[str]) -> tuple[Any, Array
     item, items, stated = _item(header), int(header["items"]), int(header["frames"])
     fits = header["extended"] != _EXTENDED or header["item_bytes"] == item.itemsize
     if header["file_type"] != _FILE_TYPE or not fits or not items * item.itemsize:
-        raise InputError(f"{path.name} has no sound Optotrak header. Copy it again from its original.")
+        raise DamagedFileError(f"{path.name} has no sound Optotrak header. Copy it again from its original.")
     frames, rest = divmod(path.stat().st_size - _HEADER.itemsize, items * item.itemsize)
     if (frames, rest) != (stated, 0):
         fault = f"{path.name} holds {frames} frames{' and a part' * bool(rest)}; its header says {stated}."
         if not salvage:
-            raise InputError(f"{fault}\nCopy it again, or convert the frames that it has with `--salvage`.")
+            raise DamagedFileError(
+                f"{fault}\nCopy it again, or convert the frames that it has with {switch('salvage')}."
+            )
         frames = min(frames, stated) or frames
         notes.append(f"{fault} The first {frames} were converted.")
     return header, read_records(path, _HEADER.itemsize, item, frames * items).reshape(frames, items)
@@ -122,7 +127,7 @@ def _started(header: Any) -> datetime | None:
 def _counts(path: Path, words: Array, options: OptotrakOptions) -> tuple[Array, Array, float]:
     """The analog counts, the digital words, and volts per count."""
     if options.odau_model is None or options.odau_gain is None or options.odau_digital is None:
-        raise InputError(
+        raise MissingDataError(
             f"{path.name} holds ODAU counts, and nothing in it gives their scale.\n"
             "Set `odau_model` (I or II), `odau_gain` and `odau_digital` (true or false), or give the volts."
         )

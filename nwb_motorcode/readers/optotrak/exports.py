@@ -5,17 +5,23 @@ from pathlib import Path
 
 import numpy as np
 
-from nwb_motorcode.arrays import Bools, Floats
-from nwb_motorcode.errors import InputError
-from nwb_motorcode.quantities import Unit, parse_unit
-from nwb_motorcode.readers.c3d import C3D, parse_c3d
-from nwb_motorcode.readers.cursor import DamageError
-from nwb_motorcode.readers.delimited import Delimited, read_delimited
-from nwb_motorcode.readers.numerals import proven_marks, to_number
+from nwb_motorcode.core.errors import (
+    DamagedFileError,
+    FormatError,
+    MissingDataError,
+    SettingError,
+)
+from nwb_motorcode.core.interface import switch
+from nwb_motorcode.core.quantities import Unit, parse_unit
+from nwb_motorcode.core.typing import Bools, Floats
+from nwb_motorcode.readers.base.byte_reader import DamageError
+from nwb_motorcode.readers.base.c3d import C3D, parse_c3d
 from nwb_motorcode.readers.optotrak.names import FileName
 from nwb_motorcode.readers.optotrak.options import OptotrakOptions
-from nwb_motorcode.readers.optotrak.stream import MARKERS, Stream, with_nan
-from nwb_motorcode.readers.text import peek_text
+from nwb_motorcode.readers.optotrak.stream import MARKERS, OptotrakData, with_nan
+from nwb_motorcode.readers.text.delimited import Delimited, read_delimited
+from nwb_motorcode.readers.text.encodings import peek_text
+from nwb_motorcode.readers.text.numerals import proven_marks, to_number
 
 _PREAMBLE = re.compile(r"^\W*number\s+of\s+frames\W", re.IGNORECASE | re.MULTILINE)
 _DEFAULT_TITLES = re.compile(r"\b(marker_\d+)\sx\W+\1\sy\W+\1\sz", re.IGNORECASE)
@@ -29,7 +35,7 @@ def is_text_export(path: Path) -> bool:
     return bool(_PREAMBLE.search(text) or _DEFAULT_TITLES.search(text) or named)
 
 
-def read_text_export(name: FileName, options: OptotrakOptions, notes: list[str]) -> list[Stream]:
+def read_text_export(name: FileName, options: OptotrakOptions, notes: list[str]) -> list[OptotrakData]:
     path = name.path
     table = read_delimited(path, expect=["Frame"], keep_empty_rows=True, salvage=options.salvage)
     frame = table.find("Frame")
@@ -41,7 +47,7 @@ def read_text_export(name: FileName, options: OptotrakOptions, notes: list[str])
         left_out = ", ".join(table.names[index] for index in others)
         notes.append(f"These columns are no marker's x, y or z, and were left out: {left_out}.")
     if not table.has_header or not columns or not len(table):
-        raise InputError(
+        raise FormatError(
             f"{path.name} has no titles such as `Marker_1 x` above rows of values. Export it again."
         )
     values = with_nan(np.column_stack([table.numbers(index) for index in columns]))
@@ -60,7 +66,7 @@ def read_text_export(name: FileName, options: OptotrakOptions, notes: list[str])
     if is_analog:
         unit = _voltage(path, stated, notes)
         return [
-            Stream(
+            OptotrakData(
                 path,
                 f"odau{name.odau}",
                 values,
@@ -74,7 +80,7 @@ def read_text_export(name: FileName, options: OptotrakOptions, notes: list[str])
     labels, order = _markers(path, titles)
     positions = values[:, order].reshape(len(values), len(labels), 3)
     scales = (_meters(path, stated, options),) * len(labels)
-    return [Stream(path, MARKERS, positions, rate, "meters", scales, labels, frames=frames)]
+    return [OptotrakData(path, MARKERS, positions, rate, "meters", scales, labels, frames=frames)]
 
 
 def _preamble(table: Delimited, key: str) -> str:
@@ -86,7 +92,7 @@ def _checked_frames(table: Delimited, numbers: Floats, rows: Bools) -> Floats:
     frames = numbers[rows]
     sound = (frames == np.round(frames)) & (np.diff(frames, prepend=-1) > 0) & (frames < 2**31)
     if not sound.all():
-        raise InputError(
+        raise FormatError(
             f"{table.file_name}, line {table.lines[rows][~sound][0]}: `Frame` is no whole number above the "
             "one before it. Sort the rows by frame, with one trial in a file."
         )
@@ -100,7 +106,9 @@ def _check_count(table: Delimited, rows: int, salvage: bool, notes: list[str]) -
     if stated and int(stated) != rows:
         fault = f"{table.file_name} holds {rows} frames, but its first line says {stated}."
         if not salvage:
-            raise InputError(f"{fault}\nExport it again, or convert the frames that it has with `--salvage`.")
+            raise DamagedFileError(
+                f"{fault}\nExport it again, or convert the frames that it has with {switch('salvage')}."
+            )
         notes.append(f"{fault} Those that it holds were converted.")
 
 
@@ -111,12 +119,12 @@ def _rate(table: Delimited, options: OptotrakOptions) -> float:
     marks = proven_marks([text]) or {"."}
     stated = to_number(text, marks.pop()) if text and not re.fullmatch(r"\d+,\d{3}|.*\s.*", text) else None
     if stated is None:
-        raise InputError(
+        raise MissingDataError(
             f"{table.file_name} states no clear rate. It needs a line such as `Frequency: 100`, "
             "or else the option `rate`, as in `rate: 100 Hz`."
         )
     if options.rate and not np.isclose(options.rate, stated):
-        raise InputError(
+        raise SettingError(
             f"{table.file_name} states {stated:g} Hz, but `rate` is {options.rate:g} Hz. Remove `rate`."
         )
     return stated
@@ -126,7 +134,7 @@ def _meters(path: Path, stated: str, options: OptotrakOptions) -> float:
     units = {parse_unit(text.lower()) for text in (stated, options.unit) if text}
     unit = units.pop() if len(units) == 1 else None
     if unit is None or unit.si != "meters":
-        raise InputError(
+        raise SettingError(
             f"{path.name} states {f'the unit {stated[:20]!r}' if stated else 'no unit'}"
             f"{f', and `unit` is {options.unit}' if options.unit else ''}. "
             "One unit of length is needed, from the file or from an option such as `unit: mm`."
@@ -148,23 +156,23 @@ def _markers(path: Path, titles: list[str]) -> tuple[tuple[str, ...], list[int]]
     for index, title in enumerate(titles):
         match = _AXIS_TITLE.fullmatch(title)
         if match is None or markers.setdefault(match[1], {}).setdefault(match[2].lower(), index) != index:
-            raise InputError(
+            raise FormatError(
                 f"{path.name}: the title {title[:40]!r} is repeated. Give each marker a name of its own."
             )
     if lacking := [marker for marker, axes in markers.items() if len(axes) != 3]:
-        raise InputError(f"{path.name} lacks x, y or z of {lacking[0]}. Export it again with all three.")
+        raise FormatError(f"{path.name} lacks x, y or z of {lacking[0]}. Export it again with all three.")
     return tuple(markers), [axes[axis] for axes in markers.values() for axis in "xyz"]
 
 
-def read_c3d_export(name: FileName, options: OptotrakOptions, notes: list[str]) -> list[Stream]:
+def read_c3d_export(name: FileName, options: OptotrakOptions, notes: list[str]) -> list[OptotrakData]:
     path = name.path
     try:
         file = parse_c3d(path.read_bytes())
     except DamageError as error:
-        raise InputError(f"{path.name} cannot be read as a C3D export: {error}. Export it again.") from error
+        raise FormatError(f"{path.name} cannot be read as a C3D export: {error}. Export it again.") from error
     maker = file.parameters.text("MANUFACTURER:COMPANY")
     if file.parameters.number("TRIAL:TP") is not None:
-        raise InputError(f"{path.name} is one trial of a KINARM exam. Give the exam's `.zip` file instead.")
+        raise FormatError(f"{path.name} is one trial of a KINARM exam. Give the exam's `.zip` file instead.")
     if maker and not re.search("northern|ndi", maker, re.IGNORECASE):
         notes.append(f"{path.name} was written by software of {maker}; check that it came from an Optotrak.")
     frames, count, _ = file.points.shape
@@ -173,7 +181,7 @@ def read_c3d_export(name: FileName, options: OptotrakOptions, notes: list[str]) 
     scales = tuple(_meters(path, units[k if len(units) >= count else 0], options) for k in range(count))
     numbers = np.arange(frames) + max(file.first_frame - 1.0, 0)
     streams = [
-        Stream(
+        OptotrakData(
             path,
             MARKERS,
             positions,
@@ -192,7 +200,7 @@ def _labels(file: C3D, group: str, count: int) -> tuple[str, ...] | None:
     return labels if len(set(labels)) == count and all(labels) else None
 
 
-def _c3d_analog(path: Path, file: C3D, notes: list[str]) -> Stream:
+def _c3d_analog(path: Path, file: C3D, notes: list[str]) -> OptotrakData:
     frames, per_frame, count = file.analog.shape
 
     def each(key: str, default: float) -> Floats:
@@ -204,6 +212,6 @@ def _c3d_analog(path: Path, file: C3D, notes: list[str]) -> Stream:
     samples = with_nan(file.analog.reshape(-1, count)) - each("OFFSET", 0).astype(np.float32)
     numbers = np.arange(frames * per_frame) + max(file.first_frame - 1.0, 0) * per_frame
     labels = _labels(file, "ANALOG", count)
-    return Stream(
+    return OptotrakData(
         path, "odau1", samples, file.rate * per_frame, unit.si, tuple(scales.tolist()), labels, frames=numbers
     )

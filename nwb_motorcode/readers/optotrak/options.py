@@ -5,12 +5,12 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field, field_validator
 
-from nwb_motorcode.arrays import Floats
-from nwb_motorcode.readers.formats import ReadOptions
-from nwb_motorcode.settings import Frequency, Length, OneOrMore, Section
+from nwb_motorcode.core.settings import Frequency, Length, OneOrMore, Section
+from nwb_motorcode.core.typing import Floats
+from nwb_motorcode.readers.base.format import ReadOptions
 
 Vector = tuple[float, float, float]
-Names = Annotated[tuple[str, ...], OneOrMore]
+ChannelNames = Annotated[tuple[str, ...], OneOrMore]
 
 # Rotations are typed with three or four decimals.
 _ROTATION_TOLERANCE = 2e-3
@@ -43,7 +43,7 @@ class Transform(Section):
 
 
 class OptotrakOptions(ReadOptions):
-    markers: Names | None = None
+    markers: ChannelNames | None = None
     """A name for every marker, in the files' order."""
     placements: dict[str, str] = Field(default_factory=dict)
     """Where each marker sits, by its name."""
@@ -63,7 +63,7 @@ class OptotrakOptions(ReadOptions):
     """The unit of an export that has lost its `Units` line."""
     content: Literal["positions", "volts"] | None = None
     """What a binary file holds, if its name does not say."""
-    odau_channels: Names | None = None
+    odau_channels: ChannelNames | None = None
     """A name for every analog channel, through all ODAUs in order."""
     odau_model: Literal["I", "II"] | None = None
     """The ODAU's model, for files of counts (`O1#...`)."""

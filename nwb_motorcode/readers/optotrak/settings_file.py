@@ -4,12 +4,12 @@ import configparser
 from dataclasses import replace
 from pathlib import Path
 
-from nwb_motorcode.errors import InputError
-from nwb_motorcode.readers.optotrak.stream import MARKERS, Stream
-from nwb_motorcode.readers.text import read_text
+from nwb_motorcode.core.errors import InputError
+from nwb_motorcode.readers.optotrak.stream import MARKERS, OptotrakData
+from nwb_motorcode.readers.text.encodings import read_text
 
 
-def with_names(streams: list[Stream], path: Path, notes: list[str]) -> list[Stream]:
+def with_names(streams: list[OptotrakData], path: Path, notes: list[str]) -> list[OptotrakData]:
     """The streams, named by the settings where those describe as many markers or channels."""
     settings = configparser.ConfigParser(interpolation=None, strict=False)
     try:

@@ -4,13 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nwb_motorcode.arrays import Array
-from nwb_motorcode.errors import InputError, suggestion
-from nwb_motorcode.readers.model import Channel, Signal
+from nwb_motorcode.core.errors import SettingError, suggestion
+from nwb_motorcode.core.typing import Array
+from nwb_motorcode.readers.base.descriptions import Marker
+from nwb_motorcode.readers.base.model import Channel, Signal
 from nwb_motorcode.readers.optotrak.options import OptotrakOptions
-from nwb_motorcode.readers.optotrak.stream import Stream
+from nwb_motorcode.readers.optotrak.stream import OptotrakData
 
-Placed = Sequence[tuple[Stream, float]]
+Placed = Sequence[tuple[OptotrakData, float]]
 """One stream of each trial, with the time at which the trial starts."""
 
 _AXES = ("x", "y", "z")
@@ -30,20 +31,20 @@ def _labels(placed: Placed, default: str, named_by_recipe: bool) -> list[str]:
     for stream, _ in placed:
         other_names = stream.labels and not named_by_recipe and _folded(stream) != _folded(first)
         if other_names or stream.samples.shape[1] != first.samples.shape[1] or stream.unit != first.unit:
-            raise InputError(
+            raise SettingError(
                 f"{first.path.name} and {stream.path.name} hold different markers or channels. "
                 "Make them separate sources, or set `trial_per_file: false`."
             )
     return list(first.labels or (f"{default}_{k + 1}" for k in range(first.samples.shape[1])))
 
 
-def _folded(stream: Stream) -> list[str]:
+def _folded(stream: OptotrakData) -> list[str]:
     return [label.casefold() for label in stream.labels or ()]
 
 
 def check_names(file_name: str, key: str, names: Sequence[str], count: int) -> None:
     if len(set(names)) != len(names) or len(names) != count:
-        raise InputError(
+        raise SettingError(
             f"{file_name} needs {count} different names in `{key}`, but it lists {len(set(names))}. "
             "Name each one, in order, even those that were never used."
         )
@@ -67,7 +68,7 @@ def marker_signals(placed: Placed, options: OptotrakOptions, notes: list[str]) -
     known = {label.casefold() for label in labels}
     for marker in filter(None, (options.hand, *options.placements)):
         if marker.casefold() not in known:
-            raise InputError(f"{file_name} has no marker `{marker}`. {suggestion(marker, labels)}")
+            raise SettingError(f"{file_name} has no marker `{marker}`. {suggestion(marker, labels)}")
     placements = {marker.casefold(): place for marker, place in options.placements.items()}
     trials, scales = _alike(placed, in_unit=options.transform is not None)
     if options.transform:
@@ -89,8 +90,8 @@ def marker_signals(placed: Placed, options: OptotrakOptions, notes: list[str]) -
                 ),
                 "meters",
                 f"Path of the marker {label}{f' ({placement})' if placement else ''}; NaN while occluded.",
-                {"marker": label, "reference_frame": axes_of(options)}
-                | ({"placement": placement} if placement else {}),
+                reference_frame=axes_of(options),
+                marker=Marker(label, placement),
             )
         )
     if unseen:

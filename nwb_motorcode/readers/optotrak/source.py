@@ -6,17 +6,24 @@ from pathlib import Path
 
 import numpy as np
 
-from nwb_motorcode.arrays import Floats
-from nwb_motorcode.errors import InputError
-from nwb_motorcode.readers.model import Device, Signal, Source
+from nwb_motorcode.core.errors import FormatError, MissingFileError, SettingError
+from nwb_motorcode.core.typing import Floats
+from nwb_motorcode.readers.base.descriptions import MotionTracker, TrialClock
+from nwb_motorcode.readers.base.model import Device, Signal, Source
+from nwb_motorcode.readers.base.trial_files import (
+    PAUSE,
+    end_to_end,
+    natural_order,
+    numbers_in_names,
+    trial_table,
+)
 from nwb_motorcode.readers.optotrak.binary import read_binary
 from nwb_motorcode.readers.optotrak.exports import read_c3d_export, read_text_export
 from nwb_motorcode.readers.optotrak.names import FileName, parse_name
 from nwb_motorcode.readers.optotrak.options import OptotrakOptions
 from nwb_motorcode.readers.optotrak.settings_file import with_names
 from nwb_motorcode.readers.optotrak.signals import analog_signal, axes_of, check_names, marker_signals
-from nwb_motorcode.readers.optotrak.stream import MARKERS, Stream
-from nwb_motorcode.readers.trial_files import PAUSE, end_to_end, natural_order, numbers_in_names, trial_table
+from nwb_motorcode.readers.optotrak.stream import MARKERS, OptotrakData
 
 REFUSALS = {
     "sensors": "holds raw sensor data, not positions. Convert it with NDI's software, and give the `C#`, "
@@ -36,11 +43,13 @@ def read_optotrak(paths: Sequence[Path], options: OptotrakOptions) -> list[Sourc
     recordings: dict[tuple[str, int | None], Recording] = {}
     for name in names:
         if name.content in REFUSALS:
-            raise InputError(f"{name.path.name} {REFUSALS[name.content]}.")
+            raise FormatError(f"{name.path.name} {REFUSALS[name.content]}.")
         if name.content != "settings" and not name.path.is_dir():
             recordings.setdefault(name.recording, []).append(name)
     if not recordings:
-        raise InputError(f"{paths[0].name} holds no Optotrak recording. Give `C#`, `.n3d` or exported files.")
+        raise MissingFileError(
+            f"{paths[0].name} holds no Optotrak recording. Give `C#`, `.n3d` or exported files."
+        )
     sessions: dict[object, list[Recording]] = {}
     for (series, number), recording in sorted(
         recordings.items(), key=lambda item: (item[0][0], item[0][1] or 0)
@@ -65,19 +74,24 @@ def _read_session(session: list[Recording], settings: list[Path], options: Optot
             files += settings
     durations = [max(stream.stretch(stream.samples, 0).stop for stream in streams) for streams in trials]
     headers = [next((stream.started for stream in streams if stream.started), None) for streams in trials]
-    details = {"type": "optotrak", "axes": axes_of(options)}
     starts: Floats = np.zeros(1)
-    table = None
+    table, clock = None, None
     if len(session) > 1 or options.trial_per_file:
-        starts, details["trial_clock"] = _trial_starts(headers, durations, notes)
+        starts, clock = _trial_starts(headers, durations, notes)
         table = trial_table(starts, starts + durations, _trial_numbers(session))
-    transform = {"transform": options.transform.matrix()} if options.transform else {}
+    tracker = MotionTracker(axes_of(options), options.transform.matrix() if options.transform else None)
     signals = _signals(trials, starts, options, notes)
     return Source(
         files[0].stem,
         "optotrak",
         tuple(files),
-        Device("Northern Digital", options.model, "Optical motion tracker.", {**details, **transform}),
+        Device(
+            "Northern Digital",
+            options.model,
+            "Optical motion tracker.",
+            instrument=tracker,
+            trial_clock=clock,
+        ),
         started=headers[0],
         observed=np.column_stack([starts, starts + durations]),
         signals=tuple(signals),
@@ -86,13 +100,13 @@ def _read_session(session: list[Recording], settings: list[Path], options: Optot
     )
 
 
-def _read_recording(recording: Recording, options: OptotrakOptions, notes: list[str]) -> list[Stream]:
-    streams: dict[str, Stream] = {}
+def _read_recording(recording: Recording, options: OptotrakOptions, notes: list[str]) -> list[OptotrakData]:
+    streams: dict[str, OptotrakData] = {}
     for name in recording:
         read = read_text_export if name.is_text else read_c3d_export if name.is_c3d else read_binary
         for stream in read(name, options, notes):
             if streams.setdefault(stream.name, stream) is not stream:
-                raise InputError(
+                raise SettingError(
                     f"{streams[stream.name].path.name} and {name.path.name} are the same recording, by their "
                     "names. Give one of them, or their folder."
                 )
@@ -108,7 +122,7 @@ def _trial_numbers(session: list[Recording]) -> list[int] | None:
 
 def _trial_starts(
     headers: list[datetime | None], durations: list[float], notes: list[str]
-) -> tuple[Floats, str]:
+) -> tuple[Floats, TrialClock]:
     """Where each trial lies until `sync` places it, and how good that is."""
     known = [header for header in headers if header]
     if len(known) == len(headers):
@@ -129,9 +143,9 @@ def _trial_starts(
 
 
 def _signals(
-    trials: list[list[Stream]], starts: Floats, options: OptotrakOptions, notes: list[str]
+    trials: list[list[OptotrakData]], starts: Floats, options: OptotrakOptions, notes: list[str]
 ) -> list[Signal]:
-    placed: dict[str, list[tuple[Stream, float]]] = {}
+    placed: dict[str, list[tuple[OptotrakData, float]]] = {}
     for streams, start in zip(trials, starts.tolist(), strict=True):
         for stream in streams:
             placed.setdefault(stream.name, []).append((stream, start))

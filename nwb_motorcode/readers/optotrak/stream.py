@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from nwb_motorcode.arrays import Array, Floats
-from nwb_motorcode.errors import InputError
-from nwb_motorcode.readers.model import Stretch
+from nwb_motorcode.core.errors import FormatError, MissingDataError
+from nwb_motorcode.core.typing import Array, Floats
+from nwb_motorcode.readers.base.model import Segment
 
 MARKERS = "markers"
 
@@ -18,7 +18,7 @@ _RATES = (1e-3, 1e6)
 
 
 @dataclass(frozen=True, eq=False)
-class Stream:
+class OptotrakData:
     """Positions, or the channels of one analog unit."""
 
     path: Path
@@ -37,16 +37,16 @@ class Stream:
 
     def __post_init__(self) -> None:
         if not _RATES[0] <= self.rate <= _RATES[1]:
-            raise InputError(f"{self.path.name} states a rate of {self.rate:g} Hz. Export or copy it again.")
+            raise FormatError(f"{self.path.name} states a rate of {self.rate:g} Hz. Export or copy it again.")
         if not self.samples.size:
-            raise InputError(f"{self.path.name} holds no frames. Check that the trial was recorded.")
+            raise MissingDataError(f"{self.path.name} holds no frames. Check that the trial was recorded.")
 
-    def stretch(self, samples: Array, start: float) -> Stretch:
+    def stretch(self, samples: Array, start: float) -> Segment:
         """Samples at this stream's frames, in a recording that begins at `start`."""
         if self.frames is None:
-            return Stretch(samples, start, self.rate)
+            return Segment(samples, start, self.rate)
         times = start + self.frames / self.rate
-        return Stretch(
+        return Segment(
             samples, float(times[0]), self.rate, None if (np.diff(self.frames) == 1).all() else times
         )
 

@@ -8,15 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nwb_motorcode.arrays import Ints
-from nwb_motorcode.phrases import unused_name
-from nwb_motorcode.readers.model import Channel, Kind, Samples, Signal, Stretch
-from nwb_motorcode.readers.plexon.fragments import Timing, find_timing, in_order, whole_period
-from nwb_motorcode.readers.plexon.reading import Reading
+from nwb_motorcode.core.phrases import unused_name
+from nwb_motorcode.core.typing import Ints
+from nwb_motorcode.readers.base.model import Channel, Samples, Segment, Signal, SignalKind
+from nwb_motorcode.readers.base.samples import RowRange
+from nwb_motorcode.readers.plexon.fragments import SampleTiming, find_timing, in_order, whole_period
+from nwb_motorcode.readers.plexon.reading import PlexonFile
 from nwb_motorcode.readers.plexon.scattered import BlockColumns, Page, groups
-from nwb_motorcode.readers.samples import RowRange
 
-_AT_ELECTRODES: dict[str, tuple[Kind, str]] = {
+_AT_ELECTRODES: dict[str, tuple[SignalKind, str]] = {
     "WB": ("neural", "Wideband voltage"),
     "SPKC": ("neural", "Spike-band voltage"),
     "FP": ("lfp", "Field potentials"),
@@ -24,7 +24,7 @@ _AT_ELECTRODES: dict[str, tuple[Kind, str]] = {
 _NUMBERED = re.compile(r"(.*?)[ _-]*([0-9]{0,5})")
 
 
-class Declared(NamedTuple):
+class ContinuousHeader(NamedTuple):
     """What a header says of a continuous channel."""
 
     channel: Channel
@@ -93,7 +93,9 @@ class BlockIndex:
             for key, blocks in zip(channels.tolist(), np.split(order, edges[1:-1]), strict=True):
                 yield key, ticks[blocks], firsts[blocks]
 
-    def signals(self, reading: Reading, declared: Mapping[int, Declared], *, rounded: bool) -> list[Signal]:
+    def signals(
+        self, reading: PlexonFile, declared: Mapping[int, ContinuousHeader], *, rounded: bool
+    ) -> list[Signal]:
         timings = {}
         for key, ticks, firsts in self.anchors():
             byte = self.first_byte(key)
@@ -114,9 +116,9 @@ class BlockIndex:
 
 
 def form_signals(
-    reading: Reading,
-    declared: Mapping[int, Declared],
-    timings: Mapping[int, Timing],
+    reading: PlexonFile,
+    declared: Mapping[int, ContinuousHeader],
+    timings: Mapping[int, SampleTiming],
     clock: float,
     columns: Callable[[Sequence[int]], Samples],
 ) -> list[Signal]:
@@ -126,7 +128,7 @@ def form_signals(
     """
     # OmniPlex 1.4 goes on from FP08 to FP09 for its auxiliary inputs: only their source tells them apart.
     first_source = {header.prefix: header.source for header in reversed(list(declared.values()))}
-    families: dict[tuple[str, int], dict[Timing, list[int]]] = defaultdict(lambda: defaultdict(list))
+    families: dict[tuple[str, int], dict[SampleTiming, list[int]]] = defaultdict(lambda: defaultdict(list))
     for key, timing in sorted(timings.items()):
         header = declared[key]
         is_second = header.prefix.upper() in _AT_ELECTRODES and header.source != first_source[header.prefix]
@@ -141,7 +143,7 @@ def form_signals(
             name = unused_name(stem if one_rate else f"{stem}_{round(timing.rate)}Hz", signals)
             whole, headers = columns(keys), [declared[key] for key in keys]
             stretches = tuple(
-                Stretch(RowRange(whole, range(first, stop)), tick / clock, timing.rate)
+                Segment(RowRange(whole, range(first, stop)), tick / clock, timing.rate)
                 for tick, first, stop in timing.fragments
             )
             signals[name] = _signal(reading, name, stem, headers, stretches)
@@ -160,7 +162,11 @@ def form_signals(
 
 
 def _signal(
-    reading: Reading, name: str, stem: str, headers: Sequence[Declared], stretches: tuple[Stretch, ...]
+    reading: PlexonFile,
+    name: str,
+    stem: str,
+    headers: Sequence[ContinuousHeader],
+    stretches: tuple[Segment, ...],
 ) -> Signal:
     kind, description = _AT_ELECTRODES.get(stem.upper(), ("analog", "Continuous inputs"))
     ids = [header.electrode or _name_parts(header.channel.label)[1] for header in headers]

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nwb_motorcode.arrays import Floats, Ints
-from nwb_motorcode.readers.model import Events, Signal, SpikeTrain
-from nwb_motorcode.readers.observed import widened
-from nwb_motorcode.readers.plexon.reading import Reading
+from nwb_motorcode.core.intervals import union, widened
+from nwb_motorcode.core.typing import Floats, Ints
+from nwb_motorcode.readers.base.model import Events, Signal, SpikeTrain
+from nwb_motorcode.readers.plexon.reading import PlexonFile
 
 _START, _STOP = "Start", "Stop"
 _SHORTEST_PAUSE = 0.5
@@ -22,7 +22,7 @@ class Fragment(NamedTuple):
     stop: int
 
 
-class Timing(NamedTuple):
+class SampleTiming(NamedTuple):
     rate: float
     fragments: tuple[Fragment, ...]
 
@@ -33,7 +33,9 @@ def whole_period(clock: float, stated_rate: float) -> int:
     return period if period and abs(clock / period - stated_rate) < 1 else 0
 
 
-def find_timing(ticks: Ints, firsts: Ints, total: int, clock: float, rate: float, *, rounded: bool) -> Timing:
+def find_timing(
+    ticks: Ints, firsts: Ints, total: int, clock: float, rate: float, *, rounded: bool
+) -> SampleTiming:
     """A channel's fragments, from the tick and first sample of its blocks.
 
     A fragment ends where a block is half a sample or more from its place on the grid. If the stated rate is
@@ -51,7 +53,7 @@ def find_timing(ticks: Ints, firsts: Ints, total: int, clock: float, rate: float
         if len(fewer) < len(breaks) and _drifts(ticks, firsts, clock / best):
             breaks, best = fewer, fitted
     starts = firsts[breaks].tolist()
-    return Timing(best, tuple(map(Fragment, ticks[breaks].tolist(), starts, [*starts[1:], total])))
+    return SampleTiming(best, tuple(map(Fragment, ticks[breaks].tolist(), starts, [*starts[1:], total])))
 
 
 def _tolerance(period: float) -> float:
@@ -92,7 +94,7 @@ def _fitted_rate(ticks: Ints, firsts: Ints, clock: float, rate: float) -> float 
     return fitted if abs(fitted - rate) < 1 else None
 
 
-def in_order(reading: Reading, timing: Timing, clock: float, label: str, byte: int) -> Timing:
+def in_order(reading: PlexonFile, timing: SampleTiming, clock: float, label: str, byte: int) -> SampleTiming:
     """The fragments by time. Two that claim the same time are damage."""
     kept: list[Fragment] = []
     period, end = clock / timing.rate, -np.inf
@@ -107,11 +109,11 @@ def in_order(reading: Reading, timing: Timing, clock: float, label: str, byte: i
         cause = f"channel {label}, which begins there, has two samples for {overlaps[0].tick / clock:.4f} s"
         lost = sum(fragment.stop - fragment.first for fragment in overlaps)
         reading.damaged(byte, cause, f"{lost} samples of its fragments that overlap earlier ones")
-    return Timing(timing.rate, tuple(kept))
+    return SampleTiming(timing.rate, tuple(kept))
 
 
 def recorded_spans(
-    reading: Reading,
+    reading: PlexonFile,
     events: Sequence[Events],
     spikes: Sequence[SpikeTrain],
     signals: Sequence[Signal],
@@ -148,11 +150,8 @@ def recorded_spans(
 
 def _pauses(signals: Sequence[Signal], instants: Sequence[Floats]) -> list[tuple[float, float]]:
     """The gaps in all signals at once in which nothing else happened either, but at their very edges."""
-    stretches = sorted((stretch.start, stretch.stop) for signal in signals for stretch in signal.stretches)
-    if not stretches:
-        return []
-    starts, stops = np.array(stretches).T
-    gaps = np.column_stack([np.maximum.accumulate(stops)[:-1], starts[1:]])
+    sampled = union([(part.start, part.stop) for signal in signals for part in signal.stretches])
+    gaps = np.column_stack([sampled[:-1, 1], sampled[1:, 0]])
     gaps = gaps[gaps[:, 1] - gaps[:, 0] >= _SHORTEST_PAUSE]
     margins = np.array([1, -1]) * _SHORTEST_PAUSE / 4
     for times in instants:

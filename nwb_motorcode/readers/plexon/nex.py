@@ -9,24 +9,25 @@ from dataclasses import replace
 
 import numpy as np
 
-from nwb_motorcode.arrays import Array
-from nwb_motorcode.phrases import unused_name
-from nwb_motorcode.readers.model import Channel, Device, Events, Signal, Source
+from nwb_motorcode.core.phrases import unused_name
+from nwb_motorcode.core.typing import Array
+from nwb_motorcode.readers.base.file_rows import FileRows, read_records
+from nwb_motorcode.readers.base.model import Channel, Device, Events, Signal, Source
+from nwb_motorcode.readers.base.samples import SideBySide
 from nwb_motorcode.readers.plexon import nex_layout as nex
-from nwb_motorcode.readers.plexon.continuous import Declared, form_signals
+from nwb_motorcode.readers.plexon.continuous import ContinuousHeader, form_signals
 from nwb_motorcode.readers.plexon.fragments import find_timing, in_order, recorded_spans
 from nwb_motorcode.readers.plexon.nex_units import read_ticks, read_units
 from nwb_motorcode.readers.plexon.nex_variables import Variable, read_variables
 from nwb_motorcode.readers.plexon.plx_layout import offset_of
-from nwb_motorcode.readers.plexon.reading import Reading, text
-from nwb_motorcode.readers.samples import FileRows, SideBySide, read_records
+from nwb_motorcode.readers.plexon.reading import PlexonFile, header_text
 
 _WHOLE_NUMBER = re.compile(r"[-+]?[0-9]{1,18}")
 _EVENT_KINDS = {nex.EVENT: "event", nex.INTERVAL: "interval", nex.MARKER: "marker"}
 _RESERVED_COLUMNS = ("id", "timestamp", "duration", "code", "label")
 
 
-def read_nex(reading: Reading) -> Source:
+def read_nex(reading: PlexonFile) -> Source:
     header, variables = read_variables(reading)
     clock = reading.clock(header, offset_of(nex.FILE_HEADER, "clock"))
     spikes = read_units(reading, variables, clock)
@@ -59,7 +60,7 @@ def read_nex(reading: Reading) -> Source:
     )
 
 
-def _events(reading: Reading, variable: Variable, clock: float) -> Events | None:
+def _events(reading: PlexonFile, variable: Variable, clock: float) -> Events | None:
     ticks, kind = read_ticks(reading, variable), _EVENT_KINDS[variable.kind]
     name, columns = variable.name or kind, {}
     if variable.kind == nex.INTERVAL:
@@ -77,12 +78,12 @@ def _events(reading: Reading, variable: Variable, clock: float) -> Events | None
     return Events(name, ticks[order] / clock, columns, f"NeuroExplorer {kind} variable {variable.name}")
 
 
-def _marker_fields(reading: Reading, variable: Variable) -> dict[str, Array]:
+def _marker_fields(reading: PlexonFile, variable: Variable) -> dict[str, Array]:
     """Every field under its own name, and the first as `code` too if it holds whole numbers."""
     columns: dict[str, Array] = {}
     for field in range(variable.fields if variable.marker_bytes else 0):
         offset = variable.after_ticks + field * variable.field_bytes
-        name = text(read_records(reading.path, offset, np.dtype(f"S{nex.FIELD_NAME_BYTES}"), 1)[0])
+        name = header_text(read_records(reading.path, offset, np.dtype(f"S{nex.FIELD_NAME_BYTES}"), 1)[0])
         raw = read_records(
             reading.path,
             offset + nex.FIELD_NAME_BYTES,
@@ -92,14 +93,16 @@ def _marker_fields(reading: Reading, variable: Variable) -> dict[str, Array]:
         if variable.numeric_markers:
             values: Array = raw.view("<u4").astype(np.int64)
         else:
-            values = np.array([text(cell.tobytes()) for cell in raw.reshape(variable.count, -1)], object)
+            values = np.array(
+                [header_text(cell.tobytes()) for cell in raw.reshape(variable.count, -1)], object
+            )
         if not field and (variable.numeric_markers or all(map(_WHOLE_NUMBER.fullmatch, values))):
             columns["code"] = np.array([int(value) for value in values], np.int64)
         columns[unused_name(name or f"field{field + 1}", [*columns, *_RESERVED_COLUMNS])] = values
     return columns
 
 
-def _signals(reading: Reading, variables: Sequence[Variable], clock: float) -> list[Signal]:
+def _signals(reading: PlexonFile, variables: Sequence[Variable], clock: float) -> list[Signal]:
     declared, timings, samples = {}, {}, {}
     for key, variable in enumerate(variables):
         firsts = read_records(reading.path, variable.after_ticks, variable.index_type, variable.count)
@@ -113,7 +116,7 @@ def _signals(reading: Reading, variables: Sequence[Variable], clock: float) -> l
                 ticks, firsts[lengths > 0], variable.points, clock, variable.rate, rounded=False
             )
             timings[key] = in_order(reading, timing, clock, variable.name, variable.offset)
-            declared[key] = Declared(
+            declared[key] = ContinuousHeader(
                 Channel(key + 1, variable.name, variable.scale, variable.zero), variable.rate
             )
             offset = variable.after_ticks + firsts.nbytes

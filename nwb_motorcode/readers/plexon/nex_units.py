@@ -6,14 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from nwb_motorcode.arrays import Ints
-from nwb_motorcode.phrases import listed
-from nwb_motorcode.readers.model import Snippets, SpikeTrain
+from nwb_motorcode.core.phrases import listed
+from nwb_motorcode.core.typing import Ints
+from nwb_motorcode.readers.base.file_rows import FileRows, read_records
+from nwb_motorcode.readers.base.model import Snippets, SpikeTrain
 from nwb_motorcode.readers.plexon import nex_layout as nex
 from nwb_motorcode.readers.plexon.nex_variables import Variable
-from nwb_motorcode.readers.plexon.reading import Reading
+from nwb_motorcode.readers.plexon.reading import PlexonFile
 from nwb_motorcode.readers.plexon.spikes import unit_kind
-from nwb_motorcode.readers.samples import FileRows, read_records
 
 # sig003a is unit 1 of channel 3. Its unsorted spikes are sig003U, or sig003i in older files.
 _NAME = re.compile(r".*?(?<![0-9])([0-9]{1,5})[ _]?([a-zU])")
@@ -21,11 +21,11 @@ _TEMPLATE = re.compile(r".*_template", re.IGNORECASE)
 _NINTH = ord("i") - ord("a") + 1
 
 
-def read_ticks(reading: Reading, variable: Variable) -> Ints:
+def read_ticks(reading: PlexonFile, variable: Variable) -> Ints:
     return read_records(reading.path, variable.offset, variable.tick_type, variable.count).astype(np.int64)
 
 
-def read_units(reading: Reading, variables: Sequence[Variable], clock: float) -> list[SpikeTrain]:
+def read_units(reading: PlexonFile, variables: Sequence[Variable], clock: float) -> list[SpikeTrain]:
     neurons = [variable for variable in variables if variable.kind == nex.NEURON]
     waveforms = [variable for variable in variables if variable.kind == nex.WAVEFORM]
     if templates := [variable for variable in waveforms if _TEMPLATE.fullmatch(variable.name)]:
@@ -83,7 +83,7 @@ def _numbers(variable: Variable, names: set[str]) -> tuple[int | None, int]:
     return None, 1
 
 
-def _snippets(reading: Reading, variable: Variable, stored: Ints, ticks: Ints, clock: float) -> Snippets:
+def _snippets(reading: PlexonFile, variable: Variable, stored: Ints, ticks: Ints, clock: float) -> Snippets:
     order = np.argsort(stored, kind="stable")
     # Of spikes at one tick, the second takes the second row.
     repeat = np.arange(len(ticks)) - np.searchsorted(ticks, ticks)
@@ -99,7 +99,7 @@ def _snippets(reading: Reading, variable: Variable, stored: Ints, ticks: Ints, c
     )
 
 
-def _distinct(reading: Reading, trains: list[SpikeTrain]) -> list[SpikeTrain]:
+def _distinct(reading: PlexonFile, trains: list[SpikeTrain]) -> list[SpikeTrain]:
     """Units whose names give no numbers, or the same ones as another's, are on no known channel."""
     seen: set[tuple[int | None, int]] = set()
     distinct, unplaced = [], list[str]()

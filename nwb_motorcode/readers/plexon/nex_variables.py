@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from nwb_motorcode.phrases import listed
+from nwb_motorcode.core.phrases import listed
 from nwb_motorcode.readers.plexon import nex_layout as nex
-from nwb_motorcode.readers.plexon.reading import Reading, text
+from nwb_motorcode.readers.plexon.reading import PlexonFile, header_text
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class Variable:
         }.get(self.kind, 0)
 
 
-def read_variables(reading: Reading) -> tuple[Any, list[Variable]]:
+def read_variables(reading: PlexonFile) -> tuple[Any, list[Variable]]:
     """The file's header, and those of its variables that hold anything and are intact."""
     with reading.path.open("rb") as file:
         magic = file.read(4)
@@ -87,7 +87,7 @@ def _variable(row: dict[str, Any], file_version: int, byte: int) -> Variable:
     numbered = "wire" in row and row["version"] > 100 and (row["wire"] > 0 or row["unit"] > 0)
     return Variable(
         kind=row["kind"],
-        name=text(row["name"]),
+        name=header_text(row["name"]),
         header_byte=byte,
         offset=row["offset"],
         count=row["count"],
@@ -101,13 +101,13 @@ def _variable(row: dict[str, Any], file_version: int, byte: int) -> Variable:
         sample_type=np.dtype("<f4" if floats else "<i2"),
         marker_bytes=4 if numeric else row["text_width"],
         numeric_markers=numeric,
-        units=text(row.get("units", b"")),
+        units=header_text(row.get("units", b"")),
         wire=row["wire"] if numbered else None,
         unit=row["unit"] if numbered else None,
     )
 
 
-def _intact(reading: Reading, variables: list[Variable], data_start: int) -> list[Variable]:
+def _intact(reading: PlexonFile, variables: list[Variable], data_start: int) -> list[Variable]:
     """No two variables may share bytes, so together they can ask for no more than the file holds."""
     kept, taken = [], data_start
     for variable in sorted(variables, key=lambda variable: variable.offset):
@@ -131,7 +131,7 @@ def _intact(reading: Reading, variables: list[Variable], data_start: int) -> lis
     return sorted(kept, key=lambda variable: variable.header_byte)
 
 
-def _with_metadata(reading: Reading, variables: list[Variable], offset: int) -> list[Variable]:
+def _with_metadata(reading: PlexonFile, variables: list[Variable], offset: int) -> list[Variable]:
     """NEX5 keeps channel and unit numbers in JSON at its end."""
     with reading.path.open("rb") as file:
         file.seek(min(offset, reading.size))

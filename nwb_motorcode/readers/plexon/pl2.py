@@ -6,22 +6,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from nwb_motorcode.arrays import Array
-from nwb_motorcode.errors import InputError
-from nwb_motorcode.phrases import unused_name
-from nwb_motorcode.readers.model import Channel, Device, Events, Source, SpikeTrain
+from nwb_motorcode.core.errors import FormatError, InputError
+from nwb_motorcode.core.interface import switch
+from nwb_motorcode.core.phrases import unused_name
+from nwb_motorcode.core.typing import Array
+from nwb_motorcode.readers.base.model import Channel, Device, Events, Source, SpikeTrain
 from nwb_motorcode.readers.plexon import pl2_layout as pl2
-from nwb_motorcode.readers.plexon.continuous import BlockIndex, Declared
+from nwb_motorcode.readers.plexon.continuous import BlockIndex, ContinuousHeader
 from nwb_motorcode.readers.plexon.fragments import recorded_spans
 from nwb_motorcode.readers.plexon.plx_layout import offset_of
-from nwb_motorcode.readers.plexon.reading import Reading, text
+from nwb_motorcode.readers.plexon.reading import PlexonFile, header_text
 from nwb_motorcode.readers.plexon.spikes import SpikeIndex
 
 _PAGE_BYTES = 2**22
 _MAX_TICK = 2**48
 _EXPORT = "Export it as .plx with Plexon's PlexUtil, and convert that."
 
-Channels = dict[tuple[int, int], tuple[int, Any]]
+Pl2Channels = dict[tuple[int, int], tuple[int, Any]]
 """Each header and its place among those of its kind, by source and channel."""
 
 
@@ -37,13 +38,13 @@ class _Record(NamedTuple):
     """Units or event words."""
 
 
-def read_pl2(reading: Reading) -> Source:
+def read_pl2(reading: PlexonFile) -> Source:
     header, tables = _headers(reading)
     clock = reading.clock(header, offset_of(pl2.FILE_HEADER, "clock"))
     spike_rows, analog_rows, digital_rows = ([row for _, row in table.values()] for table in tables.values())
     declared = {
-        place: Declared(
-            Channel(place + 1, text(row["name"]), float(row["scale"])),
+        place: ContinuousHeader(
+            Channel(place + 1, header_text(row["name"]), float(row["scale"])),
             float(row["rate"]),
             int(row["source"]),
             int(row["channel"]),
@@ -88,7 +89,7 @@ def read_pl2(reading: Reading) -> Source:
         raise reading.no_data()
     second, minute, hour, day, month, year = header["date"].tolist()
     duration = 0.0 if reading.salvaged or header["duration"] > _MAX_TICK else int(header["duration"]) / clock
-    program = f"{text(header['program'])} {text(header['program_version'])}".strip()
+    program = f"{header_text(header['program'])} {header_text(header['program_version'])}".strip()
     warning = (
         f"PL2 support is experimental: it has never been compared with Plexon's own reader. Check the "
         f"results from {reading.path.name} against a .plx export. Its marks of pauses are not read."
@@ -102,23 +103,25 @@ def read_pl2(reading: Reading) -> Source:
         observed=recorded_spans(reading, events, spikes, signals, (0.0, duration)),
         signals=tuple(signals),
         spikes=tuple(spikes),
-        electrodes=tuple(Channel(number, text(row["name"])) for number, row in sorted(spike_headers.items())),
+        electrodes=tuple(
+            Channel(number, header_text(row["name"])) for number, row in sorted(spike_headers.items())
+        ),
         events=tuple(events),
         notes=(warning, *reading.notes),
     )
 
 
-def _mismatch(reading: Reading, byte: int, cause: str) -> InputError:
-    return InputError(
+def _mismatch(reading: PlexonFile, byte: int, cause: str) -> InputError:
+    return FormatError(
         f"{reading.path.name} does not fit the experimental PL2 reader at byte {byte}: {cause}.\n{_EXPORT}"
     )
 
 
 def _is_sampled(row: Any) -> bool:
-    return bool(1e-3 < row["rate"] < 1e9) and text(row["unit"]).lower() in ("volts", "v")
+    return bool(1e-3 < row["rate"] < 1e9) and header_text(row["unit"]).lower() in ("volts", "v")
 
 
-def _headers(reading: Reading) -> tuple[Any, dict[int, Channels]]:
+def _headers(reading: PlexonFile) -> tuple[Any, dict[int, Pl2Channels]]:
     """The file's header, and its channels by the tag of their records."""
     header = reading.headers(0, pl2.FILE_HEADER, 1, "its header")[0]
     if header["mark"] != pl2.MARK or header["magic"] != pl2.MAGIC:
@@ -131,7 +134,7 @@ def _headers(reading: Reading) -> tuple[Any, dict[int, Channels]]:
     ):
         count = int(header[f"{kind}_channels"])
         rows = reading.headers(offset, layout, count, f"the headers of its {count} {kind} channels")
-        channels: Channels = {}
+        channels: Pl2Channels = {}
         for place, row in enumerate(rows):
             key = int(row["source"]), int(row["channel"])
             if row["tag"] != tag or key in channels or max(place, key[1]) >= 2**16:
@@ -154,7 +157,7 @@ def _headers(reading: Reading) -> tuple[Any, dict[int, Channels]]:
     return header, tables
 
 
-def _records(reading: Reading, header: Any, tables: dict[int, Channels]) -> Iterator[_Record]:
+def _records(reading: PlexonFile, header: Any, tables: dict[int, Pl2Channels]) -> Iterator[_Record]:
     """The records with data. The walk must end exactly on the footer, or on the end of a file with none."""
     offset, end = int(header["data_start"]), int(header["footer"]) or reading.size
     nothing, unknown = np.empty(0, np.uint16), set()
@@ -180,7 +183,9 @@ def _records(reading: Reading, header: Any, tables: dict[int, Channels]) -> Iter
                     )
                 place, row = tables[tag][source, channel]
                 if tag != pl2.EVENTS and not _is_sampled(row):
-                    raise _mismatch(reading, offset, f"{text(row['name'])} has no rate, or is not in volts")
+                    raise _mismatch(
+                        reading, offset, f"{header_text(row['name'])} has no rate, or is not in volts"
+                    )
                 if (tag == pl2.ANALOG and words != short) or (
                     tag == pl2.SPIKES and short not in (0, row["width"])
                 ):
@@ -200,11 +205,13 @@ def _records(reading: Reading, header: Any, tables: dict[int, Channels]) -> Iter
     if unknown:
         cause = f"it has {len(unknown)} records of unknown kinds, which may hold data"
         if not reading.options.salvage:
-            raise InputError(f"{_mismatch(reading, min(unknown), cause)} Or skip them with --salvage.")
+            raise FormatError(
+                f"{_mismatch(reading, min(unknown), cause)} Or skip them with {switch('salvage')}."
+            )
         reading.damaged(min(unknown), cause, "those records")
 
 
-def _check_counts(reading: Reading, rows: list[Any], spikes: list[SpikeTrain]) -> None:
+def _check_counts(reading: PlexonFile, rows: list[Any], spikes: list[SpikeTrain]) -> None:
     """The headers count each unit's spikes, though not reliably in files that were written offline."""
     found: dict[int | None, dict[int, int]] = defaultdict(dict)
     for train in spikes:
@@ -214,7 +221,7 @@ def _check_counts(reading: Reading, rows: list[Any], spikes: list[SpikeTrain]) -
         if stated and stated != found[int(row["channel"])]:
             byte = pl2.FILE_HEADER.itemsize + place * pl2.SPIKE_CHANNEL.itemsize
             raise _mismatch(
-                reading, byte, f"{text(row['name'])} has other numbers of spikes than its header says"
+                reading, byte, f"{header_text(row['name'])} has other numbers of spikes than its header says"
             )
 
 
@@ -224,7 +231,7 @@ def _events(records: dict[int, list[_Record]], rows: list[Any], clock: float) ->
         ticks = np.concatenate([record.ticks for record in own])
         order = np.argsort(ticks, kind="stable")
         words = np.concatenate([record.values for record in own])[order].astype(np.int64)
-        label = text(rows[place]["name"]) or f"event{place + 1}"
+        label = header_text(rows[place]["name"]) or f"event{place + 1}"
         name = unused_name("strobed_words" if label == "Strobed" else label, events)
         columns = {"code": words} if label == "Strobed" or words.any() else {}
         events[name] = Events(name, ticks[order] / clock, columns, f"Plexon event channel {label}")

@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from nwb_motorcode.arrays import Array
-from nwb_motorcode.errors import InputError
-from nwb_motorcode.phrases import unused_name
-from nwb_motorcode.readers.model import Channel, Device, Events, Source, SpikeTrain
+from nwb_motorcode.core.errors import FormatError
+from nwb_motorcode.core.phrases import unused_name
+from nwb_motorcode.core.typing import Array
+from nwb_motorcode.readers.base.model import Channel, Device, Events, Source, SpikeTrain
 from nwb_motorcode.readers.plexon import plx_layout as plx
-from nwb_motorcode.readers.plexon.continuous import BlockIndex, Declared
+from nwb_motorcode.readers.plexon.continuous import BlockIndex, ContinuousHeader
 from nwb_motorcode.readers.plexon.fragments import recorded_spans
 from nwb_motorcode.readers.plexon.plx_blocks import Blocks, walk
-from nwb_motorcode.readers.plexon.reading import Reading, text
+from nwb_motorcode.readers.plexon.reading import PlexonFile, header_text
 from nwb_motorcode.readers.plexon.scattered import groups
 from nwb_motorcode.readers.plexon.spikes import SpikeIndex
 
@@ -27,7 +27,7 @@ _LONGEST_SILENCE = 60.0
 """Seconds by which the header's end may differ from the last block before it is doubted."""
 
 
-def read_plx(reading: Reading) -> Source:
+def read_plx(reading: PlexonFile) -> Source:
     header, (spike_headers, event_headers, continuous_headers), data_start = _headers(reading)
     if data_start == reading.size:
         raise reading.no_data()
@@ -59,7 +59,7 @@ def read_plx(reading: Reading) -> Source:
         raise reading.no_data()
     _note_spike_headers(reading, header, spikes)
     end = _end(reading, header["last_tick"] / clock, last_tick / clock)
-    labels = {int(row["channel"]): text(row["name"]) for row in spike_headers if row["channel"] >= 0}
+    labels = {int(row["channel"]): header_text(row["name"]) for row in spike_headers if row["channel"] >= 0}
     return Source(
         name=reading.path.stem,
         format="plx",
@@ -75,14 +75,14 @@ def read_plx(reading: Reading) -> Source:
     )
 
 
-def _headers(reading: Reading) -> tuple[Any, list[Array], int]:
+def _headers(reading: PlexonFile) -> tuple[Any, list[Array], int]:
     """The file's header, its three tables of channels, and the byte of the first block."""
     with reading.path.open("rb") as file:
         if file.read(len(plx.MAGIC)) != plx.MAGIC:
             raise reading.refusal(0, "it does not begin with PLEX, as a .plx file does")
     header = reading.headers(0, plx.FILE_HEADER, 1, "its header")[0]
     if int(header["version"]) not in VERSIONS:
-        raise InputError(
+        raise FormatError(
             f"{reading.path.name} states PLX version {header['version']} at byte 4, but only 100 to 107 "
             "are known.\nIf it is not damaged, export it again from PlexUtil or Offline Sorter."
         )
@@ -107,7 +107,7 @@ def _spike_scale(header: Any, gain: int) -> float:
     return _volts_per_count(max_mv, bits, gain, preamp_gain)
 
 
-def _continuous_channels(header: Any, rows: Array) -> dict[int, Declared]:
+def _continuous_channels(header: Any, rows: Array) -> dict[int, ContinuousHeader]:
     version = int(header["version"])
     max_mv, bits = (header["continuous_max_mv"], header["continuous_bits"]) if version >= 103 else (5000, 12)
     declared = {}
@@ -117,8 +117,8 @@ def _continuous_channels(header: Any, rows: Array) -> dict[int, Declared]:
         electrode = int(row["channel_in_source"]) if source else 0
         if version >= 104 and 0 < row["spike_channel"] < 2**16:
             electrode = int(row["spike_channel"])
-        channel = Channel(int(row["channel"]) + 1, text(row["name"]), scale)
-        declared[int(row["channel"])] = Declared(channel, float(row["rate"]), source, electrode)
+        channel = Channel(int(row["channel"]) + 1, header_text(row["name"]), scale)
+        declared[int(row["channel"])] = ContinuousHeader(channel, float(row["rate"]), source, electrode)
     return declared
 
 
@@ -126,7 +126,7 @@ def _events(pages: Sequence[Blocks], headers: Array, clock: float) -> list[Event
     if not pages:
         return []
     blocks = Blocks(*map(np.concatenate, zip(*pages, strict=True)))
-    ticks, names = blocks.ticks, {int(row["channel"]): text(row["name"]) for row in headers}
+    ticks, names = blocks.ticks, {int(row["channel"]): header_text(row["name"]) for row in headers}
     order, channels, edges = groups(blocks.heads["channel"])
     events: dict[str, Events] = {}
     for channel, first, stop in zip(channels.tolist(), edges, edges[1:], strict=False):
@@ -142,7 +142,7 @@ def _events(pages: Sequence[Blocks], headers: Array, clock: float) -> list[Event
     return list(events.values())
 
 
-def _note_spike_headers(reading: Reading, header: Any, spikes: Sequence[SpikeTrain]) -> None:
+def _note_spike_headers(reading: PlexonFile, header: Any, spikes: Sequence[SpikeTrain]) -> None:
     """A file that was cut between two blocks shows it only in its header's counts."""
     counted = int(header["spike_counts"].clip(min=0).sum(dtype=np.int64))
     found = sum(len(train.times) for train in spikes)
@@ -158,7 +158,7 @@ def _note_spike_headers(reading: Reading, header: Any, spikes: Sequence[SpikeTra
         )
 
 
-def _end(reading: Reading, stated: float, last_block: float) -> float:
+def _end(reading: PlexonFile, stated: float, last_block: float) -> float:
     """When recording ended, in seconds."""
     if reading.salvaged or not stated > 0:
         return last_block
@@ -173,7 +173,8 @@ def _end(reading: Reading, stated: float, last_block: float) -> float:
 
 def _device(header: Any) -> Device:
     acquired, processed = (
-        text(header[field]) if header["version"] >= 106 else "" for field in ("acquired_by", "processed_by")
+        header_text(header[field]) if header["version"] >= 106 else ""
+        for field in ("acquired_by", "processed_by")
     )
     model = (
         "OmniPlex" if acquired.startswith("OmniPlex") else "MAP" if acquired.startswith("SC") else "unknown"
@@ -182,4 +183,4 @@ def _device(header: Any) -> Device:
     facts += [
         f"{verb} {name}" for verb, name in (("acquired by", acquired), ("processed by", processed)) if name
     ]
-    return Device("Plexon", model, ", ".join(facts), {"resaved": bool(processed)})
+    return Device("Plexon", model, ", ".join(facts), resaved=bool(processed))

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from nwb_motorcode.arrays import Array, Ints
+from nwb_motorcode.core.typing import Array, Ints
 from nwb_motorcode.readers.plexon import plx_layout as plx
-from nwb_motorcode.readers.plexon.reading import Reading
+from nwb_motorcode.readers.plexon.reading import PlexonFile
 
 PAGE_WORDS = 2**20
 """How much is held at a time. It is more than the longest block."""
@@ -41,7 +41,7 @@ class Blocks(NamedTuple):
         return lengths
 
 
-def walk(reading: Reading, offset: int) -> Iterator[Blocks]:
+def walk(reading: PlexonFile, offset: int) -> Iterator[Blocks]:
     """Every block from a byte on, a page at a time."""
     page = np.empty(min(PAGE_WORDS, reading.size // 2), "<u2")
     with reading.path.open("rb") as file:

@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from nwb_motorcode.arrays import Array
-from nwb_motorcode.errors import InputError
-from nwb_motorcode.readers.formats import ReadOptions
-from nwb_motorcode.readers.model import Source
-from nwb_motorcode.readers.samples import read_records
-from nwb_motorcode.settings import Voltage
+from nwb_motorcode.core.errors import DamagedFileError, InputError, MissingDataError, MissingFileError
+from nwb_motorcode.core.interface import switch
+from nwb_motorcode.core.settings import Voltage
+from nwb_motorcode.core.typing import Array
+from nwb_motorcode.readers.base.file_rows import read_records
+from nwb_motorcode.readers.base.format import ReadOptions
+from nwb_motorcode.readers.base.model import Source
 
 
 class PlexonOptions(ReadOptions):
@@ -22,7 +23,7 @@ class PlexonOptions(ReadOptions):
 
 
 @dataclass(eq=False)
-class Reading:
+class PlexonFile:
     path: Path
     options: PlexonOptions
     size: int
@@ -38,7 +39,7 @@ class Reading:
 
     def refusal(self, byte: int, cause: str) -> InputError:
         """The error for damage that leaves nothing to salvage."""
-        return InputError(
+        return DamagedFileError(
             f"{self.path.name} is damaged at byte {byte}: {cause}.\nCopy it again from its original."
         )
 
@@ -46,8 +47,9 @@ class Reading:
         """Refuse the file, or with `salvage` note the `loss`."""
         fault = f"{self.path.name} is damaged at byte {byte}: {cause}."
         if not self.options.salvage:
-            raise InputError(
-                f"{fault}\nCopy it again from its original, or convert the intact part with --salvage."
+            raise DamagedFileError(
+                f"{fault}\nCopy it again from its original, or convert the intact part with "
+                f"{switch('salvage')}."
             )
         self.salvaged = True
         self.notes.append(f"{fault} Left out: {loss}.")
@@ -75,27 +77,31 @@ class Reading:
         return given
 
     def no_data(self) -> InputError:
-        return InputError(
+        return MissingDataError(
             f"{self.path.name} holds no data, only headers: no spikes, events or samples.\n"
             "Check that it is the right file, and that it was recorded or exported in full."
         )
 
 
-def each_file(read: Callable[[Reading], Source]) -> Callable[[Sequence[Path], PlexonOptions], list[Source]]:
+def each_file(
+    read: Callable[[PlexonFile], Source],
+) -> Callable[[Sequence[Path], PlexonOptions], list[Source]]:
     """A format's reader, from that of one file. Each file has its own clock."""
 
     def read_all(paths: Sequence[Path], options: PlexonOptions) -> list[Source]:
         sources = []
         for path in paths:
             try:
-                sources.append(read(Reading(path, options, path.stat().st_size)))
+                sources.append(read(PlexonFile(path, options, path.stat().st_size)))
             except OSError as error:
-                raise InputError(f"{path.name} cannot be read: {error.strerror}. Check its path.") from error
+                raise MissingFileError(
+                    f"{path.name} cannot be read: {error.strerror}. Check its path."
+                ) from error
         return sources
 
     return read_all
 
 
-def text(raw: bytes) -> str:
+def header_text(raw: bytes) -> str:
     """A header's text. Whatever follows its NUL is junk."""
     return "".join(filter(str.isprintable, raw.partition(b"\0")[0].decode("cp1252", "replace"))).strip()

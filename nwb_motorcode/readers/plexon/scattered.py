@@ -9,11 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from nwb_motorcode.arrays import Array, Ints
-from nwb_motorcode.readers.samples import read_records
+from nwb_motorcode.core.typing import Array, Ints
+from nwb_motorcode.readers.base.file_rows import read_records
 
 COUNT: np.dtype[Any] = np.dtype("<i2")
-_READ_BYTES = 2**22
 
 
 def groups(keys: Ints) -> tuple[Ints, Ints, Ints]:
@@ -22,37 +21,6 @@ def groups(keys: Ints) -> tuple[Ints, Ints, Ints]:
     ordered = keys[order]
     firsts = np.flatnonzero(np.append(True, ordered[1:] != ordered[:-1])[: len(keys)])
     return order, ordered[firsts], np.append(firsts, len(keys))
-
-
-@dataclass(frozen=True, eq=False)
-class ScatteredRows:
-    """A row of counts at each of some ascending, even byte offsets. A shorter row ends in what follows it."""
-
-    path: Path
-    file_size: int
-    offsets: Ints
-    width: int
-    dtype = COUNT
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        return len(self.offsets), self.width
-
-    def __getitem__(self, rows: slice, /) -> Array:
-        offsets = self.offsets[rows].astype(np.int64)
-        result = np.empty((len(offsets), self.width), COUNT)
-        done = 0
-        while done < len(offsets):
-            first = int(offsets[done])
-            until = int(np.searchsorted(offsets, first + _READ_BYTES))
-            starts = (offsets[done:until] - first) >> 1
-            wanted = int(starts[-1]) + self.width
-            words = read_records(self.path, first, COUNT, min(wanted, (self.file_size - first) // 2))
-            if len(words) < wanted:
-                words = np.pad(words, (0, wanted - len(words)))
-            result[done:until] = sliding_window_view(words, self.width)[starts]
-            done = until
-        return result
 
 
 class Page(NamedTuple):

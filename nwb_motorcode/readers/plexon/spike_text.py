@@ -7,16 +7,16 @@ from pathlib import Path
 
 import numpy as np
 
-from nwb_motorcode.arrays import Floats, Ints
-from nwb_motorcode.errors import InputError
-from nwb_motorcode.phrases import listed
-from nwb_motorcode.readers.delimited import Delimited, read_delimited
-from nwb_motorcode.readers.formats import ReadOptions
-from nwb_motorcode.readers.model import Device, Source, SpikeTrain
+from nwb_motorcode.core.errors import FormatError, InputError, MissingDataError, SettingError
+from nwb_motorcode.core.phrases import listed
+from nwb_motorcode.core.settings import Frequency
+from nwb_motorcode.core.typing import Floats, Ints
+from nwb_motorcode.readers.base.format import ReadOptions
+from nwb_motorcode.readers.base.model import Device, Source, SpikeTrain
 from nwb_motorcode.readers.plexon.scattered import groups
 from nwb_motorcode.readers.plexon.spikes import unit_kind
-from nwb_motorcode.readers.text import peek_text
-from nwb_motorcode.settings import Frequency
+from nwb_motorcode.readers.text.delimited import Delimited, read_delimited
+from nwb_motorcode.readers.text.encodings import peek_text
 
 _SUFFIXES = (".txt", ".csv", ".tsv")
 _SPELLINGS = {
@@ -79,7 +79,7 @@ def read_spike_text(paths: Sequence[Path], options: SpikeTextOptions) -> list[So
 def _trains(path: Path, options: SpikeTextOptions, notes: list[str]) -> list[SpikeTrain]:
     table = read_delimited(path, expect=_SPELLINGS)
     if not len(table):
-        raise InputError(f"{path.name} holds no spikes. Export it again from Offline Sorter.")
+        raise MissingDataError(f"{path.name} holds no spikes. Export it again from Offline Sorter.")
     columns = _columns(table, notes)
     channels = _whole_numbers(table, columns[0], 0, "a channel number")
     units = _whole_numbers(table, columns[1], -1, "a unit number")
@@ -106,7 +106,7 @@ def _columns(table: Delimited, notes: list[str]) -> list[int]:
             f"{table.file_name} has no header. Its columns are taken as channel, unit and timestamp."
         )
     if missing := [wanted for wanted, place in found.items() if place is None]:
-        raise InputError(
+        raise FormatError(
             f"{table.file_name} has no column {' or '.join(missing)}.\n"
             "Export the per-waveform data again, with Channel, Unit, Timestamp and a header row."
         )
@@ -117,7 +117,7 @@ def _columns(table: Delimited, notes: list[str]) -> list[int]:
 
 
 def _refuse(table: Delimited, column: int, row: int, what: str) -> InputError:
-    return InputError(
+    return FormatError(
         f"{table.file_name}, line {table.lines[row]}: {table.cells[row, column][:40]!r} is not {what}.\n"
         "Correct the line, or export the file again."
     )
@@ -140,13 +140,13 @@ def _seconds(table: Delimited, column: int, tick_rate: float | None) -> tuple[Fl
     whole = bool((numbers == np.round(numbers)).all())
     if tick_rate is not None:
         if not whole or tick_rate <= 0:
-            raise InputError(
+            raise SettingError(
                 f"The timestamps of {table.file_name} are not whole ticks of a {tick_rate:g} Hz clock.\n"
                 "If they are seconds, leave out the option `tick_rate`."
             )
         return numbers / tick_rate, 1 / tick_rate
     if whole and not any("." in cell or "," in cell for cell in table.text(column)):
-        raise InputError(
+        raise SettingError(
             f"The timestamps of {table.file_name} are whole numbers, so they are ticks and not seconds.\n"
             "Give their clock's rate with the option `tick_rate`, as in `40 kHz`."
         )

@@ -6,10 +6,11 @@ from typing import Literal
 
 import numpy as np
 
-from nwb_motorcode.arrays import Array, Ints
-from nwb_motorcode.readers.model import Snippets, SpikeTrain
-from nwb_motorcode.readers.plexon.reading import Reading
-from nwb_motorcode.readers.plexon.scattered import ScatteredRows, groups
+from nwb_motorcode.core.typing import Array, Ints
+from nwb_motorcode.readers.base.file_rows import ScatteredRows
+from nwb_motorcode.readers.base.model import Snippets, SpikeTrain
+from nwb_motorcode.readers.plexon.reading import PlexonFile
+from nwb_motorcode.readers.plexon.scattered import COUNT, groups
 
 # Plexon's -1, as a 16-bit and an 8-bit field hold it. Blackrock's is 255 too.
 _INVALIDATED = (-1, 65535, 255)
@@ -40,7 +41,7 @@ class SpikeIndex:
         return np.concatenate(self._columns.pop(name))
 
     def trains(
-        self, reading: Reading, clock: float, snippet_format: Callable[[int], tuple[float, float | None]]
+        self, reading: PlexonFile, clock: float, snippet_format: Callable[[int], tuple[float, float | None]]
     ) -> list[SpikeTrain]:
         """The trains by channel and unit, once. `snippet_format` gives a channel's rate and scale."""
         if not self._columns["ticks"]:
@@ -51,7 +52,7 @@ class SpikeIndex:
         key_type = np.min_scalar_type((int(channels.max()) + 1) * per_channel)
         order, keys, edges = groups(channels.astype(key_type) * per_channel + units)
         ticks, widths, offsets = self._take("ticks"), self._take("widths"), self._take("offsets")
-        store = ScatteredRows(reading.path, reading.size, offsets[widths > 0], int(widths.max()))
+        store = ScatteredRows(reading.path, offsets[widths > 0], int(widths.max()), COUNT, reading.size)
         store_rows = np.cumsum(widths > 0, dtype=np.int32 if len(widths) < 2**31 else np.int64) - 1
 
         trains, odd = [], 0

@@ -1,30 +1,5 @@
 """A lab's own tables: CSV, TSV, blank-separated text and MATLAB files, mapped by the recipe."""
 
-from collections.abc import Sequence
-from pathlib import Path
+from nwb_motorcode.readers.table.format import FORMAT
 
-from nwb_motorcode.phrases import listed
-from nwb_motorcode.readers.formats import Format
-from nwb_motorcode.readers.table.options import TableOptions
-from nwb_motorcode.readers.table.source import read_tables
-
-_SUFFIXES = (".csv", ".tsv", ".txt", ".gdf", ".mat")
-
-
-def _is_table(path: Path) -> bool:
-    return path.suffix.lower() in _SUFFIXES and path.is_file()
-
-
-def _choose_none(paths: Sequence[Path]) -> tuple[list[Path], list[str]]:
-    """A day's folder holds notes and logs too, and no table means anything without a mapping."""
-    return [], [f"Left out, as a table is read only if it is named: {listed(path.name for path in paths)}."]
-
-
-FORMAT = Format(
-    "table",
-    "A lab's own table (.csv, .tsv, .txt, .gdf, .mat)",
-    _is_table,
-    read_tables,
-    TableOptions,
-    _choose_none,
-)
+__all__ = ["FORMAT"]

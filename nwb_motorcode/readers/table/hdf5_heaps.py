@@ -6,7 +6,7 @@ Heaps are found by their signatures, in a file with 8-byte addresses and lengths
 import re
 import struct
 
-from nwb_motorcode.readers.cursor import DamageError
+from nwb_motorcode.readers.base.byte_reader import DamageError
 
 _LOCAL_HEAP = struct.Struct("<8xQQQ")  # Its data's size, first free block and address.
 _FREE_BLOCK = struct.Struct("<QQ")  # The next one, and its own size.

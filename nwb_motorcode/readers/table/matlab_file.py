@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from nwb_motorcode.arrays import Array
-from nwb_motorcode.errors import InputError
-from nwb_motorcode.readers.cursor import Cursor, DamageError
+from nwb_motorcode.core.errors import FormatError, is_our_bug
+from nwb_motorcode.core.typing import Array
+from nwb_motorcode.readers.base.byte_reader import ByteReader, DamageError
 from nwb_motorcode.readers.table.hdf5_heaps import check_heaps
 
 HEADER_BYTES = 128
@@ -27,7 +27,7 @@ _COMPLEX_FLAG = 0x800
 _MAX_EXPANSION = 1032
 
 # Loaded values are matrices, object matrices (of text, or a cell's values), dicts (structs), or None.
-Value = Any
+MatlabValue = Any
 
 
 def load_matlab(path: Path) -> dict[str, Array | None]:
@@ -44,16 +44,18 @@ def load_matlab(path: Path) -> dict[str, Array | None]:
                 raise DamageError("it does not start as one of version 5 or later")
             if header.endswith(_HDF5_VERSIONS):
                 return dict(_flattened("", _load_hdf5(path, limit)))
-            _check_elements(Cursor(file.read()), "<" if header.endswith(b"IM") else ">")
+            _check_elements(ByteReader(file.read()), "<" if header.endswith(b"IM") else ">")
             return dict(_flattened("", _load_v5(path, limit)))
     except Exception as error:  # SciPy and HDF5 report damage with many kinds of error.
+        if is_our_bug(error):
+            raise
         cause = error if isinstance(error, DamageError) else "it is damaged"
-        raise InputError(
+        raise FormatError(
             f"{path.name} cannot be read as a MATLAB file: {cause}. Save it again in MATLAB, with `-v7`."
         ) from error
 
 
-def _flattened(name: str, value: Value) -> Iterator[tuple[str, Array | None]]:
+def _flattened(name: str, value: MatlabValue) -> Iterator[tuple[str, Array | None]]:
     cells = list(value.flat) if isinstance(value, np.ndarray) and value.dtype == object else []
     if cells and all(isinstance(cell, dict) and cell.keys() == cells[0].keys() for cell in cells):
         value = {key: _cell([cell[key] for cell in cells], value.shape) for key in cells[0]}
@@ -64,14 +66,14 @@ def _flattened(name: str, value: Value) -> Iterator[tuple[str, Array | None]]:
         yield name, value
 
 
-def _cell(values: list[Value], shape: tuple[int, ...]) -> Array:
+def _cell(values: list[MatlabValue], shape: tuple[int, ...]) -> Array:
     cell = np.empty(len(values), object)
     for index, value in enumerate(values):
         cell[index] = value
     return cell.reshape(shape)
 
 
-def _elements(cursor: Cursor, order: str) -> Iterator[tuple[int, bytes]]:
+def _elements(cursor: ByteReader, order: str) -> Iterator[tuple[int, bytes]]:
     word = struct.Struct(f"{order}I")
     while not cursor.at_end:
         (kind,) = cursor.unpack(word)
@@ -83,11 +85,11 @@ def _elements(cursor: Cursor, order: str) -> Iterator[tuple[int, bytes]]:
             cursor.place += 0 if kind == _COMPRESSED else -size % 8
 
 
-def _check_elements(cursor: Cursor, order: str, *, unpacked: bool = False) -> None:
+def _check_elements(cursor: ByteReader, order: str, *, unpacked: bool = False) -> None:
     """SciPy trusts a file's types and sizes, and crashes the interpreter on some wrong ones."""
     for kind, content in _elements(cursor, order):
         if kind == _COMPRESSED and not unpacked:  # MATLAB compresses once; each further time would multiply.
-            _check_elements(Cursor(zlib.decompress(content)), order, unpacked=True)
+            _check_elements(ByteReader(zlib.decompress(content)), order, unpacked=True)
         elif kind == _MATRIX:
             _check_matrix(content, order)
         else:
@@ -95,7 +97,7 @@ def _check_elements(cursor: Cursor, order: str, *, unpacked: bool = False) -> No
 
 
 def _check_matrix(content: bytes, order: str) -> None:
-    parts = list(_elements(Cursor(content), order))
+    parts = list(_elements(ByteReader(content), order))
     if not parts:
         return
     (flags,) = struct.unpack_from(f"{order}I", parts[0][1])
@@ -117,12 +119,12 @@ def _check_matrix(content: bytes, order: str) -> None:
         _check_matrix(matrix, order)
 
 
-def _load_v5(path: Path, limit: int) -> dict[str, Value]:
+def _load_v5(path: Path, limit: int) -> dict[str, MatlabValue]:
     from scipy.io import loadmat
     from scipy.io.matlab import MatlabFunction, MatlabOpaque
     from scipy.sparse import issparse
 
-    def plain(value: Any) -> Value:
+    def plain(value: Any) -> MatlabValue:
         if issparse(value):
             value = value.tocsc()
             value.check_format()
@@ -141,11 +143,11 @@ def _load_v5(path: Path, limit: int) -> dict[str, Value]:
     return {name: plain(value) for name, value in loadmat(str(path)).items() if not name.startswith("__")}
 
 
-def _load_hdf5(path: Path, limit: int) -> Value:
+def _load_hdf5(path: Path, limit: int) -> MatlabValue:
     """Version 7.3 is HDF5, with every matrix transposed. Libraries for it also drop dimensions of size 1."""
     import h5py
 
-    def plain(node: Any) -> Value:
+    def plain(node: Any) -> MatlabValue:
         nonlocal limit
         kind = bytes(np.bytes_(node.attrs.get("MATLAB_class", b"")))
         limit -= 1000 + (node.size if isinstance(node, h5py.Dataset) else 0)
@@ -165,11 +167,11 @@ def _load_hdf5(path: Path, limit: int) -> Value:
             return _cell(rows, (len(rows), 1))
         return values if values.dtype.kind in "biuf" else None
 
-    def fields(group: Any) -> Value:
+    def fields(group: Any) -> MatlabValue:
         own = (key for key in group if isinstance(group.get(key, getlink=True), h5py.HardLink))
         return {key: plain(group[key]) for key in own if not key.startswith("#")}
 
-    def sparse(group: Any) -> Value:
+    def sparse(group: Any) -> MatlabValue:
         parts = {key: value.ravel() for key, value in fields(group).items()}
         shape = (int(group.attrs["MATLAB_sparse"]), len(parts["jc"]) - 1)
         if math.prod(shape) > limit:

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from nwb_motorcode.arrays import Array
-from nwb_motorcode.errors import InputError, suggestion
+from nwb_motorcode.core.errors import FormatError, SettingError, suggestion
+from nwb_motorcode.core.typing import Array
 from nwb_motorcode.readers.table.matlab_file import load_matlab
-from nwb_motorcode.readers.table.sheet import Column, Sheet
+from nwb_motorcode.readers.table.sheet import Sheet, SheetColumn
 
 # With no time column to go by, time runs along a dimension that is this many times the other.
 _CLEARLY_LONGER = 20
@@ -22,10 +22,10 @@ class MatlabSheet(Sheet):
         self._variables = load_matlab(path)
         self._used: set[str] = set()
 
-    def _select(self, selector: str, rows: int | None, numeric: bool) -> list[Column]:
+    def _select(self, selector: str, rows: int | None, numeric: bool) -> list[SheetColumn]:
         match = _SELECTOR.fullmatch(selector.strip())
         if match is None:
-            raise InputError(
+            raise SettingError(
                 f"{self.name}: `{selector}` is no variable, nor some of its rows or columns. "
                 "Write it like `data.hand`, `pos(1:2,:)` or `trials(:,3)`."
             )
@@ -49,11 +49,11 @@ class MatlabSheet(Sheet):
     def _variable(self, name: str) -> tuple[str, Array]:
         alike = [own for own in self._variables if own.casefold() == name.casefold()]
         if name not in self._variables and len(alike) != 1:
-            raise InputError(f"{self.name} has no variable `{name}`. {suggestion(name, self._variables)}")
+            raise SettingError(f"{self.name} has no variable `{name}`. {suggestion(name, self._variables)}")
         name = name if name in self._variables else alike[0]
         matrix = self._variables[name]
         if matrix is None or matrix.ndim != 2 or not matrix.size:
-            raise InputError(
+            raise FormatError(
                 f"{self.name}: `{name}` is {_shape(matrix)}. Choose a matrix or cell of numbers or "
                 "text; save a MATLAB table with `table2struct(t, 'ToScalar', true)`."
             )
@@ -64,12 +64,12 @@ class MatlabSheet(Sheet):
         """Whether time, or the trials, run along the matrix's second dimension."""
         down, across = matrix.shape
         if down == across > 1:
-            raise InputError(
+            raise SettingError(
                 f"{self.name}: `{name}` is square, so its samples could run either way. "
                 f"Write `{name}(:,1:end)` if they run down, or `{name}(1:end,:)` if across."
             )
         if rows is None and min(down, across) > max(1, max(down, across) / _CLEARLY_LONGER):
-            raise InputError(
+            raise SettingError(
                 f"{self.name}: `{name}` is {_shape(matrix)}, and no time column shows which way it runs. "
                 f"Name its columns, as in `{name}(:,1:end)`, or its rows, as in `{name}(1,:)`."
             )
@@ -80,27 +80,31 @@ class MatlabSheet(Sheet):
         for span in re.split(r"[\s,]+", re.sub(r"\s*:\s*", ":", picks).replace("end", str(count))):
             first, last = int(span.partition(":")[0]), int(span.rpartition(":")[2])
             if not 1 <= first <= last <= count:
-                raise InputError(f"{self.name}: `{selector}` is out of range. Count from 1 to {count}.")
+                raise SettingError(f"{self.name}: `{selector}` is out of range. Count from 1 to {count}.")
             indices += range(first - 1, last)
         return indices
 
-    def _columns(self, name: str, matrix: Array, indices: list[int], numeric: bool) -> list[Column]:
+    def _columns(self, name: str, matrix: Array, indices: list[int], numeric: bool) -> list[SheetColumn]:
         if numeric and matrix.dtype == object:
-            raise InputError(
+            raise FormatError(
                 f"{self.name}: `{name}` is text, but numbers are needed. Choose another variable."
             )
         field = name.rpartition(".")[2]
-        return [Column(field if matrix.shape[1] == 1 else f"{field}_{k + 1}", matrix[:, k]) for k in indices]
+        return [
+            SheetColumn(field if matrix.shape[1] == 1 else f"{field}_{k + 1}", matrix[:, k]) for k in indices
+        ]
 
-    def _cells(self, name: str, cell: Array) -> list[Column]:
+    def _cells(self, name: str, cell: Array) -> list[SheetColumn]:
         """A column for each vector in a cell, in MATLAB's order."""
         items = list(cell.ravel("F"))
         if not all(_is_numbers(item) and item.size in (0, max(item.shape)) for item in items):
-            raise InputError(
+            raise FormatError(
                 f"{self.name}: the cells of `{name}` are not all numbers, all text or all vectors. "
                 "Join them into one matrix in MATLAB."
             )
-        return [Column(f"{name.rpartition('.')[2]}_{k}", item.ravel()) for k, item in enumerate(items, 1)]
+        return [
+            SheetColumn(f"{name.rpartition('.')[2]}_{k}", item.ravel()) for k, item in enumerate(items, 1)
+        ]
 
     def contents(self) -> list[str]:
         return [f"{name} ({_shape(value)})" for name, value in self._variables.items()]

@@ -4,12 +4,12 @@ from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from nwb_motorcode.quantities import Unit, parse_quantity, parse_unit
-from nwb_motorcode.readers.formats import ReadOptions
-from nwb_motorcode.readers.model import Kind
-from nwb_motorcode.settings import ChannelIds, Duration, Frequency, OneOrMore, Section
+from nwb_motorcode.core.quantities import Unit, parse_quantity, parse_unit
+from nwb_motorcode.core.settings import ChannelIds, Duration, Frequency, OneOrMore, Section
+from nwb_motorcode.readers.base.format import ReadOptions
+from nwb_motorcode.readers.base.model import SignalKind
 
-SignalKind = Literal["hand", "cursor", "marker", "joint_angle", "emg", "analog", "behavior", "counts"]
+TableSignalKind = Literal["hand", "cursor", "marker", "joint_angle", "emg", "analog", "behavior", "counts"]
 POSITIONS = ("hand", "cursor", "marker")
 
 _UNITS_OF_KIND = {
@@ -58,7 +58,7 @@ class SignalColumns(Section):
     """Names, numbers from 1, ranges (`3-10`), patterns (`emg*`) or MATLAB expressions (`pos(1:2,:)`)."""
     unit: UnitText
     """What a value of 1 stands for: `cm`, `0.01 mm`, `deg`, `mV`, `a.u.`; for counts, `counts` or `Hz`."""
-    kind: SignalKind | None = None
+    kind: TableSignalKind | None = None
     """By default the signal's name if that is a kind, and else `behavior`."""
     names: str | tuple[str, ...] | None = None
     """The columns' labels, or the MATLAB variable that lists them."""
@@ -77,8 +77,8 @@ class SignalColumns(Section):
     time_marks: Literal["start", "center", "end"] = "start"
     """Which moment of its bin the time of a count marks."""
 
-    def kind_for(self, name: str) -> Kind:
-        kinds: tuple[SignalKind, ...] = get_args(SignalKind)
+    def kind_for(self, name: str) -> SignalKind:
+        kinds: tuple[TableSignalKind, ...] = get_args(TableSignalKind)
         return self.kind or next((kind for kind in kinds if kind == name), "behavior")
 
 

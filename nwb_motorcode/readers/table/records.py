@@ -6,9 +6,9 @@ from typing import Literal
 
 import numpy as np
 
-from nwb_motorcode.arrays import Array, Bools, Floats
-from nwb_motorcode.errors import InputError
-from nwb_motorcode.readers.model import Events, SpikeTrain, Table
+from nwb_motorcode.core.errors import FormatError, SettingError
+from nwb_motorcode.core.typing import Array, Bools, Floats
+from nwb_motorcode.readers.base.model import Events, SpikeTrain, Table
 from nwb_motorcode.readers.table.options import (
     EventColumns,
     OneColumn,
@@ -16,14 +16,14 @@ from nwb_motorcode.readers.table.options import (
     TableOptions,
     stated_unit,
 )
-from nwb_motorcode.readers.table.sheet import Column, Sheet
+from nwb_motorcode.readers.table.sheet import Sheet, SheetColumn
 from nwb_motorcode.readers.table.signals import read_times
 
 # What Blackrock's and Plexon's unit numbers on an electrode mean.
 _CLASSES: dict[int, Literal["unsorted", "invalidated"]] = {0: "unsorted", 255: "invalidated"}
 
 
-def read_spikes(
+def spike_trains_of(
     sheet: Sheet, wanted: SpikeColumns, options: TableOptions, notes: list[str]
 ) -> list[SpikeTrain]:
     if wanted.unit_id is None:
@@ -31,7 +31,7 @@ def read_spikes(
         trains = [np.sort(read_times(sheet, column, options)) for column in columns]
         for column, times in zip(columns, trains, strict=True):
             if np.count_nonzero(times == 0) > 1:
-                raise InputError(
+                raise FormatError(
                     f"{sheet.name}: `{column.label}` has several spikes at time 0, which look like padding. "
                     "Pad with NaN or blanks."
                 )
@@ -40,7 +40,7 @@ def read_spikes(
             for number, (column, times) in enumerate(zip(columns, trains, strict=True), 1)
         ]
     if len(wanted.time) > 1:
-        raise InputError(f"{sheet.name}: spikes with a `unit_id` have one `time` column. Name just one.")
+        raise SettingError(f"{sheet.name}: spikes with a `unit_id` have one `time` column. Name just one.")
     times, rows = _timed_rows(sheet, wanted.time[0], wanted.unit_id, wanted, options)
     units = sheet.one(wanted.unit_id, len(times), numeric=False)
     ids = units.values if units.values.dtype == object else _integers(sheet, units, rows)
@@ -91,20 +91,20 @@ def _timed_rows(
     if filters:
         rows &= (np.isin(keys, wanted.only) if wanted.only else True) & ~np.isin(keys, wanted.exclude)
     if len(untimed := np.flatnonzero(rows & ~np.isfinite(times))):
-        raise InputError(f"{sheet.place(int(untimed[0]))} has no time. Fill it in, or delete the row.")
+        raise FormatError(f"{sheet.place(int(untimed[0]))} has no time. Fill it in, or delete the row.")
     if (
         isinstance(wanted, SpikeColumns)
         and not filters
         and len(nameless := np.flatnonzero(~rows & np.isfinite(times)))
     ):
-        raise InputError(
+        raise FormatError(
             f"{sheet.place(int(nameless[0]))} has a spike with no unit. Fill it in, or set `only`."
         )
     return times, rows
 
 
-def _integers(sheet: Sheet, column: Column, rows: Bools) -> Array:
-    return sheet.whole_numbers(Column(column.label, np.where(rows, column.values, 0)))
+def _integers(sheet: Sheet, column: SheetColumn, rows: Bools) -> Array:
+    return sheet.whole_numbers(SheetColumn(column.label, np.where(rows, column.values, 0)))
 
 
 def read_table(sheet: Sheet, name: str, wanted: Mapping[str, OneColumn], options: TableOptions) -> Table:
@@ -113,7 +113,7 @@ def read_table(sheet: Sheet, name: str, wanted: Mapping[str, OneColumn], options
         own = sheet.every_column()
         names = [re.sub(r"\W+", "_", key).strip("_").lower() or "column" for key in own]
         if len(set(names)) < len(names):
-            raise InputError(
+            raise FormatError(
                 f"{sheet.name} has columns of nearly the same name. Rename them, or list each one."
             )
         wanted = {new: OneColumn(column=key) for new, key in zip(names, own, strict=True)}
@@ -129,7 +129,9 @@ def read_table(sheet: Sheet, name: str, wanted: Mapping[str, OneColumn], options
         elif unit.si == "row":
             columns[key] = _times_of_rows(sheet, column, options)
         elif is_time and unit.si != "seconds":
-            raise InputError(f"{sheet.name}: `{key}` is a time, but its unit is `{choice.unit}`. Correct it.")
+            raise SettingError(
+                f"{sheet.name}: `{key}` is a time, but its unit is `{choice.unit}`. Correct it."
+            )
         else:
             sheet.check_unit(column, unit)
             columns[key] = column.in_si(unit)
@@ -139,14 +141,14 @@ def read_table(sheet: Sheet, name: str, wanted: Mapping[str, OneColumn], options
     return Table(name, columns, "From the lab's own table.", descriptions)
 
 
-def _times_of_rows(sheet: Sheet, column: Column, options: TableOptions) -> Floats:
+def _times_of_rows(sheet: Sheet, column: SheetColumn, options: TableOptions) -> Floats:
     given = ~np.isnan(column.values)
     numbers = _integers(sheet, column, given)
     times = read_times(sheet, sheet.one(options.time), options) if options.time else None
     if (numbers[given] < 1).any() or (times is not None and numbers.max() > len(times)):
-        raise InputError(f"{sheet.name}: `{column.label}` names a row that `time` lacks. Rows count from 1.")
+        raise FormatError(f"{sheet.name}: `{column.label}` names a row that `time` lacks. Rows count from 1.")
     if times is not None:
         return np.where(given, times[numbers - 1], np.nan)
     if options.rate is None:
-        raise InputError(f"{sheet.name}: `unit: row` needs the source's `time` or `rate`. Add one.")
+        raise SettingError(f"{sheet.name}: `unit: row` needs the source's `time` or `rate`. Add one.")
     return np.where(given, options.start + (numbers - 1) / options.rate, np.nan)

@@ -9,18 +9,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nwb_motorcode.arrays import Array, Ints
-from nwb_motorcode.errors import InputError
-from nwb_motorcode.quantities import Unit, parse_unit
-from nwb_motorcode.readers.delimited import read_delimited
-from nwb_motorcode.readers.delimited_layout import fold
-from nwb_motorcode.readers.numerals import DecimalMark
+from nwb_motorcode.core.errors import FormatError, MissingDataError, SettingError
+from nwb_motorcode.core.id_ranges import id_range
+from nwb_motorcode.core.quantities import Unit, parse_unit
+from nwb_motorcode.core.typing import Array, Ints
+from nwb_motorcode.readers.text.delimited import read_delimited
+from nwb_motorcode.readers.text.layout import fold
+from nwb_motorcode.readers.text.numerals import DecimalMark
 
-_RANGE = re.compile(r"(\d{1,6})(?:\s*-\s*(\d{1,6}))?")
 _UNIT_IN_LABEL = re.compile(r"\s[(\[]([^()\[\]]+)[)\]]$")
 
 
-class Column(NamedTuple):
+class SheetColumn(NamedTuple):
     label: str
     values: Array
     """Numbers, or an object array of text."""
@@ -40,7 +40,7 @@ class Sheet(ABC):
         self.name = path.name
 
     @abstractmethod
-    def _select(self, selector: str, rows: int | None, numeric: bool) -> list[Column]: ...
+    def _select(self, selector: str, rows: int | None, numeric: bool) -> list[SheetColumn]: ...
 
     @abstractmethod
     def contents(self) -> list[str]:
@@ -60,39 +60,41 @@ class Sheet(ABC):
         """Refuse a file whose rows cannot be timed by their places."""
         return
 
-    def select(self, selectors: Sequence[str], rows: int | None = None, numeric: bool = True) -> list[Column]:
+    def select(
+        self, selectors: Sequence[str], rows: int | None = None, numeric: bool = True
+    ) -> list[SheetColumn]:
         """The columns that the selectors name. Given `rows`, each has that many."""
         columns = [column for selector in selectors for column in self._select(selector, rows, numeric)]
         for column in columns:
             if rows is not None and len(column.values) != rows:
-                raise InputError(
+                raise FormatError(
                     f"{self.name}: `{column.label}` has {len(column.values)} values, but its companions have "
                     f"{rows}. Choose columns of one length; a signal can have its own `time`."
                 )
         return columns
 
-    def one(self, selector: str, rows: int | None = None, numeric: bool = True) -> Column:
+    def one(self, selector: str, rows: int | None = None, numeric: bool = True) -> SheetColumn:
         columns = self.select([selector], rows, numeric)
         if len(columns) != 1:
-            raise InputError(f"{self.name}: `{selector}` is {len(columns)} columns. Name just one of them.")
+            raise SettingError(f"{self.name}: `{selector}` is {len(columns)} columns. Name just one of them.")
         return columns[0]
 
-    def whole_numbers(self, column: Column) -> Ints:
+    def whole_numbers(self, column: SheetColumn) -> Ints:
         values = column.values.astype(float)
         broken = np.flatnonzero(~(np.abs(values) < 2**53) | (values != np.round(values)))
         if len(broken):
-            raise InputError(
+            raise FormatError(
                 f"{self.place(int(broken[0]))}: `{column.label}` is {values[broken[0]]:g}, no integer. "
                 "Correct it, or check that the recipe names the right column."
             )
         return values.astype(np.int64)
 
-    def check_unit(self, column: Column, unit: Unit) -> None:
+    def check_unit(self, column: SheetColumn, unit: Unit) -> None:
         """Refuse a unit that the column's own name, such as ``x (cm)``, contradicts."""
         named = _UNIT_IN_LABEL.search(column.label)
         own = parse_unit(named[1]) if named else None
         if own and own.si == unit.si and not np.isclose(own.factor, abs(unit.factor), atol=0):
-            raise InputError(
+            raise SettingError(
                 f"{self.name}: the column `{column.label}` names another unit than the recipe does. "
                 "Correct whichever is wrong."
             )
@@ -106,27 +108,26 @@ class TextSheet(Sheet):
         self._table = read_delimited(path, expect=expect, header=header, decimal=decimal)
         self._used: set[int] = set()
         if not len(self._table):
-            raise InputError(f"{path.name} has no rows of values. Check that it was saved in full.")
+            raise MissingDataError(f"{path.name} has no rows of values. Check that it was saved in full.")
 
     def _indices(self, selector: str) -> list[int]:
         table = self._table
         if (index := table.find(selector)) is not None:
             return [index]
-        if span := _RANGE.fullmatch(selector):
-            numbers = range(int(span[1]), int(span[2] or span[1]) + 1)
-            if numbers and all(str(number) in table.names for number in numbers):
+        if numbers := id_range(selector):
+            if all(str(number) in table.names for number in numbers):
                 return [table.index(str(number)) for number in numbers]
-            if numbers and numbers[0] >= 1 and numbers[-1] <= len(table.names):
+            if numbers[0] >= 1 and numbers[-1] <= len(table.names):
                 return [number - 1 for number in numbers]
         pattern = fold(selector).replace("[", "[[]")
         matches = [index for index, name in enumerate(table.names) if fnmatchcase(fold(name), pattern)]
         return matches or [table.index(selector)]
 
-    def _select(self, selector: str, rows: int | None, numeric: bool) -> list[Column]:
+    def _select(self, selector: str, rows: int | None, numeric: bool) -> list[SheetColumn]:
         indices = self._indices(selector)
         self._used.update(indices)
         read = self._table.numbers if numeric else self._table.values
-        return [Column(self._table.names[index], read(index)) for index in indices]
+        return [SheetColumn(self._table.names[index], read(index)) for index in indices]
 
     def contents(self) -> list[str]:
         table = self._table
@@ -146,7 +147,7 @@ class TextSheet(Sheet):
 
     def check_no_row_is_skipped(self) -> None:
         if self._table.empty_lines:
-            raise InputError(
+            raise FormatError(
                 f"{self.name}, line {self._table.empty_lines[0]} is blank; with `rate` it could be a lost "
                 "sample or nothing. Write NaN in it if it is a sample, or else delete it."
             )

@@ -4,11 +4,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from nwb_motorcode.arrays import Array, Floats, Ints
-from nwb_motorcode.errors import InputError
-from nwb_motorcode.readers.model import Channel, Signal, Stretch
+from nwb_motorcode.core.errors import FormatError, MissingDataError, SettingError
+from nwb_motorcode.core.interface import switch
+from nwb_motorcode.core.typing import Array, Floats, Ints
+from nwb_motorcode.readers.base.model import Channel, Segment, Signal
 from nwb_motorcode.readers.table.options import POSITIONS, SignalColumns, TableOptions, stated_unit
-from nwb_motorcode.readers.table.sheet import Column, Sheet
+from nwb_motorcode.readers.table.sheet import Sheet, SheetColumn
 
 MAX_BIN_JITTER = 0.05
 """How far the time of a count may lie from a regular grid, as a share of a bin."""
@@ -18,10 +19,10 @@ _INSTANT = 1e-9
 _BIN_LEADS = {"start": 0.0, "center": 0.5, "end": 1.0}
 
 
-def read_times(sheet: Sheet, column: Column, options: TableOptions) -> Floats:
+def read_times(sheet: Sheet, column: SheetColumn, options: TableOptions) -> Floats:
     """A column in seconds."""
     if options.time_unit is None:
-        raise InputError(
+        raise SettingError(
             f"{sheet.name}: `{column.label}` has no unit. Add `time_unit: s` or `time_unit: ms`."
         )
     sheet.check_unit(column, stated_unit(options.time_unit))
@@ -43,21 +44,24 @@ def read_signal(
     rows = _rows_in_order(sheet, times, samples, options.salvage, notes)
     times, samples = times[rows], samples[rows]
     if rate is None and len(times) < 2:
-        raise InputError(f"{sheet.name}: `{name}` has fewer than two timed samples. Check its `time` column.")
+        raise MissingDataError(
+            f"{sheet.name}: `{name}` has fewer than two timed samples. Check its `time` column."
+        )
     labels = _labels(sheet, name, wanted, columns)
-    details = {key: value for key in ("reference_frame", "area") if (value := getattr(wanted, key))}
     if kind == "counts":
         stretches = _count_stretches(sheet, name, wanted, times, samples, rate, notes)
         channels = tuple(Channel(number, label) for number, label in enumerate(labels, 1))
-        return Signal(name, kind, channels, stretches, "counts", wanted.description, details)
+        return Signal(name, kind, channels, stretches, "counts", wanted.description, area=wanted.area)
     channels = tuple(Channel(number, label, unit.factor) for number, label in enumerate(labels, 1))
-    stretch = Stretch(samples, float(times[0]), rate) if rate else _stretch(times, samples)
-    return Signal(name, kind, channels, (stretch,), unit.si, wanted.description, details)
+    stretch = Segment(samples, float(times[0]), rate) if rate else _stretch(times, samples)
+    return Signal(
+        name, kind, channels, (stretch,), unit.si, wanted.description, reference_frame=wanted.reference_frame
+    )
 
 
 def _timed_columns(
     sheet: Sheet, wanted: SignalColumns, options: TableOptions
-) -> tuple[Floats, float | None, list[Column]]:
+) -> tuple[Floats, float | None, list[SheetColumn]]:
     if time := wanted.time or (None if wanted.rate else options.time):
         times = read_times(sheet, sheet.one(time), options)
         return times, None, sheet.select(wanted.columns, len(times))
@@ -76,24 +80,24 @@ def _rows_in_order(sheet: Sheet, times: Floats, samples: Array, salvage: bool, n
     faulty = np.flatnonzero(~rising & (timed | ~np.isnan(samples).all(axis=1)))
     if len(faulty) and not salvage:
         fault = "is no later than one before it" if timed[faulty[0]] else "is missing"
-        raise InputError(
+        raise FormatError(
             f"{sheet.place(int(faulty[0]))}: the time {fault} ({len(faulty)} such rows).\n"
-            "Correct the times, or save them with more digits; `--salvage` leaves those rows out."
+            f"Correct the times, or save them with more digits; {switch('salvage')} leaves those rows out."
         )
     if len(faulty):
         notes.append(
             f"{len(faulty)} rows of {sheet.name} were left out, as their times are missing or do not rise."
         )
     if not rising.any():
-        raise InputError(f"{sheet.name} has no timed samples. Check the `time` column.")
+        raise MissingDataError(f"{sheet.name} has no timed samples. Check the `time` column.")
     return np.flatnonzero(rising)
 
 
-def _labels(sheet: Sheet, name: str, wanted: SignalColumns, columns: list[Column]) -> list[str]:
+def _labels(sheet: Sheet, name: str, wanted: SignalColumns, columns: list[SheetColumn]) -> list[str]:
     labels = [column.label for column in columns]
     if wanted.kind_for(name) in POSITIONS:
         if len(columns) > 3:
-            raise InputError(
+            raise SettingError(
                 f"{sheet.name}: `{name}` has {len(columns)} columns. A position has x, y and perhaps z."
             )
         labels = list("xyz"[: len(columns)])
@@ -102,7 +106,7 @@ def _labels(sheet: Sheet, name: str, wanted: SignalColumns, columns: list[Column
     elif wanted.names is not None:
         labels = list(wanted.names)
     if len(labels) != len(columns):
-        raise InputError(
+        raise SettingError(
             f"{sheet.name}: `{name}` has {len(columns)} columns but {len(labels)} `names`. List one for each."
         )
     return labels
@@ -113,12 +117,12 @@ def _tidy(value: float) -> float:
     return float(f"{value:.12g}")
 
 
-def _stretch(times: Floats, samples: Array) -> Stretch:
+def _stretch(times: Floats, samples: Array) -> Segment:
     """A start and a rate where they give every time, and else the times themselves."""
-    regular = Stretch(samples, float(times[0]), _tidy((len(times) - 1) / (times[-1] - times[0])))
+    regular = Segment(samples, float(times[0]), _tidy((len(times) - 1) / (times[-1] - times[0])))
     if np.abs(regular.times() - times).max() < _INSTANT:
         return regular
-    return Stretch(samples, regular.start, _tidy(1 / float(np.median(np.diff(times)))), times)
+    return Segment(samples, regular.start, _tidy(1 / float(np.median(np.diff(times)))), times)
 
 
 def _count_stretches(
@@ -129,7 +133,7 @@ def _count_stretches(
     values: Array,
     rate: float | None,
     notes: list[str],
-) -> tuple[Stretch, ...]:
+) -> tuple[Segment, ...]:
     """Whole counts in bins of one width, with a stretch after each gap."""
     steps = np.diff(times)
     typical = 1 / rate if rate else float(np.sort(steps)[(len(steps) - 1) // 2])
@@ -146,7 +150,7 @@ def _count_stretches(
     )
     width = _tidy(width)
     if jitter(width) > MAX_BIN_JITTER * width:
-        raise InputError(
+        raise FormatError(
             f"{sheet.name}: the times of `{name}` stray {1000 * jitter(width):.3g} ms from bins of "
             f"{1000 * width:.6g} ms. Counts need bins of one width; check `time`, or give their `rate`."
         )
@@ -159,10 +163,10 @@ def _count_stretches(
     counts = values.astype(float) * (unit.factor * width if unit.si == "hertz" else 1)
     whole = np.round(counts)
     if not ((np.abs(counts - whole) < 0.01) & (whole >= 0) & (whole < 2**32)).all():
-        raise InputError(
+        raise FormatError(
             f"{sheet.name}: `{name}` does not give whole counts in bins of {1000 * width:.6g} ms. "
             "Check its `unit` (`counts` or `Hz`). Smoothed rates can be kept as `kind: behavior`."
         )
     samples = whole.astype(np.min_scalar_type(int(whole.max())))
     lead = _BIN_LEADS[wanted.time_marks] * width
-    return tuple(Stretch(samples[a:b], float(times[a]) - lead, _tidy(1 / width)) for a, b in pairwise(edges))
+    return tuple(Segment(samples[a:b], float(times[a]) - lead, _tidy(1 / width)) for a, b in pairwise(edges))

@@ -7,23 +7,30 @@ from pathlib import Path
 
 import numpy as np
 
-from nwb_motorcode.arrays import Floats
-from nwb_motorcode.errors import InputError
-from nwb_motorcode.readers.model import Device, Events, Signal, Source, SpikeTrain, Table
+from nwb_motorcode.core.errors import FormatError, MissingDataError, SettingError
+from nwb_motorcode.core.intervals import union, within
+from nwb_motorcode.core.typing import Floats
+from nwb_motorcode.readers.base.model import Device, Events, Signal, Source, SpikeTrain, Table
+from nwb_motorcode.readers.base.trial_files import (
+    PAUSE,
+    end_to_end,
+    natural_order,
+    numbers_in_names,
+    trial_table,
+)
+from nwb_motorcode.readers.table.contents import FileContents, read_piece
 from nwb_motorcode.readers.table.matlab_sheet import MatlabSheet
 from nwb_motorcode.readers.table.options import BetweenCodes, TableOptions
-from nwb_motorcode.readers.table.piece import Piece, read_piece
 from nwb_motorcode.readers.table.sheet import Sheet, TextSheet
-from nwb_motorcode.readers.trial_files import PAUSE, end_to_end, natural_order, numbers_in_names, trial_table
 
-_DEVICE = Device("unknown", "unknown", "Whatever recorded the lab's own tables.", {"type": "table"})
+_DEVICE = Device("unknown", "unknown", "Whatever recorded the lab's own tables.")
 _MAX_LISTED = 40
 
 
 def read_tables(paths: Sequence[Path], options: TableOptions) -> list[Source]:
     """One source from files with the same columns. With no mapping, a description of each file."""
     if not paths or paths[0].is_dir():
-        raise InputError("Tables are not read from a whole folder. Name the files, as in `folder/*.csv`.")
+        raise SettingError("Tables are not read from a whole folder. Name the files, as in `folder/*.csv`.")
     if not options.maps_anything:
         return [_described(_open(path, options)) for path in paths]
     notes: list[str] = []
@@ -63,13 +70,13 @@ def _described(sheet: Sheet) -> Source:
     return Source(sheet.path.stem, "table", (sheet.path,), _DEVICE, notes=notes)
 
 
-def _joined(pieces: list[Piece], options: TableOptions, notes: list[str]) -> Source:
+def _joined(pieces: list[FileContents], options: TableOptions, notes: list[str]) -> Source:
     files = tuple(piece.path for piece in pieces)
     tables = tuple(_stacked(parts, files) for parts in zip(*(piece.tables for piece in pieces), strict=True))
     source = Source(files[0].stem, "table", files, _DEVICE, tables=tables)
     untimed = [piece for piece in pieces if piece.span() is None]
     if untimed and (options.spikes or options.events) and (options.trial_per_file or untimed == pieces):
-        raise InputError(
+        raise MissingDataError(
             f"{untimed[0].path.name} has no row that the recipe selects. Check `only` and `exclude`."
         )
     if untimed == pieces:
@@ -90,7 +97,7 @@ def _joined(pieces: list[Piece], options: TableOptions, notes: list[str]) -> Sou
         spans = _between(options.spikes.observed, events, files[0])
     return replace(
         source,
-        device=_DEVICE if has_clock else replace(_DEVICE, details={**_DEVICE.details, "trial_clock": "none"}),
+        device=_DEVICE if has_clock else replace(_DEVICE, trial_clock="none"),
         observed=_observed(spans, spikes, files[0]),
         signals=tuple(_chained(parts, pieces) for parts in zip(*(p.signals for p in pieces), strict=True)),
         spikes=spikes,
@@ -99,11 +106,13 @@ def _joined(pieces: list[Piece], options: TableOptions, notes: list[str]) -> Sou
     )
 
 
-def _spans(pieces: Sequence[Piece]) -> Floats:
+def _spans(pieces: Sequence[FileContents]) -> Floats:
     return np.array([piece.span() for piece in pieces])
 
 
-def _placed(pieces: list[Piece], options: TableOptions, notes: list[str]) -> tuple[list[Piece], bool]:
+def _placed(
+    pieces: list[FileContents], options: TableOptions, notes: list[str]
+) -> tuple[list[FileContents], bool]:
     """The pieces in time order, and whether they share a real clock."""
     spans = _spans(pieces)
     order = np.argsort(spans[:, 0], kind="stable")
@@ -117,7 +126,7 @@ def _placed(pieces: list[Piece], options: TableOptions, notes: list[str]) -> tup
         shifts = end_to_end((spans[:, 1] - spans[:, 0]).tolist()) - spans[:, 0]
         return [piece.moved(shift) for piece, shift in zip(pieces, shifts.tolist(), strict=True)], False
     if overlaps and options.signals:
-        raise InputError(
+        raise SettingError(
             f"The times of {overlaps[0][0].path.name} and {overlaps[0][1].path.name} overlap. "
             "Set `trial_per_file: true` if each is a trial, or else make them separate sources."
         )
@@ -129,11 +138,11 @@ def _placed(pieces: list[Piece], options: TableOptions, notes: list[str]) -> tup
     return [pieces[index].moved(-zero) for index in order], True
 
 
-def _chained(parts: Sequence[Signal], pieces: Sequence[Piece]) -> Signal:
+def _chained(parts: Sequence[Signal], pieces: Sequence[FileContents]) -> Signal:
     labels = [[channel.label.casefold() for channel in part.channels] for part in parts]
     for own, piece in zip(labels, pieces, strict=True):
         if own != labels[0]:
-            raise InputError(
+            raise FormatError(
                 f"`{parts[0].name}` has other columns in {piece.path.name} than in {pieces[0].path.name}. "
                 "List its `columns` by name."
             )
@@ -143,7 +152,7 @@ def _chained(parts: Sequence[Signal], pieces: Sequence[Piece]) -> Signal:
     return replace(parts[0], stretches=tuple(alike))
 
 
-def _merged_spikes(pieces: Sequence[Piece]) -> tuple[SpikeTrain, ...]:
+def _merged_spikes(pieces: Sequence[FileContents]) -> tuple[SpikeTrain, ...]:
     units: dict[tuple[int | None, str | int], list[SpikeTrain]] = {}
     for train in (train for piece in pieces for train in piece.spikes):
         units.setdefault((train.channel, train.label or train.sort_code), []).append(train)
@@ -166,7 +175,7 @@ def _merged_events(parts: Sequence[Events]) -> Events:
 
 def _stacked(parts: Sequence[Table], files: Sequence[Path]) -> Table:
     if len({frozenset((key, v.dtype == object) for key, v in part.columns.items()) for part in parts}) > 1:
-        raise InputError(
+        raise FormatError(
             f"The columns of `{parts[0].name}` differ in name or type between {files[0].name} and others. "
             "Make them alike, or make the files separate sources."
         )
@@ -190,7 +199,7 @@ def _between(codes: BetweenCodes, events: Sequence[Events], path: Path) -> Float
         for code in (codes.start, codes.stop)
     )
     if not 0 < len(starts) == len(stops) or (stops < starts).any() or (starts[1:] < stops[:-1]).any():
-        raise InputError(
+        raise FormatError(
             f"{path.name} has {len(starts)} events with code {codes.start} and {len(stops)} with code "
             f"{codes.stop}, which do not alternate. Check `observed`, and that `events` holds both codes."
         )
@@ -199,13 +208,10 @@ def _between(codes: BetweenCodes, events: Sequence[Events], path: Path) -> Float
 
 def _observed(spans: Floats, spikes: Sequence[SpikeTrain], path: Path) -> Floats:
     """The spans, joined where they touch."""
-    reach = np.maximum.accumulate(spans[:, 1])
-    apart = spans[1:, 0] > reach[:-1]
-    observed = np.column_stack([spans[np.append(True, apart), 0], reach[np.append(apart, True)]])
+    observed = union(spans, slack=0)
     for train in spikes:
-        span = np.searchsorted(observed[:, 0], train.times, "right") - 1
-        if len(outside := train.times[(span < 0) | (train.times > observed[span, 1])]):
-            raise InputError(
+        if len(outside := train.times[~within(observed, train.times)]):
+            raise SettingError(
                 f"{path.name} has a spike at {outside[0]:g} s, outside `observed`. Correct that key."
             )
     return observed

@@ -8,13 +8,13 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from nwb_motorcode.errors import InputError, suggestion
-from nwb_motorcode.readers.formats import ReadOptions
-from nwb_motorcode.readers.model import Device, Source
-from nwb_motorcode.readers.store_names import plain_name
+from nwb_motorcode.core.errors import MissingFileError, SettingError, suggestion
+from nwb_motorcode.core.phrases import plain_name
+from nwb_motorcode.core.settings import Voltage
+from nwb_motorcode.readers.base.format import ReadOptions
+from nwb_motorcode.readers.base.model import Device, Source
 from nwb_motorcode.readers.tdt import stores
 from nwb_motorcode.readers.tdt.index import OFFSET, SNIP, STREAM, read_index
-from nwb_motorcode.settings import Voltage
 
 _EXTENSIONS = (".tsq", ".tev", ".sev", ".tbk", ".tdx", ".tin", ".tnt")
 _Scale = Annotated[Voltage, Field(gt=0)]
@@ -42,7 +42,7 @@ def _indexes(path: Path) -> list[Path]:
     near = [*path.glob("*"), *path.glob("*/*")] if path.is_dir() else path.parent.glob("*")
     found = sorted(other for other in near if other.suffix.lower() == ".tsq" and claims(other))
     if not found:
-        raise InputError(
+        raise MissingFileError(
             f"{path.name} has no .tsq file with it, which is a TDT block's index. Copy the whole block."
         )
     return [index for index in found if path.name.startswith(index.stem)] or found
@@ -64,7 +64,7 @@ def _source(path: Path, options: TdtOptions) -> Source:
             signals.append(signal)
     for name in options.scale if isinstance(options.scale, dict) else ():
         if name not in names:
-            raise InputError(
+            raise SettingError(
                 f"`scale` names a store `{name}`, which {path.name} lacks. {suggestion(name, names)}"
             )
     unread = [

@@ -5,9 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from nwb_motorcode.arrays import Array
-from nwb_motorcode.errors import InputError
-from nwb_motorcode.readers.samples import read_records
+from nwb_motorcode.core.errors import DamagedFileError, FormatError
+from nwb_motorcode.core.interface import switch
+from nwb_motorcode.core.typing import Array
+from nwb_motorcode.readers.base.file_rows import read_records
 
 ONSET, OFFSET, SCALAR, STREAM, SNIP, MARK = 0x0101, 0x0102, 0x0201, 0x8101, 0x8201, 0x8801
 SEPARATE_FILES = 0x10
@@ -16,7 +17,7 @@ _LONGEST = 366 * 86400
 
 
 @dataclass(eq=False)
-class Block:
+class TdtBlock:
     path: Path
     salvage: bool
     start: float = 0.0
@@ -30,23 +31,23 @@ class Block:
     def damaged(self, fault: str, remedy: str) -> None:
         """Refuse, or when salvaging take note."""
         if not self.salvage:
-            raise InputError(
-                f"{fault}.\nCopy the whole block again, or use --salvage to convert what is intact."
+            raise DamagedFileError(
+                f"{fault}.\nCopy the whole block again, or use {switch('salvage')} to convert what is intact."
             )
         self.notes.append(f"{fault}. {remedy}.")
 
 
-def read_index(path: Path, salvage: bool) -> Block:
+def read_index(path: Path, salvage: bool) -> TdtBlock:
     from neo.rawio.tdtrawio import tsq_dtype
 
     dtype, size = np.dtype(tsq_dtype).newbyteorder("<"), path.stat().st_size
     records = read_records(path, 0, dtype, size // dtype.itemsize)
     if len(records) < 2 or not _is_mark(records[1], b"\x01") or not 0 < records[1]["timestamp"] < 2**33:
-        raise InputError(
+        raise FormatError(
             f"{path.name} has no start mark at byte {dtype.itemsize}, so it is not the index of a TDT block. "
             "Copy it again from its original."
         )
-    block = Block(path, salvage, float(records[1]["timestamp"]), files={path: None})
+    block = TdtBlock(path, salvage, float(records[1]["timestamp"]), files={path: None})
     if size % dtype.itemsize or not _is_mark(records[-1], b"\x02"):
         block.damaged(
             f"{path.name} is cut short at byte {size}, before its stop mark", "The rest was salvaged"

@@ -7,10 +7,19 @@ from typing import Any, Literal
 
 import numpy as np
 
-from nwb_motorcode.arrays import Array, Bools, Ints
-from nwb_motorcode.readers.model import Channel, Events, Signal, Snippets, SpikeTrain, Stretch
-from nwb_motorcode.readers.tdt.chunks import Chunks, StreamSamples
-from nwb_motorcode.readers.tdt.index import OFFSET, ONSET, SCALAR, SEPARATE_FILES, Block
+from nwb_motorcode.core.typing import Array, Bools, Ints
+from nwb_motorcode.readers.base.file_rows import ScatteredRows
+from nwb_motorcode.readers.base.model import (
+    Channel,
+    Events,
+    Segment,
+    Signal,
+    Snippets,
+    SpikeTrain,
+    WhyUnscaled,
+)
+from nwb_motorcode.readers.tdt.chunks import StreamSamples
+from nwb_motorcode.readers.tdt.index import OFFSET, ONSET, SCALAR, SEPARATE_FILES, TdtBlock
 
 _DTYPES = {0: "<f4", 1: "<i4", 2: "<i2", 3: "i1", 4: "<f8", 5: "<i8"}
 _RECORD_WORDS = 10
@@ -32,7 +41,7 @@ def events(name: str, store: str, type: int, records: Array) -> Events:
     return Events(name, records["timestamp"].copy(), columns, f"{what} of the TDT store {store}.")
 
 
-def signal(block: Block, name: str, store: str, records: Array, scale: float | None) -> Signal | None:
+def signal(block: TdtBlock, name: str, store: str, records: Array, scale: float | None) -> Signal | None:
     form = _form(block, store, records)
     if form is None:
         return None
@@ -67,20 +76,20 @@ def signal(block: Block, name: str, store: str, records: Array, scale: float | N
     if gaps.size:
         block.notes.append(f"Store {store} has {gaps.size:,} gap(s). Each starts a new series.")
     stretches = tuple(
-        Stretch(StreamSamples(files, offsets[first:stop], chunk, dtype), float(times[first, 0]), rate)
+        Segment(StreamSamples(files, offsets[first:stop], chunk, dtype), float(times[first, 0]), rate)
         for first, stop in pairwise([0, *gaps.tolist(), count])
     )
     channels = tuple(Channel(id, f"{name} {id}", _volts(block, store, dtype, scale)) for id in ids.tolist())
     return Signal(name, "analog", channels, stretches, description=f"The TDT store {store}.")
 
 
-def spikes(block: Block, name: str, store: str, records: Array, scale: float | None) -> list[SpikeTrain]:
+def spikes(block: TdtBlock, name: str, store: str, records: Array, scale: float | None) -> list[SpikeTrain]:
     form, path = _form(block, store, records), _tev(block, store)
     present = np.zeros(len(records), bool)
     if form and path:
         dtype, width, rate = form
         present = _present(block, path, store, records["offset"], width * dtype.itemsize)
-        chunks = Chunks(path, records["offset"][present], width, dtype)
+        chunks = ScatteredRows(path, records["offset"][present], width, dtype)
     store_rows = np.where(present, np.cumsum(present) - 1, -1)
     keys = records["channel"].astype(np.int64) << 16 | records["sortcode"]
     order = np.lexsort((records["timestamp"], keys))
@@ -96,18 +105,17 @@ def spikes(block: Block, name: str, store: str, records: Array, scale: float | N
     return trains
 
 
-def _volts(block: Block, store: str, dtype: np.dtype[Any], scale: float | None) -> float | None:
+def _volts(block: TdtBlock, store: str, dtype: np.dtype[Any], scale: float | None) -> float | None:
     if dtype.kind == "f":
         return 1.0
-    note = f"Store {store} holds integers, and a block states no scale" + (
-        f"; {scale:g} V is given." if scale else "."
-    )
+    given = f"; {scale:g} V is given" if scale else ""
+    note = WhyUnscaled(f"Store {store} holds integers, and a block states no scale{given}.")
     if note not in block.notes:
         block.notes.append(note)
     return scale
 
 
-def _form(block: Block, store: str, records: Array) -> tuple[np.dtype[Any], int, float] | None:
+def _form(block: TdtBlock, store: str, records: Array) -> tuple[np.dtype[Any], int, float] | None:
     """The type, number and rate of the samples in each of a store's chunks."""
     words, code, rate = records[["size", "dataformat", "frequency"]][0].item()
     same = (records["size"] == words) & (records["dataformat"] == code) & (records["frequency"] == rate)
@@ -120,7 +128,7 @@ def _form(block: Block, store: str, records: Array) -> tuple[np.dtype[Any], int,
     return None
 
 
-def _tev(block: Block, store: str) -> Path | None:
+def _tev(block: TdtBlock, store: str) -> Path | None:
     name = f"{block.path.stem}.tev"
     found = next((path for path in block.path.parent.iterdir() if path.name.lower() == name.lower()), None)
     if found is None:
@@ -128,7 +136,7 @@ def _tev(block: Block, store: str) -> Path | None:
     return found
 
 
-def _stream_files(block: Block, store: str, channels: list[int], separate: bool) -> list[Path]:
+def _stream_files(block: TdtBlock, store: str, channels: list[int], separate: bool) -> list[Path]:
     pattern = re.compile(rf".*_{re.escape(store)}_[cC]h(\d+)\.(?i:sev)")
     matches = [(pattern.fullmatch(path.name), path) for path in sorted(block.path.parent.iterdir())]
     found = [(int(match[1]), path) for match, path in matches if match and not path.name.startswith("._")]
@@ -143,7 +151,7 @@ def _stream_files(block: Block, store: str, channels: list[int], separate: bool)
     return [path for _, path in sorted(found)]
 
 
-def _present(block: Block, path: Path, store: str, offsets: Ints, chunk_bytes: int) -> Bools:
+def _present(block: TdtBlock, path: Path, store: str, offsets: Ints, chunk_bytes: int) -> Bools:
     """Which chunks lie within the file."""
     size = path.stat().st_size
     present = (offsets >= 0) & (offsets <= size - chunk_bytes)

@@ -26,7 +26,7 @@ _FILTERS = struct.Struct("<IIHIIH")
 
 
 @dataclass(frozen=True)
-class Input:
+class InputChannel:
     """A channel as the headers describe it. The defaults are an electrode at 0.25 uV per count."""
 
     id: int
@@ -38,17 +38,17 @@ class Input:
     """The high-pass and low-pass corners in hertz; 0 for no filter."""
 
 
-def electrodes(ids: Iterable[int], band: tuple[float, float] = (0.3, 7500.0)) -> list[Input]:
-    return [Input(id, f"chan{id}", band=band) for id in ids]
+def electrodes(ids: Iterable[int], band: tuple[float, float] = (0.3, 7500.0)) -> list[InputChannel]:
+    return [InputChannel(id, f"chan{id}", band=band) for id in ids]
 
 
-def analog_input(id: int, label: str = "") -> Input:
+def analog_input(id: int, label: str = "") -> InputChannel:
     """An input of +-5 V, at 5 / 32767 volts per count."""
-    return Input(id, label or f"ainp{id}", 32767, 5000, "mV", (0.0, 0.0))
+    return InputChannel(id, label or f"ainp{id}", 32767, 5000, "mV", (0.0, 0.0))
 
 
 @dataclass(frozen=True, eq=False)
-class Packets:
+class PacketQueue:
     """NEV packets in the order that they are to be written."""
 
     ticks: NDArray[np.uint64]
@@ -57,52 +57,56 @@ class Packets:
     """A row of the bytes that follow each id; the writer pads them to the packet's size."""
 
 
-def _packets(ticks: ArrayLike, ids: ArrayLike, first_byte: ArrayLike, payload: NDArray[np.uint8]) -> Packets:
+def _packets(
+    ticks: ArrayLike, ids: ArrayLike, first_byte: ArrayLike, payload: NDArray[np.uint8]
+) -> PacketQueue:
     bodies = np.zeros((len(payload), 2 + payload.shape[1]), np.uint8)
     bodies[:, 0], bodies[:, 2:] = first_byte, payload
-    return Packets(np.asarray(ticks, np.uint64), np.broadcast_to(ids, len(bodies)).astype(np.uint16), bodies)
+    return PacketQueue(
+        np.asarray(ticks, np.uint64), np.broadcast_to(ids, len(bodies)).astype(np.uint16), bodies
+    )
 
 
 def spike_packets(
     ticks: ArrayLike, channels: ArrayLike, classes: ArrayLike = 0, waveforms: ArrayLike | None = None
-) -> Packets:
+) -> PacketQueue:
     """Class 0 is unsorted and 255 invalidated. `waveforms` has a row of counts per spike; default: zeros."""
     rows = np.zeros((np.size(ticks), 0)) if waveforms is None else waveforms
     return _packets(ticks, channels, classes, np.ascontiguousarray(rows, "<i2").view(np.uint8))
 
 
-def word_packets(ticks: ArrayLike, codes: ArrayLike, reason: ArrayLike = PARALLEL) -> Packets:
+def word_packets(ticks: ArrayLike, codes: ArrayLike, reason: ArrayLike = PARALLEL) -> PacketQueue:
     """Words of the parallel port, or with `reason` SERIAL of the serial port."""
     words = np.broadcast_to(codes, np.size(ticks)).astype("<u2")
     return _packets(ticks, 0, reason, words.view(np.uint8).reshape(-1, 2))
 
 
-def comment_packets(ticks: ArrayLike, texts: Sequence[str], utf16: bool = False) -> Packets:
+def comment_packets(ticks: ArrayLike, texts: Sequence[str], utf16: bool = False) -> PacketQueue:
     colour = bytes(4)
     payload = np.array([colour + text.encode("utf-16-le" if utf16 else "cp1252") for text in texts], "S")
     return _packets(ticks, 0xFFFF, int(utf16), payload.view(np.uint8).reshape(len(texts), payload.itemsize))
 
 
-def recording_packets(ticks: ArrayLike, changes: Sequence[str]) -> Packets:
+def recording_packets(ticks: ArrayLike, changes: Sequence[str]) -> PacketQueue:
     """The marks of spec 3.0: each change is ``start``, ``stop``, ``pause`` or ``resume``."""
     reasons = [("start", "stop", "pause", "resume").index(change) for change in changes]
     return _packets(ticks, 0xFFF9, reasons, np.zeros((len(reasons), 0), np.uint8))
 
 
-def in_time_order(*parts: Packets) -> Packets:
+def in_time_order(*parts: PacketQueue) -> PacketQueue:
     """Packets of several kinds, interleaved as a recorder writes them."""
     size = max(part.bodies.shape[1] for part in parts)
     bodies = [np.pad(part.bodies, [(0, 0), (0, size - part.bodies.shape[1])]) for part in parts]
     ticks = np.concatenate([part.ticks for part in parts])
     order = np.argsort(ticks, kind="stable")
     ids = np.concatenate([part.ids for part in parts])
-    return Packets(ticks[order], ids[order], np.concatenate(bodies)[order])
+    return PacketQueue(ticks[order], ids[order], np.concatenate(bodies)[order])
 
 
 def write_nev(
     path: Path,
-    packets: Iterable[Packets],
-    channels: Sequence[Input],
+    packets: Iterable[PacketQueue],
+    channels: Sequence[InputChannel],
     *,
     started: datetime | None,
     spec: Spec = "2.3",
@@ -132,7 +136,7 @@ def write_nev(
 def write_nsx(
     path: Path,
     blocks: Iterable[tuple[int | None, ArrayLike]],
-    channels: Sequence[Input],
+    channels: Sequence[InputChannel],
     *,
     rate: float,
     started: datetime | None,
@@ -165,7 +169,7 @@ def write_nsx(
 def write_ptp_nsx(
     path: Path,
     blocks: Iterable[tuple[ArrayLike, ArrayLike]],
-    channels: Sequence[Input],
+    channels: Sequence[InputChannel],
     *,
     rate: float,
     started: datetime | None,
@@ -206,19 +210,19 @@ def _system_time(time: datetime | None) -> bytes:
     return struct.pack("<8H", *date, time.hour, time.minute, time.second, time.microsecond // 1000)
 
 
-def _connector(channel: Input) -> tuple[int, int]:
+def _connector(channel: InputChannel) -> tuple[int, int]:
     bank, pin = divmod(channel.id - 1, 32)
     return (bank + 1) % 256, pin + 1
 
 
-def _filters(channel: Input) -> bytes:
+def _filters(channel: InputChannel) -> bytes:
     high_pass, low_pass = (round(1000 * corner) for corner in channel.band)
     return _FILTERS.pack(
         high_pass, bool(high_pass), bool(high_pass), low_pass, 3 * bool(low_pass), bool(low_pass)
     )
 
 
-def _nev_channel(channel: Input, spec: Spec, width: int) -> list[bytes]:
+def _nev_channel(channel: InputChannel, spec: Spec, width: int) -> list[bytes]:
     if channel.unit == "mV":
         # As in the vendor's files, an analog input's 152588 nV overflow the field.
         nanovolts = round(1e6 * channel.analog_max / (channel.digital_max + 1)) % 2**16
@@ -235,7 +239,7 @@ def _nev_channel(channel: Input, spec: Spec, width: int) -> list[bytes]:
 
 
 def _nsx_header(
-    channels: Sequence[Input], rate: float, started: datetime | None, spec: Spec, clock: int
+    channels: Sequence[InputChannel], rate: float, started: datetime | None, spec: Spec, clock: int
 ) -> bytes:
     period, label = round(CLOCK / rate), f"{rate:g} S/s".encode()
     if period * rate != CLOCK:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from nwb_motorcode.arrays import Floats
+from nwb_motorcode.core.typing import Floats
 
 Groups = Mapping[str, Mapping[str, Any]]
 """Parameters by group and name. Each is text, a number, or a list of either."""

@@ -11,14 +11,14 @@ from typing import Any, Literal
 
 import numpy as np
 
-from nwb_motorcode.arrays import Floats
+from nwb_motorcode.core.typing import Floats
 from nwb_motorcode.simulation.files.c3d import Groups, c3d_bytes
 
 _HANDS = ("Right_Hand", "Left_Hand")
 
 
 @dataclass(frozen=True)
-class Arm:
+class ExamArm:
     """A one-armed robot. Lengths are meters."""
 
     side: Literal["right", "left"] = "right"
@@ -77,7 +77,7 @@ def write_kinarm(
     trials: Sequence[ExamTrial],
     *,
     started: datetime,
-    arm: Arm | None = None,
+    arm: ExamArm | None = None,
     rate: float = 1000.0,
     tables: Groups | None = None,
     layout: Literal["binary", "c3d"] = "binary",
@@ -85,7 +85,7 @@ def write_kinarm(
     hands: bool = True,
 ) -> None:
     """Write an exam whose clock read zero at `started`. Without `hands` only angles are recorded."""
-    arm = arm or Arm()
+    arm = arm or ExamArm()
     common = _common(arm, tables or {}, experiment or {})
     members = _binary_members if layout == "binary" else _c3d_members
     runs: Counter[int] = Counter()
@@ -113,7 +113,7 @@ def write_kinarm(
             store(members(name, groups, points if hands else {}, channels, trial.events, rate))
 
 
-def _common(arm: Arm, tables: Groups, experiment: Mapping[str, Any]) -> Groups:
+def _common(arm: ExamArm, tables: Groups, experiment: Mapping[str, Any]) -> Groups:
     side = arm.side.upper()
     upper, fore = map(float, arm.lengths)
     x, y = map(float, arm.shoulder)
@@ -137,7 +137,7 @@ def _common(arm: Arm, tables: Groups, experiment: Mapping[str, Any]) -> Groups:
 _Channels = Mapping[str, tuple[str, Floats]]
 
 
-def _channels(arm: Arm, trial: ExamTrial, rate: float) -> _Channels:
+def _channels(arm: ExamArm, trial: ExamTrial, rate: float) -> _Channels:
     """The unit and samples of each channel."""
     channels: dict[str, tuple[str, Floats]] = {}
     values = trial.link_angles

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from nwb_motorcode.arrays import Array, Ints
+from nwb_motorcode.core.typing import Array, Ints
 from nwb_motorcode.readers.plexon import nex_layout as nex
 
 

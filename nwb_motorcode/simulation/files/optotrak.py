@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from nwb_motorcode.arrays import Floats
+from nwb_motorcode.core.typing import Floats
 from nwb_motorcode.simulation.files.c3d import c3d_bytes
 
 _HEADER = struct.Struct("<BhhIf60s60s30sh10s10si5h57x")

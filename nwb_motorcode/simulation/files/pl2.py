@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from nwb_motorcode.arrays import Ints
+from nwb_motorcode.core.typing import Ints
 from nwb_motorcode.readers.plexon import pl2_layout as pl2
 from nwb_motorcode.simulation.files.plexon import PlxContinuous, PlxUnit, volts_per_count
 

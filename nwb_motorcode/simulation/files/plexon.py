@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from nwb_motorcode.arrays import Array, Ints
+from nwb_motorcode.core.typing import Array, Ints
 from nwb_motorcode.readers.plexon import plx_layout as plx
 
 FULL_SCALE_MV = 2500
@@ -42,7 +42,7 @@ class PlxContinuous:
     gain: int = 1
 
 
-Blocks = tuple[Array, Array]
+BlockOrder = tuple[Array, Array]
 """Block headers, and a row of samples for each."""
 
 
@@ -115,7 +115,7 @@ def write_plx(
 
 def _blocks(
     kind: int, ticks: Ints, channel: int, unit: int | Ints = 0, samples: Ints | None = None
-) -> Blocks:
+) -> BlockOrder:
     ticks = np.asarray(ticks, np.int64)
     rows = np.empty((len(ticks), 0), np.int16) if samples is None else samples
     heads = np.zeros(len(ticks), plx.BLOCK)
@@ -127,7 +127,7 @@ def _blocks(
 
 def _continuous_blocks(
     number: int, channel: PlxContinuous, clock: int, block_lengths: Sequence[int]
-) -> Iterator[Blocks]:
+) -> Iterator[BlockOrder]:
     for tick, samples in channel.fragments:
         stops = np.cumsum(np.tile(block_lengths, len(samples) // sum(block_lengths) + 1))
         edges = np.concatenate([[0], stops[stops < len(samples)], [len(samples)]])
@@ -138,7 +138,7 @@ def _continuous_blocks(
             yield _blocks(plx.CONTINUOUS, ticks, number, samples=sliding_window_view(samples, length)[firsts])
 
 
-def _interleave(groups: Sequence[Blocks]) -> tuple[Array, int]:
+def _interleave(groups: Sequence[BlockOrder]) -> tuple[Array, int]:
     """The words of all blocks in time order, and the last tick."""
     groups = [group for group in groups if len(group[0])]
     if not groups:

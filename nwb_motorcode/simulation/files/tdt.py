@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nwb_motorcode.arrays import Array
+from nwb_motorcode.core.typing import Array
 
 BASE_RATE = 24414.0625
 """The processor's rate, which every stream's divides."""
@@ -23,7 +23,7 @@ _SEV_HEADER = struct.Struct("<Q3sB4sHHHHBBH12x")
 
 
 @dataclass(frozen=True, eq=False)
-class Stream:
+class StreamStore:
     name: str
     """Four characters."""
     samples: Array
@@ -55,7 +55,7 @@ class Snips:
 
 
 def write_tdt(
-    folder: Path, stores: Sequence[Stream | Strobes | Snips], *, started: datetime, tank: str = "tank"
+    folder: Path, stores: Sequence[StreamStore | Strobes | Snips], *, started: datetime, tank: str = "tank"
 ) -> Path:
     """Write a block into a new folder, and return its .tsq. Two streams of one name make one with a gap."""
     folder.mkdir(parents=True, exist_ok=True)
@@ -80,7 +80,9 @@ def write_tdt(
             identity = b"SEV", 3, fields[1], entry.channel, _channel_count(store)
             form = entry.data.itemsize, 0, _FORMATS[entry.data.dtype.name], round(BASE_RATE / store.rate), 2
             _SEV_HEADER.pack_into(file, 0, len(file), *identity, *form)
-    ends = [store.start + len(store.samples) / store.rate for store in stores if isinstance(store, Stream)]
+    ends = [
+        store.start + len(store.samples) / store.rate for store in stores if isinstance(store, StreamStore)
+    ]
     stop = zero + max([0.0, *ends, *(entry.time for entry in entries[-1:])])
     records.append(_WITH_DATA.pack(20, _MARK, b"\x02", 0, 0, stop, len(files[f"{stem}.tev"]), 0, 0))
     size = _WITH_DATA.size * (len(records) + 1)
@@ -95,15 +97,15 @@ def write_tdt(
 
 @dataclass(frozen=True, eq=False)
 class _Entry:
-    store: Stream | Strobes | Snips
+    store: StreamStore | Strobes | Snips
     time: float
     channel: int
     sort_code: int
     data: Array
 
 
-def _entries(store: Stream | Strobes | Snips) -> list[_Entry]:
-    if isinstance(store, Stream):
+def _entries(store: StreamStore | Strobes | Snips) -> list[_Entry]:
+    if isinstance(store, StreamStore):
         return [
             _Entry(store, store.start + first / store.rate, channel, 0, column[first : first + store.chunk])
             for first in range(0, len(store.samples) - store.chunk + 1, store.chunk)
@@ -115,19 +117,19 @@ def _entries(store: Stream | Strobes | Snips) -> list[_Entry]:
     return [_Entry(store, *fields) for fields in zip(times, channels, codes, data, strict=True)]
 
 
-def _type(store: Stream | Strobes | Snips) -> int:
-    if isinstance(store, Stream):
+def _type(store: StreamStore | Strobes | Snips) -> int:
+    if isinstance(store, StreamStore):
         return _STREAM | (_SEPARATE if store.separate else 0)
     return _SNIP if isinstance(store, Snips) else store.type
 
 
-def _channel_count(store: Stream | Strobes | Snips) -> int:
-    return int(store.samples.shape[1] if isinstance(store, Stream) else np.max(store.channels))
+def _channel_count(store: StreamStore | Strobes | Snips) -> int:
+    return int(store.samples.shape[1] if isinstance(store, StreamStore) else np.max(store.channels))
 
 
-def _description(store: Stream | Strobes | Snips) -> str:
+def _description(store: StreamStore | Strobes | Snips) -> str:
     points, dtype, rate = 0, "float64", 0.0
-    if isinstance(store, Stream):
+    if isinstance(store, StreamStore):
         points, dtype, rate = store.chunk, store.samples.dtype.name, store.rate
     elif isinstance(store, Snips):
         points, dtype, rate = store.waveforms.shape[1], store.waveforms.dtype.name, store.rate

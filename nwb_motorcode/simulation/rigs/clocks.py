@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
-from nwb_motorcode.arrays import Bools, Floats
+from nwb_motorcode.core.typing import Bools, Floats
 
 SESSION_START = datetime(2024, 3, 5, 10, 30, tzinfo=UTC)
 """When the neural recorder's clock reads zero."""

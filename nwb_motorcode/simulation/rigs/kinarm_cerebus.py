@@ -7,7 +7,7 @@ import numpy as np
 
 from nwb_motorcode.simulation.arm import FOREARM, UPPER_ARM
 from nwb_motorcode.simulation.files import blackrock
-from nwb_motorcode.simulation.files.kinarm import Arm, ExamTrial, write_kinarm
+from nwb_motorcode.simulation.files.kinarm import ExamArm, ExamTrial, write_kinarm
 from nwb_motorcode.simulation.hardware import CEREBUS
 from nwb_motorcode.simulation.muscles import raw_emg
 from nwb_motorcode.simulation.rigs import voltages
@@ -18,7 +18,7 @@ from nwb_motorcode.simulation.truth import Truth
 from nwb_motorcode.simulation.units.double_step import NEURAL_OFFSETS
 
 ROBOT_CLOCK = Clock(late=1.7, ppm=80)
-_ARM = Arm(lengths=(UPPER_ARM, FOREARM))
+_ARM = ExamArm(lengths=(UPPER_ARM, FOREARM))
 _VOLTS_PER_COUNT = 0.25e-6
 _EMG_GAIN = 1000
 _LABELS = {"target_on_time": "TARGET_ON", "target_reached_time": "TARGET_REACHED", "reward_time": "REWARD"}

@@ -4,10 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
-from nwb_motorcode.arrays import Floats
+from nwb_motorcode.core.typing import Floats
 from nwb_motorcode.simulation.files.optotrak import write_odau, write_positions
 from nwb_motorcode.simulation.files.plexon import PlxContinuous, PlxUnit, volts_per_count, write_plx
-from nwb_motorcode.simulation.files.tdt import BASE_RATE, Stream, Strobes, write_tdt
+from nwb_motorcode.simulation.files.tdt import BASE_RATE, StreamStore, Strobes, write_tdt
 from nwb_motorcode.simulation.hardware import PLEXON
 from nwb_motorcode.simulation.muscles import raw_emg
 from nwb_motorcode.simulation.rigs import voltages
@@ -34,7 +34,7 @@ def write_files(rng: np.random.Generator, truth: Truth, folder: Path) -> None:
 
     emg = raw_emg(rng, truth.emg, TDT_CLOCK.sample_times(_EMG_RATE, truth.duration))
     heard = pulses[(pulses > TDT_CLOCK.late) & (rng.random(len(pulses)) > 0.02)]
-    stores = Stream("EMGs", emg, _EMG_RATE), Strobes("Sync", TDT_CLOCK.reading(heard))
+    stores = StreamStore("EMGs", emg, _EMG_RATE), Strobes("Sync", TDT_CLOCK.reading(heard))
     write_tdt(folder / "emg", stores, started=TDT_CLOCK.started, tank="simulated")
 
 

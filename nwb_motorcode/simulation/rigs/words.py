@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nwb_motorcode.arrays import Ints
+from nwb_motorcode.core.typing import Ints
 
 _EVENTS = {
     "start_time": 1,

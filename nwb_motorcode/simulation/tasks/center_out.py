@@ -8,16 +8,16 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from nwb_motorcode.arrays import Floats
+from nwb_motorcode.core.typing import Floats
 from nwb_motorcode.simulation.arm import RATE, Arm, ball, joints_at, outside
-from nwb_motorcode.simulation.encoding import unit_vector, wrapped
+from nwb_motorcode.simulation.encoding import unit_vector, within_one_turn
 from nwb_motorcode.simulation.tasks.log import (
     FIRST_START,
-    Trial,
+    TrialRecord,
     about,
     intentions,
-    place,
-    trial_table,
+    logged_trials,
+    place_columns,
     wait,
     with_landmarks,
 )
@@ -33,7 +33,7 @@ _RETURN = 0.7
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class CenterOutLayout:
     """One version of the task, in meters and seconds."""
 
     center: Floats
@@ -48,7 +48,7 @@ class Layout:
     onset_fraction: float
 
 
-def rotated(vectors: Floats, angle: float | Floats) -> Floats:
+def turned_about_z(vectors: Floats, angle: float | Floats) -> Floats:
     """Turned counter-clockwise about the z axis."""
     turned = (vectors[..., 0] + 1j * vectors[..., 1]) * np.exp(1j * angle)
     return np.concatenate([np.stack([turned.real, turned.imag], axis=-1), vectors[..., 2:]], axis=-1)
@@ -57,14 +57,14 @@ def rotated(vectors: Floats, angle: float | Floats) -> Floats:
 class _Reaches:
     """Runs one trial after another."""
 
-    def __init__(self, rng: np.random.Generator, layout: Layout) -> None:
+    def __init__(self, rng: np.random.Generator, layout: CenterOutLayout) -> None:
         self.rng, self.layout = rng, layout
         self.arm = Arm(rng, layout.center, layout.noise)
         self.intentions = intentions(rng, ("aborted", "timeout", "broken_hold"))
         self.now = FIRST_START
-        self.trials: list[Trial] = []
+        self.trials: list[TrialRecord] = []
 
-    def run_sets(self, conditions: Sequence[Trial], count: int) -> None:
+    def run_sets(self, conditions: Sequence[TrialRecord], count: int) -> None:
         """Runs shuffled sets of the conditions up to `count` successes. A failed trial rejoins its set."""
         for done in range(0, count, len(conditions)):
             queue = deque(conditions[row] for row in self.rng.permutation(len(conditions))[: count - done])
@@ -73,10 +73,12 @@ class _Reaches:
                 if self.run(condition) != "success":
                     queue.append(condition)
 
-    def run(self, condition: Trial, aiming_error: float = 0.0) -> str:
-        offset = rotated(self.layout.offsets[condition["target_id"] - 1], -condition.get("rotation_angle", 0))
-        trial = {"start_time": self.now, **condition, **place("target", self.layout.center + offset)}
-        azimuth = float(wrapped(np.arctan2(offset[1], offset[0])))
+    def run(self, condition: TrialRecord, aiming_error: float = 0.0) -> str:
+        offset = turned_about_z(
+            self.layout.offsets[condition["target_id"] - 1], -condition.get("rotation_angle", 0)
+        )
+        trial = {"start_time": self.now, **condition, **place_columns("target", self.layout.center + offset)}
+        azimuth = float(within_one_turn(np.arctan2(offset[1], offset[0])))
         trial["target_direction"] = azimuth if offset[:2].any() else np.nan
         if self.layout.offsets[:, 2:].any():
             trial["target_elevation"] = np.arctan2(offset[2], np.hypot(*offset[:2]))
@@ -93,7 +95,7 @@ class _Reaches:
         self.trials.append(trial)
         return str(trial["outcome"])
 
-    def _abort(self, trial: Trial) -> float:
+    def _abort(self, trial: TrialRecord) -> float:
         """Drifts out of the start before any target appears. Returns when the hand turns back."""
         layout, onset = self.layout, self.now + wait(self.rng, 0.1, 0.2)
         self.arm.move(onset, layout.center + 0.5 * self.rng.permutation(layout.offsets)[0], 0.4)
@@ -101,7 +103,7 @@ class _Reaches:
         trial.update(outcome="aborted", stop_time=left + 0.05)
         return onset + 0.45
 
-    def _reach(self, trial: Trial, offset: Floats, intention: str, aiming_error: float) -> float:
+    def _reach(self, trial: TrialRecord, offset: Floats, intention: str, aiming_error: float) -> float:
         """Returns when the hand turns back."""
         rng, layout = self.rng, self.layout
         go = trial["target_on_time"] = trial["go_cue_time"] = self.now + wait(rng, *layout.start_hold)
@@ -109,7 +111,7 @@ class _Reaches:
             trial["cursor_off_time"] = go + CURSOR_HIDDEN_AFTER
         onset, duration = go + about(rng, 0.22, 0.025), about(rng, layout.duration, 0.06 * layout.duration)
         reach = 0.55 * offset if intention == "timeout" else offset
-        self.arm.move(onset, layout.center + rotated(reach, aiming_error), duration)
+        self.arm.move(onset, layout.center + turned_about_z(reach, aiming_error), duration)
         if aiming_error:
             self.arm.move(onset + 0.6 * duration, layout.center + reach, 0.6 * duration)
 
@@ -130,9 +132,9 @@ class _Reaches:
 
     def finish(self) -> Behavior:
         movement = self.arm.finish(self.now + FIRST_START, tremor=1e-4)
-        trials = with_landmarks(trial_table(self.trials), movement.position, self.layout.onset_fraction)
+        trials = with_landmarks(logged_trials(self.trials), movement.position, self.layout.onset_fraction)
         positions = self.layout.center + self.layout.offsets
-        targets = [{"target_id": row + 1, **place("target", at)} for row, at in enumerate(positions)]
+        targets = [{"target_id": row + 1, **place_columns("target", at)} for row, at in enumerate(positions)]
         return Behavior(movement, trials, {"targets": pd.DataFrame(targets)})
 
 
@@ -140,11 +142,11 @@ def _ring(count: int, dimensions: int) -> Floats:
     return 0.06 * unit_vector(2 * np.pi * np.arange(count) / count, dimensions=dimensions)
 
 
-def _each_target(layout: Layout) -> list[Trial]:
+def _each_target(layout: CenterOutLayout) -> list[TrialRecord]:
     return [{"target_id": row + 1} for row in range(len(layout.offsets))]
 
 
-PLANAR = Layout(
+PLANAR = CenterOutLayout(
     center=np.array([0.02, 0.24]),
     offsets=_ring(8, dimensions=2),
     start_radius=0.008,
@@ -155,7 +157,7 @@ PLANAR = Layout(
     noise=0.12,
     onset_fraction=0.10,
 )
-VERTICAL = Layout(
+VERTICAL = CenterOutLayout(
     center=np.zeros(3),
     offsets=_ring(16, dimensions=3),
     start_radius=0.006,
@@ -205,6 +207,6 @@ def under_rotation(rng: np.random.Generator, count: int) -> Behavior:
     trials, hand = behavior.trials, behavior.movement.position
     begun = np.searchsorted(trials["start_time"], np.arange(len(hand)) / RATE, side="right")
     angles = np.append(0.0, trials["rotation_angle"])[begun]
-    shown = wrapped(2 * np.pi * (trials["target_id"].to_numpy() - 1) / len(VERTICAL.offsets))
-    cursor = VERTICAL.center + rotated(hand - VERTICAL.center, angles)
+    shown = within_one_turn(2 * np.pi * (trials["target_id"].to_numpy() - 1) / len(VERTICAL.offsets))
+    cursor = VERTICAL.center + turned_about_z(hand - VERTICAL.center, angles)
     return replace(behavior, trials=trials.assign(cursor_target_direction=shown), cursor=cursor)

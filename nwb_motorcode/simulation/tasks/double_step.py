@@ -6,10 +6,10 @@ import pandas as pd
 from nwb_motorcode.simulation.arm import Arm, ball, outside
 from nwb_motorcode.simulation.tasks.log import (
     FIRST_START,
-    Trial,
+    TrialRecord,
     about,
     intentions,
-    trial_table,
+    logged_trials,
     wait,
     with_landmarks,
 )
@@ -34,8 +34,8 @@ class _Steps:
     def __init__(self, rng: np.random.Generator) -> None:
         self.rng, self.at, self.now = rng, 3, FIRST_START
         self.arm = Arm(rng, np.array([ANGLES[self.at]]), noise=0.02)
-        self.trials: list[Trial] = []
-        self.submovements: list[Trial] = []
+        self.trials: list[TrialRecord] = []
+        self.submovements: list[TrialRecord] = []
 
     def _move(self, cue: float, target: int, order: int) -> float:
         """One submovement, a reaction time after `cue`. Returns its onset."""
@@ -52,7 +52,7 @@ class _Steps:
         rng, start = self.rng, self.at
         first = final = int(rng.choice(_NEXT[start]))
         go = self.now + wait(rng, 0.4, 0.5)
-        trial: Trial = {"start_time": self.now, "target_on_time": go, "go_cue_time": go}
+        trial: TrialRecord = {"start_time": self.now, "target_on_time": go, "go_cue_time": go}
         trial |= {"jump_time": np.nan, "jump_direction": "none"}
         onset = go if intention == "timeout" else self._move(go, first, order=1)
         if intention != "timeout" and {start, first} <= set(_INNER) and rng.random() < _JUMP_PROBABILITY:
@@ -69,7 +69,7 @@ class _Steps:
         self.now = trial["stop_time"] + wait(rng, 0.1, 0.3) + 0.7 * (trial["outcome"] == "broken_hold")
         return str(trial["outcome"])
 
-    def _ending(self, go: float, last_onset: float, final: int, intention: str) -> Trial:
+    def _ending(self, go: float, last_onset: float, final: int, intention: str) -> TrialRecord:
         target = ball(np.array([ANGLES[final]]), _RADIUS)
         reached = self.arm.enters(target, last_onset, go + _TIME_LIMIT)
         if np.isnan(reached):
@@ -94,5 +94,5 @@ def double_steps(rng: np.random.Generator, count: int) -> Behavior:
         "targets": pd.DataFrame({"target_id": list(ANGLES), "target_elbow_angle": list(ANGLES.values())}),
         "submovements": pd.DataFrame(steps.submovements),
     }
-    trials = with_landmarks(trial_table(steps.trials), elbow, 0.3, fixed=True)
+    trials = with_landmarks(logged_trials(steps.trials), elbow, 0.3, fixed=True)
     return Behavior(movement, trials, tables, joints=np.hstack([np.full_like(elbow, SHOULDER), elbow]))

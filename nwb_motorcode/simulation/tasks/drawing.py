@@ -4,10 +4,18 @@ import numpy as np
 import pandas as pd
 from scipy.interpolate import CubicSpline
 
-from nwb_motorcode.arrays import Floats
-from nwb_motorcode.simulation.arm import RATE, Arm, Movement, sample, smooth_noise
+from nwb_motorcode.core.typing import Floats
+from nwb_motorcode.simulation.arm import RATE, Arm, ArmMovement, sample, smooth_noise
 from nwb_motorcode.simulation.encoding import length, unit_vector
-from nwb_motorcode.simulation.tasks.log import FIRST_START, Trial, about, intentions, place, trial_table, wait
+from nwb_motorcode.simulation.tasks.log import (
+    FIRST_START,
+    TrialRecord,
+    about,
+    intentions,
+    logged_trials,
+    place_columns,
+    wait,
+)
 from nwb_motorcode.simulation.truth import Behavior
 
 _PATHS = 40
@@ -51,7 +59,7 @@ def tracing(rng: np.random.Generator, count: int) -> Behavior:
         share = 1.0 if succeeds else rng.uniform(0.3, 0.7)
         along = share * marks[-1] * _progress(rng, share * about(rng, 3.4, 0.4))
         arm.follow(onset, spline(along))
-        trial: Trial = {
+        trial: TrialRecord = {
             "start_time": start,
             "target_on_time": shown,
             "go_cue_time": shown,
@@ -74,7 +82,7 @@ def tracing(rng: np.random.Generator, count: int) -> Behavior:
         for x, y in spline(marks)
     ]
     return Behavior(
-        arm.finish(now + FIRST_START, tremor=1e-4), trial_table(trials), {"paths": pd.DataFrame(points)}
+        arm.finish(now + FIRST_START, tremor=1e-4), logged_trials(trials), {"paths": pd.DataFrame(points)}
     )
 
 
@@ -95,7 +103,11 @@ def scribbling(rng: np.random.Generator, count: int) -> Behavior:
         ahead = hand[sample(now) : sample(now + _SEARCH_LIMIT)]
         number = int(rng.choice(np.flatnonzero(length(centers - ahead[0]) > _HEXAGON_PITCH)))
         inside = np.flatnonzero(np.abs((ahead - centers[number]) @ sides.T).max(axis=1) <= _HEXAGON_PITCH / 2)
-        trial: Trial = {"start_time": now, "target_id": number + 1, **place("target", centers[number])}
+        trial: TrialRecord = {
+            "start_time": now,
+            "target_id": number + 1,
+            **place_columns("target", centers[number]),
+        }
         if len(inside):
             reached = now + inside[0] / RATE
             trial.update(target_reached_time=reached, reward_time=reached + 0.002)
@@ -106,8 +118,10 @@ def scribbling(rng: np.random.Generator, count: int) -> Behavior:
         trials.append(trial)
         now = trial["stop_time"] + 0.01
     hand = hand[: sample(now + FIRST_START) + 1]
-    targets = pd.DataFrame([{"target_id": row + 1, **place("target", at)} for row, at in enumerate(centers)])
-    return Behavior(Movement(hand, hand, np.zeros_like(hand)), trial_table(trials), {"targets": targets})
+    targets = pd.DataFrame(
+        [{"target_id": row + 1, **place_columns("target", at)} for row, at in enumerate(centers)]
+    )
+    return Behavior(ArmMovement(hand, hand, np.zeros_like(hand)), logged_trials(trials), {"targets": targets})
 
 
 def _scribble(seed: int, rows: int) -> Floats:

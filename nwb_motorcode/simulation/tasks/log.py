@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nwb_motorcode.arrays import Floats
+from nwb_motorcode.core.typing import Floats
 from nwb_motorcode.simulation.arm import RATE, on_grid, sample
 
-Trial = dict[str, Any]
+TrialRecord = dict[str, Any]
 
 FIRST_START = 3.0
 """Seconds of recording before the first trial, and after the last."""
@@ -33,11 +33,11 @@ def about(rng: np.random.Generator, mean: float, sd: float) -> float:
     return on_grid(mean + sd * float(np.clip(rng.standard_normal(), -2.5, 2.5)))
 
 
-def place(name: str, position: Floats) -> Trial:
+def place_columns(name: str, position: Floats) -> TrialRecord:
     return {f"{name}_{axis}": value for axis, value in zip("xyz", position, strict=False)}
 
 
-def trial_table(trials: Sequence[Trial]) -> pd.DataFrame:
+def logged_trials(trials: Sequence[TrialRecord]) -> pd.DataFrame:
     table = pd.DataFrame(trials).rename_axis("trial_id")
     times = [name for name in table if name.endswith("_time")]
     table[times] = np.round(table[times] * RATE) / RATE

@@ -2,9 +2,16 @@
 
 import numpy as np
 
-from nwb_motorcode.arrays import Floats
+from nwb_motorcode.core.typing import Floats
 from nwb_motorcode.simulation.arm import Arm, ball, joints_at
-from nwb_motorcode.simulation.tasks.log import FIRST_START, Trial, about, intentions, trial_table, wait
+from nwb_motorcode.simulation.tasks.log import (
+    FIRST_START,
+    TrialRecord,
+    about,
+    intentions,
+    logged_trials,
+    wait,
+)
 from nwb_motorcode.simulation.truth import Behavior
 
 CENTER = np.array([0.02, 0.24])
@@ -22,9 +29,9 @@ def _next_target(rng: np.random.Generator, hand: Floats) -> Floats:
             return target
 
 
-def _sequence(rng: np.random.Generator, arm: Arm, start: float, gives_up_at: int | None) -> Trial:
+def _sequence(rng: np.random.Generator, arm: Arm, start: float, gives_up_at: int | None) -> TrialRecord:
     now = start + wait(rng, 0.2, 0.3)
-    trial: Trial = {"start_time": start, "target_on_time": now, "go_cue_time": now}
+    trial: TrialRecord = {"start_time": start, "target_on_time": now, "go_cue_time": now}
     targets, shown, reached = [], [], []
     for step in range(_LENGTH):
         targets.append(_next_target(rng, arm.goal))
@@ -54,4 +61,4 @@ def random_sequences(rng: np.random.Generator, count: int) -> Behavior:
         count -= trials[-1]["outcome"] == "success"
         now = trials[-1]["stop_time"] + wait(rng, 0.2, 0.5)
     movement = arm.finish(now + FIRST_START, tremor=1e-4)
-    return Behavior(movement, trial_table(trials), joints=joints_at(movement.position))
+    return Behavior(movement, logged_trials(trials), joints=joints_at(movement.position))

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from nwb_motorcode.arrays import Floats
-from nwb_motorcode.simulation.encoding import STEP, unit_vector, wrapped
+from nwb_motorcode.core.typing import Floats
+from nwb_motorcode.simulation.encoding import STEP, unit_vector, within_one_turn
 
 EPISODIC = ("stable", "components", "visual-feedback", "hold-related")
 EPOCH_TIMES = (-0.19, -0.02, 0.15)
@@ -32,7 +32,7 @@ def draw_components(rng: np.random.Generator, units: pd.DataFrame) -> pd.DataFra
             only_on = {("visual-feedback", 1): "cursor_visible", ("hold-related", 2): "hold"}
             condition = only_on.get((unit["model"], epoch), "all")
             frame = "cursor" if condition == "cursor_visible" else "hand"
-            shape = time, width, unit["modulation_depth"], float(wrapped(direction)), elevation
+            shape = time, width, unit["modulation_depth"], float(within_one_turn(direction)), elevation
             rows.append((unit_id, epoch + 1, *shape, frame, condition))
             direction += rng.choice([-1, 1]) * np.radians(rng.uniform(70, 150))
             elevation = -elevation

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from nwb_motorcode.arrays import Floats
-from nwb_motorcode.simulation.encoding import STEP, ahead, coarse, derivative, draw_lags, draw_units
+from nwb_motorcode.core.typing import Floats
+from nwb_motorcode.simulation.encoding import STEP, ahead, coarse, coarse_derivative, draw_lags, draw_units
 from nwb_motorcode.simulation.truth import Behavior, Population
 
 NEURAL_OFFSETS = {"M1": 0.06, "PMd": 0.09, "PMv": 0.09}
@@ -29,7 +29,7 @@ def double_step_units(
     units["lag"] = np.where(tuned, draw_lags(rng, -0.15, 0.15, count), np.nan)
     units["neural_offset"] = units["area"].map(NEURAL_OFFSETS).where(units["model"] == "replaced")
 
-    summed = derivative(coarse(behavior.movement.planned))[:, 0]
+    summed = coarse_derivative(coarse(behavior.movement.planned))[:, 0]
     steps = behavior.tables["submovements"].set_index("trial_id")
     second = steps[steps["order"] == 2]
     first = steps[steps["order"] == 1].loc[second.index]

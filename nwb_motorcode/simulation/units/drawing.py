@@ -4,8 +4,15 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from nwb_motorcode.arrays import Floats
-from nwb_motorcode.simulation.encoding import ahead, coarse, derivative, draw_lags, draw_units, unit_vector
+from nwb_motorcode.core.typing import Floats
+from nwb_motorcode.simulation.encoding import (
+    ahead,
+    coarse,
+    coarse_derivative,
+    draw_lags,
+    draw_units,
+    unit_vector,
+)
 from nwb_motorcode.simulation.truth import Behavior, Population
 
 _WAVENUMBER = 2 * np.pi / 0.1
@@ -28,7 +35,10 @@ def drawing_units(
     units.loc[units["model"] == "position", "preferred_direction"] = np.nan
 
     position = coarse(behavior.movement.position)
-    vectors = {"velocity": derivative(position), "acceleration": derivative(derivative(position))}
+    vectors = {
+        "velocity": coarse_derivative(position),
+        "acceleration": coarse_derivative(coarse_derivative(position)),
+    }
 
     def rate(unit_id: int) -> Floats:
         unit = units.loc[unit_id]

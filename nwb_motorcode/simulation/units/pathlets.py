@@ -5,8 +5,16 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from nwb_motorcode.arrays import Floats
-from nwb_motorcode.simulation.encoding import STEP, ahead, coarse, derivative, draw_units, length, unit_vector
+from nwb_motorcode.core.typing import Floats
+from nwb_motorcode.simulation.encoding import (
+    STEP,
+    ahead,
+    coarse,
+    coarse_derivative,
+    draw_units,
+    length,
+    unit_vector,
+)
 from nwb_motorcode.simulation.truth import Behavior, Population
 
 LAGS = np.arange(-20, 61) * STEP
@@ -42,7 +50,7 @@ def pathlet_units(
         pathlets[unit.Index] = unit.pathlet_gain * shape / np.linalg.norm(shape)
 
     position = coarse(behavior.movement.position)
-    velocity, mean = derivative(position), np.full(len(LAGS), 1 / len(LAGS))
+    velocity, mean = coarse_derivative(position), np.full(len(LAGS), 1 / len(LAGS))
     norm = np.sqrt(_over_window(length(velocity) ** 2, np.ones(len(LAGS))))
     covariates = np.column_stack([_over_window(values, mean) for values in (length(velocity), *position.T)])
 

@@ -5,12 +5,12 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from nwb_motorcode.arrays import Floats
+from nwb_motorcode.core.typing import Floats
 from nwb_motorcode.simulation.arm import MOTOR_DELAY, SENSORY_DELAY
 from nwb_motorcode.simulation.encoding import (
     ahead,
     coarse,
-    derivative,
+    coarse_derivative,
     draw_lags,
     draw_units,
     heading,
@@ -56,10 +56,10 @@ def reaching_units(
     components = draw_components(rng, units)
     units["components"] = components.groupby("unit_id").size().reindex(units.index, fill_value=0)
 
-    velocity = derivative(coarse(movement.position))
-    cursor_velocity = velocity if behavior.cursor is None else derivative(coarse(behavior.cursor))
+    velocity = coarse_derivative(coarse(movement.position))
+    cursor_velocity = velocity if behavior.cursor is None else coarse_derivative(coarse(behavior.cursor))
     direction, speed = heading(velocity), length(velocity)
-    planned, correction = derivative(coarse(movement.planned)), coarse(movement.correction).copy()
+    planned, correction = coarse_derivative(coarse(movement.planned)), coarse(movement.correction).copy()
     episodes = Episodes(behavior.trials, len(velocity))
 
     def rate(unit_id: int) -> Floats:

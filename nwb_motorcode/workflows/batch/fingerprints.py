@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 from pydantic import BaseModel
 
-from nwb_motorcode.conversion.recipe import Recipe
-from nwb_motorcode.conversion.sources import SourceSpec
-from nwb_motorcode.workflows.batch.jobs import Options
+from nwb_motorcode.recipe.model import Recipe
+from nwb_motorcode.recipe.sources import SourceSpec
+from nwb_motorcode.workflows.batch.jobs import BatchOptions
 
 
 class Stamp(NamedTuple):
@@ -21,7 +21,7 @@ class Stamp(NamedTuple):
     changed: int
 
 
-class Input(NamedTuple):
+class InputFile(NamedTuple):
     """A file that a session was made from."""
 
     path: Path
@@ -41,7 +41,7 @@ def checksum(path: Path) -> str:
         return f"sha256:{hashlib.file_digest(file, 'sha256').hexdigest()}"
 
 
-def settings_of(recipe: Recipe, options: Options) -> dict[str, str]:
+def settings_of(recipe: Recipe, options: BatchOptions) -> dict[str, str]:
     """All but the files that decides the output. Comments, and where the archive lies, do not."""
     stated = json.dumps(recipe.model_dump(mode="json", exclude_unset=True, by_alias=True))
     return {
@@ -49,6 +49,7 @@ def settings_of(recipe: Recipe, options: Options) -> dict[str, str]:
         "--split-raw": str(options.split_raw),
         "--salvage": str(options.salvage),
         "the version of motorcode": options.version,
+        **{f"the version of {package.name}": package.version for package in recipe.plugins()},
     }
 
 
@@ -70,16 +71,16 @@ def _paths(value: Any) -> Iterator[Path]:
             yield from _paths(item)
 
 
-def inputs_of(named: Mapping[Path, Stamp], read: Mapping[Path, str]) -> list[Input]:
+def inputs_of(named: Mapping[Path, Stamp], read: Mapping[Path, str]) -> list[InputFile]:
     """From the stamps taken before a conversion, and the checksums of what it read."""
     known = {path.resolve(): digest for path, digest in read.items()}
     return [
-        Input(path, named.get(path) or stamp(path), known.get(path) or checksum(path), path in named)
+        InputFile(path, named.get(path) or stamp(path), known.get(path) or checksum(path), path in named)
         for path in {**named, **known}
     ]
 
 
-def if_unchanged(inputs: list[Input], named: Mapping[Path, Stamp]) -> list[Input] | None:
+def if_unchanged(inputs: list[InputFile], named: Mapping[Path, Stamp]) -> list[InputFile] | None:
     """The inputs as they are now, if none has other content. They may have been copied or moved."""
     beside = [each.path for each in inputs if not each.named]
     if [path.name for path in (*named, *beside)] != [each.path.name for each in inputs]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
-from nwb_motorcode.conversion.yaml_tree import Node
+from nwb_motorcode.recipe.yaml_tree import Node
 from nwb_motorcode.workflows.batch.names import stem
 
 STATE_FOLDER = ".motorcode"
@@ -37,7 +37,7 @@ class Outcome:
 
 
 @dataclass(frozen=True)
-class Row:
+class SessionRow:
     """One session of the table."""
 
     line: int
@@ -56,7 +56,7 @@ class Row:
 
 
 @dataclass(frozen=True)
-class Options:
+class BatchOptions:
     """What holds for every session. Most are the arguments of `batch` of the same names."""
 
     output: Path
@@ -67,6 +67,8 @@ class Options:
     overwrite: bool
     timeout: float
     version: str
+    command_line: bool
+    """Whether messages name flags."""
     token: str
     """Tells this batch from any other."""
 

@@ -8,22 +8,22 @@ import h5py
 LONGEST_LABEL = 64
 
 
-def label(name: str) -> str:
+def dandi_label(name: str) -> str:
     """A name in the characters that DANDI and every file system take, so that it is never a path."""
     unaccented = "".join(c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
     return re.sub(r"[^A-Za-z0-9+-]", "-", unaccented)
 
 
 def subject_folder(subject: str) -> str:
-    return f"sub-{label(subject)}"
+    return f"sub-{dandi_label(subject)}"
 
 
 def stem(subject: str, session: str) -> str:
     """What the names of a session's files start with."""
-    return f"{subject_folder(subject)}_ses-{label(session)}"
+    return f"{subject_folder(subject)}_ses-{dandi_label(session)}"
 
 
-def file_name(start: str, part: str, file: h5py.File) -> str:
+def dandi_file_name(start: str, part: str, file: h5py.File) -> str:
     """The name of a session's file, which says which `part` it is, if any, and what kinds of data it has."""
     places = {
         "behavior": ["processing/behavior"],

@@ -7,17 +7,18 @@ from contextlib import suppress
 from pathlib import Path
 
 from nwb_motorcode import __version__
-from nwb_motorcode.analysis.registry import analysis_named
+from nwb_motorcode.analysis.registry import ANALYSES, analysis_named
 from nwb_motorcode.conversion.convert import convert
-from nwb_motorcode.conversion.recipe import Recipe
-from nwb_motorcode.conversion.recipe_file import validated_tree
-from nwb_motorcode.conversion.request import recipe_for
-from nwb_motorcode.errors import InputError, explain
-from nwb_motorcode.phrases import listed
-from nwb_motorcode.session import copy_nwb, read_result, result_names
-from nwb_motorcode.session.copying import raw_voltages
-from nwb_motorcode.session.files import open_nwb
-from nwb_motorcode.session.locking import only_writer
+from nwb_motorcode.core.errors import InputError, OutputError, SettingError, explain
+from nwb_motorcode.core.interface import option, switch
+from nwb_motorcode.core.phrases import listed
+from nwb_motorcode.recipe.loading import validated_tree
+from nwb_motorcode.recipe.model import Recipe
+from nwb_motorcode.recipe.request import recipe_for
+from nwb_motorcode.results.reading import read_result, result_names
+from nwb_motorcode.storage.copying import copy_nwb, raw_voltages
+from nwb_motorcode.storage.files import open_nwb
+from nwb_motorcode.storage.locking import only_writer
 from nwb_motorcode.workflows.analyze import analyze, split_settings
 from nwb_motorcode.workflows.batch.fingerprints import (
     checksum,
@@ -26,17 +27,19 @@ from nwb_motorcode.workflows.batch.fingerprints import (
     named_files,
     settings_of,
 )
-from nwb_motorcode.workflows.batch.jobs import Options, Outcome, Row, Status
-from nwb_motorcode.workflows.batch.names import file_name, subject_folder
+from nwb_motorcode.workflows.batch.jobs import BatchOptions, Outcome, SessionRow, Status
+from nwb_motorcode.workflows.batch.names import dandi_file_name, subject_folder
 from nwb_motorcode.workflows.batch.record import Record, identity, publish, set_aside_if_cut_short, sighting
 
 
-def process(row: Row, options: Options, scratch: Path) -> Outcome:
+def process(row: SessionRow, options: BatchOptions, scratch: Path) -> Outcome:
     """Everything is made in the folder `scratch`, which the caller removes."""
     if options.version != __version__:
-        raise InputError(f"The worker has motorcode {__version__}, not {options.version}. Install the same.")
+        raise SettingError(
+            f"The worker has motorcode {__version__}, not {options.version}. Install the same."
+        )
     if not options.state.is_dir():
-        raise InputError(f"The worker does not see {options.output}. Use a disk that all machines share.")
+        raise OutputError(f"The worker does not see {options.output}. Use a disk that all machines share.")
     record_path = options.state / f"{row.stem}.json"
     with only_writer(record_path):
         for abandoned in options.state.glob(f"{row.stem}.*.partial"):
@@ -45,7 +48,7 @@ def process(row: Row, options: Options, scratch: Path) -> Outcome:
 
 
 class _Work:
-    def __init__(self, row: Row, options: Options, record_path: Path, scratch: Path) -> None:
+    def __init__(self, row: SessionRow, options: BatchOptions, record_path: Path, scratch: Path) -> None:
         self.row, self.options, self.record_path, self.scratch = row, options, record_path, scratch
         self.folder = options.output / subject_folder(row.subject)
         self.record = Record.load(record_path)
@@ -88,9 +91,10 @@ class _Work:
         record = self.record
         if not (record.files and record.describes(self.files())):
             return "its files were not as the last batch left them"
-        for what, value in settings_of(recipe, self.options).items():
-            if record.settings.get(what) != value:
-                return f"{what} changed"
+        settings = settings_of(recipe, self.options)
+        for what in {**settings, **record.settings}:
+            if record.settings.get(what) != settings.get(what):
+                return f"{option(what[2:].replace('-', '_')) if what.startswith('--') else what} changed"
         if self.options.verify and not record.verified:
             return "it had not been verified"
         inputs = if_unchanged(record.inputs, named_files(recipe))
@@ -124,8 +128,8 @@ class _Work:
         self.analyse(main, list(options.analyses))
         lost = sorted(earlier_runs.difference(result_names(main)))
         if not options.overwrite and any(name.replace("-", "_") in lost for name in options.analyses):
-            kept = "The earlier file was kept, as it holds that result. Pass --overwrite to replace it."
-            raise InputError("\n".join([*self.errors, kept]))
+            kept = "The earlier file was kept, as it holds that result."
+            raise OutputError("\n".join([*self.errors, kept]), f"Pass {switch('overwrite')} to replace it.")
 
         written = {path.name: before.written[path.name] for path in seen if path.name in before.written}
         for path, scratch in made.items():
@@ -160,7 +164,7 @@ class _Work:
         made = {}
         for part, scratch in parts.items():
             with open_nwb(scratch) as file:
-                name = file_name(self.row.stem, part, file)
+                name = dandi_file_name(self.row.stem, part, file)
             made[self.folder / name] = scratch.rename(scratch.with_name(name))  # Messages name the file.
         return made
 
@@ -178,8 +182,9 @@ class _Work:
             if not (owned or self.options.overwrite):
                 wanted.remove(name)
                 self.errors.append(
-                    f"{path} holds `{name}` with other settings, and was changed after the batch wrote it. "
-                    "Pass --overwrite to replace that result."
+                    f"{path} holds `{name}` with other settings or of another version, and was changed after "
+                    f"the batch wrote it. "
+                    f"Pass {switch('overwrite')} to replace that result."
                 )
         self.scratch.mkdir()
         scratch = self.scratch / path.name
@@ -200,7 +205,10 @@ class _Work:
         if name.replace("-", "_") not in result_names(path):
             return None
         result = read_result(path, name)
-        parameters, selection = split_settings(analysis_named(name), self.options.analyses[name])
+        analysis = analysis_named(name)
+        if ANALYSES.package_of(name) and result.version != analysis.version:
+            return False
+        parameters, selection = split_settings(analysis, self.options.analyses[name])
         chosen = selection.model_dump(mode="json", exclude_defaults=True)
         return (result.parameters, result.selection) == (parameters.model_dump(mode="json"), chosen)
 
@@ -215,7 +223,7 @@ class _Work:
         return any(name in self.analysed for name in names)
 
     def check(self) -> None:
-        from nwb_motorcode.checks import check
+        from nwb_motorcode.checks.run import check
 
         try:
             checked = [check(self.folder / name) for name in self.record.files]

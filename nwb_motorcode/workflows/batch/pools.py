@@ -6,26 +6,29 @@ from collections.abc import Generator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
 from contextlib import closing
 
-from nwb_motorcode.cores import thread_count
-from nwb_motorcode.errors import InputError
-from nwb_motorcode.workflows.batch.jobs import Options, Outcome, Row
+from nwb_motorcode.core.errors import SettingError
+from nwb_motorcode.core.interface import option
+from nwb_motorcode.core.threads import thread_count
+from nwb_motorcode.workflows.batch.jobs import BatchOptions, Outcome, SessionRow
 from nwb_motorcode.workflows.batch.worker import Worker
 
 _log = logging.getLogger(__name__)
 
 
-def locally(rows: Sequence[Row], options: Options, jobs: int | None) -> Generator[Outcome, None, None]:
+def locally(
+    rows: Sequence[SessionRow], options: BatchOptions, jobs: int | None
+) -> Generator[Outcome, None, None]:
     """The processes share out the cores, so that their threads together are no more than those."""
     cores = thread_count()
     if jobs and jobs > cores:
-        _log.warning("--jobs was lowered to %d, the number of cores that may be used.", cores)
+        _log.warning("%s was lowered to %d, the number of cores that may be used.", option("jobs"), cores)
     count = max(1, min(jobs or cores, cores, len(rows)))
     workers = [Worker(cores // count) for _ in range(count)]
     idle: queue.SimpleQueue[Worker] = queue.SimpleQueue()
     for worker in workers:
         idle.put(worker)
 
-    def run(row: Row) -> Outcome:
+    def run(row: SessionRow) -> Outcome:
         worker = idle.get()
         try:
             return worker.run(row, options)
@@ -41,16 +44,20 @@ def locally(rows: Sequence[Row], options: Options, jobs: int | None) -> Generato
                 worker.close()
 
 
-def on_cluster(rows: Sequence[Row], options: Options, address: str) -> Generator[Outcome, None, None]:
+def on_cluster(
+    rows: Sequence[SessionRow], options: BatchOptions, address: str
+) -> Generator[Outcome, None, None]:
     """Dask gives the sessions of a lost worker to another. A session's lock and record make that safe."""
     try:
         import distributed
     except ImportError:
-        raise InputError('--scheduler needs Dask. Install it: pip install "nwb-motorcode[cluster]"') from None
+        raise SettingError(
+            f'{option("scheduler")} needs Dask. Install it: pip install "nwb-motorcode[cluster]"'
+        ) from None
     try:
         client = distributed.Client(address, set_as_default=False)
     except (OSError, ValueError) as error:
-        raise InputError(
+        raise SettingError(
             f"No Dask scheduler answers at {address}. Give the address that `dask scheduler` printed."
         ) from error
     with client:
@@ -71,7 +78,7 @@ def on_cluster(rows: Sequence[Row], options: Options, address: str) -> Generator
                 yield tasks[task].outcome("failed", error=f"The cluster could not run it ({cause}).")
 
 
-def _in_own_process(row: Row, options: Options) -> Outcome:
+def _in_own_process(row: SessionRow, options: BatchOptions) -> Outcome:
     """Each thread of a Dask worker stands for one core. A crash costs the cluster no worker."""
     with closing(Worker(threads=1)) as worker:
         return worker.run(row, options)

@@ -12,21 +12,22 @@ from typing import Self
 import h5py
 from pydantic import BaseModel, ValidationError
 
-from nwb_motorcode.atomic import whole_or_nothing
-from nwb_motorcode.errors import InputError
-from nwb_motorcode.phrases import listed, unused_name
-from nwb_motorcode.session import result_names
-from nwb_motorcode.session.files import open_nwb
-from nwb_motorcode.session.locking import await_readers, only_writer
-from nwb_motorcode.session.storing import identity_of
-from nwb_motorcode.workflows.batch.fingerprints import Input, checksum
+from nwb_motorcode.core.errors import InputError, OutputError
+from nwb_motorcode.core.interface import switch
+from nwb_motorcode.core.phrases import listed, unused_name
+from nwb_motorcode.results.reading import result_names
+from nwb_motorcode.results.storing import identity_of
+from nwb_motorcode.storage.atomic import whole_or_nothing
+from nwb_motorcode.storage.files import open_nwb
+from nwb_motorcode.storage.locking import await_readers, only_writer
+from nwb_motorcode.workflows.batch.fingerprints import InputFile, checksum
 
 Sighting = tuple[int, int] | None
 
 
 class Record(BaseModel):
     settings: dict[str, str] = {}
-    inputs: list[Input] = []
+    inputs: list[InputFile] = []
     verified: bool = False
     files: dict[str, str] = {}
     """The identity of each file, by its name. The first takes the analyses."""
@@ -65,14 +66,14 @@ class Record(BaseModel):
     def refusal(self, path: Path) -> InputError:
         """Why a file that it does not own is left alone."""
         if path.name not in self.files or identity(path) != self.files[path.name]:
-            return InputError(
-                f"{path} was not written by a batch. Move it, or pass --overwrite to replace it."
+            return OutputError(
+                f"{path} was not written by a batch. Move it, or pass {switch('overwrite')} to replace it."
             )
         runs = listed(result_names(path))
-        return InputError(
+        return OutputError(
             f"{path} is out of date, but was changed after the batch wrote it"
             f"{f' (it holds the results {runs})' if runs else ''}. "
-            "Move it, or pass --overwrite to replace it."
+            f"Move it, or pass {switch('overwrite')} to replace it."
         )
 
 
@@ -115,7 +116,7 @@ def publish(
             path.parent.mkdir(exist_ok=True)
             locks.enter_context(only_writer(path))
             if sighting(path) != seen.get(path):
-                raise InputError(f"{path} was changed by another program meanwhile. Run the batch again.")
+                raise OutputError(f"{path} was changed by another program meanwhile. Run the batch again.")
             if path.exists():
                 await_readers(path)
         record.save(record_path)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import astuple, fields
 from pathlib import Path
 
-from nwb_motorcode.atomic import check_output
+from nwb_motorcode.storage.atomic import check_output
 from nwb_motorcode.workflows.batch.jobs import Outcome
 
 SUMMARY = "summary.csv"
@@ -23,7 +23,7 @@ def check_summary(path: Path, *, overwrite: bool, inputs: Sequence[Path]) -> Non
 def write_summary(outcomes: Sequence[Outcome], path: Path) -> None:
     import pandas as pd
 
-    from nwb_motorcode.spreadsheet import write_csv
+    from nwb_motorcode.storage.spreadsheet import write_csv
 
     rows = [[_cell(value) for value in astuple(outcome)] for outcome in outcomes]
     write_csv(pd.DataFrame(rows, columns=_COLUMNS), path, overwrite=True)

@@ -9,20 +9,26 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
-from nwb_motorcode.conversion.metadata import SessionInfo, SubjectInfo
-from nwb_motorcode.conversion.recipe import Recipe
-from nwb_motorcode.conversion.recipe_file import FILL_IN, merged, read_tree
-from nwb_motorcode.conversion.yaml_tree import Node, Place, parse_yaml, scalar
-from nwb_motorcode.errors import InputError, explain, suggestion
-from nwb_motorcode.phrases import listed
-from nwb_motorcode.readers.delimited import Delimited, read_delimited
-from nwb_motorcode.readers.delimited_layout import fold
-from nwb_motorcode.workflows.batch.jobs import Outcome, Row
-from nwb_motorcode.workflows.batch.names import LONGEST_LABEL, label, subject_folder
+from nwb_motorcode.core.errors import (
+    FormatError,
+    InputError,
+    MissingFileError,
+    SettingError,
+    explain,
+    suggestion,
+)
+from nwb_motorcode.core.phrases import listed
+from nwb_motorcode.readers.text.delimited import Delimited, read_delimited
+from nwb_motorcode.readers.text.layout import fold
+from nwb_motorcode.recipe.loading import FILL_IN, Keys, merge_trees, read_tree
+from nwb_motorcode.recipe.metadata import SessionInfo, SubjectInfo
+from nwb_motorcode.recipe.model import Recipe
+from nwb_motorcode.recipe.yaml_tree import Node, Place, parse_yaml, scalar
+from nwb_motorcode.workflows.batch.jobs import Outcome, SessionRow
+from nwb_motorcode.workflows.batch.names import LONGEST_LABEL, dandi_label, subject_folder
 
 _log = logging.getLogger(__name__)
 
-Keys = tuple[Any, ...]
 _FOLDER, _FILES, _RECIPE = ("folder",), ("files",), ("recipe",)
 _IDS = _SUBJECT, _SESSION = ("subject", "id"), ("session", "id")
 _PLAIN_COLUMNS: dict[str, Keys] = {
@@ -38,14 +44,16 @@ _PLAIN_COLUMNS: dict[str, Keys] = {
 _METADATA = {"session": SessionInfo.model_fields, "subject": SubjectInfo.model_fields}
 
 
-def read_sessions(path: Path, recipe: Path | None) -> list[Row | Outcome]:
+def read_sessions(path: Path, recipe: Path | None) -> list[SessionRow | Outcome]:
     """Each row, or its failure. A fault of the table as a whole is raised."""
     base = read_tree(recipe) if recipe else Node({}, Place(path, 0))
     table = read_delimited(path, expect=[*_PLAIN_COLUMNS, "subject.id", "session.id"], header=True)
     columns = {keys: table.text(index) for keys, index in _columns(table).items()}
     if not len(table):
-        raise InputError(f"{path.name} lists no session. Add a row for each, under the names of the columns.")
-    rows: list[Row | Outcome] = []
+        raise FormatError(
+            f"{path.name} lists no session. Add a row for each, under the names of the columns."
+        )
+    rows: list[SessionRow | Outcome] = []
     lines_by_data: dict[Keys, list[int]] = {}
     for index, line in enumerate(table.lines.tolist()):
         cells = {keys: column[index] for keys, column in columns.items() if column[index]}
@@ -56,9 +64,9 @@ def read_sessions(path: Path, recipe: Path | None) -> list[Row | Outcome]:
         except (InputError, OSError) as error:
             subject, session = (cells.get(keys, "") for keys in _IDS)
             rows.append(Outcome(line, subject, session, "failed", explain(error)))
-    usable = [row for row in rows if isinstance(row, Row)]
+    usable = [row for row in rows if isinstance(row, SessionRow)]
     if clashes := list(_clashes(usable)):
-        raise InputError("\n".join(f"{path.name}, {clash}" for clash in clashes[:10]))
+        raise SettingError("\n".join(f"{path.name}, {clash}" for clash in clashes[:10]))
     for data, lines in lines_by_data.items():
         if data and len(lines) > 1:
             _log.warning("Lines %s of %s name the same recording.", listed(lines), path.name)
@@ -66,7 +74,7 @@ def read_sessions(path: Path, recipe: Path | None) -> list[Row | Outcome]:
     return rows
 
 
-def _note_shared_starts(rows: list[Row]) -> None:
+def _note_shared_starts(rows: list[SessionRow]) -> None:
     """One day's recipe, taken for a whole archive, would date every session alike."""
     starts = Counter(str(node.value) for row in rows if (node := _group(row.recipe, "session").get("start")))
     for start, count in starts.items():
@@ -91,11 +99,11 @@ def _columns(table: Delimited) -> dict[Keys, int]:
             if any(table.text(index)):
                 _log.warning("The column `%s` of %s is not used.%s", name, table.file_name, hint)
         elif (first := columns.setdefault(keys, index)) != index:
-            raise InputError(
+            raise FormatError(
                 f"{table.file_name}: the columns `{table.names[first]}` and `{name}` set the same. Keep one."
             )
     if not any(map(_names_data, columns)):
-        raise InputError(
+        raise FormatError(
             f"{table.file_name} does not say where the recordings are. Add a column `folder` or `files`."
         )
     return columns
@@ -114,7 +122,7 @@ def _dotted_keys(name: str, file_name: str) -> Keys | None:
         return group, key
     else:
         hint = suggestion(key, _METADATA[group])
-    raise InputError(f"{file_name}: the column `{name}` has a dot, but is no key of a recipe. {hint}")
+    raise SettingError(f"{file_name}: the column `{name}` has a dot, but is no key of a recipe. {hint}")
 
 
 def _names_data(keys: Keys) -> bool:
@@ -125,22 +133,22 @@ def _is_files(keys: Keys) -> bool:
     return len(keys) == 3 and keys[0] == "sources" and keys[2] == "files"
 
 
-def _row(cells: dict[Keys, str], place: Place, tree: Node) -> Row:
+def _row(cells: dict[Keys, str], place: Place, tree: Node) -> SessionRow:
     if not any(map(_names_data, cells)):
-        raise InputError(f"{place} does not say where its recording is. Fill in its `folder` or `files`.")
+        raise FormatError(f"{place} does not say where its recording is. Fill in its `folder` or `files`.")
     cells, home = dict(cells), place.file.parent
     if _RECIPE in cells:
-        tree = merged(tree, read_tree(_path(cells.pop(_RECIPE), home)))
+        tree = merge_trees(tree, read_tree(_path(cells.pop(_RECIPE), home)))
     folder = _path(cells.pop(_FOLDER), home) if _FOLDER in cells else None
     if folder and not folder.is_dir():
-        raise InputError(f"{place}: there is no folder {folder}. Paths start from the table's folder.")
+        raise MissingFileError(f"{place}: there is no folder {folder}. Paths start from the table's folder.")
 
     paths = [folder] if folder else []
     if files := cells.pop(_FILES, None):
         sources = list(_group(tree, "sources"))
         if len(sources) > 1:
             names = " and ".join(f"`sources.{name}.files`" for name in sources)
-            raise InputError(f"{place}: the recipe has several sources. In place of `files`, use {names}.")
+            raise SettingError(f"{place}: the recipe has several sources. In place of `files`, use {names}.")
         if sources:
             cells["sources", sources[0], "files"] = files
         paths = [_path(name, folder or home) for name in _split(files)]
@@ -150,12 +158,14 @@ def _row(cells: dict[Keys, str], place: Place, tree: Node) -> Row:
         node = _value(keys, cell, place)
         for key in reversed(keys):
             node = Node({key: node}, place)
-        tree = merged(tree, replace(node, place=Place(place.file, 0)))
+        tree = merge_trees(tree, replace(node, place=Place(place.file, 0)))
     if folder:
         tree = _seen_from(folder, tree)
     if _group(tree, "sources"):
         paths = []
-    return Row(place.line, _id(tree, "subject", place), _id(tree, "session", place), tree, tuple(paths))
+    return SessionRow(
+        place.line, _id(tree, "subject", place), _id(tree, "session", place), tree, tuple(paths)
+    )
 
 
 def _path(text: str, folder: Path) -> Path:
@@ -208,20 +218,20 @@ def _seen_from(folder: Path, node: Node, keys: Keys = ()) -> Node:
 def _id(tree: Node, group: str, place: Place) -> str:
     node = _group(tree, group).get("id")
     if node is None or not hasattr(node.value, "text") or FILL_IN in str(node.value):
-        raise InputError(f"{place} names no {group}. Give it in a column `{group}`.")
+        raise FormatError(f"{place} names no {group}. Give it in a column `{group}`.")
     name = str(node.value)
-    if not label(name).strip("+-") or len(label(name)) > LONGEST_LABEL:
-        raise InputError(
+    if not dandi_label(name).strip("+-") or len(dandi_label(name)) > LONGEST_LABEL:
+        raise FormatError(
             f"{place}: the {group} `{name[:80]}` cannot name a file on DANDI. "
             f"Use up to {LONGEST_LABEL} Latin letters and digits."
         )
     return name
 
 
-def _clashes(rows: list[Row]) -> Iterator[str]:
+def _clashes(rows: list[SessionRow]) -> Iterator[str]:
     """Case is ignored, as Windows and macOS ignore it."""
-    by_folder: dict[str, Row] = {}
-    by_stem: dict[str, Row] = {}
+    by_folder: dict[str, SessionRow] = {}
+    by_stem: dict[str, SessionRow] = {}
     for row in rows:
         folder = subject_folder(row.subject)
         if (other := by_folder.setdefault(folder.lower(), row)).subject != row.subject:

@@ -21,8 +21,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any
 
-from nwb_motorcode.errors import explain
-from nwb_motorcode.workflows.batch.jobs import Options, Outcome, Row
+from nwb_motorcode.core.errors import explain
+from nwb_motorcode.core.interface import command_line, option
+from nwb_motorcode.workflows.batch.jobs import BatchOptions, Outcome, SessionRow
 
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 _DYING_SECONDS = 10
@@ -37,7 +38,7 @@ class Worker:
         self._closed = False
         self._lock = threading.Lock()
 
-    def run(self, row: Row, options: Options) -> Outcome:
+    def run(self, row: SessionRow, options: BatchOptions) -> Outcome:
         start = time.monotonic()
         scratch = options.state / f"{row.stem}.{secrets.token_hex(4)}.partial"
         with self._lock:
@@ -51,7 +52,9 @@ class Worker:
             outcome = waiter.submit(_ask, process, (row, options, scratch)).result(options.timeout)
         except TimeoutError:
             _end(process)
-            error = f"It was stopped after {options.timeout:g} s. If it needs longer, raise --timeout."
+            error = (
+                f"It was stopped after {options.timeout:g} s. If it needs longer, raise {option('timeout')}."
+            )
             outcome = row.outcome("failed", error=error)
         except (EOFError, OSError, ValueError, pickle.UnpicklingError):
             with suppress(subprocess.TimeoutExpired):
@@ -85,7 +88,7 @@ def _send(message: object, stream: IO[bytes]) -> None:
     stream.flush()
 
 
-def _ask(process: "subprocess.Popen[bytes]", request: tuple[Row, Options, Path]) -> Outcome:
+def _ask(process: "subprocess.Popen[bytes]", request: tuple[SessionRow, BatchOptions, Path]) -> Outcome:
     assert process.stdin and process.stdout
     _send(request, process.stdin)
     outcome: Outcome = pickle.load(process.stdout)
@@ -104,7 +107,7 @@ def _end(process: "subprocess.Popen[bytes]") -> None:
 def _crash(code: int | None) -> str:
     how = f"exit code {code}" if code is None or code >= 0 else signal.strsignal(-code)
     return (
-        f"Its process ended without an answer ({how}). If memory ran out, lower --jobs; "
+        f"Its process ended without an answer ({how}). If memory ran out, lower {option('jobs')}; "
         "otherwise convert this session alone to see why."
     )
 
@@ -130,11 +133,12 @@ def serve() -> None:
     logging.getLogger("nwb_motorcode").addHandler(logging.NullHandler())
     while True:
         row, options, scratch = waiting.get()
-        try:
-            from nwb_motorcode.workflows.batch.one_session import process  # A fault here is an answer too.
+        with command_line(options.command_line):
+            try:  # A fault in the import is an answer too.
+                from nwb_motorcode.workflows.batch.one_session import process
 
-            outcome = process(row, options, scratch)
-        except Exception as error:
-            outcome = row.outcome("failed", error=explain(error))
+                outcome = process(row, options, scratch)
+            except Exception as error:
+                outcome = row.outcome("failed", error=explain(error))
         gc.collect()  # Closes the session's files, and frees its memory for the next.
         _send(outcome, answers)

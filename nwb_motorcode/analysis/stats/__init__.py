@@ -1,0 +1,1 @@
+"""Fits and resampling on plain arrays. Nothing here knows a `Session`."""

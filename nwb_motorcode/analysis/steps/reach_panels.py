@@ -1,0 +1,55 @@
+"""Panels that the figures of tuning through a reach share. Their time axes are warped, in milliseconds."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from nwb_motorcode.analysis.stats.resampling import quantile
+from nwb_motorcode.core import style
+from nwb_motorcode.core.typing import Floats
+from nwb_motorcode.results.result import Result
+
+TIME = "Warped time (ms)"
+
+
+def milliseconds(array: xr.DataArray) -> Floats:
+    return np.asarray(1000 * array.time.values)
+
+
+def noun(result: Result) -> str:
+    """``Units`` or ``Muscles``."""
+    return str(result.parameters["encoders"]).capitalize()
+
+
+def label_time(axes: Axes, result: Result, y: str, title: str) -> None:
+    """Name a panel over warped time, and mark the landmarks on it."""
+    for time in 1000 * result.arrays["landmarks"].values:
+        axes.axvline(time, color=style.GRAY, linewidth=0.6, linestyle=":", zorder=0)
+    style.label(axes, TIME, y, title)
+
+
+def band(axes: Axes, x: Floats, levels: Floats, color: str = style.BLUE, name: str | None = None) -> None:
+    """A line with a shaded band, from the rows low, middle and high."""
+    axes.fill_between(x, levels[0], levels[2], color=color, alpha=0.25, linewidth=0)
+    axes.plot(x, levels[1], color=color, label=name)
+
+
+def quartile_band(axes: Axes, array: xr.DataArray) -> None:
+    """The median and quartiles over units of an array (time, unit_id)."""
+    band(
+        axes, milliseconds(array), np.stack([quantile(array.values.T, level) for level in (0.25, 0.5, 0.75)])
+    )
+
+
+def target_lines(axes: Axes, x: Floats, y: Floats, targets: Floats) -> None:
+    """A line per column of `y`, in the colour of its target's direction."""
+    axes.set_prop_cycle(color=list(style.direction_colors(targets)))
+    axes.plot(x, y, linewidth=0.9)
+
+
+def loadings(axes: Axes, result: Result) -> None:
+    """The factors that define the epochs."""
+    loading = result.arrays["loading"]
+    for epoch in loading.epoch.values:
+        axes.plot(milliseconds(loading), loading.sel(epoch=epoch), label=f"Epoch {epoch}")
+    label_time(axes, result, "Factor loading", "Epochs")

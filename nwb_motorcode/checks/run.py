@@ -1,0 +1,28 @@
+"""Runs every check on a file."""
+
+import os
+import warnings
+from pathlib import Path
+
+from nwb_motorcode.checks.dandi import inspector_findings, schema_findings
+from nwb_motorcode.checks.field import field_findings
+from nwb_motorcode.checks.findings import SEVERITIES, CheckReport
+from nwb_motorcode.core.errors import SettingError
+from nwb_motorcode.storage import files
+
+
+def check(path: str | os.PathLike[str]) -> CheckReport:
+    """Run schema validation, NWB Inspector with DANDI's configuration, and the checks of this field.
+
+    The file is only read. `InputError` is raised if it is not NWB, or cannot be opened.
+    """
+    if files.is_url(path):
+        raise SettingError(f"{files.file_name(path)} is a URL. Download the file, and check the copy.")
+    path = Path(path)
+    found, skipped = field_findings(path)
+    with warnings.catch_warnings(action="ignore"):  # What matters in PyNWB's warnings comes as findings.
+        found = {"schema": schema_findings(path), "inspector": inspector_findings(path)} | found
+    findings = [finding for each in found.values() for finding in each]
+    findings.sort(key=lambda finding: (SEVERITIES.index(finding.severity), finding.check))
+    passed = tuple(name for name, each in found.items() if not each and name not in skipped)
+    return CheckReport(path, tuple(findings), passed, skipped)

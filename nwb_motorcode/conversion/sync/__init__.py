@@ -1,0 +1,1 @@
+"""Puts every source on the reference recorder's clock."""

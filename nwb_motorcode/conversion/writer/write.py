@@ -1,0 +1,50 @@
+"""Builds the NWB file, fills its large datasets and verifies them."""
+
+from pathlib import Path
+
+import h5py
+from pynwb import NWBHDF5IO
+
+from nwb_motorcode.conversion.assemble import AlignedSession
+from nwb_motorcode.conversion.checksums import Checksums
+from nwb_motorcode.conversion.writer.behavior import add_behavior
+from nwb_motorcode.conversion.writer.bulk import Bulk
+from nwb_motorcode.conversion.writer.electrodes import ElectrodeRows
+from nwb_motorcode.conversion.writer.header import add_record, fill_checksums, new_file
+from nwb_motorcode.conversion.writer.signals import add_signals
+from nwb_motorcode.conversion.writer.tables import add_events, add_tables
+from nwb_motorcode.conversion.writer.task import add_trials
+from nwb_motorcode.conversion.writer.units import UnitsWriter
+from nwb_motorcode.core.errors import OutputError
+from nwb_motorcode.storage.cached_schemas import drop_extensions, include_extensions
+from nwb_motorcode.storage.guarded_hdf5 import guarded_hdf5
+
+
+def write(day: AlignedSession, checksums: Checksums, path: Path, *, verify: bool) -> None:
+    nwbfile, bulk = new_file(day), Bulk()
+    add_behavior(nwbfile, day, bulk)
+    electrodes = ElectrodeRows(nwbfile, day)
+    add_signals(nwbfile, day, electrodes, bulk)
+    units = UnitsWriter(nwbfile, day, electrodes, bulk)
+    add_events(nwbfile, day, bulk)
+    if day.trials is not None:
+        add_trials(nwbfile, day.trials)
+    add_tables(nwbfile, day)
+    add_record(nwbfile, day, checksums)
+
+    with guarded_hdf5(path, "w") as (file, check), NWBHDF5IO(file=file, mode="w") as io:
+        io.write(nwbfile)
+        binned = any(signal.kind == "counts" for source in day.sources.values() for signal in source.signals)
+        drop_extensions(file, keep=["ndx-binned-spikes"] if binned else [])
+        include_extensions(file)
+        units.series.create_the_rest(file)
+        bulk.fill(check)
+        units.fill_waveforms()
+        fill_checksums(file, checksums)
+    if verify:
+        with h5py.File(path, "r") as file:
+            if place := bulk.first_difference(file):
+                raise OutputError(
+                    f"The written file differs from its source at {place}, so it was not kept. "
+                    "Check both disks, and that nothing is changing the source."
+                )

@@ -1,0 +1,1 @@
+"""What every layer shares: errors, settings, physical units, time intervals and sampled signals."""

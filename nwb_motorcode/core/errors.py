@@ -1,0 +1,79 @@
+"""The errors that users are meant to see. Code tells them apart by type, never by their text."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+from traceback import walk_tb
+
+from nwb_motorcode.core.interface import spelled
+
+
+class InputError(ValueError):
+    """Bad input. The message names the file, the cause and the fix, in one or two lines."""
+
+    def __init__(self, cause: object = "", fix: object = "", *, missing: str | None = None) -> None:
+        super().__init__(f"{cause} {fix}" if fix else cause)
+        self.cause = str(cause)
+        """The message without the fix, if that was given apart."""
+        self.missing = missing
+        """The part of a session or the column whose absence is the cause, such as ``trials``."""
+
+
+class MissingFileError(InputError):
+    """A file or folder is not there, or cannot be reached."""
+
+
+class DamagedFileError(InputError):
+    """A file is cut short, or its bytes are corrupt."""
+
+
+class FormatError(InputError):
+    """A file's content is not in a form that can be read, or could be read in two ways."""
+
+
+class SettingError(InputError):
+    """A recipe key, an option or an argument is wrong, or is needed."""
+
+
+class MissingDataError(InputError):
+    """The recording lacks what was asked for, or has too little of it."""
+
+
+class SyncError(InputError):
+    """Two clocks cannot be aligned with certainty."""
+
+
+class OutputError(InputError):
+    """An output cannot be written, or would replace something."""
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest of the `known` names, or else lists them."""
+    names = list(known)
+    by_lower = {name.lower(): name for name in names}
+    if close := get_close_matches(word.lower(), by_lower, n=1):
+        return f"Did you mean `{by_lower[close[0]]}`?"
+    if not names:
+        return "There are none."
+    return f"Choose from: {', '.join(names[:20])}{', ...' if len(names) > 20 else ''}."
+
+
+def packages_on_the_way(error: BaseException) -> list[str]:
+    """The top-level package of each call that led to `error`, the one that raised it last."""
+    frames = (frame for frame, _ in walk_tb(error.__traceback__))
+    return [str(frame.f_globals.get("__name__")).partition(".")[0] for frame in frames]
+
+
+def is_our_bug(error: BaseException) -> bool:
+    """Whether `error` is of a kind that slips in code cause, and no library was at work when it arose."""
+    slips = TypeError | AttributeError | NameError | AssertionError
+    return isinstance(error, slips) and set(packages_on_the_way(error)) <= {"nwb_motorcode", "contextlib"}
+
+
+def explain(error: Exception) -> str:
+    """Any error, as users should read it."""
+    if isinstance(error, InputError):
+        return str(error)
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}. Check the path and its permissions."
+    where = spelled("; --debug shows where", "")
+    return f"unexpected {type(error).__name__}: {error}\nThis is a fault in motorcode or a plug-in{where}."

@@ -1,0 +1,31 @@
+"""Lists and names as messages and files spell them."""
+
+import re
+from collections.abc import Container, Iterable
+from itertools import chain, count
+
+
+def listed(items: Iterable[object], limit: int = 8) -> str:
+    """The first few items, and how many more there are."""
+    words = [str(item) for item in items]
+    return ", ".join(words[:limit]) + (f" and {len(words) - limit} more" if len(words) > limit else "")
+
+
+def unused_name(wanted: str, taken: Container[str]) -> str:
+    """The wanted name, numbered if it is taken."""
+    return next(name for name in chain([wanted], (f"{wanted}_{n}" for n in count(2))) if name not in taken)
+
+
+def printable(text: str) -> str:
+    """A file's text must not steer the terminal."""
+    return "".join(character if character.isprintable() else " " for character in text)
+
+
+def counted(count: int, noun: str) -> str:
+    """``1 trial`` or ``2,048 trials``."""
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def plain_name(text: str, taken: Iterable[str] = ()) -> str:
+    """A name of letters, digits and underscores, numbered if it is taken."""
+    return unused_name(re.sub(r"[^A-Za-z0-9_]+", "_", text.strip(" /\\")) or "unnamed", set(taken))

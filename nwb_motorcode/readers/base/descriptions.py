@@ -1,0 +1,75 @@
+"""What a reader or a recipe knows of an instrument or a signal, beyond its samples. All is in SI units."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from nwb_motorcode.core.typing import Floats
+
+TrialClock = Literal["header", "none"]
+"""How files of one trial each were placed: at their headers' times, or end to end."""
+
+
+@dataclass(frozen=True)
+class ArmGeometry:
+    """One arm of a robot. On an end-point robot the shoulder and segments are the robot's own."""
+
+    segment_lengths: tuple[float, float] | None = None
+    shoulder_position: tuple[float, float] | None = None
+    pointer_offset: float | None = None
+
+
+@dataclass(frozen=True)
+class ArmRobot:
+    """A robot that moves with the arm in a plane."""
+
+    robot: str | None = None
+    """``exoskeleton`` or ``end-point``."""
+    arm: str | None = None
+    """The one that the task used: ``left``, ``right`` or ``both``."""
+    locked_joint: str | None = None
+    locked_angle: float | None = None
+    software_version: str | None = None
+    serial_number: str | None = None
+    left: ArmGeometry | None = None
+    right: ArmGeometry | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class MotionTracker:
+    """Cameras that follow markers."""
+
+    axes: str | None = None
+    transform: Floats | None = None
+    """The 4 by 4 matrix that was applied to the recorded positions."""
+
+
+@dataclass(frozen=True)
+class Marker:
+    name: str
+    placement: str | None = None
+
+
+@dataclass(frozen=True)
+class Muscle:
+    """How one channel of EMG was recorded."""
+
+    side: str | None = None
+    electrode: str | None = None
+    gain: float | None = None
+    """Of the amplifier. The channel's scale has it divided out already."""
+
+
+@dataclass(frozen=True)
+class Derivation:
+    """How a signal was computed from another. The fields are named as in the schema."""
+
+    derived_from: str
+    """The name of that signal."""
+    filtering: str
+    filter_order: int
+    low_pass_in_hz: float | None
+    quantity: str | None = None
+    """Of kinematics. The rest are of EMG envelopes."""
+    method: str | None = None
+    band_in_hz: tuple[float, float] | None = None
+    window_in_s: float | None = None

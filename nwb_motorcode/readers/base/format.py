@@ -1,0 +1,41 @@
+"""The interface of a reader."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Generic, TypeVar
+
+from nwb_motorcode.core.settings import Section
+from nwb_motorcode.readers.base.model import Source
+
+
+class ReadOptions(Section):
+    """What a recipe can tell any reader. A format adds its own options in a subclass."""
+
+    salvage: bool = False
+    """Convert the intact part of a damaged file, instead of refusing it (`--salvage`)."""
+
+
+OptionsT = TypeVar("OptionsT", bound=ReadOptions)
+
+
+@dataclass(frozen=True)
+class Format(Generic[OptionsT]):
+    """A reader. A folder of `readers` offers one or several as ``FORMAT``; a plug-in, as an entry point."""
+
+    name: str
+    description: str
+    claims: Callable[[Path], bool]
+    """Whether an existing path is of this format, by its name and first bytes. Cheap, and never raises."""
+    read: Callable[[Sequence[Path], OptionsT], list[Source]]
+    """Reads the named files, which exist, into one source per clock.
+
+    A folder is passed on only if the format claims it, or if the user named the format and it claims
+    nothing inside.
+    """
+    options: type[OptionsT] = ReadOptions  # type: ignore[assignment]
+    choose: Callable[[Sequence[Path]], tuple[list[Path], list[str]]] | None = None
+    """Of the files it claims in a folder, those to read, with a note on each choice. Default: all."""
+    adopts: Callable[[object], bool] | None = None
+    """Whether an object from Python, such as a SpikeInterface recording, is of this format."""
+    adopt: Callable[[Any, OptionsT], Source] | None = None

@@ -1,0 +1,232 @@
+"""What every reader returns. Times are seconds on the device's own clock; bulk samples stay on disk."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from datetime import datetime
+from pathlib import Path
+from typing import Any, Literal, Protocol
+
+import numpy as np
+
+from nwb_motorcode.core.typing import Array, Floats, Ints
+from nwb_motorcode.readers.base.descriptions import (
+    ArmRobot,
+    Derivation,
+    Marker,
+    MotionTracker,
+    Muscle,
+    TrialClock,
+)
+
+
+class Samples(Protocol):
+    """Rows of numbers that are read in bounded blocks. A 2-D NumPy array is one."""
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """(rows, columns)."""
+
+    @property
+    def dtype(self) -> np.dtype[Any]: ...
+
+    def __getitem__(self, rows: slice, /) -> Array:
+        """The rows of a slice with no step. Safe to call from several threads; keeps nothing mapped."""
+
+
+SignalKind = Literal[
+    "neural",  # wideband or spike-band voltage at electrodes
+    "lfp",  # low-passed voltage at electrodes
+    "analog",  # any other input of a recorder, as it was digitised
+    "emg",
+    "hand",  # columns x, y and perhaps z
+    "cursor",
+    "marker",  # one signal per marker
+    "joint_angle",
+    "behavior",  # any other measure: link angles, velocities, forces, torques, gaze
+    "counts",  # spikes per bin, a column per unit; a sample's time is its bin's start
+]
+AT_ELECTRODES = ("neural", "lfp")
+
+
+class WhyUnscaled(str):
+    """A note that says why a scale is unknown. The refusal to convert such samples quotes it."""
+
+
+@dataclass(frozen=True)
+class Channel:
+    """One column of a signal: its value in the signal's unit is ``sample * scale + offset``."""
+
+    id: int
+    """The vendor's number. At electrodes it is the number that the same electrode's spikes carry."""
+    label: str
+    scale: float | None = 1.0
+    """None if the file does not say. It can then be inspected, but not converted."""
+    offset: float = 0.0
+    filtering: str = ""
+    position: tuple[float, float] | None = None
+    """An electrode's x and y on its probe, in meters, where the source states them."""
+    group: str = ""
+    """The probe that `position` is on, where the source has several."""
+    muscle: Muscle | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Segment:
+    """Samples on one regular grid, or else with a timestamp each."""
+
+    samples: Samples
+    start: float
+    rate: float
+    """Hertz; only nominal where there are timestamps."""
+    timestamps: Samples | None = None
+    """A float for each sample, in one dimension. Like the samples, they may stay on disk."""
+
+    def __len__(self) -> int:
+        return self.samples.shape[0]
+
+    @property
+    def stop(self) -> float:
+        """The end of the last sample's period."""
+        if self.timestamps is None:
+            return self.start + len(self) / self.rate
+        return float(self.timestamps[-1:][0]) + 1 / self.rate
+
+    def times(self) -> Floats:
+        return (
+            self.start + np.arange(len(self)) / self.rate if self.timestamps is None else self.timestamps[:]
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Signal:
+    """Channels that were sampled together. Stretches are in time order, not empty, and do not overlap."""
+
+    name: str
+    """Unique in its source, and short: ``ns6``, ``WB``, ``right_hand``."""
+    kind: SignalKind
+    channels: tuple[Channel, ...]
+    stretches: tuple[Segment, ...]
+    unit: str = "volts"
+    """As `quantities.parse_unit` spells it, or ``a.u.``."""
+    description: str = ""
+    _: KW_ONLY
+    reference_frame: str | None = None
+    """Of positions and angles: where zero is, and which way the axes point."""
+    side: str | None = None
+    """Of the body."""
+    active: bool = False
+    """Whether the task used this arm, where both were recorded."""
+    marker: Marker | None = None
+    area: str | None = None
+    """Of the brain, for counts."""
+    derivation: Derivation | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Snippets:
+    """The waveforms of one train, as rows of a store that trains share, so that one pass reads them all."""
+
+    store: Samples
+    """In file order. It may hold rows that no train uses; no row belongs to two trains."""
+    rows: Ints
+    """The store's row for each spike, in the order of the train's times; -1 for a spike with none."""
+    width: int
+    """How many of the store's leading columns are samples."""
+    rate: float
+    scale: float | None
+    """Volts per count; None if the file does not say."""
+    offset: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class SpikeTrain:
+    """The spikes of one class on one channel."""
+
+    channel: int | None
+    """The electrode's id, as in `Channel.id`; None if the source does not say."""
+    sort_code: int
+    """The vendor's unit number."""
+    kind: Literal["sorted", "unsorted", "invalidated"]
+    times: Floats
+    """Ascending."""
+    resolution: float | None
+    """Seconds per tick of the clock that stamped them."""
+    label: str = ""
+    snippets: Snippets | None = None
+    properties: Mapping[str, float | str] = field(default_factory=dict)
+    """Further columns of the units table, such as a sorter's quality label."""
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Named columns of equal length, of numbers or text."""
+
+    name: str
+    columns: Mapping[str, Array]
+    description: str = ""
+    column_descriptions: Mapping[str, str] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(next(iter(self.columns.values()), ()))
+
+
+@dataclass(frozen=True, eq=False)
+class Events:
+    """Things that happened on one port, line or channel."""
+
+    name: str
+    times: Floats
+    """Ascending."""
+    columns: Mapping[str, Array] = field(default_factory=dict)
+    """By convention ``code`` holds raw integer words, ``label`` text and ``duration`` seconds."""
+    description: str = ""
+
+
+@dataclass(frozen=True)
+class Device:
+    """The instrument that made the files."""
+
+    manufacturer: str
+    model: str
+    description: str = ""
+    _: KW_ONLY
+    instrument: ArmRobot | MotionTracker | None = None
+    """Its settings, if it measures movement. Nothing personal."""
+    trial_clock: TrialClock | None = None
+    """Set if the files hold one trial each."""
+    ptp_origin: int | None = None
+    """The PTP timestamp of time zero, in nanoseconds."""
+    resaved: bool = False
+    """Whether a sorter saved the file."""
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """Everything that one device recorded, on one clock."""
+
+    name: str
+    """From a reader, the files' stem. A recipe replaces it with the source's key."""
+    format: str
+    files: tuple[Path, ...]
+    """Every file that was read; none for an object passed from Python."""
+    device: Device
+    started: datetime | None = None
+    """The instant at which this clock read zero. Naive if the zone is unknown; None if there is no date."""
+    observed: Floats = field(default_factory=lambda: np.empty((0, 2)))
+    """(start, stop) rows, ascending and apart: when the device was recording. They hold every spike."""
+    signals: tuple[Signal, ...] = ()
+    spikes: tuple[SpikeTrain, ...] = ()
+    electrodes: tuple[Channel, ...] = ()
+    """Labels and filters of the electrodes that the headers declare for spikes."""
+    events: tuple[Events, ...] = ()
+    trials: Table | None = None
+    """In run order, with ``start_time`` and ``stop_time``. Every column named ``*_time`` is on this clock."""
+    tables: tuple[Table, ...] = ()
+    """Tables with no times, such as a task's targets."""
+    notes: tuple[str, ...] = ()
+    """A sentence for each thing left out, repaired or assumed. They are printed and stored in the file."""
+    private: re.Pattern[str] | None = None
+    """Matches people's names and ids, which are withheld from the file names and text that are stored."""
+    attached: Device | None = None
+    """An instrument that was recorded through the inputs of `device`."""

@@ -1,0 +1,1 @@
+"""What the readers that go through Neo and SpikeInterface share."""

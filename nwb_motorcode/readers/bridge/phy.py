@@ -1,0 +1,103 @@
+"""A folder of Kilosort or Phy.
+
+SpikeInterface's reader is not used: up to 0.105 it runs ``params.py`` as a program, and it drops the spikes
+of any cluster that one of the folder's tables does not list.
+"""
+
+import csv
+import io
+import math
+import re
+from pathlib import Path
+
+import numpy as np
+
+from nwb_motorcode.core.errors import DamagedFileError, FormatError, MissingFileError
+from nwb_motorcode.core.typing import Array, Ints
+from nwb_motorcode.readers.base.model import Device, Source, SpikeTrain
+from nwb_motorcode.readers.bridge.calls import blamed_on
+from nwb_motorcode.readers.text.encodings import read_text
+
+_RATE = re.compile(r"^sample_rate\s*=\s*(\d+\.?\d*(?:e\+?\d\d?)?)\s*(?:#.*)?$", re.MULTILINE | re.IGNORECASE)
+_RENAMED = {"group": "quality"}
+
+
+def read_phy(path: Path) -> Source:
+    folder = path if path.is_dir() else path.parent
+    curated = folder / "spike_clusters.npy"
+    files = [folder / "params.py", folder / "spike_times.npy"]
+    files.append(curated if curated.exists() else folder / "spike_templates.npy")
+    if missing := [file.name for file in files if not file.is_file()]:
+        raise MissingFileError(
+            f"{folder.name} has no {missing[0]}. Name the folder that Kilosort or Phy wrote."
+        )
+    rates = _RATE.findall(read_text(files[0]))
+    if not rates or not float(rates[-1]):
+        raise FormatError(f"params.py in {folder.name} needs a line such as `sample_rate = 30000.`. Add one.")
+    rate, samples, clusters = float(rates[-1]), _integers(files[1]), _integers(files[2])
+    if len(samples) != len(clusters):
+        raise DamagedFileError(
+            f"{files[1].name} has {len(samples):,} spikes but {files[2].name} {len(clusters):,}. "
+            "Copy the whole folder again."
+        )
+    # The summary comes first: Phy's table of groups is the newer where the two disagree.
+    tables = sorted(folder.glob("cluster_*.[tc]sv"), key=lambda table: (table.stem != "cluster_info", table))
+    columns = {key: column for table in tables for key, column in _columns(table).items()}
+    order = np.lexsort((samples, clusters))
+    trains: list[SpikeTrain] = []
+    for rows in np.split(order, np.flatnonzero(np.diff(clusters[order])) + 1) if len(order) else []:
+        id = str(clusters[rows[0]])
+        properties = {key: column[id] for key, column in columns.items() if id in column}
+        trains.append(sorted_train(id, len(trains), samples[rows] / rate, rate, properties))
+    note = (
+        f"Times in {folder.name} count from the first sample that was sorted. The folder does not say how "
+        "long the recorder ran, or the recorder's ids of the channels."
+    )
+    device = Device("unknown", "Kilosort or Phy", "A spike sorter's output.")
+    return Source(
+        folder.name, "spikeinterface", (*files, *tables), device, spikes=tuple(trains), notes=(note,)
+    )
+
+
+def _integers(path: Path) -> Ints:
+    with blamed_on(path.name):
+        # Mapped, so that a header that claims too much is refused before anything is allocated.
+        values = np.load(path, mmap_mode="r", allow_pickle=False)
+        if values.shape[:1] != (values.size,) or (values.dtype.kind not in "iu" and (values % 1 != 0).any()):
+            raise FormatError(
+                f"{path.name} does not hold one whole number per spike. Run the sorter's export again."
+            )
+        return np.array(values, np.int64).ravel()
+
+
+def _columns(path: Path) -> dict[str, dict[str, float | str]]:
+    """Each column of a table, by cluster id."""
+    text = read_text(path)
+    with blamed_on(path.name):
+        rows = list(csv.reader(io.StringIO(text), delimiter="\t" if "\t" in text.partition("\n")[0] else ","))
+    if not rows or rows[0][:1] not in (["cluster_id"], ["id"]):
+        raise FormatError(f"{path.name} does not begin with the column `cluster_id`. Save it again from Phy.")
+    columns: dict[str, dict[str, float | str]] = {}
+    for number, title in enumerate(rows[0][1:], 1):
+        cells = {row[0].strip(): row[number].strip() for row in rows[1:] if number < len(row)}
+        try:
+            columns[_RENAMED.get(title, title)] = {id: float(cell or math.nan) for id, cell in cells.items()}
+        except ValueError:
+            columns[_RENAMED.get(title, title)] = dict(cells)
+    return columns
+
+
+def sorted_train(
+    id: str, index: int, times: Array, rate: float, properties: dict[str, float | str]
+) -> SpikeTrain:
+    """A sorter's cluster. One that was curated as noise is no unit."""
+    channel = re.fullmatch(r"(\d{1,5})(\.0)?", str(properties.get("main_channel_id")))
+    return SpikeTrain(
+        channel=int(channel[1]) if channel else None,
+        sort_code=int(id) if re.fullmatch(r"\d{1,9}", id) else index,
+        kind="invalidated" if properties.get("quality") == "noise" else "sorted",
+        times=times,
+        resolution=1 / rate,
+        label=id,
+        properties=properties,
+    )

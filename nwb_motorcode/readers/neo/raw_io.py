@@ -1,0 +1,149 @@
+"""A Neo raw reader as a source."""
+
+import re
+from datetime import datetime
+from functools import partial
+from typing import Any, Literal
+
+import numpy as np
+
+from nwb_motorcode.core.errors import SettingError
+from nwb_motorcode.core.phrases import plain_name
+from nwb_motorcode.core.typing import Array
+from nwb_motorcode.readers.base.model import Device, Events, Segment, Source, SpikeTrain
+from nwb_motorcode.readers.bridge.calls import Fetched, blamed_on, known_faults
+from nwb_motorcode.readers.bridge.options import NeoOptions
+from nwb_motorcode.readers.bridge.streams import Lead, LibraryStream, segment_shifts, signals_of
+
+_CHANNEL_AND_CLASS = re.compile(r"ch(\d{1,5})#(\d{1,5})")
+_KINDS: dict[int, Literal["unsorted", "invalidated"]] = {0: "unsorted", 255: "invalidated"}
+
+
+def from_neo(reader: Any, options: NeoOptions, name: str = "") -> Source:
+    """Everything in one of the reader's blocks."""
+    kind = type(reader).__name__
+    with blamed_on(name or kind):
+        if reader.header is None:
+            reader.parse_header()
+        block, blocks = options.block or 0, reader.block_count()
+        if block >= blocks or (blocks > 1 and options.block is None):
+            raise SettingError(
+                f"{name or kind} has {blocks} block(s). Choose one with the option `block`, from 0."
+            )
+        notes = known_faults(reader)
+        spans = [_span(reader, block, segment) for segment in range(reader.segment_count(block))]
+        shifts = segment_shifts(spans, notes)
+        streams = [
+            _stream(reader, block, i, shifts, name or kind) for i in range(reader.signal_streams_count())
+        ]
+        spikes = _spikes(reader, block, shifts, notes)
+        return Source(
+            name=kind,
+            format="neo",
+            files=(),
+            device=Device("unknown", re.sub("(Raw)?IO$", "", kind), f"Read by Neo's {kind}."),
+            started=_date(reader, block),
+            observed=_observed(np.reshape(spans, (-1, 2)) + np.reshape(shifts, (-1, 1)), spikes),
+            signals=tuple(signals_of(streams, options, notes)),
+            spikes=tuple(spikes),
+            events=tuple(_events(reader, block, shifts)),
+            notes=tuple(notes),
+        )
+
+
+def _span(reader: Any, block: int, segment: int) -> tuple[float, float]:
+    starts, stops = [reader.segment_t_start(block, segment)], [reader.segment_t_stop(block, segment)]
+    for stream in range(reader.signal_streams_count()):
+        if size := reader.get_signal_size(block, segment, stream):
+            starts.append(reader.get_signal_t_start(block, segment, stream))
+            stops.append(starts[-1] + size / reader.get_signal_sampling_rate(stream))
+    start = min((float(time) for time in starts if np.isfinite(time)), default=0.0)
+    return start, max((float(time) for time in stops if np.isfinite(time)), default=start)
+
+
+def _observed(spans: Array, spikes: list[SpikeTrain]) -> Array:
+    """The segments, each lengthened to hold the spikes that follow it."""
+    for times in (train.times for train in spikes):
+        spans[0, 0] = min(spans[0, 0], times[0])
+        np.maximum.at(spans[:, 1], np.searchsorted(spans[:, 0], times, "right") - 1, times)
+    return spans
+
+
+def _date(reader: Any, block: int) -> datetime | None:
+    annotations = reader.raw_annotations["blocks"][block]
+    dates = (entry.get("rec_datetime") for entry in (annotations, *annotations["segments"][:1]))
+    return next((date for date in dates if isinstance(date, datetime)), None)
+
+
+def _stream(reader: Any, block: int, index: int, shifts: list[float], name: str) -> LibraryStream:
+    stream, channels = reader.header["signal_streams"][index], reader.header["signal_channels"]
+    channels = channels[channels["stream_id"] == stream["id"]]
+    leads = [Lead(*fields) for fields in channels[["id", "name", "units", "gain", "offset"]].tolist()]
+    stretches = []
+    for segment, shift in enumerate(shifts):
+        size = int(reader.get_signal_size(block, segment, index)) if leads else 0
+        if size:
+            fetch = partial(reader.get_analogsignal_chunk, block, segment, stream_index=index)
+            # The last sample shows a file that is cut short, and the type that the reader truly gives.
+            samples = Fetched(name, fetch, (size, len(leads)), fetch(size - 1, size).dtype.newbyteorder("="))
+            samples[-1:]
+            start = float(reader.get_signal_t_start(block, segment, index)) + shift
+            stretches.append(Segment(samples, start, float(reader.get_signal_sampling_rate(index))))
+    return LibraryStream(str(stream["name"]), leads, stretches, gain_may_be_default=True)
+
+
+def _spikes(reader: Any, block: int, shifts: list[float], notes: list[str]) -> list[SpikeTrain]:
+    trains, units = [], reader.header["spike_channels"]
+    for index, unit in enumerate(units):
+        parts = [
+            reader.rescale_spike_timestamp(
+                np.array(reader.get_spike_timestamps(block, segment, index)), "float64"
+            )
+            + shift
+            for segment, shift in enumerate(shifts)
+        ]
+        times = np.sort(np.concatenate(parts))
+        if not len(times):
+            continue
+        label = str(unit["name"])
+        if match := _CHANNEL_AND_CLASS.fullmatch(label):
+            code = int(match[2])
+            trains.append(SpikeTrain(int(match[1]), code, _KINDS.get(code, "sorted"), times, None, label))
+        else:
+            code = int(unit["id"]) if re.fullmatch(r"\d{1,9}", unit["id"]) else index
+            trains.append(SpikeTrain(None, code, "sorted", times, None, label))
+    if len(trains) < len(units):
+        notes.append(f"{len(units) - len(trains)} unit(s) have no spikes, and are left out.")
+    if trains and (units["wf_sampling_rate"] > 0).any():
+        notes.append("Spike times are converted through Neo, but their waveforms are left out.")
+    return trains
+
+
+def _events(reader: Any, block: int, shifts: list[float]) -> list[Events]:
+    events: list[Events] = []
+    for index, channel in enumerate(reader.header["event_channels"]):
+        times, durations, labels = [], [], []
+        for segment, shift in enumerate(shifts):
+            stamps, lengths, texts = reader.get_event_timestamps(block, segment, index)
+            if len(stamps):
+                times.append(reader.rescale_event_timestamp(np.array(stamps), "float64", index) + shift)
+                labels.append(np.asarray(texts).astype(str))
+                if lengths is not None:
+                    durations.append(reader.rescale_epoch_duration(np.array(lengths), "float64", index))
+        if not times:
+            continue
+        label = np.concatenate(labels)
+        whole = all(re.fullmatch(r"0|-?[1-9]\d{0,17}", text) for text in np.unique(label).tolist())
+        columns = {"code": label.astype(np.int64)} if whole else {"label": label}
+        if len(durations) == len(times):
+            columns["duration"] = np.concatenate(durations)
+        order = np.argsort(np.concatenate(times), kind="stable")
+        events.append(
+            Events(
+                plain_name(str(channel["name"]), (one.name for one in events)),
+                np.concatenate(times)[order],
+                {key: values[order] for key, values in columns.items()},
+                f"The event channel {channel['name']}.",
+            )
+        )
+    return events

@@ -1,0 +1,82 @@
+"""What the recipe's mapping takes from one file."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from nwb_motorcode.core.errors import FormatError, SettingError
+from nwb_motorcode.readers.base.model import Events, Segment, Signal, SpikeTrain, Table
+from nwb_motorcode.readers.table.options import TableOptions
+from nwb_motorcode.readers.table.records import read_events, read_table, spike_trains_of
+from nwb_motorcode.readers.table.sheet import Sheet
+from nwb_motorcode.readers.table.signals import read_signal
+
+# A spike or event at a file's last time must still lie inside it.
+_LAST_INSTANT = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class FileContents:
+    path: Path
+    signals: list[Signal]
+    spikes: list[SpikeTrain]
+    events: list[Events]
+    trials: Table | None
+    tables: list[Table]
+
+    def span(self) -> tuple[float, float] | None:
+        """From the first time to the last, if there are any."""
+        edges = [edge for s in self.signals for edge in (s.stretches[0].start, s.stretches[-1].stop)]
+        points = [train.times for train in self.spikes] + [events.times for events in self.events]
+        edges += [edge for times in points if len(times) for edge in (times[0], times[-1] + _LAST_INSTANT)]
+        if self.trials is not None:
+            limits = [self.trials.columns.get(key, np.empty(0)) for key in ("start_time", "stop_time")]
+            edges += [edge for times in limits if len(times) for edge in (times.min(), times.max())]
+        return (float(min(edges)), float(max(edges))) if edges else None
+
+    def moved(self, seconds: float) -> "FileContents":
+        def stretch(old: Segment) -> Segment:
+            timestamps = None if old.timestamps is None else old.times() + seconds
+            return replace(old, start=old.start + seconds, timestamps=timestamps)
+
+        trials = self.trials and replace(
+            self.trials,
+            columns={k: v + seconds if k.endswith("_time") else v for k, v in self.trials.columns.items()},
+        )
+        return replace(
+            self,
+            signals=[replace(old, stretches=tuple(map(stretch, old.stretches))) for old in self.signals],
+            spikes=[replace(old, times=old.times + seconds) for old in self.spikes],
+            events=[replace(old, times=old.times + seconds) for old in self.events],
+            trials=trials,
+        )
+
+
+def read_piece(sheet: Sheet, options: TableOptions, notes: list[str]) -> FileContents:
+    return FileContents(
+        sheet.path,
+        [read_signal(sheet, name, wanted, options, notes) for name, wanted in options.signals.items()],
+        spike_trains_of(sheet, options.spikes, options, notes) if options.spikes else [],
+        [read_events(sheet, name, wanted, options) for name, wanted in options.events.items()],
+        None
+        if options.trials is None
+        else _checked(sheet, read_table(sheet, "trials", options.trials, options)),
+        [read_table(sheet, name, wanted, options) for name, wanted in options.tables.items()],
+    )
+
+
+def _checked(sheet: Sheet, trials: Table) -> Table:
+    if "start_time" not in trials.columns:
+        raise SettingError(
+            f"{sheet.name}: the trials have no `start_time`. Say which column it is, as in "
+            "`trials: {start_time: COLUMN}`, or read a table with no times under `tables`."
+        )
+    starts = trials.columns["start_time"]
+    stops = trials.columns.get("stop_time", starts)
+    if len(faulty := np.flatnonzero(~(np.isfinite(starts + stops) & (stops >= starts)))):
+        raise FormatError(
+            f"{sheet.place(int(faulty[0]))}: the trial has no start or stop, or stops before it starts. "
+            "Correct it, or delete the row."
+        )
+    return trials

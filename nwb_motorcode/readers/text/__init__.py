@@ -1,0 +1,1 @@
+"""Text as people save it: any encoding, delimiter and spelling of numbers."""

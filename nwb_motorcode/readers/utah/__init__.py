@@ -1,0 +1,1 @@
+"""The files that come with a Utah array: its map and its impedances."""

@@ -1,0 +1,131 @@
+"""Writes a first recipe for a folder of raw files."""
+
+import json
+from contextlib import suppress
+from pathlib import Path
+
+from nwb_motorcode.core.errors import InputError, MissingFileError, OutputError, SettingError, suggestion
+from nwb_motorcode.core.interface import switch
+from nwb_motorcode.core.phrases import listed
+from nwb_motorcode.core.shipped import shipped
+from nwb_motorcode.readers.base.model import Source
+from nwb_motorcode.readers.discovery import FoundFiles, discover
+from nwb_motorcode.readers.registry import format_of
+from nwb_motorcode.readers.text.encodings import read_text
+from nwb_motorcode.recipe import draft_text
+from nwb_motorcode.recipe.json_schema import recipe_schema
+from nwb_motorcode.recipe.loading import FILL_IN
+from nwb_motorcode.recipe.sources import SourceSpec, read_sources
+from nwb_motorcode.recipe.yaml_tree import read_yaml
+from nwb_motorcode.storage.atomic import check_output, whole_or_nothing
+
+RECIPE_NAME = "recipe.yaml"
+SCHEMA_NAME = ".recipe.schema.json"
+
+
+def rigs() -> dict[str, Path]:
+    """The recipes that ship with the package, by name."""
+    return {path.stem: path for path in sorted(shipped("converters").glob("*.yaml"))}
+
+
+def init(folder: str | Path, like: str | None = None, *, overwrite: bool = False) -> Path:
+    """Draft `folder`/recipe.yaml from the headers of the files there, and return its path.
+
+    What only the lab knows is marked FILL_IN, which `convert` refuses until it is replaced. With `like`, the
+    draft starts from that shipped rig's recipe. An existing recipe is kept unless `overwrite` is true.
+    """
+    folder = Path(folder)
+    if like is not None and like not in rigs():
+        raise SettingError(f"There is no rig `{like}`. {suggestion(like, rigs())}")
+    if not folder.is_dir():
+        raise MissingFileError(f"{folder} is not a folder. Name the folder that holds one day's files.")
+    path = folder / RECIPE_NAME
+    if path.exists() and not overwrite:
+        raise OutputError(f"{path} exists. Edit it, or pass {switch('overwrite')} to draft it afresh.")
+    check_output(path, overwrite=overwrite)
+    body = _like(rigs()[like], folder) if like else _from_headers(folder)
+    lines = [
+        f"# yaml-language-server: $schema={SCHEMA_NAME}",
+        "# A draft. Replace each capitalised mark, check the rest, and run:",
+        f"#   motorcode convert {RECIPE_NAME} -o day.nwb",
+        "# Paths start from this file. What is the same every day can move to a file named in `extends:`.",
+        "",
+        *body,
+    ]
+    for target, text in ((path, "\n".join(lines)), (folder / SCHEMA_NAME, json.dumps(recipe_schema()))):
+        with whole_or_nothing(target, overwrite=overwrite or target != path) as scratch:
+            scratch.write_text(f"{text.rstrip()}\n", encoding="utf-8")
+    return path
+
+
+def _day_files(folder: Path) -> FoundFiles:
+    """The files in the folder, and in those directly inside it: labs keep a folder for each device."""
+    found = FoundFiles()
+    inner = [path for path in sorted(folder.iterdir()) if path.is_dir() and not path.name.startswith(".")]
+    for place in [folder, *(path for path in inner if not (format_of(folder) or format_of(path)))]:
+        with suppress(InputError):
+            more = discover([place])
+            for name, files in more.files.items():
+                if files:
+                    found.files.setdefault(name, []).extend(files)
+            found.maps += more.maps
+            found.notes += more.notes
+    if not found.files:  # Tables are passed over beside a recorder's files, but may be all that there is.
+        found.notes.clear()
+        for path in sorted(folder.iterdir()):
+            if not path.name.startswith(".") and (reader := format_of(path)):
+                found.files.setdefault(reader.name, []).append(path)
+    if not found.files:
+        raise MissingFileError(
+            f"{folder} holds no file of a known format. Name the folder with one day's raw files."
+        )
+    return found
+
+
+def _from_headers(folder: Path) -> list[str]:
+    found = _day_files(folder)
+    lines, sources = ["sources:"], dict[str, Source]()
+    for name, files in found.files.items():
+        lines += [f"  {name}:", f"    format: {name}", *draft_text.files(files, folder)]
+        try:
+            read = read_sources({name: SourceSpec(files=tuple(files), format=name)}, salvage=False)
+        except ValueError as error:
+            lines += draft_text.unread(name, files, error)
+        else:
+            timed = {
+                key: source
+                for key, source in read.items()
+                if source.signals or source.spikes or source.events
+            }
+            lines += [line for source in timed.values() for line in draft_text.contents(source)]
+            lines += [] if timed else draft_text.unmapped(name, list(read.values()))
+            sources |= timed
+    lines += [line for note in found.notes for line in draft_text.comment(note, 2)]
+    reference = min(sources.values(), key=lambda source: not draft_text.is_neural(source), default=None)
+    return [
+        *draft_text.metadata_sections(reference),
+        *lines,
+        "",
+        *draft_text.arrays_section(sources, found.maps, folder),
+        *(draft_text.sync_section(reference, sources, list(found.files)) if reference else ()),
+        *draft_text.meanings(sources),
+    ]
+
+
+def _like(rig: Path, folder: Path) -> list[str]:
+    """The rig's recipe, with a mark in place of each path that this folder lacks."""
+    lines, sections = read_text(rig).splitlines(), read_yaml(rig).value
+    present = [path.name for path in sorted(folder.iterdir()) if not path.name.startswith(".")]
+    for section, keys in (("sources", ("files",)), ("arrays", ("map", "impedances"))):
+        for entry in sections[section].value.values() if section in sections else ():
+            for node in (entry.value[key] for key in keys if key in entry.value):
+                for item in node.value if isinstance(node.value, list) else [node]:
+                    if next(folder.glob(str(item.value)), None) is None:
+                        row = item.place.line - 1
+                        lines[row] = lines[row].replace(item.value, f"{FILL_IN} {item.value}", 1)
+    return [
+        *draft_text.comment(f"This folder holds: {listed(present, 12) or 'nothing yet'}.", 0),
+        "",
+        *([] if sections.keys() & {"session", "subject"} else draft_text.metadata_sections(None, dated=True)),
+        *lines,
+    ]

@@ -1,0 +1,210 @@
+"""The sections of a drafted recipe, as lines of commented YAML."""
+
+import json
+import textwrap
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from nwb_motorcode.core.id_ranges import as_ranges
+from nwb_motorcode.core.phrases import listed
+from nwb_motorcode.readers.base.model import AT_ELECTRODES, Source
+from nwb_motorcode.readers.registry import formats
+from nwb_motorcode.recipe.loading import FILL_IN
+
+_WIDTH = 110
+_FILES_ON_A_LINE = 4
+
+
+def comment(text: object, indent: int) -> list[str]:
+    """Text from a file as a comment, which no character in it can end."""
+    printable = "".join(character if character.isprintable() else " " for character in str(text))
+    lead = f"{' ' * indent}# "
+    return textwrap.wrap(printable, _WIDTH, initial_indent=lead, subsequent_indent=f"{lead}  ")
+
+
+def _quoted(text: str) -> str:
+    return json.dumps(text, ensure_ascii=not text.isprintable())
+
+
+def _entry(line: str, remark: str) -> str:
+    return f"{line:30}  # {remark}"
+
+
+def _relative(path: Path, folder: Path) -> str:
+    return _quoted(path.relative_to(folder).as_posix())
+
+
+def is_neural(source: Source) -> bool:
+    return bool(source.spikes) or any(signal.kind in (*AT_ELECTRODES, "counts") for signal in source.signals)
+
+
+def metadata_sections(reference: Source | None, *, dated: bool = False) -> Iterator[str]:
+    started = reference and reference.started
+    yield "session:"
+    yield _entry(f"  description: {FILL_IN}", "What was done on this day.")
+    if not (started or dated):
+        yield _entry(f"  start: {FILL_IN}", "When the recorder's clock read zero, as 2024-03-05T10:30:00.")
+    if started and started.tzinfo:
+        yield _entry("  # timezone: America/Chicago", f"The header says {started:%Y-%m-%d %H:%M:%S %Z}.")
+    else:
+        yield _entry(f"  timezone: {FILL_IN}", "The lab's, such as America/Chicago.")
+    yield from (
+        '  # experimenter: ["Family name, Given name"]',
+        "  # institution:",
+        "  # lab:",
+        "",
+        "subject:",
+    )
+    for key, remark in (
+        ("id", "A code, not a person's name. DANDI needs these four."),
+        ("species", "Such as Macaca mulatta or Homo sapiens."),
+        ("sex", "M, F, U (unknown) or O (other)."),
+        ("age", "Such as 7 years, or a range: P6Y/P8Y."),
+    ):
+        yield _entry(f"  {key}: {FILL_IN}", remark)
+    yield ""
+
+
+def files(paths: Sequence[Path], folder: Path) -> Iterator[str]:
+    names = [_relative(path, folder) for path in paths]
+    patterns = dict.fromkeys(
+        path.relative_to(folder).with_name(f"*{path.suffix}") for path in paths if path != folder
+    )
+    matched = {match for pattern in patterns for match in folder.glob(pattern.as_posix())}
+    if len(names) > _FILES_ON_A_LINE and matched == set(paths):
+        names = [_quoted(pattern.as_posix()) for pattern in patterns]
+    if len(names) <= _FILES_ON_A_LINE:
+        yield f"    files: {names[0] if len(names) == 1 else '[' + ', '.join(names) + ']'}"
+    else:
+        yield from ("    files:", *(f"      - {name}" for name in names))
+
+
+def unread(name: str, paths: Sequence[Path], error: Exception) -> Iterator[str]:
+    """For files that cannot be read without options, or at all."""
+    yield from comment(str(error).replace(f"{paths[0].parent}/", ""), 4)
+    yield from _needs_options(name)
+
+
+def unmapped(name: str, sources: Sequence[Source]) -> Iterator[str]:
+    """For files that give nothing until options say what they mean."""
+    for note in dict.fromkeys(note for source in sources[:3] for note in source.notes):
+        yield from comment(note, 4)
+    yield from _needs_options(name)
+
+
+def _needs_options(name: str) -> Iterator[str]:
+    yield from comment(
+        f"The options of this format are: {', '.join(formats()[name].options.model_fields)}.", 4
+    )
+    yield _entry(f"    {FILL_IN}: options", "Or remove this source.")
+
+
+def contents(source: Source) -> Iterator[str]:
+    """What the source holds, under the names that the other sections use."""
+    signals = sorted(source.signals, key=lambda signal: signal.kind in ("behavior", "marker"))
+    for signal in signals[:8]:
+        labels = [channel.label for channel in signal.channels]
+        channels = (
+            as_ranges([c.id for c in signal.channels]) if signal.kind in AT_ELECTRODES else listed(labels, 32)
+        )
+        yield from comment(
+            f"{signal.name}: {signal.kind}, {signal.stretches[0].rate:g} Hz, channels {channels}", 4
+        )
+    if more := [signal.name for signal in signals[8:]]:
+        yield from comment(f"Further signals: {listed(more, 40)}", 4)
+    if source.spikes:
+        yield from comment(f"{sum(train.kind == 'sorted' for train in source.spikes)} sorted units", 4)
+    for events in source.events[:20]:
+        codes, counts = np.unique(
+            events.columns.get("code", events.columns.get("label", [])), return_counts=True
+        )
+        census = listed((f"{code} ({count}x)" for code, count in zip(codes, counts, strict=True)), 30)
+        yield from comment(f"{events.name}: {len(events.times)} events{': ' if census else ''}{census}", 4)
+    if source.trials:
+        yield from comment(f"{len(source.trials)} trials, with {listed(source.trials.columns, 20)}", 4)
+    scales = [channel.scale for signal in source.signals for channel in signal.channels]
+    if None in (*scales, *(train.snippets.scale for train in source.spikes if train.snippets)):
+        yield _entry(
+            f"    scale: {FILL_IN}", "The voltage of one count, with its unit. The files do not say."
+        )
+
+
+def arrays_section(sources: Mapping[str, Source], maps: Sequence[Path], folder: Path) -> Iterator[str]:
+    recorders = [
+        name
+        for name, source in sources.items()
+        if source.spikes or any(signal.kind in AT_ELECTRODES for signal in source.signals)
+    ]
+    if not recorders:
+        return
+    yield _entry("arrays:", "One entry for each array.")
+    for number, path in enumerate(list[Path | None](maps) or [None], 1):
+        yield f"  array{number}:"
+        yield _entry(f"    area: {FILL_IN}", "Such as M1 or PMd.")
+        if len(recorders) > 1:
+            yield _entry(f"    source: {FILL_IN}", f"One of {', '.join(recorders)}.")
+        if path:
+            yield f"    map: {_relative(path, folder)}"
+        else:
+            yield _entry(f"    kind: {FILL_IN}", "utah, or other for single electrodes and other probes.")
+            yield _entry("    # map: array.cmp", "Places the electrodes of a Utah array.")
+        several = len(maps) > 1
+        yield _entry(
+            f"    channels: {FILL_IN}" if several else "    # channels: 1-96", "On the recorder, as 97-192."
+        )
+    yield ""
+
+
+def sync_section(reference: Source, sources: Mapping[str, Source], keys: Sequence[str]) -> Iterator[str]:
+    others = {name: source for name, source in sources.items() if source is not reference}
+    unread = [key for key in keys if not any(source.format == key for source in sources.values())]
+    if not (others or unread):
+        return
+    yield _entry(f"clock: {reference.name}", "Every time in the NWB file is on this source's clock.")
+    yield "# Methods: pulses, trial_starts, trial_numbers, signal, offset (`offset: 0 s` for one clock)."
+    yield "sync:"
+    for name, source in others.items():
+        if source.spikes and source.format != reference.format:
+            yield from comment(
+                f"If {name} is a sorting of {reference.name}, give it `sorts: {reference.name}`, not this.", 2
+            )
+        yield f"  {name}:"
+        if source.trials:
+            yield "    method: trial_starts"
+            remark = f"The event that {reference.name} got as each of the {len(source.trials)} trials began."
+            yield _entry(f"    reference: {{code: {FILL_IN}}}", remark)
+        else:
+            yield "    method: pulses"
+            for key, seer in (("reference", reference), ("source", source)):
+                way, other = ("events", "channel") if seer.events else ("channel", "events")
+                yield _entry(
+                    f"    {key}: {{{way}: {FILL_IN}}}", f"Where {seer.name} got the pulses; or `{other}`."
+                )
+    yield from (f"  {key}: {{method: {FILL_IN}}}" for key in unread)
+    yield ""
+
+
+def meanings(sources: Mapping[str, Source]) -> Iterator[str]:
+    kinds = {signal.kind for source in sources.values() for signal in source.signals}
+    examples = []
+    if "analog" in kinds:
+        examples += [
+            "joint_angles: {kind: joint_angle, channels: {shoulder: LABEL, elbow: LABEL}, scale: 30 deg/V}",
+            "emg: {kind: emg, channels: {biceps: LABEL}, gain: 1000, side: right, electrode: fine wire}",
+        ]
+    if "marker" in kinds:
+        examples.append("hand: {kind: hand, marker: NAME}")
+    if examples:
+        yield from ("# What channels and markers measure, for example:", "# signals:")
+        yield from (*(f"#   {example}" for example in examples), "")
+    for wanted, lines in (
+        (kinds & {"hand", "cursor", "joint_angle", "emg"}, ["derived:"]),
+        (kinds & {"hand", "cursor", "joint_angle"}, ["  kinematics: {low_pass: 10 Hz}"]),
+        (kinds & {"emg"}, ["  emg_envelope: {band: [20 Hz, 450 Hz], low_pass: 7 Hz}"]),
+    ):
+        yield from lines if wanted else ()
+    if any(source.events for source in sources.values()):
+        yield from ("", "# What the event codes mean, for example:", "# trials:", "#   columns:")
+        yield from (f"#     {column}: CODE" for column in ("start_time", "go_cue_time", "stop_time"))

@@ -1,0 +1,71 @@
+"""The recipe: all that is said about one day."""
+
+from pathlib import Path
+from typing import Literal, Self
+
+from pydantic import AliasChoices, Field
+
+from nwb_motorcode.core.registry import Package
+from nwb_motorcode.core.settings import Section
+from nwb_motorcode.recipe.arrays import ArraySpec
+from nwb_motorcode.recipe.derived import Derived
+from nwb_motorcode.recipe.loading import load_yaml
+from nwb_motorcode.recipe.metadata import SessionInfo, SubjectInfo
+from nwb_motorcode.recipe.signals import Role
+from nwb_motorcode.recipe.sources import SourceSpec
+from nwb_motorcode.recipe.sync import Sync
+from nwb_motorcode.recipe.task import Task
+from nwb_motorcode.recipe.trials import TrialRules
+
+
+class SpikeSettings(Section):
+    """What becomes of the spikes."""
+
+    unsorted: Literal["apart", "units"] = "apart"
+    """Where threshold crossings go: `apart`, in processing/ecephys/unsorted_spikes, or among the `units`."""
+    snippets: bool = True
+    """Keep each spike's waveform. The mean and SD of each unit's are kept in any case."""
+
+
+class Recipe(Section):
+    """One day's sources, and what they mean."""
+
+    session: SessionInfo = Field(
+        default_factory=SessionInfo, validation_alias=AliasChoices("session", "NWBFile")
+    )
+    subject: SubjectInfo = Field(
+        default_factory=SubjectInfo, validation_alias=AliasChoices("subject", "Subject")
+    )
+    sources: dict[str, SourceSpec] = {}
+    """Each device's files, under a name of your choice."""
+    arrays: dict[str, ArraySpec] = {}
+    """Each electrode array, under a name of your choice."""
+    spikes: SpikeSettings = Field(default_factory=SpikeSettings)
+    clock: str | None = None
+    """The source whose clock is the session's. Default: the first neural recorder."""
+    sync: dict[str, Sync] = {}
+    """How each other source is put on that clock."""
+    signals: dict[str, Role] = {}
+    """What recorded channels measure."""
+    derived: Derived = Field(default_factory=Derived)
+    task: Task | None = None
+    trials: TrialRules | None = None
+
+    @classmethod
+    def load(cls, path: str | Path) -> Self:
+        """Read and validate a YAML recipe, with the files that it extends."""
+        return load_yaml(Path(path), cls)
+
+    def plugins(self) -> list[Package]:
+        """The other packages whose readers it uses."""
+        return sorted({spec.plugin for spec in self.sources.values() if spec.plugin})
+
+    def updated(self, other: "Recipe") -> Self:
+        """This recipe under `other`, which replaces keys of the session and subject, or whole entries."""
+        changes = {}
+        for key in other.model_fields_set:
+            old, new = getattr(self, key), getattr(other, key)
+            if isinstance(new, SessionInfo | SubjectInfo):
+                new = old.model_copy(update={name: getattr(new, name) for name in new.model_fields_set})
+            changes[key] = {**old, **new} if isinstance(new, dict) else new
+        return self.model_copy(update=changes)

@@ -1,0 +1,127 @@
+"""The recipe's ``signals`` section."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from nwb_motorcode.core.quantities import parse_quantity
+from nwb_motorcode.core.settings import Angle, Length, Section
+
+Side = Literal["left", "right"]
+PositiveLength = Annotated[Length, Field(gt=0)]
+
+AXES = ("x", "y", "z")
+_CALIBRATION_KEYS = {"scale", "zero", "offset", "signal"}
+_MUSCLE_KEYS = {"gain", "electrode", "filtering"}
+_ARM_KEYS = {"upper_arm", "forearm", "shoulder", "pointer_offset", "locked_joint", "locked_angle"}
+
+
+def _checked(text: str) -> str:
+    parse_quantity(text)
+    return text
+
+
+QuantityText = Annotated[str, AfterValidator(_checked)]
+
+
+class Calibration(Section):
+    """What a channel's readings mean: ``(reading - zero) * scale / gain + offset``."""
+
+    signal: str | None = None
+    """The recorded signal that holds the channel; needed if several have one of that name."""
+    scale: QuantityText | None = None
+    """As `30 deg/V`. For a channel with no unit, what 1 is worth, as `1 mm`."""
+    zero: float | QuantityText | None = None
+    """The reading that stands for `offset`, as `2.5 V`."""
+    offset: QuantityText | None = None
+    """The value at that reading, as `90 deg`."""
+    gain: Annotated[float, Field(gt=0)] | None = None
+    """Of an EMG amplifier. It is divided out, to give volts at the electrode."""
+    side: Side | None = None
+    """Of the body."""
+    electrode: str | None = None
+    """For EMG, such as surface or fine wire."""
+    filtering: str | None = None
+    """For EMG, the amplifier's filters."""
+
+
+class ChannelRole(Calibration):
+    """One recorded channel. What it does not state comes from its signal's entry."""
+
+    channel: int | str
+    """Its label or id."""
+
+
+def _by_name(channels: Any) -> Any:
+    """A list names each channel after itself, and a bare label or id is short for ``{channel: ...}``."""
+    if not isinstance(channels, dict):
+        listed = channels if isinstance(channels, list | tuple) else [channels]
+        channels = {str(item.get("channel") if isinstance(item, dict) else item): item for item in listed}
+    return {
+        name: item if isinstance(item, dict | ChannelRole) else {"channel": item}
+        for name, item in channels.items()
+    }
+
+
+class Role(Calibration):
+    """One named signal, made from `channels`, a `marker`, or an arm's `joints`."""
+
+    kind: Literal["hand", "cursor", "joint_angle", "force", "emg", "other"]
+    """What it measures."""
+    source: str | None = None
+    """The source that recorded it; needed if several have such channels."""
+    channels: Annotated[
+        dict[str, ChannelRole],
+        BeforeValidator(
+            _by_name,
+            json_schema_input_type=dict[str, ChannelRole | int | str]
+            | list[ChannelRole | int | str]
+            | int
+            | str,
+        ),
+    ] = {}
+    """The channel of each axis, joint or muscle; or a list of channels, which keep their labels."""
+    marker: str | None = None
+    """The marker that is the hand."""
+    joints: str | None = None
+    """The signal with the `shoulder` and `elbow` angles from which to compute the hand."""
+    upper_arm: PositiveLength | None = None
+    """From the shoulder to the elbow."""
+    forearm: PositiveLength | None = None
+    """From the elbow to the fingertip."""
+    shoulder: tuple[Length, Length] | None = None
+    """The shoulder's x and y; by default the origin."""
+    pointer_offset: Length | None = None
+    """How far the fingertip lies in front of the forearm's line."""
+    locked_joint: Literal["shoulder", "elbow"] | None = None
+    """A joint that was held still."""
+    locked_angle: Angle | None = None
+    """Its angle, if it was not recorded."""
+    reference_frame: str | None = None
+    """Where a position or an angle is zero, and which way it grows."""
+    description: str | None = None
+    """What the signal is, in the lab's words."""
+
+    @model_validator(mode="after")
+    def _fits_its_kind(self) -> Self:
+        parts: list[Calibration] = [self, *self.channels.values()]
+        stated = {key for part in parts for key in part.model_fields_set if getattr(part, key) is not None}
+        if bool(self.channels) + bool(self.marker) + bool(self.joints) != 1:
+            raise ValueError("give one of `channels`, `marker` and `joints`")
+        for keys, allowed, partner in (
+            ({"marker", "joints"}, self.kind == "hand", "kind: hand"),
+            (_MUSCLE_KEYS, self.kind == "emg", "kind: emg"),
+            (_CALIBRATION_KEYS, self.channels, "channels"),
+            (_ARM_KEYS, self.joints, "joints"),
+        ):
+            if not allowed and keys & stated:
+                raise ValueError(f"`{min(keys & stated)}` goes with `{partner}`")
+        if self.joints and not (self.side and self.upper_arm and self.forearm):
+            raise ValueError("a hand from `joints` needs `side`, `upper_arm` and `forearm`")
+        if self.locked_angle is not None and not self.locked_joint:
+            raise ValueError("`locked_angle` goes with `locked_joint`")
+        if self.kind in ("hand", "cursor") and len(self.channels) > len(AXES):
+            raise ValueError("a position has three channels at most")
+        if any(part.scale and parse_quantity(part.scale)[0] == 0 for part in parts):
+            raise ValueError("`scale` cannot be zero")
+        return self

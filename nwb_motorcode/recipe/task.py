@@ -1,0 +1,279 @@
+"""The recipe's ``task`` section: what the subject was asked to do."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from nwb_motorcode.core.quantities import Unit, parse_quantity, parse_unit
+from nwb_motorcode.core.settings import Angle, Duration, Length, OneOrMore, Section
+from nwb_motorcode.core.trial_columns import AXES
+
+
+def in_si(text: str, unit: str, key: str) -> float:
+    """The value of a quantity that has to be in `unit`. Raises ValueError, naming the recipe's `key`."""
+    value, found = parse_quantity(text)
+    if found != unit:
+        raise ValueError(f"`{key}` has `{text}`, which is in {found}, but {unit} are needed")
+    return value
+
+
+def parse_scale(text: str) -> Unit:
+    """What 1 is worth, from a unit (``cm``) or a quantity (``0.1 mm``). Raises ValueError."""
+    return parse_unit(text) or Unit(*parse_quantity(text))
+
+
+def _checked(text: str) -> str:
+    parse_quantity(text)
+    return text
+
+
+def _as_pair(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value, value]
+
+
+def _rising(pair: tuple[float, float]) -> tuple[float, float]:
+    if not 0 <= pair[0] <= pair[1]:
+        raise ValueError("give the shortest duration first, and none below zero")
+    return pair
+
+
+# Kept as text, since the task decides whether it is a length or an angle.
+Quantity = Annotated[str, AfterValidator(_checked)]
+Point = Annotated[tuple[Quantity, ...], OneOrMore, Field(min_length=1)]
+Names = Annotated[tuple[str, ...], OneOrMore]
+Span = Annotated[tuple[Duration, Duration], BeforeValidator(_as_pair), AfterValidator(_rising)]
+Id = Annotated[int, Field(ge=0, lt=2**31)]
+
+
+class Sized(Section):
+    """Something with a size."""
+
+    radius: str | None = None
+    """Half the width, such as `1.2 cm`; or a column of `table`."""
+    width: str | None = None
+    """The diameter, a square's side or a hexagon's diagonal; or a column of `table`."""
+
+    @model_validator(mode="after")
+    def _one_size(self) -> Self:
+        if self.radius is not None and self.width is not None:
+            raise ValueError("give `radius` or `width`, not both")
+        return self
+
+
+class Look(Sized):
+    """How a target looks."""
+
+    shape: Literal["interval", "circle", "square", "hexagon", "sphere", "cube"] | None = None
+    """By default an interval, a circle or a sphere if it has a `radius`, and otherwise unknown."""
+    visible: bool = True
+    """Whether it is shown to the subject."""
+
+
+class Start(Look):
+    """The target from which every trial starts."""
+
+    position: Point | None = None
+    """By default the origin."""
+
+
+class FromTable(Section):
+    """Positions from the rows of a source's table."""
+
+    table: str | None = None
+    """The table's name, as `motorcode inspect` lists it."""
+    position: Names = ()
+    """The table's column for each coordinate."""
+    unit: str | None = None
+    """The unit of the table's positions and sizes."""
+    id: str | None = None
+    """The table's column of ids; by default rows count from 1."""
+
+    @model_validator(mode="after")
+    def _whole(self) -> Self:
+        given = [self.table, self.position, self.unit]
+        if any([*given, self.id]) and not all(given):
+            raise ValueError("`table`, `position` (its columns) and `unit` go together")
+        return self
+
+
+class TargetGroup(Look, FromTable):
+    """Targets that look alike. With no positions, the look of targets whose positions come trial by trial."""
+
+    ring: Annotated[int, Field(ge=1, le=3600)] | None = None
+    """This many, evenly spaced counter-clockwise around the start."""
+    first_direction: Angle | None = None
+    """Of the ring's first target; by default +x."""
+    directions: Annotated[tuple[Angle, ...], OneOrMore] = ()
+    """One target in each direction from the start."""
+    distance: Length | None = None
+    """From the start, for `ring` and `directions`."""
+    positions: tuple[Point, ...] = ()
+    """One target at each point."""
+    first_id: Id | None = None
+    """By default ids count on from the previous group's, or from 1."""
+
+    @model_validator(mode="after")
+    def _one_layout(self) -> Self:
+        if sum(map(bool, (self.ring, self.directions, self.positions, self.table))) > 1:
+            raise ValueError("give one of `ring`, `directions`, `positions` and `table`")
+        if bool(self.ring or self.directions) != (self.distance is not None):
+            raise ValueError("`distance` goes with `ring` or `directions`, which need it")
+        if self.first_direction is not None and not self.ring:
+            raise ValueError("`first_direction` goes with `ring`")
+        if self.first_id is not None and self.id:
+            raise ValueError("give `first_id` or `id`, not both")
+        return self
+
+
+class Paths(Sized, FromTable):
+    """The instructed paths of a tracing task. A table has a row per point, and its `id` names the path."""
+
+    points: dict[Id, Annotated[tuple[Point, ...], Field(min_length=2)]] = Field(default_factory=dict)
+    """The points of each path, by its id."""
+    lookahead: Annotated[int, Field(ge=1, lt=2**31)] | None = None
+    """How many points ahead of the cursor are highlighted."""
+
+    @model_validator(mode="after")
+    def _one_layout(self) -> Self:
+        if bool(self.points) == bool(self.table) or (self.table and not self.id):
+            raise ValueError("give `points`, or else a `table` with its `id` column")
+        return self
+
+
+class Workspace(Section):
+    """The box within which targets and paths lie."""
+
+    min: Point
+    """Its lowest corner."""
+    max: Point
+    """Its highest corner."""
+
+
+class Cursor(Sized):
+    """What the subject saw of the hand."""
+
+    hidden_after: Duration | None = None
+    """From the target's appearance until the cursor vanishes, on trials with no visible cursor."""
+    arm_visible: bool | None = None
+    """Whether the subject could see the arm itself."""
+
+
+class Timing(Section):
+    """The task's rules of time, each one duration or the shortest and the longest."""
+
+    start_hold: Span | None = None
+    """In the start target, before the target appears."""
+    delay: Span | None = None
+    """The instructed delay, from the target's appearance to the go cue."""
+    reaction: Span | None = None
+    """Allowed from the go cue to leaving the start."""
+    movement: Span | None = None
+    """Allowed from leaving the start to entering the target."""
+    reach: Span | None = None
+    """Allowed from the go cue to entering the target."""
+    target_hold: Span | None = None
+    """In the target, on hold trials."""
+    pause: Span | None = None
+    """Allowed between one point of a path or sequence and the next."""
+    intertrial: Span | None = None
+    """Between trials."""
+
+
+class Block(Section):
+    """A run of trials under one mapping from hand to cursor."""
+
+    name: Annotated[str, Field(min_length=1)]
+    """As it will stand in the `block` column."""
+    first_trial: Id | None = None
+    """By `trial_number`, or else counting from 1. Leave it out if the trials have a `block` column."""
+    rotation: Angle = 0.0
+    """Of the cursor from the hand about the start, counter-clockwise."""
+    ramp_trials: Id = 0
+    """Over how many trials the rotation grows evenly from the previous block's."""
+    adaptation_trials: Id = 0
+    """How many of the block's first trials count as adaptation. Those of the ramp always do."""
+
+
+class Jump(Section):
+    """When and how far the target of a double step jumps."""
+
+    trigger: Literal["distance", "speed", "time"]
+    """The distance from the start, the speed, or the time since the go cue."""
+    threshold: Quantity
+    """The value of the trigger at which it jumps."""
+    size: Quantity | None = None
+    """How far it jumps."""
+    probability: Annotated[float, Field(ge=0, le=1)] | None = None
+    """The share of eligible trials with a jump."""
+
+
+_ONLY_FOR = {
+    "jump": "double-step",
+    "sequence_length": "random-sequence",
+    "paths": "tracing",
+}
+
+
+class Task(Section):
+    """What the subject was asked to do. Positions here and in `trials` are relative to `origin`."""
+
+    type: Literal["center-out", "double-step", "random-sequence", "tracing", "scribbling"]
+    """The kind of task."""
+    description: str | None = None
+    """Anything else that a reader should know."""
+    origin: Point | None = None
+    """Where the task's zero lies in the hand's frame."""
+    joints: Names = ()
+    """For a task in joint space, the joint of each coordinate."""
+    start: Start | None = None
+    """The start target, if all trials share one."""
+    targets: Annotated[tuple[TargetGroup, ...], OneOrMore] = ()
+    """The targets, in groups."""
+    workspace: Workspace | None = None
+    """The box within which targets and paths lie."""
+    cursor: Cursor = Cursor()
+    """What the subject saw of the hand."""
+    timing: Timing = Timing()
+    """The rules of time."""
+    order: Literal["fixed", "random", "random-blocks"] | None = None
+    """How targets or paths are drawn; `random-blocks` gives each once before any is repeated."""
+    repeat_failed: bool | None = None
+    """Whether a failed trial is presented again."""
+    hold_cued: bool | None = None
+    """Whether the subject is shown, before moving, if the trial needs a hold."""
+    blocks: tuple[Block, ...] = ()
+    """The session's blocks, in order."""
+    jump: Jump | None = None
+    """For `double-step`."""
+    sequence_length: Annotated[int, Field(ge=1, lt=2**31)] | None = None
+    """For `random-sequence`: the targets in a whole trial."""
+    paths: Paths | None = None
+    """For `tracing`."""
+
+    @property
+    def unit(self) -> str:
+        """Of every coordinate and size."""
+        return "radians" if self.joints else "meters"
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        for key, task in _ONLY_FOR.items():
+            if getattr(self, key) is not None and self.type != task:
+                raise ValueError(f"`{key}` is for a {task} task, but `type` is {self.type}")
+        if len(set(self.joints) - set(AXES)) < len(self.joints) or not all(
+            map(str.isidentifier, self.joints)
+        ):
+            raise ValueError("`joints` needs distinct names of one word, such as `[shoulder, elbow]`")
+        if self.joints and any(group.distance is not None for group in self.targets):
+            raise ValueError("targets in joint space need `positions` or a `table`")
+        firsts = [block.first_trial for block in self.blocks if block.first_trial is not None]
+        if firsts and (len(firsts) < len(self.blocks) or firsts != sorted(set(firsts))):
+            raise ValueError("`first_trial` must rise from block to block, or be left out of all")
+        if not firsts and len({block.name for block in self.blocks}) < len(self.blocks):
+            raise ValueError("blocks with no `first_trial` need distinct names")
+        if self.jump:
+            units = {"distance": self.unit, "speed": f"{self.unit}/second", "time": "seconds"}
+            in_si(self.jump.threshold, units[self.jump.trigger], "jump.threshold")
+            if self.jump.size:
+                in_si(self.jump.size, self.unit, "jump.size")
+        return self

@@ -1,0 +1,239 @@
+"""The recipe's ``trials`` section: a rule for each column of the trials table."""
+
+import re
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from nwb_motorcode.core.errors import suggestion
+from nwb_motorcode.core.quantities import Unit, parse_quantity
+from nwb_motorcode.core.settings import Duration, FilePath, Frequency, OneOrMore, Section
+from nwb_motorcode.core.trial_columns import OUTCOMES, column_named, is_allowed, is_sequence
+from nwb_motorcode.recipe.task import Names, parse_scale
+
+Value = bool | int | float | str
+Codes = Annotated[tuple[int | str, ...], OneOrMore]
+Mask = Annotated[int, Field(ge=1, lt=2**32)]
+
+_EXACT_BITS = 53
+_WORD_KEYS = {"events", "mask", "value_mask", "words", "skip", "signed", "low_first"}
+
+
+class Lookup(Section):
+    """Replaces a value by a cell of the table row that it names."""
+
+    table: str
+    """The table's name, as `motorcode inspect` lists it."""
+    column: Names
+    """The column to read; several give a ragged column."""
+    key: str | None = None
+    """The column in which to find the value; by default the value is a row, counted from 1."""
+
+
+class Rule(Section):
+    """Where a column comes from (`code`, `column` or `value`), and the steps that follow, in this order."""
+
+    code: Codes = ()
+    """Events to take: numbers, ranges such as `64-71`, or labels. By default the keys of `map`."""
+    column: Names = ()
+    """A column of the source's own trials; several give a ragged column."""
+    value: Value | None = None
+    """The same for every trial."""
+    source: str | None = None
+    """Another source than the section's."""
+    events: str | None = None
+    """Another stream than the section's. With no `code`, all its events are taken."""
+    mask: Mask | None = None
+    """In place of the section's mask."""
+    value_mask: Mask | None = None
+    """The bits of a word that hold the value, which are shifted down."""
+    words: Annotated[int, Field(ge=0, le=_EXACT_BITS)] = 0
+    """The value is sent in this many words after the code."""
+    skip: Annotated[int, Field(ge=0, le=4096)] = 0
+    """Words between the code and the value."""
+    low_first: bool = False
+    """The least significant word is sent first."""
+    signed: bool = False
+    """The words are a two's complement number."""
+    add: Annotated[int | float, Field(gt=-(2**53), lt=2**53)] = 0
+    """Added to the value."""
+    lookup: Lookup | None = None
+    """Looks the value up in a table."""
+    map: dict[Value, Value] = Field(default_factory=dict)
+    """What each value or range means."""
+    take: Literal["first", "last", "all"] | Annotated[int, Field(ge=1)] | None = None
+    """Which of a trial's repeats. By default the first, and repeats are reported."""
+    default: Value | None = None
+    """For trials with no value."""
+    unit: str | None = None
+    """What 1 is worth, such as `ms` or `0.1 mm`."""
+    after: str | None = None
+    """The time column from which this time counts."""
+    description: str | None = None
+    """What the column means, for a column of the lab's own."""
+
+    @property
+    def reads_events(self) -> bool:
+        return not self.column and self.value is None
+
+    @property
+    def codes(self) -> tuple[Value, ...]:
+        """Empty if every event is taken."""
+        return self.code or (() if self.value_mask or self.lookup or self.add else tuple(self.map))
+
+    @property
+    def scale(self) -> Unit | None:
+        return None if self.unit is None else parse_scale(self.unit)
+
+    def takes_event_time(self, name: str) -> bool:
+        """Whether the column called `name` gets the events' times, and not their values."""
+        return self.reads_events and not self.words and column_named(name).kind == "seconds"
+
+    def is_ragged(self, name: str) -> bool:
+        by_name = is_sequence(name) or name.endswith("_times")
+        several = len(self.column) > 1 or (self.lookup and len(self.lookup.column) > 1)
+        return self.take == "all" or bool(self.take is None and (by_name or several))
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        origins = bool(self.code) + bool(self.column) + (self.value is not None)
+        if origins > 1 or not (origins or self.map or self.events or self.value_mask):
+            raise ValueError("a rule starts from one of `code`, `column` and `value`")
+        word_keys = sorted(key for key in _WORD_KEYS if getattr(self, key))
+        if word_keys and not self.reads_events:
+            raise ValueError(f"`{word_keys[0]}` is for events, so it goes with `code`")
+        if (self.skip or self.signed or self.low_first) and not self.words:
+            raise ValueError("`skip`, `signed` and `low_first` go with `words`")
+        if self.words and not self.code:
+            raise ValueError("`words` needs the `code` that comes before them")
+        if self.scale is not None and self.scale.factor == 0:
+            raise ValueError("`unit` cannot be zero")
+        return self
+
+
+def _as_rule(value: Any) -> Any:
+    return value if isinstance(value, dict | Rule) else {"code": value}
+
+
+def _check_time(name: str, rule: Rule) -> None:
+    steps = rule.add or rule.lookup or rule.map or rule.unit or rule.after or rule.default is not None
+    on_clock = bool(rule.column) and all(column.endswith("_time") for column in rule.column)
+    if rule.takes_event_time(name) or (on_clock and not rule.lookup):
+        if steps:
+            raise ValueError(
+                f"`{name}` takes a time as it is, so `unit`, `after`, `map` and the like do not apply"
+            )
+    elif not (rule.after and rule.unit):
+        raise ValueError(
+            f"`{name}` needs `unit` and `after`: only events and `*_time` columns are on the session clock"
+        )
+
+
+def _check_column(name: str, rule: Rule) -> None:
+    kind, standard = column_named(name)
+    if not name.isidentifier() or not is_allowed(name) or name == "decoding_problems":
+        raise ValueError(f"`{name}` cannot name a column; use letters, digits and `_`, and another word")
+    if kind == "seconds":
+        _check_time(name, rule)
+    elif rule.after:
+        raise ValueError(f"`{name}` has `after`, which is for columns named `*_time`")
+    if kind in ("seconds", "meters", "radians") and rule.scale and rule.scale.si != kind:
+        raise ValueError(f"`{name}` is in {kind}, but its `unit` is `{rule.unit}`")
+    if standard and kind in ("meters", "radians", "speed", "other") and not rule.unit:
+        raise ValueError(f"`{name}` needs a `unit`, such as `cm` or `deg`")
+    many = name.endswith("_times") or is_sequence(name)
+    if (standard or kind == "seconds") and rule.is_ragged(name) != many:
+        raise ValueError(
+            f"`{name}` holds {'all values of a trial' if many else 'one value per trial'}; "
+            "a column with all of a trial's times is named `*_times`"
+        )
+    if name == "outcome":
+        constant = None if rule.map or rule.lookup else rule.value
+        for outcome in (*rule.map.values(), rule.default, constant):
+            if outcome is not None and outcome not in OUTCOMES:
+                raise ValueError(f"`{outcome}` is not an outcome. {suggestion(str(outcome), OUTCOMES)}")
+
+
+class MovementRule(Section):
+    """Finds each trial's movement onset, peak speed and offset."""
+
+    signal: str | None = None
+    """The position or velocity to use; by default the only hand."""
+    channels: Names = ()
+    """Its channels; by default all."""
+    threshold: str = "15%"
+    """A share of the trial's peak speed, or a fixed speed such as `5 cm/s` or `0.3 rad/s`."""
+    low_pass: Annotated[Frequency, Field(gt=0)] | None = None
+    """Smooths the signal first, with no delay."""
+    after: str | None = None
+    """The time at which the search starts; by default the go cue, else the target, else the trial's start."""
+    before: str = "stop_time"
+    """The time at which it ends."""
+    onset: Literal["first", "before_peak"] | None = None
+    """Which rise through the threshold; by default `before_peak`, but `first` in a double step."""
+
+    @property
+    def level(self) -> tuple[float, str]:
+        """The threshold's value and unit, which is `%` for a fraction."""
+        if match := re.fullmatch(r"\s*(\d+\.?\d*)\s*%\s*", self.threshold):
+            return float(match[1]) / 100, "%"
+        return parse_quantity(self.threshold)
+
+    @model_validator(mode="after")
+    def _speed_or_share(self) -> Self:
+        try:
+            value, unit = self.level
+        except ValueError:
+            value, unit = 0, ""
+        if value <= 0 or not (value < 1 if unit == "%" else unit.endswith("/second")):
+            raise ValueError(f"`threshold` is `{self.threshold}`; give a share (`15%`) or a speed (`5 cm/s`)")
+        return self
+
+
+class Hook(Section):
+    """The lab's own Python, which is run on the decoded trials."""
+
+    file: FilePath
+    """The Python file."""
+    function: str
+    """Takes the trials as a pandas DataFrame and the sources by name, and returns the trials."""
+
+
+class TrialRules(Section):
+    """What the lab's codes mean."""
+
+    source: str | None = None
+    """The source of the events or trials; needed if several have some."""
+    events: str | None = None
+    """Its stream of words or labels; needed if it has several."""
+    mask: Mask | None = None
+    """The bits of that stream's words that count."""
+    word_gap: Annotated[Duration, Field(gt=0)] = 0.05
+    """The longest time between the words of one value."""
+    ignore: Codes = ()
+    """Codes that are known but give no column. Any others are reported."""
+    columns: dict[str, Annotated[Rule, BeforeValidator(_as_rule)]] = Field(default_factory=dict)
+    """The rule for each column. A bare code is short for `{code: ...}`."""
+    movement: MovementRule | None = None
+    """Adds movement onset, peak speed and offset."""
+    hook: Hook | None = None
+    """Python for what rules cannot say."""
+
+    @field_validator("columns")
+    @classmethod
+    def _fit_their_names(cls, columns: dict[str, Rule]) -> dict[str, Rule]:
+        for name, rule in columns.items():
+            _check_column(name, rule)
+        return columns
+
+    @model_validator(mode="after")
+    def _words_have_a_width(self) -> Self:
+        for name, rule in self.columns.items():
+            mask = rule.value_mask or self.mask
+            if mask is None and (rule.words > 1 or rule.signed):
+                raise ValueError(
+                    f"`{name}` needs a `value_mask`, such as 0xFF, to say how wide its words are"
+                )
+            if mask and mask.bit_count() * rule.words > _EXACT_BITS:
+                raise ValueError(f"`{name}` has more than {_EXACT_BITS} bits, too many to hold exactly")
+        return self

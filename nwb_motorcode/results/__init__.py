@@ -1,0 +1,1 @@
+"""The result of an analysis, and how it is stored in an NWB file and read back."""

@@ -1,0 +1,43 @@
+"""Finds the stored results of a file."""
+
+import h5py
+
+from nwb_motorcode.core.errors import MissingDataError, suggestion
+from nwb_motorcode.results.layout import RESULT_TYPE, parse_result
+from nwb_motorcode.results.result import Result
+from nwb_motorcode.storage.contents import text
+from nwb_motorcode.storage.files import PathOrUrl, file_name, open_nwb, reading
+
+MODULES = ("ecephys", "behavior")
+
+
+def stored_runs(file: h5py.File) -> dict[str, h5py.Group]:
+    """The group of each stored result, by the name of its run."""
+    return {
+        name: group
+        for module in MODULES
+        for name, group in file.get(f"processing/{module}", {}).items()
+        if group is not None and text(group.attrs.get("neurodata_type")) == RESULT_TYPE
+    }
+
+
+def result_names(source: PathOrUrl) -> list[str]:
+    """The names of the runs that a file holds."""
+    with open_nwb(source) as file, reading(file, file_name(source)):
+        return list(stored_runs(file))
+
+
+def read_results(source: PathOrUrl) -> dict[str, Result]:
+    """Every stored result, by the name of its run."""
+    with open_nwb(source) as file, reading(file, file_name(source)):
+        return {name: parse_result(group) for name, group in stored_runs(file).items()}
+
+
+def read_result(source: PathOrUrl, run: str) -> Result:
+    """One stored result. A run that was given no name has that of its analysis."""
+    with open_nwb(source) as file, reading(file, file_name(source)):
+        runs = stored_runs(file)
+        group = runs.get(run, runs.get(run.replace("-", "_")))
+        if group is None:
+            raise MissingDataError(f"{file_name(source)} holds no result `{run}`. {suggestion(run, runs)}")
+        return parse_result(group)

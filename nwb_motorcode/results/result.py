@@ -1,0 +1,53 @@
+"""The one result type of every analysis."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import pandas as pd
+import xarray as xr
+
+RUN_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}")
+
+
+class Column(NamedTuple):
+    """What a table's column means."""
+
+    description: str
+    unit: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """Named tables and labelled arrays, with all that is needed to compute them again."""
+
+    tables: Mapping[str, pd.DataFrame]
+    """The first is the main table. Cells are numbers, booleans or text, and the index means nothing.
+
+    ``unit_id``, ``unit_a``, ``unit_b`` and ``trial_id`` hold ids of the session's units and trials.
+    A pooled table has a ``session`` column. A row that could not be computed has NaN and a ``reason``.
+    """
+    columns: Mapping[str, Column]
+    """The meaning of every column name in the tables."""
+    summary: str
+    """A few lines for the terminal and the report."""
+    arrays: Mapping[str, xr.DataArray] = field(default_factory=dict)
+    """Each has the attributes ``description`` and ``unit``; so may its one-dimensional coordinates."""
+    notes: tuple[str, ...] = ()
+    """A sentence for each thing left out, chosen or assumed."""
+
+    # Filled in by whoever runs the analysis, not by the analysis itself.
+    method: str = ""
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    seed: int | None = None
+    version: str = ""
+    inputs: Mapping[str, str] = field(default_factory=dict)
+    """What was read (``units``, ``position``, ...), as paths in the NWB file."""
+    selection: Mapping[str, Any] = field(default_factory=dict)
+    """The choice of units, trials and series, as keyword arguments of `open_session`."""
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The main table."""
+        return next(iter(self.tables.values()))

@@ -1,0 +1,87 @@
+"""What an analysis is given: one session as arrays, in SI units and on one clock."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Protocol
+
+import pandas as pd
+
+from nwb_motorcode.core.sampled import Sampled
+from nwb_motorcode.core.typing import Array, Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Spikes:
+    """Spike times, in the order of the session's units."""
+
+    times: tuple[Floats, ...]
+    observed: tuple[Floats, ...]
+    """Each unit's (start, stop) rows. Time outside them is unobserved, not silent."""
+
+
+JITTER = 0.05
+"""The fraction of a stored bin within which an edge counts as that bin's own."""
+
+
+@dataclass(frozen=True, eq=False)
+class Counts:
+    """Spikes per bin, for a session with no spike times. Time in no bin is unobserved."""
+
+    starts: Floats
+    width: float
+    counts: Array
+    """A row per bin and a column per unit."""
+
+
+@dataclass(frozen=True, eq=False)
+class Waveforms:
+    """One unit's waveform in volts."""
+
+    mean: Floats
+    sd: Floats | None
+    rate: float | None
+
+
+class Session(Protocol):
+    """The selected units and trials of one session. Asking for what it lacks raises `InputError`."""
+
+    @property
+    def name(self) -> str:
+        """The file's name, for messages and for pooled tables."""
+
+    @property
+    def subject(self) -> str | None: ...
+
+    @property
+    def started(self) -> datetime | None: ...
+
+    @property
+    def units(self) -> pd.DataFrame:
+        """Indexed by unit id: ``area``, and where known ``array``, ``channel_id``, ``row`` and ``column``."""
+
+    @property
+    def trials(self) -> pd.DataFrame:
+        """Indexed by trial id, with the standard column names whatever the file calls them."""
+
+    @property
+    def activity(self) -> Spikes | Counts: ...
+
+    @property
+    def position(self) -> Sampled:
+        """The chosen movement signal: a hand, marker or cursor in meters, or joint angles in radians."""
+
+    @property
+    def velocity(self) -> Sampled:
+        """Of `position`: as stored, or else differentiated within its unbroken stretches."""
+
+    @property
+    def cursor(self) -> Sampled: ...
+
+    @property
+    def emg(self) -> Sampled:
+        """Envelopes, a column per muscle."""
+
+    def waveforms(self, unit_id: int) -> Waveforms | None: ...
+
+    def snippets(self, unit_id: int) -> tuple[Floats, Floats] | None:
+        """The times of a unit's stored snippets, and their volts with a row per spike."""

@@ -1,0 +1,1 @@
+"""Reads any lab's NWB file as a `Session`."""

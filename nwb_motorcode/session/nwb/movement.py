@@ -1,0 +1,275 @@
+"""Chooses and reads the position, velocity and cursor."""
+
+import re
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from nwb_motorcode.core.errors import FormatError, MissingDataError, SettingError
+from nwb_motorcode.core.filters import derivative, per_second
+from nwb_motorcode.core.interface import setting
+from nwb_motorcode.core.sampled import Sampled
+from nwb_motorcode.session.nwb.reading import Reading
+from nwb_motorcode.session.nwb.selection import ARBITRARY
+from nwb_motorcode.session.nwb.series import column_labels, read_series, with_columns
+from nwb_motorcode.storage.contents import Item, text
+
+DERIVE = "derive"
+_POSITION = {"pos", "position", "positions", "ang", "angle", "angles", "xy", "xyz"}
+_VELOCITY = {"vel", "velocity", "velocities"}
+_OTHER_QUANTITY = {
+    "acc",
+    "accel",
+    "acceleration",
+    "accelerations",
+    "speed",
+    "force",
+    "forces",
+    "torque",
+    "torques",
+}
+_NOT_THE_ARM = {
+    "eye",
+    "eyes",
+    "gaze",
+    "pupil",
+    "target",
+    "targets",
+    "decode",
+    "decoded",
+    "head",
+    "muscle",
+    "link",
+}
+_FILLERS = {"acquisition", "behavior", "behavioral", "data", "kinematics", "series", "spatial", "time"}
+_EFFECTORS = ("hand", "finger", "wrist", "cursor")
+"""In order of preference."""
+_LONGEST_REACH = 3.0
+
+
+@dataclass(frozen=True, eq=False)
+class MovementSeries:
+    """One series, or a series for each axis."""
+
+    path: str
+    """Without the axis."""
+    items: tuple[Item, ...]
+
+    @property
+    def words(self) -> set[str]:
+        """Those of its name, and those of its container's if its own do not say what moves."""
+        container, own = (set(_words(name)) - _FILLERS for name in self.path.split("/")[-2:])
+        return own if own - _POSITION - _VELOCITY else own | (container - _POSITION)
+
+    @property
+    def subject(self) -> set[str]:
+        """What moves: the name without the quantity."""
+        return self.words - _POSITION - _VELOCITY
+
+    @property
+    def is_position(self) -> bool:
+        if self.words & (_VELOCITY | _OTHER_QUANTITY | _NOT_THE_ARM) or "EyeTracking" in self.path:
+            return False
+        spatial = "SpatialSeries" in self.items[0].types and "CompassDirection" not in self.path
+        return spatial or bool(self.words & _POSITION) or (len(self.words) == 1 and self.effector is not None)
+
+    @property
+    def is_velocity(self) -> bool:
+        return bool(self.words & _VELOCITY) and not self.words & _NOT_THE_ARM
+
+    @property
+    def effector(self) -> str | None:
+        folder = {"HandPosition": "hand", "CursorPosition": "cursor"}.get(self.path.split("/")[-2])
+        return folder or next((word for word in reversed(_EFFECTORS) if word in self.words), None)
+
+
+def choose_position(reading: Reading) -> tuple[MovementSeries, list[str]]:
+    """The series that stands for the movement, and which of its columns (none for all)."""
+    if reading.selection.position is not None:
+        return _named(reading, reading.selection.position, "position")
+    candidates = [movement for movement in list_movements(reading) if movement.is_position]
+    if joints := _task_joints(reading):  # The task's targets are then angles of these joints.
+        angles = [each for each in candidates if set(joints) <= set(column_labels(each.items[0]))]
+        if angles:
+            return _preferred(reading, angles, "position"), joints
+    for effector in _EFFECTORS:
+        if alike := [movement for movement in candidates if movement.effector == effector]:
+            return _preferred(reading, alike, "position"), []
+    return _preferred(reading, candidates, "position"), []
+
+
+def read_position(reading: Reading) -> Sampled:
+    return _read_place(reading, *choose_position(reading), "position", reading.selection.position_unit)
+
+
+def read_cursor(reading: Reading) -> Sampled:
+    selection = reading.selection
+    if selection.cursor is not None:
+        movement, columns = _named(reading, selection.cursor, "cursor")
+    else:
+        cursors = [each for each in list_movements(reading) if each.is_position and each.effector == "cursor"]
+        movement, columns = _preferred(reading, cursors, "cursor"), []
+    unit = selection.cursor_unit
+    if (
+        unit is None
+        and selection.position_unit is not None
+        and choose_position(reading)[0].path == movement.path
+    ):
+        unit = selection.position_unit
+    return _read_place(reading, movement, columns, "cursor", unit)
+
+
+def read_velocity(reading: Reading, position: Callable[[], Sampled]) -> Sampled:
+    """The stored velocity of the position, or else the derivative of what `position` returns."""
+    stored = _stored_velocity(reading)
+    if stored is None:
+        velocity = derivative(position())
+        reading.notes.append("Velocity is the derivative of the position, unsmoothed and never across a gap.")
+        return velocity
+    movement, columns = stored
+    velocity = _read(reading, movement, columns, "velocity", reading.selection.velocity_unit)
+    if velocity.unit not in (ARBITRARY, per_second("meters"), per_second("radians")):
+        raise FormatError(
+            f"{reading.name}: {movement.path} is in {velocity.unit}, which is no velocity.",
+            f"State its "
+            f"unit, as in {setting('velocity_unit', 'cm/s')}, or use {setting('velocity', DERIVE)}.",
+        )
+    return velocity
+
+
+def _stored_velocity(reading: Reading) -> tuple[MovementSeries, list[str]] | None:
+    selection = reading.selection
+    if selection.velocity is not None:
+        return None if selection.velocity == DERIVE else _named(reading, selection.velocity, "velocity")
+    movements = list_movements(reading)
+    velocities = [each for each in movements if each.is_velocity]
+    if velocities and selection.position is None and not any(each.is_position for each in movements):
+        return _preferred(reading, velocities, "velocity"), []
+    position, columns = choose_position(reading)
+    matches = [each for each in velocities if _is_velocity_of(each, position)]
+    if not matches:
+        return None
+    velocity = _preferred(reading, matches, "velocity")
+    if selection.position_unit is not None and selection.velocity_unit is None:
+        reading.notes.append(
+            f"{velocity.path} is not used, since `position_unit` is set and `velocity_unit` is not."
+        )
+        return None
+    if _width(velocity) != _width(position) and not (
+        columns and set(columns) <= set("xyz"[: _width(velocity)])
+    ):
+        reading.notes.append(f"{velocity.path} is not used, since it has other columns than {position.path}.")
+        return None
+    return velocity, columns
+
+
+def _is_velocity_of(velocity: MovementSeries, position: MovementSeries) -> bool:
+    origin = velocity.items[0].group.get("derived_from")
+    return velocity.subject == position.subject if origin is None else bool(origin == position.items[0].group)
+
+
+def _read_place(
+    reading: Reading, movement: MovementSeries, columns: list[str], key: str, unit: str | None
+) -> Sampled:
+    signal = _read(reading, movement, columns, key, unit)
+    if signal.unit not in ("meters", "radians", ARBITRARY):
+        raise FormatError(
+            f"{reading.name}: {movement.path} is in {signal.unit}, which is no length or angle.",
+            f"State its unit, as in {setting(f'{key}_unit', 'cm')}, or choose another `{key}`.",
+        )
+    complete = signal.values[np.isfinite(signal.values).all(axis=1)]
+    if signal.unit == "meters" and len(complete):
+        span = np.ptp(np.percentile(complete, [1, 99], axis=0), axis=0).max()
+        if span > _LONGEST_REACH:
+            reading.notes.append(
+                f"Warning: {movement.path} spans {span:.3g} m, more than any arm. If the file's unit "
+                f"is wrong, state the right one with `{key}_unit`."
+            )
+    return signal
+
+
+def _read(
+    reading: Reading, movement: MovementSeries, columns: list[str], key: str, unit: str | None
+) -> Sampled:
+    signal = read_series(reading, movement.items, key, unit)
+    axes = [_words(item.name)[-1:] for item in movement.items]
+    if len(axes) == len(signal.labels) > 1 and all(axis in (["x"], ["y"], ["z"]) for axis in axes):
+        signal = replace(signal, labels=tuple(axis for (axis,) in axes))
+    signal = with_columns(signal, columns, f"{reading.name}: {movement.path}")
+    unit_name = "arbitrary units, not SI" if signal.unit == ARBITRARY else signal.unit
+    reading.used(key, [item.path for item in movement.items], f" ({', '.join(signal.labels)}; {unit_name})")
+    return signal
+
+
+def _words(name: str) -> list[str]:
+    return [word.lower() for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+", name)]
+
+
+def _width(movement: MovementSeries) -> int:
+    return sum(len(column_labels(item)) for item in movement.items)
+
+
+def list_movements(reading: Reading) -> list[MovementSeries]:
+    """Every series but voltages, with those that hold one axis each put together."""
+    groups = defaultdict(list)
+    for item in sorted(reading.series, key=lambda item: item.path):
+        if item.is_voltage:
+            continue
+        path, single = item.path, item.group["data"].shape[1:] in ((), (1,))
+        folder, own = set(_words(item.folder.rpartition("/")[2])), set(_words(item.name))
+        if single and (axis := re.fullmatch(r"(.+?)(?:[_. -][xyzXYZ]|(?<=[a-z])[XYZ])|[xyzXYZ]", item.name)):
+            path = f"{item.folder}/{axis[1]}" if axis[1] else item.folder
+        elif (
+            single
+            and len(folder) > 1
+            and folder & (_POSITION | _VELOCITY)
+            and not own & (_POSITION | _VELOCITY)
+        ):
+            path = item.folder  # Such as `finger_pos`, with a series for each finger.
+        groups[path].append(item)
+    return [MovementSeries(path, tuple(items)) for path, items in groups.items()]
+
+
+def _named(reading: Reading, choice: str, key: str) -> tuple[MovementSeries, list[str]]:
+    wanted, _, listed = choice.partition(":")
+    columns = [label.strip() for label in listed.split(",") if label.strip()]
+    found = [each for each in list_movements(reading) if each.path.endswith("/" + wanted.strip("/"))]
+    if len(found) == 1:
+        return found[0], columns
+    items = reading.series_named(wanted, key)
+    if len(items) > 1 and any(item.group["data"].ndim > 1 for item in items):
+        raise SettingError(f"{reading.name}: set `{key}` to one of {', '.join(item.path for item in items)}.")
+    return MovementSeries(items[0].path if len(items) == 1 else items[0].folder, tuple(items)), columns
+
+
+def _preferred(reading: Reading, candidates: list[MovementSeries], key: str) -> MovementSeries:
+    if not candidates:
+        names = [each.path.rpartition("/")[2] for each in list_movements(reading)]
+        others = (
+            f"Name one with {setting(key, 'NAME')}, from: {', '.join(names[:20])}."
+            if names
+            else "It has no behaviour."
+        )
+        raise MissingDataError(f"{reading.name} has no series that looks like a {key}.", f"{others}")
+    if len(candidates) > 1:
+        devices = reading.file.get("general/devices", {}).values()
+        arms = {text(device.attrs["arm"]) for device in devices if "arm" in device.attrs}
+        ours = [each for each in candidates if each.path == "/processing/behavior/HandPosition/hand"]
+        active = [each for each in candidates if len(arms) == 1 and each.words & arms]
+        if len(ours or active) != 1:
+            raise SettingError(
+                f"{reading.name} has several series that could be the {key}: "
+                f"{', '.join(each.path for each in candidates[:12])}.",
+                f"Choose one with {setting(key, 'NAME')}.",
+            )
+        candidates = ours or active
+    return candidates[0]
+
+
+def _task_joints(reading: Reading) -> list[str]:
+    task = reading.file.get("general/task")
+    if task is None or text(task.attrs.get("unit")) != "radians":
+        return []
+    return [text(joint) for joint in task.attrs.get("coordinates", [])]

@@ -1,1 +1,0 @@
-"""Gap-aware operations on sampled signals, shared by conversion and analysis."""

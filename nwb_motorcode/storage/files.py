@@ -1,0 +1,127 @@
+"""Opens an NWB file, on disk or by streaming, as plain HDF5."""
+
+import os
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
+from typing import Any
+from urllib.parse import unquote, urlsplit
+
+import h5py
+
+from nwb_motorcode.core.errors import (
+    DamagedFileError,
+    FormatError,
+    InputError,
+    MissingFileError,
+    SettingError,
+    packages_on_the_way,
+)
+
+PathOrUrl = str | os.PathLike[str]
+
+_CONTENT_ERRORS = (OSError, KeyError, RuntimeError, ValueError, TypeError, IndexError, AttributeError)
+_CHUNK_CACHE_BYTES = 32 * 2**20
+
+
+def is_url(source: PathOrUrl) -> bool:
+    return isinstance(source, str) and source.lower().startswith(("http://", "https://"))
+
+
+def file_name(source: PathOrUrl) -> str:
+    """The base name. That of a URL has no query, which may hold a signature."""
+    if is_url(source):
+        path = unquote(urlsplit(str(source)).path).replace("\\", "/").rstrip("/")
+        return path.rpartition("/")[2].strip(".") or "remote.nwb"
+    return Path(source).name
+
+
+@contextmanager
+def open_nwb(source: PathOrUrl) -> Iterator[h5py.File]:
+    """Yield the file, read-only."""
+    name = file_name(source) if is_url(source) else str(source)
+    with ExitStack() as stack:
+        target = (
+            stack.enter_context(closing(_stream(str(source)))) if is_url(source) else _local(Path(source))
+        )
+        try:
+            file = stack.enter_context(h5py.File(target, "r", rdcc_nbytes=_CHUNK_CACHE_BYTES))
+        except OSError as error:
+            raise InputError(f"{name} {_why_unopened(error)}") from error
+        with reading(file, name):
+            if "nwb_version" not in file.attrs or "identifier" not in file:
+                raise FormatError(f"{name} is HDF5, but not NWB 2. `motorcode convert` makes NWB files.")
+        yield file
+
+
+@contextmanager
+def reading(file: h5py.File, name: str) -> Iterator[None]:
+    """Report a failure that is the file's fault as an `InputError`. Any other passes as it is."""
+    try:
+        yield
+    except Exception as error:
+        if isinstance(error, InputError) or not is_at_fault(file, error):
+            raise
+        cause = " ".join(str(error).split())[:200]
+        kind, state = (
+            (DamagedFileError, "damaged") if is_damage(error) else (FormatError, "damaged or invalid")
+        )
+        raise kind(
+            f"{name} could not be read ({cause}).\nIt is {state}: try `motorcode check` on it."
+        ) from error
+
+
+def is_damage(error: Exception) -> bool:
+    """Whether HDF5 could not decode a file's bytes."""
+    return isinstance(error, OSError | RuntimeError) and packages_on_the_way(error)[-1:] == ["h5py"]
+
+
+def is_at_fault(file: h5py.File, error: Exception) -> bool:
+    """Whether the file is damaged, or else is not valid NWB.
+
+    Odd content raises the same errors as our own bugs do, so their type alone must not blame a file.
+    """
+    if is_damage(error):
+        return True
+    if not isinstance(error, _CONTENT_ERRORS) or not file or file.driver == "fileobj":
+        return False
+    import pynwb
+
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return bool(pynwb.validate(path=file.filename))
+    except Exception:  # HDMF raises all kinds on a file that it cannot take apart.
+        return True
+
+
+def _local(path: Path) -> Path:
+    if path.is_dir():
+        raise FormatError(f"{path} is a folder. Name an NWB file in HDF5 format; Zarr stores are not read.")
+    if not path.is_file():
+        raise MissingFileError(f"{path} does not exist. Check the path.")
+    return path
+
+
+def _stream(url: str) -> Any:
+    try:
+        import remfile
+    except ImportError:
+        raise SettingError("Streaming a URL needs an extra: pip install 'nwb-motorcode[remote]'.") from None
+    try:
+        return remfile.File(url)
+    except Exception as error:  # remfile raises plain Exceptions.
+        cause = str(error).replace(urlsplit(url).query or "\0", "")[:200]
+        raise MissingFileError(
+            f"{file_name(url)} could not be fetched ({cause}).\nCheck that the URL is a direct download link."
+        ) from error
+
+
+def _why_unopened(error: OSError) -> str:
+    if isinstance(error, BlockingIOError) or "lock" in str(error).split() or "already open" in str(error):
+        return "is open for writing in another program. Close it there, and try again."
+    if isinstance(error, PermissionError):
+        return "may not be read. Check its permissions."
+    if "truncated" in str(error):
+        return "is cut short. Copy or download it again."
+    return "is not an NWB file, or is damaged. `motorcode convert` makes NWB files from raw ones."

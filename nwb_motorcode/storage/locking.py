@@ -1,0 +1,87 @@
+"""Lets one process at a time replace a file. The system frees the lock of a process that is killed."""
+
+import os
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+from nwb_motorcode.core.errors import OutputError
+from nwb_motorcode.core.interface import spelled
+from nwb_motorcode.storage.atomic import scratch_files
+
+_WRITER_WAIT = 3600.0
+_READER_WAIT = 60.0
+_POLL = 0.05
+
+
+@contextmanager
+def only_writer(path: Path) -> Iterator[None]:
+    """Wait for other writers of `path`, and clear away the scratch copies of killed ones."""
+    from filelock import FileLock, Timeout
+
+    marker = path.with_name(f".{path.name[:100]}.lock")
+    lock = FileLock(marker, mode=0o666, timeout=0)
+    deadline = time.monotonic() + _WRITER_WAIT
+    while True:
+        with ExitStack() as stack:
+            try:
+                is_current = stack.enter_context(_watching(marker))
+                stack.enter_context(lock)
+                held = is_current()
+            except Timeout:
+                held = False
+            except OSError as error:
+                raise OutputError(
+                    f"{path} could not be locked ({error.strerror}). Use {spelled('-o', '`output`')}."
+                ) from error
+            if held:
+                stack.callback(_remove, marker)
+                for abandoned in scratch_files(path):
+                    _remove(abandoned)
+                yield
+                return
+        if time.monotonic() > deadline:
+            raise OutputError(f"{path} is still being written by another motorcode. Try again later.")
+        time.sleep(_POLL)
+
+
+def await_readers(path: Path) -> None:
+    """Windows replaces no file that is open. Renaming a file to its own name tests that, and is harmless."""
+    deadline = time.monotonic() + _READER_WAIT
+    while True:
+        try:
+            path.rename(path)
+        except PermissionError:
+            if time.monotonic() > deadline:
+                raise OutputError(
+                    f"{path} is open in another program. Close it there, or use {spelled('-o', '`output`')}."
+                ) from None
+            time.sleep(_POLL)
+        else:
+            return
+
+
+@contextmanager
+def _watching(marker: Path) -> Iterator[Callable[[], bool]]:
+    """Yield a test of whether `marker` is still the same file: a lock on a removed one excludes nobody."""
+    if os.name == "nt":  # There, a file cannot be removed while another process has it open.
+        yield lambda: True
+        return
+    descriptor = os.open(marker, os.O_RDONLY | os.O_CREAT, 0o666)
+
+    def is_current() -> bool:
+        try:
+            return os.path.samestat(os.fstat(descriptor), marker.stat())
+        except FileNotFoundError:
+            return False
+
+    try:
+        yield is_current
+    finally:
+        os.close(descriptor)
+
+
+def _remove(path: Path) -> None:
+    with suppress(OSError):
+        path.unlink()

@@ -1,0 +1,177 @@
+"""Hands out the sessions of a table, and gathers what became of them."""
+
+import logging
+import os
+import secrets
+import threading
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from nwb_motorcode import __version__
+from nwb_motorcode.core.errors import OutputError, SettingError
+from nwb_motorcode.core.interface import on_command_line, option
+from nwb_motorcode.core.phrases import listed
+from nwb_motorcode.core.progress import progress
+from nwb_motorcode.storage.locking import only_writer
+from nwb_motorcode.workflows.batch.jobs import BatchOptions, Outcome, SessionRow
+from nwb_motorcode.workflows.batch.pools import locally, on_cluster
+from nwb_motorcode.workflows.batch.summary import SUMMARY, check_summary, write_summary
+from nwb_motorcode.workflows.batch.table import read_sessions
+
+_log = logging.getLogger(__name__)
+
+if TYPE_CHECKING:
+    from nwb_motorcode.analysis.registry import Analysis
+
+Analyses = str | Iterable[str] | Mapping[str, Mapping[str, Any]]
+
+
+@dataclass(frozen=True)
+class Batch:
+    """What `batch` did."""
+
+    summary: Path
+    """The CSV file of the `sessions`."""
+    sessions: tuple[Outcome, ...]
+    """In the table's order."""
+
+    @property
+    def failed(self) -> tuple[Outcome, ...]:
+        return tuple(outcome for outcome in self.sessions if outcome.status == "failed")
+
+
+def batch(
+    sessions: str | os.PathLike[str],
+    output: str | os.PathLike[str],
+    *,
+    recipe: str | os.PathLike[str] | None = None,
+    analyses: Analyses = (),
+    split_raw: bool = False,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    timeout: float = 7200,
+    salvage: bool = False,
+    verify: bool = False,
+    overwrite: bool = False,
+    on_outcome: Callable[[Outcome], object] | None = None,
+) -> Batch:
+    """Convert, check and analyse every session of a table, doing only what is missing or has changed.
+
+    A session that fails does not stop the rest and raises nothing: it is logged, and is in `Batch.failed`.
+
+    Parameters
+    ----------
+    sessions
+        A CSV file with a row per session: its ``folder`` or ``files``, its ``subject`` and ``session``,
+        and any keys of a recipe, such as ``subject.age``.
+    recipe
+        What the sessions share.
+    analyses
+        The names of analyses to store in each file, or a mapping from each name to its settings.
+    split_raw
+        Put the raw voltages in one file, and everything else in a small second one.
+    jobs
+        How many sessions to work on at once; by default, one for each core.
+    scheduler
+        The address of a Dask scheduler, whose workers then do the work.
+    timeout
+        The seconds after which a session is given up.
+    salvage, verify
+        As for `convert`.
+    overwrite
+        Also replace files that no batch wrote, or that were changed since, where a session needs their name.
+    on_outcome
+        Called as each session ends, in place of logging the failures.
+    """
+    if not timeout > 0 or (jobs is not None and jobs < 1):
+        raise SettingError(f"{option('jobs')} and {option('timeout')} must be above zero.")
+    if jobs and scheduler:
+        raise SettingError(
+            f"On a cluster, the workers' threads set how many sessions run at once. Drop {option('jobs')}."
+        )
+    table, folder = Path(sessions).absolute(), Path(output).absolute()
+    entries = read_sessions(table, None if recipe is None else Path(recipe).absolute())
+    options = BatchOptions(
+        output=folder,
+        analyses=_checked(analyses),
+        split_raw=split_raw,
+        salvage=salvage,
+        verify=verify,
+        overwrite=overwrite,
+        timeout=min(timeout, threading.TIMEOUT_MAX),
+        version=__version__,
+        command_line=on_command_line(),
+        token=secrets.token_hex(8),
+    )
+    if folder.exists() and not folder.is_dir():
+        raise OutputError(f"{output} is a file. Give the batch a folder to write to.")
+    summary = Path(output) / SUMMARY
+    check_summary(summary, overwrite=overwrite, inputs=[table])
+    options.state.mkdir(parents=True, exist_ok=True)
+
+    rows = [entry for entry in entries if isinstance(entry, SessionRow)]
+    outcomes = {
+        entry.line: entry.outcome("not run") if isinstance(entry, SessionRow) else entry for entry in entries
+    }
+    announce = on_outcome or _log_failure
+    for entry in entries:
+        if isinstance(entry, Outcome):
+            announce(entry)
+    arriving = on_cluster(rows, options, scheduler) if scheduler else locally(rows, options, jobs)
+    try:
+        with closing(arriving), progress("Sessions", len(rows)) as advance:
+            for outcome in arriving:
+                outcomes[outcome.line] = outcome
+                announce(outcome)
+                advance(1)
+    finally:
+        if any(outcome.status != "not run" for outcome in outcomes.values()):
+            with only_writer(summary):
+                write_summary(list(outcomes.values()), summary)
+    _note_strays(folder, outcomes.values())
+    return Batch(summary, tuple(outcomes.values()))
+
+
+def _checked(analyses: Analyses) -> dict[str, Mapping[str, Any]]:
+    """The settings of each analysis, which are refused now if every session would refuse them."""
+    if not analyses:
+        return {}
+    from nwb_motorcode.analysis.registry import analysis_named
+    from nwb_motorcode.workflows.analyze import split_settings
+
+    checked = {}
+    for name in [analyses] if isinstance(analyses, str) else analyses:
+        analysis = analysis_named(name if isinstance(name, str) else _installed_name(name))
+        checked[analysis.name] = settings = analyses[name] if isinstance(analyses, Mapping) else {}
+        split_settings(analysis, settings)
+    return checked
+
+
+def _installed_name(analysis: "Analysis[Any]") -> str:
+    from nwb_motorcode.analysis.registry import ANALYSES
+
+    if ANALYSES.get(analysis.name) is not analysis:
+        raise SettingError(
+            f"A batch works in other processes, which cannot see `{analysis.name}`. Install it as a plug-in."
+        )
+    return analysis.name
+
+
+def _log_failure(outcome: Outcome) -> None:
+    if outcome.status == "failed":
+        _log.warning("The session on line %d failed: %s", outcome.line, outcome.error)
+
+
+def _note_strays(folder: Path, outcomes: Iterable[Outcome]) -> None:
+    """A session that was renamed in the table would otherwise be uploaded twice."""
+    current = {name for outcome in outcomes for name in outcome.files}
+    present = {path.relative_to(folder).as_posix() for path in folder.glob("sub-*/[!.]*.nwb")}
+    if strays := sorted(present - current):
+        _log.warning(
+            "These files are not from a finished row of the table. They were kept, and `dandi upload` "
+            "would send them: %s.",
+            listed(strays, 4),
+        )

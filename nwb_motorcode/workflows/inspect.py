@@ -1,0 +1,105 @@
+"""What raw files hold, as plain data."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from nwb_motorcode.readers.base.model import Events, Signal, Source, SpikeTrain, Table
+from nwb_motorcode.readers.utah.array_map import read_array_map
+from nwb_motorcode.recipe.request import one_by_one, recipe_for
+from nwb_motorcode.recipe.sources import read_sources
+
+
+def inspect(
+    inputs: Any, *, salvage: bool = False, format: str | None = None, options: Mapping[str, Any] | None = None
+) -> dict[str, Any]:
+    """The streams, units, event codes and clocks of whatever `convert` takes, with the same arguments.
+
+    The result can be saved as JSON. Its ``sources`` are one per clock, with times in seconds on that clock.
+    """
+    recipe, notes = recipe_for(one_by_one(inputs), format, options or {})
+    return {
+        "sources": [_source(source) for source in read_sources(recipe.sources, salvage=salvage).values()],
+        "array_maps": [_array_map(array.map) for array in recipe.arrays.values() if array.map],
+        "notes": notes,
+    }
+
+
+def _source(source: Source) -> dict[str, Any]:
+    return {
+        "name": source.name,
+        "format": source.format,
+        "files": [path.name for path in source.files],
+        "device": " ".join(
+            word for word in (source.device.manufacturer, source.device.model) if word not in ("", "unknown")
+        ),
+        "started": source.started and source.started.isoformat(),
+        "recorded": source.observed.tolist(),
+        "signals": [_signal(signal) for signal in source.signals],
+        "spikes": [_train(train) for train in source.spikes],
+        "events": [_events(events) for events in source.events],
+        "tables": [_table(table) for table in (source.trials, *source.tables) if table is not None],
+        "notes": [str(note) for note in source.notes],
+    }
+
+
+def _signal(signal: Signal) -> dict[str, Any]:
+    return {
+        "name": signal.name,
+        "kind": signal.kind,
+        "unit": signal.unit,
+        "channels": [
+            {
+                "id": int(each.id),
+                "label": each.label,
+                "scale": None if each.scale is None else float(each.scale),
+            }
+            for each in signal.channels
+        ],
+        "stretches": [
+            {
+                "start": float(each.start),
+                "stop": float(each.stop),
+                "rate": float(each.rate),
+                "samples": len(each),
+            }
+            for each in signal.stretches
+        ],
+    }
+
+
+def _train(train: SpikeTrain) -> dict[str, Any]:
+    return {
+        "channel_id": None if train.channel is None else int(train.channel),
+        "sort_code": int(train.sort_code),
+        "class": train.kind,
+        "label": train.label,
+        "count": len(train.times),
+        "snippet_samples": int(train.snippets.width) if train.snippets else 0,
+    }
+
+
+def _events(events: Events) -> dict[str, Any]:
+    values = events.columns.get("code", events.columns.get("label", ()))
+    codes, counts = np.unique(values, return_counts=True)
+    return {
+        "name": events.name,
+        "count": len(events.times),
+        "columns": list(events.columns),
+        "codes": {str(code): int(count) for code, count in zip(codes, counts, strict=True)},
+    }
+
+
+def _table(table: Table) -> dict[str, Any]:
+    return {"name": table.name, "rows": len(table), "columns": list(table.columns)}
+
+
+def _array_map(path: Path) -> dict[str, Any]:
+    mapped = read_array_map(path)
+    return {
+        "file": path.name,
+        "description": mapped.description,
+        "sites": [s._asdict() for s in mapped.sites],
+    }

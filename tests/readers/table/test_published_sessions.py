@@ -1,0 +1,91 @@
+"""The shipped converters of real sessions, against values that other code read from the same files."""
+
+import json
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+
+CONVERTERS = Path(__file__).parents[3] / "converters"
+
+
+@pytest.fixture
+def converted(motorcode, real_files, tmp_path):
+    def convert(recipe, source, files):
+        day = {
+            "extends": str(CONVERTERS / f"{recipe}.yaml"),
+            "sources": {source: {"files": str(real_files / "sessions" / files)}},
+        }
+        (tmp_path / "day.yaml").write_text(json.dumps(day), "utf-8")
+        code, _, errors = motorcode("convert", tmp_path / "day.yaml", "-o", tmp_path / "day.nwb")
+        assert code == 0, errors
+        return h5py.File(tmp_path / "day.nwb")
+
+    return convert
+
+
+def test_stevenson_2011_has_its_counts_and_reaches_towards_its_targets(converted, facts):
+    expected = facts["sessions/StevensonV2.mat"]["sanity"]
+    with converted("stevenson-2011", "lab", "StevensonV2.mat") as file:
+        counts, trials = file["processing/ecephys/counts/data"][:], file["intervals/trials"]
+        assert (len(counts), counts.sum()) == (expected["units"], expected["spikes"])
+        assert counts.shape[1] * 0.05 == pytest.approx(expected["duration_s"])
+        directions, on = trials["target_direction"][:], trials["target_on_time"][:]
+        assert len(on) == expected["trials"]
+        hand = file["processing/behavior/HandPosition/hand"]
+        assert (
+            len(hand["timestamps"]) - hand["timestamps"][:].tolist().index(on[-1])
+            == expected["bins_left_after_last_start"]
+        )
+        rows = np.searchsorted(hand["timestamps"], on)
+        reach = (hand["data"][:][rows + 14] - hand["data"][:][rows]) @ [1, 1j]
+        assert np.median(np.abs(np.angle(reach * np.exp(-1j * directions), deg=True))) < 10
+        assert np.median(trials["peak_speed"]) == pytest.approx(expected["median_peak_speed_m_s"], rel=0.15)
+
+
+def test_farshchian_2018_has_counts_muscles_and_forces_in_the_targets_axes(converted, facts):
+    expected = facts["sessions/Day0.mat"]["sanity"]
+    with converted("farshchian-2018", "lab", "Day0.mat") as file:
+        counts, trials = file["processing/ecephys/counts/data"][:], file["intervals/trials"]
+        assert (counts.shape, counts.sum()) == ((expected["units"], 24000), expected["spikes"])
+        assert file["acquisition/emg/muscles/muscle"].asstr()[:].tolist() == expected["muscles"]
+        outcomes = trials["outcome"].asstr()[:].tolist()
+        assert (len(outcomes), outcomes.count("success")) == (expected["trials"], expected["rewarded"])
+        force = file["processing/behavior/force/data"][:] @ [1, 1j]
+        go, stop = ((20 * trials[name][:]).astype(int) for name in ("go_cue_time", "stop_time"))
+        errors = np.angle(
+            (force[stop - 2] - force[go]) * np.exp(-1j * trials["target_direction"][:]), deg=True
+        )
+        assert np.median(np.abs(errors)) < 15
+
+
+def test_riehle_1997_has_its_spikes_and_delays(converted, facts):
+    expected = facts["sessions/winny131_23.gdf"]["sanity"]
+    with converted("riehle-1997", "lab", "winny131_23.gdf") as file:
+        units, trials = file["units"], file["intervals/trials"]
+        counts = np.diff(units["spike_times_index"][:], prepend=0).tolist()
+        assert dict(zip(map(str, units["sort_code"]), counts, strict=True)) == expected["spikes"]
+        assert units["obs_intervals_index"][0] == len(trials["id"]) == expected["trials"]
+        waits = trials["go_cue_time"][:] - trials["target_on_time"][:]
+        np.testing.assert_allclose(waits, trials["delay"], atol=0.02)
+        delays, numbers = np.unique(trials["delay"], return_counts=True)
+        assert {f"{1000 * d:.0f}": n for d, n in zip(delays, numbers, strict=True)} == expected[
+            "code11_to_code12_ms"
+        ]
+        reactions = trials["move_onset_time"][:] - trials["go_cue_time"][:]
+        assert 1000 * np.median(reactions) == pytest.approx(expected["median_code12_to_code13_ms"])
+
+
+def test_the_pen_trials_keep_their_irregular_times_and_pen_down_samples(converted, facts):
+    with converted("friedman-pen", "tablet", "pen/*.csv") as file:
+        hand, trials = file["processing/behavior/HandPosition/hand"], file["intervals/trials"]
+        down = hand["timestamps"][:][np.isfinite(hand["data"][:, 0])]
+        assert trials["trial_number"][:].tolist() == list(range(1, 9))
+        for number, start, stop in zip(
+            *(trials[key] for key in ("trial_number", "start_time", "stop_time")), strict=True
+        ):
+            expected = facts[f"sessions/pen/tb_post_block1_trial{number}.csv"]["sanity"]
+            times = down[(down >= start) & (down < stop)]
+            assert len(times) == expected["pen_down_samples"]
+            assert np.ptp(times) == pytest.approx(expected["duration_s"], abs=0.0051)

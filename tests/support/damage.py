@@ -1,0 +1,331 @@
+"""Small simulated files of every format that we parse, and what may happen when one of them is damaged."""
+
+import re
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from pathlib import Path
+
+import numpy as np
+from scipy.io import savemat
+
+import nwb_motorcode
+from nwb_motorcode.conversion.assemble import assemble
+from nwb_motorcode.recipe.model import Recipe
+from nwb_motorcode.recipe.request import as_recipe
+from nwb_motorcode.recipe.sources import read_sources
+from nwb_motorcode.simulation.files import blackrock, optotrak, tdt
+from nwb_motorcode.simulation.files.nex import write_nex
+from nwb_motorcode.simulation.files.pl2 import write_pl2
+from nwb_motorcode.simulation.files.plexon import write_plx
+from tests.support import blackrock_days, motion_files, plexon_files
+from tests.support.blackrock_days import counts
+
+STARTED = datetime(2024, 3, 5, 14, 30, 1, tzinfo=UTC)
+MILLIMETERS = np.where(counts(12, 6) > 1500, np.nan, 1.0)[:, :2, None] * counts(12, 6).reshape(12, 2, 3)
+EXTREMES = [
+    *(np.array(value, kind).tobytes() for kind in "fd" for value in (np.nan, np.inf, -1, 0, 1e-37, 3e38)),
+    *(np.array(value).tobytes() for value in (1e-310, 1.7e308)),
+    *(
+        value.to_bytes(size, "little")
+        for size in (1, 2, 4, 8)
+        for value in (1, 256**size // 2 - 1, 256**size - 1)
+    ),
+    *(b"\0", b"/", b".", b":", b"-", b"9"),
+]
+"""Bytes that are likely to upset whatever field they land in."""
+WORDS = (
+    *(b"0", b"-1", b"0.5", b"1e-320", b"1e308", b"1e999", b"nan", b"inf", b"99999999999999999999", b"65536"),
+    *(
+        b"",
+        b"null",
+        b"true",
+        b"[]",
+        b"{}",
+        b'"',
+        b"a/b",
+        b".",
+        b"id",
+        b"name",
+        "\u0663".encode(),
+        b"0001",
+        b"9999",
+    ),
+)
+RECIPE = """
+session: {start: 2024-03-05T10:30:00, timezone: -06:00, experimenter: [A], keywords: reach}
+subject: {id: 007, species: Macaca mulatta, sex: F, age: 7 years, date_of_birth: 2017-01-02}
+sources:
+  a: {files: [x.nev, x.ns2]}
+  b: {files: x.csv, time: t, time_unit: ms, signals: {hand: {columns: [x, y], unit: cm}}}
+arrays: {M1: &array {area: M1, channels: 1-1, pitch: 400 um}}
+sync: {b: {method: offset, offset: 0.5 s}}
+signals:
+  emg: {kind: emg, source: a, channels: {biceps: 2}, gain: 1000}
+derived: {kinematics: {low_pass: 10 Hz, order: 2}, emg_rms: {window: 5 ms}}
+task:
+  type: center-out
+  targets: {ring: 8, distance: 6 cm, radius: 1 cm}
+  blocks: [{name: rotated, first_trial: 1, rotation: -45 deg, ramp_trials: 2}]
+trials:
+  mask: 0xFF
+  columns: {start_time: 3, target_id: {code: 4-7, add: -3}, outcome: {map: {4: success}, default: aborted}}
+  movement: {threshold: 15%}
+"""
+TABLE = "t,x,y,unit,word\n" + "".join(f"{10 * k},{k / 4},{k % 5},{k % 2 + 1},{k % 3}\n" for k in range(30))
+MAPPING = {
+    "time": "t",
+    "time_unit": "ms",
+    "signals": {"hand": {"columns": ["x", "y"], "unit": "cm"}},
+    "spikes": {"time": "t", "unit_id": "unit"},
+    "events": {"words": {"time": "t", "code": "word"}},
+    "trials": {"start_time": "t", "target_id": "unit"},
+}
+
+
+@dataclass(frozen=True)
+class Specimen:
+    """A file among others in a folder, or one `member` of that file, and the recipe that reads them."""
+
+    path: Path
+    source: dict = field(default_factory=dict)
+    array: dict = field(default_factory=dict)
+    member: str | None = None
+
+    def __post_init__(self):
+        members = motion_files.members_of(self.path) if self.member else {}
+        object.__setattr__(self, "members", members)
+        object.__setattr__(self, "intact", members[self.member] if members else self.path.read_bytes())
+
+    def write(self, content):
+        if self.path.suffix == ".yaml":  # A damaged recipe must not name files outside its folder.
+            content = re.sub(rb"[/\\]|\.\.|~", b"_", content)
+        if self.member:
+            motion_files.repack(self.path, {**self.members, self.member: content})
+        else:
+            self.path.write_bytes(content)
+
+    def recipe(self):
+        if self.path.suffix == ".yaml":
+            return self.path
+        return {
+            "session": {"timezone": "America/Chicago"},
+            "sources": {"day": {"files": self.path, **self.source}},
+            "arrays": {"M1": self.array} if self.array else {},
+        }
+
+
+def mutated(content, rng):
+    """Text with a word or two replaced, or else bytes with a field or two; sometimes cut short."""
+    content = bytearray(content)
+    for _ in range(rng.choice((1, 1, 2, 3))):
+        if b"\0" not in content and (words := list(re.finditer(rb"[\w.+-]+(?![\w:])", bytes(content)))):
+            start, stop = rng.choice(words).span()
+            content[start:stop] = rng.choice((rng.choice(WORDS), rng.choice(words)[0]))
+        elif content:  # Most of a header is unused zeros, so changes go beside bytes that mean something.
+            places = [rng.randrange(len(content)) for _ in range(40)]
+            place = next((at for at in places if content[at]), places[0])
+            new = rng.choice((rng.randbytes(1), rng.choice(EXTREMES), rng.choice(EXTREMES)))
+            place = max(place - rng.choice((0, len(new) - 1, rng.randrange(-3, 8))), 0)
+            content[place : place + len(new)] = new
+    return bytes(content[: rng.randrange(len(content) + 1)] if rng.random() < 0.1 else content)
+
+
+def read(specimen, salvage):
+    """All that `convert` does before it writes. Returns whether the files hold a date."""
+    recipe = as_recipe(specimen.recipe())
+    sources = read_sources(recipe.sources, salvage=salvage)
+    if not sources:
+        raise nwb_motorcode.InputError("The recipe has no sources.")
+    if not (dated := all(source.started for source in sources.values())):
+        recipe = recipe.updated(Recipe(session={"start": STARTED}))
+    for source in assemble(recipe, sources).sources.values():
+        assert_sound(source)
+    return dated
+
+
+def convert(specimen, salvage, output):
+    start = None if read(specimen, salvage) else STARTED
+    nwb_motorcode.convert(
+        specimen.recipe(), output, overwrite=True, salvage=salvage, session_start=start, verify=True
+    )
+
+
+def assert_sound(source):
+    for signal in source.signals:
+        assert np.isfinite([(channel.scale, channel.offset) for channel in signal.channels]).all()
+        for stretch in signal.stretches:
+            assert 0 < stretch.rate < np.inf and len(stretch)
+            assert stretch.samples[:].shape == (len(stretch), len(signal.channels))
+    times = [np.concatenate([part.times() for part in signal.stretches]) for signal in source.signals]
+    for some in (*times, source.observed.ravel(), *(each.times for each in (*source.spikes, *source.events))):
+        assert np.isfinite(some).all() and (np.diff(some) >= 0).all()
+    for train in source.spikes:
+        if snippets := train.snippets:
+            assert np.isfinite([snippets.scale, snippets.offset]).all() and 0 < snippets.rate < np.inf
+            assert len(snippets.store[:][snippets.rows]) == len(train.times)
+
+
+def _text(path, text):
+    path.write_text(text, encoding="utf-8")
+    return path
+
+
+def _nev(path, spec="2.3", clock=30000):
+    ticks = np.arange(1, 13) * clock // 10
+    packets = blackrock.in_time_order(
+        blackrock.spike_packets(ticks, [1, 2] * 6, [0, 1, 255] * 4, counts(12, 8)),
+        blackrock.word_packets(ticks[::2], [3, 4] * 3),
+        blackrock.comment_packets(ticks[:1], ["go"]),
+        blackrock.recording_packets(ticks[[0, 8, 9]], ["start", "pause", "resume"]),
+    )
+    return blackrock_days.nev(path, packets, spec=spec, clock=clock, width=8)
+
+
+def _nsx(path, spec="2.3"):
+    return blackrock_days.nsx(path, (0, counts(20)), (9000, counts(20)), spec=spec)
+
+
+def nev(folder):
+    for spec, clock in (("2.1", 30000), ("2.3", 30000), ("3.0", 30000), ("3.0", 10**9)):
+        yield Specimen(_nev(folder / f"{spec[::2]}{clock}.nev", spec, clock))
+    yield Specimen(_nev(folder / "x.nev"), {"files": [folder / "x.nev", _nsx(folder / "x.ns2")]})
+
+
+def nsx(folder):
+    for spec in ("2.1", "2.3", "3.0"):
+        yield Specimen(_nsx(folder / f"{spec[::2]}.ns2", spec), {"scale": "1 uV"})
+    ticks = np.arange(30) * 1_000_000 + np.arange(30) % 3 * 2000
+    yield Specimen(blackrock_days.ptp_nsx(folder / "ptp.ns2", ticks, counts(30)))
+    yield Specimen(_nsx(folder / "x.ns2"), {"files": [_nev(folder / "x.nev"), folder / "x.ns2"]})
+
+
+def cmp(folder):
+    path = blackrock.write_cmp(folder / "x.cmp", [(1, 0, 0, "elec2"), (2, 1, 0, "elec1")], "Array")
+    yield Specimen(path, {"files": _nev(folder / "x.nev")}, {"map": path})
+
+
+def impedances(folder):
+    texts = ("channel,impedance (kOhm)\n1,250\n2,310.5\n", "* Test\n chan1\t <= 15 kOhm\n chan2\t1.2 MOhm\n")
+    for number, text in enumerate(texts):
+        path = _text(folder / f"{number}.txt", text)
+        yield Specimen(path, {"files": _nev(folder / "x.nev")}, {"impedances": path})
+
+
+def plx(folder):
+    yield Specimen(write_plx(folder / "x.plx", **plexon_files.small_day()))
+
+
+def pl2(folder):
+    yield Specimen(write_pl2(folder / "x.pl2", **plexon_files.small_day()))
+
+
+def nex(folder):
+    yield Specimen(write_nex(folder / "x.nex", plexon_files.nex_variables()))
+
+
+def nex5(folder):
+    for wide in (False, True):
+        yield Specimen(write_nex(folder / f"{wide}.nex5", plexon_files.nex_variables(), wide=wide))
+
+
+def sorter_text(folder):
+    path = _text(folder / "x.txt", "Channel,Unit,Timestamp\n1,1,0.25\n2,0,0.5\n1,-1,0.75\n1,1,1.5\n")
+    yield Specimen(path, {"format": "offline_sorter"})
+
+
+def tdt_block(folder):
+    volts = counts(32).astype("f4") * 1e-6
+    stores = [
+        tdt.StreamStore("EMGs", volts, chunk=8),
+        tdt.StreamStore("Raw1", volts[:, :1], chunk=8, separate=True),
+        tdt.Strobes("Syn/", [0.001, 0.004], [3, 4]),
+        tdt.Snips("eNe1", [0.002, 0.003], [1, 2], [0, 1], volts[:8].T),
+    ]
+    for ending in ("tsq", "sev"):
+        index = tdt.write_tdt(folder / ending, stores, started=STARTED)
+        yield Specimen(next(index.parent.glob(f"*.{ending}")), {"files": index})
+
+
+def phy(folder):
+    for name in ("params.py", "spike_times.npy", "spike_clusters.npy", "cluster_info.tsv"):
+        (own := folder / name.replace(".", "_")).mkdir()
+        _text(own / "params.py", "dtype = 'int16'\nsample_rate = 30000.\n")
+        _text(own / "cluster_info.tsv", "cluster_id\tgroup\tdepth\n0\tgood\t20.5\n3\tnoise\t\n")
+        np.save(own / "spike_times.npy", np.array([[10], [400], [900]], "u8"))
+        np.save(own / "spike_clusters.npy", np.array([0, 3, 0], "i4"))
+        yield Specimen(own / name, {"files": own, "format": "spikeinterface:phy"})
+
+
+def _exam(folder, layout):
+    more = {"events": [("GO", 0.002)], "channels": {"BICEPS EMG": np.arange(6.0)}}
+    tables = {"TARGET_TABLE": {"X_GLOBAL": [1.0, 2.0], "Name": ["a", "b"]}, "TP_TABLE": {"End Target": [2]}}
+    trials = [motion_files.trial(start, 6, **more) for start in (0, 1)]
+    path = motion_files.exam(folder, trials, layout=layout, tables=tables)
+    yield Specimen(path)
+    kinds = {
+        name.rpartition("/")[2] if "common" not in name else name: name
+        for name in motion_files.members_of(path)
+    }
+    for number, name in enumerate(name for name in kinds.values() if "raw/" in name and "_L" not in name):
+        yield Specimen(
+            motion_files.exam(folder, trials, f"{number}.kinarm", layout=layout, tables=tables), member=name
+        )
+
+
+def kinarm_binary(folder):
+    return _exam(folder, "binary")
+
+
+def kinarm_c3d(folder):
+    return _exam(folder, "c3d")
+
+
+def c3d(folder):
+    optotrak.write_c3d_export(folder / "x.c3d", MILLIMETERS, 100, ["a", "b"], counts(24) / 1000)
+    yield Specimen(folder / "x.c3d")
+
+
+def optotrak_binary(folder):
+    for number in (1, 2):
+        optotrak.write_positions(folder / f"x_{number}.n3d", MILLIMETERS, 100, STARTED.replace(second=number))
+    optotrak.write_odau(folder / "V1#001.dat", counts(20) / 1000, 200, STARTED)
+    optotrak.write_positions(folder / "C#002.dat", MILLIMETERS, 100, STARTED)
+    yield Specimen(folder / "x_2.n3d", {"files": folder / "*.n3d"})
+    yield from (Specimen(folder / name) for name in ("V1#001.dat", "C#002.dat"))
+
+
+def optotrak_text(folder):
+    for name in ("x_3d.csv", "y_3d.xls"):
+        optotrak.write_text_export(folder / name, MILLIMETERS[:4], 100, ["a", "b"])
+        yield Specimen(folder / name, {"format": "optotrak"})
+
+
+def tables(folder):
+    european = TABLE.replace(",", ";").replace(".", ",")
+    for number, text in enumerate((TABLE, european, "# Title\n" + TABLE.replace(",", "  "))):
+        yield Specimen(_text(folder / f"{number}.txt", text), {"format": "table", **MAPPING})
+
+
+def matlab(folder):
+    titles, *rows = (line.split(",") for line in TABLE.split())
+    variables = {**dict(zip(titles, np.array(rows, float).T, strict=True)), "more": {"name": "ab", "n": 1.0}}
+    savemat(folder / "plain.mat", variables)
+    savemat(folder / "packed.mat", variables, do_compression=True)
+    motion_files.write_matlab_73(folder / "hdf5.mat", variables)
+    for name in ("plain", "packed", "hdf5"):
+        yield Specimen(folder / f"{name}.mat", MAPPING)
+
+
+def recipes(folder):
+    _nev(folder / "x.nev"), _nsx(folder / "x.ns2"), _text(folder / "x.csv", TABLE)
+    yield Specimen(_text(folder / "recipe.yaml", RECIPE))
+
+
+PARSERS = {
+    make.__name__: make
+    for make in (
+        *(nev, nsx, cmp, impedances, plx, pl2, nex, nex5, sorter_text, tdt_block, phy),
+        *(kinarm_binary, kinarm_c3d, c3d, optotrak_binary, optotrak_text, tables, matlab, recipes),
+    )
+}
+"""Each writes its specimens into an empty folder."""
