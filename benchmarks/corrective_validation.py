@@ -34,7 +34,7 @@ def uniformity(p_values) -> str:
 def submovements() -> None:
     """Errors of the second submovement, as medians and 95th percentiles."""
     truth = simulate("double-step", units=3, trials=600)
-    planted = truth.tables["submovements"].query("order == 2").set_index("trial_id")
+    actual = truth.tables["submovements"].query("order == 2").set_index("trial_id")
     session = as_session(truth)
     bare = as_session(truth, trials=session.trials[DESIGN])
     for name, each, priors in (
@@ -44,7 +44,7 @@ def submovements() -> None:
     ):
         table = run("submovements", each, priors=priors).table.set_index("trial_id").query("step == 'double'")
         errors = {
-            part: (1000 * (table[f"{part}_2"] - planted[part]).abs().quantile([0.5, 0.95])).round(1).tolist()
+            part: (1000 * (table[f"{part}_2"] - actual[part]).abs().quantile([0.5, 0.95])).round(1).tolist()
             for part in ("onset", "duration", "amplitude")
         }
         print(f"{name} priors, {len(table)} double steps, ms and mrad: {errors}")
@@ -56,11 +56,11 @@ def confusion() -> None:
     sparse = [train[rng.random(len(train)) < 0.25] for train in truth.spikes[:60]]
     for session in (as_session(truth), as_session(truth, activity=sparse, units=truth.units[["area"]][:60])):
         result = run("summed-replaced", session)
-        units = result.table.assign(model=truth.units.model, lag_planted=truth.units.lag)
-        timing = np.where(units.lag_planted > 0, "leading", "not leading")
+        units = result.table.assign(model=truth.units.model, true_lag=truth.units.lag)
+        timing = np.where(units.true_lag > 0, "leading", "not leading")
         print(result.tables["submovements"].step.value_counts().to_dict(), result.summary)
         print(f"Median baseline {units.baseline.median():.1f} spikes/s.")
-        print(f"Largest error of a lag {1000 * (units.lag - units.lag_planted).abs().max():.0f} ms.")
+        print(f"Largest error of a lag {1000 * (units.lag - units.true_lag).abs().max():.0f} ms.")
         print(result.tables["population"].groupby("model").median_p_value.first().to_dict())
         for column in ("class", "logistic_class"):
             print(pd.crosstab([units.model, timing], units[column]))
@@ -89,8 +89,8 @@ def feedback() -> None:
             table = run("intertrial", *map(as_session, days), permutations=19).table.set_index("map")
             rows.append(table.loc[["ortho-lateral", "pro-forward", "anti-forward"]])
         table = pd.concat(rows)
-        for side, planted in (("past", -SENSORY_DELAY), ("future", MOTOR_DELAY)):
-            errors = 1000 * (table[[f"{side}_lag", f"{side}_map_lag"]] - planted)
+        for side, actual in (("past", -SENSORY_DELAY), ("future", MOTOR_DELAY)):
+            errors = 1000 * (table[[f"{side}_lag", f"{side}_map_lag"]] - actual)
             print(
                 design,
                 errors.assign(r=table[f"{side}_r"]).groupby("map").agg(["min", "max"]).round(2),

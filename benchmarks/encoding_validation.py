@@ -32,7 +32,7 @@ def run(name: str, session: Session, **settings: object) -> Result:
     return analysis([session], analysis.parameters(**settings))
 
 
-def planted(session: Session, units: int, rng: np.random.Generator) -> tuple[Session, pd.DataFrame]:
+def simulated_units(session: Session, units: int, rng: np.random.Generator) -> tuple[Session, pd.DataFrame]:
     """Poisson units on a session's movement, with about the paper's rates. Parameters weigh the same."""
     position = session.position
     path = CubicSpline(position.time, position.values)
@@ -58,11 +58,11 @@ def planted(session: Session, units: int, rng: np.random.Generator) -> tuple[Ses
 
 
 def recovery(label: str, session: Session, units: int) -> None:
-    simulated, truth = planted(session, units, np.random.default_rng(0))
+    simulated, truth = simulated_units(session, units, np.random.default_rng(0))
     result = run("lag-cube", simulated, resamples=500)
-    found, ties = result.table, result.tables["delayed_correlations"]
-    tie = ties[ties.pair == "velocity, acceleration"].peak_correlation.abs().max()
-    print(f"\n{label}: {found.duration[0]:.0f} s, velocity and acceleration correlated up to {tie:.2f}")
+    found, correlations = result.table, result.tables["delayed_correlations"]
+    strongest = correlations[correlations.pair == "velocity, acceleration"].peak_correlation.abs().max()
+    print(f"\n{label}: {found.duration[0]:.0f} s, velocity and acceleration correlated up to {strongest:.2f}")
     errors = pd.DataFrame({name: 1000 * (found[f"{name}_lag"] - truth[name]) for name in NAMES})
     kept = found.r2 > 0.02
     groups = [(model, truth.model == model) for model in MODELS] + [("any one", truth.model.isin(NAMES))]

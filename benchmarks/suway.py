@@ -89,23 +89,23 @@ def calibration(names: list[str]) -> None:
 
 
 def recovery() -> None:
-    """Planted components against those found, in units with none to three."""
+    """Simulated components against those found, in units with none to three."""
     for task in ("center-out", "center-out-3d"):
         truth = simulate(task, units=240, models=["stable", "components", "components", "untuned"], seed=1)
         result = run("tuning-components", as_session(truth), resamples=100)
         right = truth.units.index[truth.units.components.to_numpy() == result.table.components]
-        found, planted = (
+        found, actual = (
             table[table.unit_id.isin(right)].sort_values(["unit_id", "time"]).reset_index()
             for table in (result.tables["components"], truth.tables["components"])
         )
-        late = found.time - planted.time - result.arrays["landmarks"].sel(event="peak_speed_time").item()
+        late = found.time - actual.time - result.arrays["landmarks"].sel(event="peak_speed_time").item()
         apart = angle_between(
             *(
                 from_angles(
                     each.preferred_direction.values,
                     np.asarray(each.get("preferred_elevation", 0 * each.time)),
                 )
-                for each in (found, planted)
+                for each in (found, actual)
             )
         )
         print(

@@ -53,7 +53,7 @@ _BY_CHECK = {
     "data_orientation": "Nothing needs to change if the series has fewer samples than channels.",
 }
 
-NO_KEY = "No recipe key governs this. Convert the raw files again, or mend the program that wrote the file."
+NO_KEY = "No recipe key governs this. Convert the raw files again, or fix the program that wrote the file."
 
 
 def advice_for(inspector_check: str) -> str:

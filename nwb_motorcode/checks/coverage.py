@@ -64,8 +64,8 @@ def check_trials(reading: Reading) -> Iterator[Fault]:
     if not recordings:
         raise NotRun("The file has no spikes, voltages or hand position to compare the trials with.")
     for what, spans in recordings.items():
-        covered = _time_until(stops, spans) - _time_until(starts, spans)
-        if (outside := (covered <= 0) & ~within(spans, starts) & ~within(spans, stops)).any():
+        seconds = _time_until(stops, spans) - _time_until(starts, spans)
+        if (outside := (seconds <= 0) & ~within(spans, starts) & ~within(spans, stops)).any():
             yield Fault(
                 f"{outside.sum()} of {len(ids)} trials (id {listed(ids[outside], 4)}) lie outside the "
                 f"recording of {what}, which runs from {spans[0, 0]:.1f} to {spans[-1, 1]:.1f} s"

@@ -29,7 +29,7 @@ _UNIT = (
 )
 _JUMPS = (
     "Look at those times. If a table holds placeholders for lost samples, name the column that marks them "
-    "in `sources.NAME.signals.NAME.valid`. Markers that were mixed up must be mended in the raw files."
+    "in `sources.NAME.signals.NAME.valid`. Markers that were mixed up must be fixed in the raw files."
 )
 
 

@@ -1,4 +1,4 @@
-"""Whether the marks that two devices share agree once their clocks are aligned."""
+"""Whether the sync pulses that two devices share agree once their clocks are aligned."""
 
 from collections.abc import Iterator
 
@@ -23,10 +23,10 @@ def check_sync(reading: Reading) -> Iterator[Fault]:
         sizes = np.abs(load(clock.group["residuals"])) if "residuals" in clock.group else np.empty(0)
         if (large := sizes > _LARGEST_RESIDUAL).any():
             yield Fault(
-                f"{large.sum()} of the {len(sizes)} marks of `{source}` lie more than "
+                f"{large.sum()} of the {len(sizes)} sync pulses of `{source}` lie more than "
                 f"{1000 * _LARGEST_RESIDUAL:g} ms from those of `{reference}`, by up to "
                 f"{1000 * sizes.max():.1f} ms.",
-                f"Check that `sync.{source}.reference` and `sync.{source}.source` name the same marks, and "
+                f"Check that `sync.{source}.reference` and `sync.{source}.source` name the same pulses, and "
                 f"lower `sync.{source}.tolerance`. If trials start with a varying delay, set `each_trial`.",
                 (clock.path,),
             )
@@ -34,11 +34,11 @@ def check_sync(reading: Reading) -> Iterator[Fault]:
             yield Fault(
                 f"The clock of `{source}` drifts by {drift / 1e4:.2g}% against that of `{reference}`. "
                 "Quartz clocks differ by about 0.01%.",
-                f"Check the `rate` or `time_unit` of `sources.{source}`, and the marks in `sync.{source}`.",
+                f"Check the `rate` or `time_unit` of `sources.{source}`, and the pulses in `sync.{source}`.",
                 (clock.path,),
             )
-        # A line passes through any two marks, as each trial does through its own.
+        # A line passes through any two pulses, as each trial does through its own.
         if len(sizes) <= 2 or len(clock.group["segments"]) >= len(sizes):
             unproven.append(f"`{source}`")
     if unproven:
-        raise NotRun(f"There are no spare marks by which to judge the alignment of {listed(unproven)}.")
+        raise NotRun(f"There are no spare sync pulses by which to judge the alignment of {listed(unproven)}.")

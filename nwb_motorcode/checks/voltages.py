@@ -96,7 +96,7 @@ def _size(item: Item, kind: _Kind) -> float:
 
 
 def _blocks(data: h5py.Dataset) -> Iterator[Floats]:
-    """A few stretches from the start to the end, whatever the size of the data."""
+    """A few segments from the start to the end, whatever the size of the data."""
     rows = min(len(data), _BLOCK_ROWS, max(2, _BLOCK_VALUES * len(data) // data.size))
     for start in np.linspace(0, len(data) - rows, min(_BLOCKS, len(data) // rows)).astype(int):
         block = data[start : start + rows].astype(float)

@@ -1,4 +1,4 @@
-"""One day, ready to be written: every source on the session's clock."""
+"""One session, ready to be written: every source on the session's clock."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -33,7 +33,7 @@ class AlignedSession:
 
 
 def files_of(recipe: Recipe, sources: Mapping[str, Source]) -> list[Path]:
-    """Every data file that the day is made from."""
+    """Every data file that the session is made from."""
     described = [path for array in recipe.arrays.values() for path in (array.map, array.impedances) if path]
     recorded = [path for source in sources.values() for path in source.files]
     return list({path.resolve(): path for path in (*recorded, *described)}.values())

@@ -47,19 +47,19 @@ class SignalColumn:
     def channel(self) -> Channel:
         return self.signal.channels[self.index]
 
-    def blocks(self, stretch: Segment) -> Iterator[tuple[Floats, Floats]]:
+    def blocks(self, segment: Segment) -> Iterator[tuple[Floats, Floats]]:
         """Times and values, a bounded block at a time."""
-        samples = Scaled(ColumnSubset(stretch.samples, (self.index,)), (self.channel,))
-        for first in range(0, len(stretch), _BLOCK_ROWS):
-            rows = slice(first, min(first + _BLOCK_ROWS, len(stretch)))
-            yield times_of(stretch, rows), samples[rows][:, 0]
+        samples = Scaled(ColumnSubset(segment.samples, (self.index,)), (self.channel,))
+        for first in range(0, len(segment), _BLOCK_ROWS):
+            rows = slice(first, min(first + _BLOCK_ROWS, len(segment)))
+            yield times_of(segment, rows), samples[rows][:, 0]
 
 
-def times_of(stretch: Segment, rows: slice) -> Floats:
+def times_of(segment: Segment, rows: slice) -> Floats:
     """The times of some rows, without making all the others."""
-    if stretch.timestamps is not None:
-        return stretch.timestamps[rows]
-    return stretch.start + np.arange(*rows.indices(len(stretch))) / stretch.rate
+    if segment.timestamps is not None:
+        return segment.timestamps[rows]
+    return segment.start + np.arange(*rows.indices(len(segment))) / segment.rate
 
 
 def columns_called(source: Source, name: int | str, signal: str | None = None) -> list[SignalColumn]:
@@ -91,8 +91,8 @@ def find_column(source: Source, name: int | str, signal: str | None, key: str) -
         )
     if len(found) > 1:
         homes = sorted({column.signal.name for column in found})
-        mend = f"Add `signal:` with one of {', '.join(homes[:20])}" if len(homes) > 1 else "Give its id"
-        raise SettingError(f"`{key}`: `{source.name}` has {len(found)} channels `{name}`. {mend}.")
+        fix = f"Add `signal:` with one of {', '.join(homes[:20])}" if len(homes) > 1 else "Give its id"
+        raise SettingError(f"`{key}`: `{source.name}` has {len(found)} channels `{name}`. {fix}.")
     if found[0].channel.scale is None:
         raise SettingError(
             f"`{key}`: the files do not give the scale of `{name}`. Set `sources.{source.name}.scale`."
@@ -100,12 +100,12 @@ def find_column(source: Source, name: int | str, signal: str | None, key: str) -
     return found[0]
 
 
-def in_memory(signal: Signal, stretches: Sequence[Segment] | None = None) -> Sampled:
-    """A signal, or some of its stretches, in its unit."""
-    stretches = signal.stretches if stretches is None else stretches
+def in_memory(signal: Signal, segments: Sequence[Segment] | None = None) -> Sampled:
+    """A signal, or some of its segments, in its unit."""
+    segments = signal.segments if segments is None else segments
     return Sampled(
-        np.concatenate([stretch.times() for stretch in stretches]),
-        np.concatenate([Scaled(stretch.samples, signal.channels)[:] for stretch in stretches]),
+        np.concatenate([segment.times() for segment in segments]),
+        np.concatenate([Scaled(segment.samples, signal.channels)[:] for segment in segments]),
         tuple(channel.label for channel in signal.channels),
         signal.unit,
     )

@@ -96,28 +96,28 @@ def convert(
     files = files_of(recipe, sources)
     check_output(path, overwrite=overwrite, inputs=files)
     with Checksums(files) as checksums:
-        day = assemble(recipe, sources)
-        day = replace(day, notes=(*notes, *day.notes))
+        session = assemble(recipe, sources)
+        session = replace(session, notes=(*notes, *session.notes))
         from nwb_motorcode.conversion.writer.write import (
             write,  # PyNWB loads while the checksums are computed.
         )
 
         with whole_or_nothing(path, overwrite=overwrite) as scratch:
-            write(day, checksums, scratch, verify=verify)
+            write(session, checksums, scratch, verify=verify)
             digests = dict(zip(checksums.files, checksums.wait(), strict=True))
-    for note in day.notes:
+    for note in session.notes:
         _log.warning(note)
-    return Conversion(path, _summary(day), day.notes, recipe.subject.lacks_for_dandi(), digests)
+    return Conversion(path, _summary(session), session.notes, recipe.subject.lacks_for_dandi(), digests)
 
 
-def _summary(day: AlignedSession) -> str:
-    sources = day.sources.values()
+def _summary(session: AlignedSession) -> str:
+    sources = session.sources.values()
     trains = [train for source in sources for train in source.spikes]
     counts = {
         "sorted unit": sum(train.kind == "sorted" for train in trains),
         "spike": sum(len(train.times) for train in trains),
         "signal": sum(len(source.signals) for source in sources),
         "event": sum(len(events.times) for source in sources for events in source.events),
-        "trial": len(day.trials or ()),
+        "trial": len(session.trials or ()),
     }
     return ", ".join(counted(count, name) for name, count in counts.items() if count)

@@ -149,7 +149,7 @@ def _remainder(signal: Signal, kept: tuple[int, ...], name: str) -> Signal:
         signal,
         name=name,
         channels=tuple(signal.channels[index] for index in kept),
-        stretches=tuple(replace(part, samples=ColumnSubset(part.samples, kept)) for part in signal.stretches),
+        segments=tuple(replace(part, samples=ColumnSubset(part.samples, kept)) for part in signal.segments),
     )
 
 
@@ -192,9 +192,9 @@ def _calibrated(
 
 def _same_times(one: Signal, other: Signal) -> bool:
     return one is other or (
-        len(one.stretches) == len(other.stretches)
+        len(one.segments) == len(other.segments)
         and all(
-            np.array_equal(a.times(), b.times()) for a, b in zip(one.stretches, other.stretches, strict=True)
+            np.array_equal(a.times(), b.times()) for a, b in zip(one.segments, other.segments, strict=True)
         )
     )
 
@@ -221,16 +221,16 @@ def _from_channels(
 
     def samples(part: int) -> Samples:
         if all(column.signal is first for column in columns):
-            return ColumnSubset(first.stretches[part].samples, tuple(column.index for column in columns))
+            return ColumnSubset(first.segments[part].samples, tuple(column.index for column in columns))
         return SideBySide(
-            [ColumnSubset(column.signal.stretches[part].samples, (column.index,)) for column in columns]
+            [ColumnSubset(column.signal.segments[part].samples, (column.index,)) for column in columns]
         )
 
     return Signal(
         name,
         _KINDS[role.kind][0],
         tuple(channels),
-        tuple(replace(stretch, samples=samples(part)) for part, stretch in enumerate(first.stretches)),
+        tuple(replace(segment, samples=samples(part)) for part, segment in enumerate(first.segments)),
         units.pop(),
         f"{role.description or ''} As recorded: {'; '.join(told)}.".strip(),
         reference_frame=role.reference_frame,
@@ -253,7 +253,7 @@ def _from_marker(source: Source, name: str, role: Role, key: str) -> Signal:
     description = role.description or f"The hand, as the path of the marker {marker.name}."
     frame = role.reference_frame or marker.reference_frame
     return Signal(
-        name, "hand", marker.channels, marker.stretches, marker.unit, description, reference_frame=frame
+        name, "hand", marker.channels, marker.segments, marker.unit, description, reference_frame=frame
     )
 
 
@@ -286,7 +286,7 @@ def _from_joints(source: Source, name: str, role: Role, key: str) -> Signal:
         name,
         "hand",
         (Channel(1, "x"), Channel(2, "y")),
-        tuple(replace(stretch, samples=hand(stretch.samples)) for stretch in joints.stretches),
+        tuple(replace(segment, samples=hand(segment.samples)) for segment in joints.segments),
         "meters",
         role.description or f"The fingertip, computed from {joints.name} and the arm's segment lengths.",
         reference_frame=role.reference_frame or f"{frame}{base} m.",

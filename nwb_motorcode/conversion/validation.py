@@ -49,11 +49,11 @@ def require_calibrated(source: Source) -> None:
 def _impossible(source: Source) -> Iterator[str]:
     ends = {"the recording": source.observed.ravel().tolist()}
     for signal in source.signals:
-        name, stretches = f"`{signal.name}`", signal.stretches
-        if rates := [stretch.rate for stretch in stretches if not 0 < stretch.rate < math.inf]:
+        name, segments = f"`{signal.name}`", signal.segments
+        if rates := [segment.rate for segment in segments if not 0 < segment.rate < math.inf]:
             yield f"{name} has the rate {rates[0]:g} Hz"
-        ends[name] = [time for stretch in stretches for time in (stretch.start, stretch.stop)]
-        if any(other.start < one.stop - 1 / one.rate for one, other in pairwise(stretches)):
+        ends[name] = [time for segment in segments for time in (segment.start, segment.stop)]
+        if any(other.start < one.stop - 1 / one.rate for one, other in pairwise(segments)):
             yield f"the times of {name} go back"
     for number, train in enumerate(source.spikes):
         ends[f"spike train {number + 1}"] = [*train.times[:1], *train.times[-1:]]

@@ -24,7 +24,7 @@ def _by_run(signal: Sampled, shortest: int, transform: Callable[[Floats, Floats]
     together = bool((present == present[:, :1]).all())
     for column in [None] if together else range(signal.values.shape[1]):
         columns = slice(None) if column is None else slice(column, column + 1)
-        for run in signal.stretches(column):
+        for run in signal.segments(column):
             if run.stop - run.start >= shortest:
                 result[run, columns] = transform(signal.time[run], signal.values[run, columns].astype(float))
     return replace(signal, values=result)

@@ -23,7 +23,7 @@ def printable(text: str) -> str:
 
 def counted(count: int, noun: str) -> str:
     """``1 trial`` or ``2,048 trials``."""
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def plain_name(text: str, taken: Iterable[str] = ()) -> str:

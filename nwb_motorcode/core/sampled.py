@@ -33,7 +33,7 @@ class Sampled:
         """For each step from a sample to the next, whether it crosses no gap in time."""
         return np.diff(self.time) <= (self.max_step or GAP_PERIODS * self.period)
 
-    def stretches(self, column: int | None = None) -> list[slice]:
+    def segments(self, column: int | None = None) -> list[slice]:
         """The runs of rows with no gap and no NaN, in one column or in all."""
         columns = self.values if column is None else self.values[:, [column]]
         present = np.asarray(np.isfinite(columns).all(axis=1))
@@ -41,6 +41,9 @@ class Sampled:
         starts = np.flatnonzero(present & ~np.append(False, linked))
         lasts = np.flatnonzero(present & ~np.append(linked, False))
         return [slice(int(start), int(last) + 1) for start, last in zip(starts, lasts, strict=True)]
+
+    stretches = segments
+    """The released name."""
 
     def at(self, times: Floats) -> Floats:
         """Linear interpolation, with shape ``times.shape + (columns,)``; NaN in gaps and past the ends."""

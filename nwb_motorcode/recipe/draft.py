@@ -38,7 +38,7 @@ def init(folder: str | Path, like: str | None = None, *, overwrite: bool = False
     if like is not None and like not in rigs():
         raise SettingError(f"There is no rig `{like}`. {suggestion(like, rigs())}")
     if not folder.is_dir():
-        raise MissingFileError(f"{folder} is not a folder. Name the folder that holds one day's files.")
+        raise MissingFileError(f"{folder} is not a folder. Name the folder that holds one session's files.")
     path = folder / RECIPE_NAME
     if path.exists() and not overwrite:
         raise OutputError(f"{path} exists. Edit it, or pass {switch('overwrite')} to draft it afresh.")
@@ -46,7 +46,7 @@ def init(folder: str | Path, like: str | None = None, *, overwrite: bool = False
     body = _like(rigs()[like], folder) if like else _from_headers(folder)
     lines = [
         f"# yaml-language-server: $schema={SCHEMA_NAME}",
-        "# A draft. Replace each capitalised mark, check the rest, and run:",
+        "# A draft. Replace each capitalised placeholder, check the rest, and run:",
         f"#   motorcode convert {RECIPE_NAME} -o day.nwb",
         "# Paths start from this file. What is the same every day can move to a file named in `extends:`.",
         "",
@@ -77,7 +77,7 @@ def _day_files(folder: Path) -> FoundFiles:
                 found.files.setdefault(reader.name, []).append(path)
     if not found.files:
         raise MissingFileError(
-            f"{folder} holds no file of a known format. Name the folder with one day's raw files."
+            f"{folder} holds no file of a known format. Name the folder with one session's raw files."
         )
     return found
 
@@ -113,7 +113,7 @@ def _from_headers(folder: Path) -> list[str]:
 
 
 def _like(rig: Path, folder: Path) -> list[str]:
-    """The rig's recipe, with a mark in place of each path that this folder lacks."""
+    """The rig's recipe, with a placeholder in place of each path that this folder lacks."""
     lines, sections = read_text(rig).splitlines(), read_yaml(rig).value
     present = [path.name for path in sorted(folder.iterdir()) if not path.name.startswith(".")]
     for section, keys in (("sources", ("files",)), ("arrays", ("map", "impedances"))):

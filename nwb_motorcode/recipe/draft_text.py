@@ -110,7 +110,7 @@ def contents(source: Source) -> Iterator[str]:
             as_ranges([c.id for c in signal.channels]) if signal.kind in AT_ELECTRODES else listed(labels, 32)
         )
         yield from comment(
-            f"{signal.name}: {signal.kind}, {signal.stretches[0].rate:g} Hz, channels {channels}", 4
+            f"{signal.name}: {signal.kind}, {signal.segments[0].rate:g} Hz, channels {channels}", 4
         )
     if more := [signal.name for signal in signals[8:]]:
         yield from comment(f"Further signals: {listed(more, 40)}", 4)

@@ -138,8 +138,8 @@ def validated_tree(tree: Node, model: type[Model], folder: Path) -> Model:
             keys, node = _locate(tree, error["loc"])
             if error["type"] == "missing":
                 keys = (*keys, error["loc"][-1])
-            # What follows from an unfilled mark is no further fault; nor is each other branch of a union.
-            if not any(keys == mark[: len(keys)] for mark in unfilled):
+            # What follows from a placeholder is no further fault; nor is each other branch of a union.
+            if not any(keys == blank[: len(keys)] for blank in unfilled):
                 faults.setdefault(keys, (node.place, _sentence(error, keys, node, model)))
     if not faults:
         return result

@@ -1,4 +1,4 @@
-"""The recipe: all that is said about one day."""
+"""The recipe: all that is said about one session."""
 
 from pathlib import Path
 from typing import Literal, Self
@@ -28,7 +28,7 @@ class SpikeSettings(Section):
 
 
 class Recipe(Section):
-    """One day's sources, and what they mean."""
+    """One session's sources, and what they mean."""
 
     session: SessionInfo = Field(
         default_factory=SessionInfo, validation_alias=AliasChoices("session", "NWBFile")

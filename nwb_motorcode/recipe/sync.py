@@ -21,7 +21,7 @@ _USED_BY = {
 
 
 class SyncEvents(Section):
-    """What one device saw of the shared marks: events, or the edges of an analog channel."""
+    """What one device saw of the shared sync pulses: events, or the edges of an analog channel."""
 
     events: str | None = None
     """The stream of events; needed if there are several."""
@@ -46,7 +46,7 @@ class SyncEvents(Section):
     threshold: float | str | None = None
     """The level of an edge, such as `2.5 V`; by default midway between the lowest and highest samples."""
     edge: Literal["rising", "falling", "both"] = "rising"
-    """Which edges are marks."""
+    """Which edges are pulses."""
 
     @model_validator(mode="after")
     def _events_or_edges(self) -> Self:
@@ -75,15 +75,15 @@ class Sync(Section):
     source: SyncEvents | None = None
     """What this source recorded. For the trial methods, by default the start of each trial."""
     offset: Duration | None = None
-    """Reference time minus source time. For evenly spaced marks, a rough value that tells which is which."""
+    """Reference time minus source time. For evenly spaced pulses, a rough value that tells which is which."""
     anchor: Literal["first", "last"] | None = None
-    """States that both devices saw the first, or the last, of evenly spaced marks."""
+    """States that both devices saw the first, or the last, of evenly spaced pulses."""
     tolerance: Annotated[Duration, Field(gt=0)] = 0.005
     """The largest residual. Half a sample period is added for each analog channel."""
     delay: Duration = 0.0
-    """How long after the source's mark the reference's is made."""
+    """How long after the source's pulse the reference's is made."""
     each_trial: bool = False
-    """Places each trial at its own mark. Files with no clock of their own always are."""
+    """Places each trial at its own pulse. Files with no clock of their own always are."""
     trial_column: str | None = None
     """The column of the source's trials that holds their numbers; by default `trial_number`."""
     to: str | None = None
@@ -100,7 +100,7 @@ class Sync(Section):
                 raise ValueError(f"the method `{self.method}` needs `{key}`")
         if self.anchor and self.offset is not None:
             raise ValueError("give `anchor` or `offset`, not both")
-        analog = [marks.channel is not None for marks in (self.reference, self.source) if marks]
+        analog = [wanted.channel is not None for wanted in (self.reference, self.source) if wanted]
         if self.method == "signal" and not all(analog):
             raise ValueError("the method `signal` needs a `channel` in both `reference` and `source`")
         if self.method == "trial_numbers" and analog[0]:

@@ -71,7 +71,7 @@ def tiles(session: NWBSession) -> Iterator[Tile]:
         yield Tile(
             f"{len(session.trials):,}", "trials" + (f", {successes:,} successful" if successes else "")
         )
-    # Trials that were each placed at their own mark leave no residual, which proves nothing.
+    # Trials that were each placed at their own pulse leave no residual, which proves nothing.
     fitted = [each for each in alignments(session) if len(each["segments"]) < len(each.get("residuals", ()))]
     if fitted:
         largest = max(np.abs(load(group["residuals"])).max() for group in fitted)

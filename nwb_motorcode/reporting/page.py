@@ -1,4 +1,4 @@
-"""One self-contained HTML page about an NWB file: the verdict first, then the evidence."""
+"""One self-contained HTML page about an NWB file: the verdict first, then the plots."""
 
 import os
 import re
@@ -84,7 +84,7 @@ def write_report(
 
 def _gather(path: PathOrUrl, session: NWBSession) -> dict[str, Any]:
     found: dict[str, Any] = dict.fromkeys(("checked", "remarks", "recipe", "sources", "subject"))
-    found |= {"tiles": [], "metadata": {}, "evidence": [], "results": []}
+    found |= {"tiles": [], "metadata": {}, "plots": [], "results": []}
     unchecked: list[str] = []
     unread: list[str] = []
     runs = {}
@@ -94,8 +94,8 @@ def _gather(path: PathOrUrl, session: NWBSession) -> dict[str, Any]:
         with excused(session.file, unchecked, "the check"):
             found["checked"] = check(path)
         advance(2)
-        for evidence in PLOTS:
-            found["evidence"].append(plot_section(session, evidence))
+        for plot in PLOTS:
+            found["plots"].append(plot_section(session, plot))
             advance(1)
         for run, group in runs.items():
             found["results"].append(result_section(run, group))
@@ -127,7 +127,7 @@ def _verdict(checked: CheckReport | None) -> Verdict:
     if violations := checked.count("violation"):
         return Verdict(
             "doubtful",
-            f"DANDI would accept this file, with {counted(violations, 'lapse')} from best practice.",
+            f"DANDI would accept this file, with {counted(violations, 'violation')} of best practice.",
         )
     return Verdict("good", "The checks found no fault, and DANDI would accept this file.")
 

@@ -99,7 +99,7 @@ PLOTS = (
     Plot(
         "Outcomes",
         outcomes.outcomes,
-        "Compare these counts with the day's notes. Analyses use the blue trials.",
+        "Compare these counts with the session's notes. Analyses use the blue trials.",
     ),
     Plot(
         "Arrays",

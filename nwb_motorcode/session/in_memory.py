@@ -32,7 +32,7 @@ class ArraySession:
         Tables indexed by id, or their columns by name. Trials need ``start_time`` and ``stop_time``, and all
         of them are analysed, whatever their outcome.
     velocity
-        By default the derivative of `position`, within its unbroken stretches.
+        By default the derivative of `position`, within its unbroken segments.
     waveforms, snippets
         By unit id. Snippets are their times, and their volts with a row per spike.
     """

@@ -72,7 +72,7 @@ class Session(Protocol):
 
     @property
     def velocity(self) -> Sampled:
-        """Of `position`: as stored, or else differentiated within its unbroken stretches."""
+        """Of `position`: as stored, or else differentiated within its unbroken segments."""
 
     @property
     def cursor(self) -> Sampled: ...

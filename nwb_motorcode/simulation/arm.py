@@ -66,7 +66,7 @@ def smooth_noise(rng: np.random.Generator, rows: int, columns: int, width: int) 
 
 @dataclass(frozen=True, eq=False)
 class ArmMovement:
-    """A whole day of movement, a row per sample."""
+    """A whole session of movement, a row per sample."""
 
     position: Floats
     planned: Floats
@@ -116,7 +116,7 @@ class Arm:
         return (rows.start + int(inside[0])) / RATE if len(inside) else np.nan
 
     def finish(self, stop: float, tremor: float) -> ArmMovement:
-        """The day up to `stop`, with a tremor of the given SD, which keeps a resting arm from being still."""
+        """The session up to `stop`, with a tremor of the given SD, so that no arm is quite still."""
         rows = sample(stop) + 1
         self._fill(rows)
         sway = tremor * smooth_noise(self._rng, rows, len(self.goal), width=sample(0.05))

@@ -1,4 +1,4 @@
-"""Simulates a day of one of the papers' tasks, in memory."""
+"""Simulates a session of one of the papers' tasks, in memory."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -25,7 +25,7 @@ from nwb_motorcode.simulation.units.reaching import reaching_units
 
 @dataclass(frozen=True)
 class TaskDesign:
-    """How a task is simulated, and the size of its default day."""
+    """How a task is simulated, and the size of its default session."""
 
     behave: Callable[[np.random.Generator, int], Behavior]
     populate: Callable[[np.random.Generator, Behavior, int, Mapping[str, int]], Population]
@@ -69,7 +69,7 @@ def simulate(
     models: Sequence[str] | None = None,
     seed: int = 0,
 ) -> Truth:
-    """A day with known truth. The same seed and number of trials give the same behavior, whatever the units.
+    """A session with ground truth. Its behavior depends on the seed and the trials, not on the units.
 
     Parameters
     ----------
@@ -83,7 +83,9 @@ def simulate(
     design = design_of(task)
     units, trials = design.units if units is None else units, design.trials if trials is None else trials
     if min(units, trials) < 1 or seed < 0:
-        raise SettingError("A simulated day needs at least one unit and one trial, and a seed of 0 or more.")
+        raise SettingError(
+            "A simulated session needs at least one unit and one trial, and a seed of 0 or more."
+        )
     for model in models or ():
         if model not in design.shares:
             raise SettingError(f"The {task} task has no model `{model}`. {suggestion(model, design.shares)}")

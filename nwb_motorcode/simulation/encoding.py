@@ -9,7 +9,7 @@ from nwb_motorcode.core.typing import Floats
 from nwb_motorcode.simulation.arm import RATE
 
 STEP = 0.005
-"""Seconds between rates. Every planted lag is a whole number of steps."""
+"""Seconds between rates. Every simulated lag is a whole number of steps."""
 
 
 def coarse(values: Floats) -> Floats:
@@ -53,7 +53,7 @@ def draw_lags(rng: np.random.Generator, low: float, high: float, count: int) -> 
 
 
 def draw_units(rng: np.random.Generator, count: int, shares: Mapping[str, int]) -> pd.DataFrame:
-    """Units whose models take turns in the given proportions, so that a small day has every model too.
+    """Units whose models take turns in the given proportions, so that a small session has every model too.
 
     The depth of modulation stays below the baseline, so that rates seldom meet zero and stay linear.
     """

@@ -1,4 +1,4 @@
-"""A simulated day as the analyses take a session, with no file in between."""
+"""A simulated session as the analyses take it, with no file in between."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -17,7 +17,7 @@ from nwb_motorcode.simulation.truth import Truth
 
 
 class _Snippets(Mapping[int, tuple[Floats, Floats]]):
-    """Made when they are asked for, since a large day's would fill the memory."""
+    """Made when they are asked for, since a large session's would fill the memory."""
 
     def __init__(self, truth: Truth, rate: float) -> None:
         self._truth, self._rate = truth, rate
@@ -36,7 +36,7 @@ class _Snippets(Mapping[int, tuple[Floats, Floats]]):
 def as_session(
     truth: Truth, *, rate: int = 200, bin_width: float | None = None, **parts: Any
 ) -> ArraySession:
-    """The day's successful trials, with unbroken and noise-free signals.
+    """The session's successful trials, with unbroken and noise-free signals.
 
     Parameters
     ----------
@@ -45,7 +45,7 @@ def as_session(
     bin_width
         Give counts in bins of this many seconds, in place of spike times.
     parts
-        Arguments of `ArraySession`, such as ``trials`` or ``position``, in place of the day's own.
+        Arguments of `ArraySession`, such as ``trials`` or ``position``, in place of the session's own.
     """
     if rate < 1 or RATE % rate:
         raise ValueError(f"The rate must divide {RATE} Hz, which {rate} Hz does not.")

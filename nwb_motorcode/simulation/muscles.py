@@ -16,7 +16,7 @@ DEPTH = 150e-6
 
 
 def activate(hand: Floats) -> tuple[Sampled, pd.DataFrame]:
-    """The envelopes that go with a day's movement, and the muscles' parameters."""
+    """The envelopes that go with a session's movement, and the muscles' parameters."""
     velocity = coarse_derivative(coarse(hand)[:, :2])
     # A muscle works against both the viscosity and the inertia of the arm.
     force = ahead(velocity + 0.05 * coarse_derivative(velocity), LEAD)

@@ -1,4 +1,4 @@
-"""Writes a simulated day as a lab would have it: the rig's raw files, and a recipe for them."""
+"""Writes a simulated session as a lab would have it: the rig's raw files, and a recipe for them."""
 
 import shutil
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""What a simulated day really held, for comparison with what is read, converted and found."""
+"""What a simulated session really held, for comparison with what is read, converted and found."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -36,7 +36,7 @@ class Population:
 
 @dataclass(frozen=True, eq=False)
 class Truth:
-    """A simulated day in SI units, with times in seconds on the neural recorder's clock."""
+    """A simulated session in SI units, with times in seconds on the neural recorder's clock."""
 
     task: str
     seed: int
@@ -47,7 +47,7 @@ class Truth:
     spikes: tuple[Floats, ...]
     """In the order of `units`, on ticks of the recorder's clock."""
     hand: Sampled
-    """Every millisecond of the day, with none of the rig's gaps and occlusions."""
+    """Every millisecond of the session, with none of the rig's gaps and occlusions."""
     cursor: Sampled
     """The hand itself, except under a visuomotor rotation."""
     joints: Sampled | None

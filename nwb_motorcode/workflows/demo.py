@@ -1,4 +1,4 @@
-"""Simulates a day's raw files, then converts, analyses and reports, so that anyone can try the toolkit."""
+"""Simulates a session's raw files, then converts, analyses and reports, to show the toolkit."""
 
 import logging
 import os
@@ -19,8 +19,8 @@ from nwb_motorcode.workflows.demo_folder import demo_folder
 
 _FEWEST_TRIALS = 8
 _REPORT = "report.html"
-_FIRST_DAY = {"units": 24, "trials": 96}
-"""The default demo is the first thing that people run, so it is smaller than its task's default day."""
+_FIRST_SESSION = {"units": 24, "trials": 96}
+"""The default demo is the first thing that people run, so it is smaller than its task's default session."""
 
 ANALYSES = {
     "center-out": ("tuning", "decode"),
@@ -48,7 +48,7 @@ class Demo:
     notes: tuple[str, ...]
     """The conversion's notes."""
     results: Mapping[str, Result]
-    """By analysis. One that refused the day, as it may with very few trials or units, is absent."""
+    """By analysis. One that refused the session, as it may with very few trials or units, is absent."""
     report: Path | None
 
 
@@ -65,7 +65,7 @@ def demo(
     progress: Callable[[str], object] | None = None,
     tell: Callable[[str], object] = lambda line: None,
 ) -> Demo:
-    """Simulate a day as a rig's raw files, convert them, run the task's analyses and write the report.
+    """Simulate a session as a rig's raw files, convert them, run the task's analyses and write the report.
 
     Parameters
     ----------
@@ -89,14 +89,14 @@ def demo(
             f"The demo needs at least {_FEWEST_TRIALS} trials, as it aligns the rig's clocks by them."
         )
     if task == "center-out":
-        units = _FIRST_DAY["units"] if units is None else units
-        trials = _FIRST_DAY["trials"] if trials is None else trials
+        units = _FIRST_SESSION["units"] if units is None else units
+        trials = _FIRST_SESSION["trials"] if trials is None else trials
     folder, truth = Path(folder), simulate(task, units=units, trials=trials, seed=seed)
     with demo_folder(folder, overwrite=overwrite) as scratch:
         recipe = write_raw_files(truth, scratch)
         truth.save(scratch / "truth")
         size = f"{len(truth.trials):,} trials in {truth.duration / 60:.1f} minutes"
-        progress(f"Simulated a day of the {task} task: {size}.")
+        progress(f"Simulated a session of the {task} task: {size}.")
         with _notes_unlogged():
             done = convert(recipe, scratch / "simulated.nwb")
             progress(f"Converted its raw files: {done.summary}.")

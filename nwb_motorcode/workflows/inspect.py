@@ -65,7 +65,7 @@ def _signal(signal: Signal) -> dict[str, Any]:
                 "rate": float(each.rate),
                 "samples": len(each),
             }
-            for each in signal.stretches
+            for each in signal.segments
         ],
     }
 

@@ -1,4 +1,4 @@
-"""Each of the field's checks finds a fault that is planted in a converted demo, and names its cause."""
+"""Each of the field's checks finds a fault that is injected in a converted demo, and names its cause."""
 
 import re
 import shutil
@@ -17,7 +17,7 @@ TRIALS = "intervals/trials"
 
 
 @pytest.fixture
-def planted(tmp_path):
+def injected(tmp_path):
     """Changes a copy of a demo, and returns what one check then says."""
 
     def run(task, name, change):
@@ -93,8 +93,8 @@ def number(pattern, text):
         ("center-out", edit(f"{KINARM_HAND}/data", turned(45)), "counter-clockwise", "first_direction"),
     ],
 )
-def test_a_wrong_unit_or_axis_is_named_with_the_key_that_mends_it(planted, task, change, cause, key):
-    said = planted(task, "targets", change)
+def test_a_wrong_unit_or_axis_is_named_with_the_key_that_fixes_it(injected, task, change, cause, key):
+    said = injected(task, "targets", change)
     assert "misses" in said
     assert cause in said
     assert key in said
@@ -111,38 +111,38 @@ def test_a_wrong_unit_or_axis_is_named_with_the_key_that_mends_it(planted, task,
         ("random-sequence", KINARM_HAND, 0.25),
     ],
 )
-def test_a_wrong_clock_is_measured(planted, task, hand, seconds):
-    said = planted(task, "targets", delay(hand, seconds))
+def test_a_wrong_clock_is_measured(injected, task, hand, seconds):
+    said = injected(task, "targets", delay(hand, seconds))
     assert number(f"about # s {'after' if seconds > 0 else 'before'}", said) == pytest.approx(
         abs(seconds), abs=0.04
     )
     assert "sync.NAME" in said
 
 
-def test_targets_that_belong_to_the_next_trial_are_recognised(planted):
+def test_targets_that_belong_to_the_next_trial_are_recognised(injected):
     def change(file):
         for axis in "xy":
             edit(f"{TRIALS}/target_{axis}", lambda values: np.roll(values, 1))(file)
 
-    assert "1 later, so trials are paired wrongly" in planted("center-out", "targets", change)
+    assert "1 later, so trials are paired wrongly" in injected("center-out", "targets", change)
 
 
-def test_a_rotation_that_the_recipe_omits_is_measured_in_the_trials_that_have_it(planted):
+def test_a_rotation_that_the_recipe_omits_is_measured_in_the_trials_that_have_it(injected):
     def change(file):
         for axis in "xy":
             file[f"{TRIALS}/target_{axis}"][...] = file[f"{TRIALS}/cursor_target_{axis}"][()]
 
-    said = planted("visuomotor-rotation", "targets", change)
+    said = injected("visuomotor-rotation", "targets", change)
     assert number("about # degrees counter-clockwise", said) == pytest.approx(67.5, abs=5)
     assert "task.blocks" in said
 
 
-def test_no_cause_is_claimed_for_targets_that_are_shuffled(planted):
+def test_no_cause_is_claimed_for_targets_that_are_shuffled(injected):
     def change(file):
         for axis in "xy":
             edit(f"{TRIALS}/target_{axis}", np.random.default_rng(0).permutation)(file)
 
-    assert "No one change" in planted("center-out", "targets", change)
+    assert "No one change" in injected("center-out", "targets", change)
 
 
 def test_an_origin_left_out_of_a_recipe_is_measured(tmp_path):
@@ -171,8 +171,8 @@ def placeholder(hand):
         (edit(f"{KINARM_HAND}/data", placeholder), "jumps"),
     ],
 )
-def test_movements_that_no_arm_makes_are_found(planted, change, expected):
-    assert expected in planted("center-out", "speeds", change)
+def test_movements_that_no_arm_makes_are_found(injected, change, expected):
+    assert expected in injected("center-out", "speeds", change)
 
 
 def scale_all(kind, factor):
@@ -195,50 +195,50 @@ def scale_all(kind, factor):
         ("EMGSeries", "EMG", "signals.NAME.gain"),
     ],
 )
-def test_a_gain_that_is_off_by_a_thousand_is_one_finding(planted, kind, measure, key, factor, word):
-    said = planted("center-out", "voltages", scale_all(kind, factor))
+def test_a_gain_that_is_off_by_a_thousand_is_one_finding(injected, kind, measure, key, factor, word):
+    said = injected("center-out", "voltages", scale_all(kind, factor))
     assert said.count(word) == 1
     assert measure in said
     assert key in said
 
 
-def test_spikes_outside_their_observed_intervals_are_counted(planted):
+def test_spikes_outside_their_observed_intervals_are_counted(injected):
     late = []
 
     def change(file):
         late.append((file["units/spike_times"][()] > 100).sum())
         file["units/obs_intervals"][:, 1] = 100
 
-    assert planted("center-out", "spikes", change).startswith(f"{late[0]:,} of")
+    assert injected("center-out", "spikes", change).startswith(f"{late[0]:,} of")
 
 
-def test_trials_after_the_recording_are_counted(planted):
+def test_trials_after_the_recording_are_counted(injected):
     def change(file):
         file["units/obs_intervals"][:, 1] = file[TRIALS]["start_time"][-10] - 0.01
         file["processing/ecephys/unsorted_spikes/obs_intervals"][:, 1] = 100
 
-    assert re.match(r"10 of \d+ trials .* neural activity", planted("center-out", "trials", change))
+    assert re.match(r"10 of \d+ trials .* neural activity", injected("center-out", "trials", change))
 
 
-def test_trials_without_the_hand_are_found(planted):
-    assert "outside the recording of the hand" in planted("center-out", "trials", delay(KINARM_HAND, 100))
+def test_trials_without_the_hand_are_found(injected):
+    assert "outside the recording of the hand" in injected("center-out", "trials", delay(KINARM_HAND, 100))
 
 
-def test_events_in_milliseconds_are_found(planted):
-    said = planted("center-out", "trials", edit(f"{TRIALS}/go_cue_time", lambda times: 1000 * times))
+def test_events_in_milliseconds_are_found(injected):
+    said = injected("center-out", "trials", edit(f"{TRIALS}/go_cue_time", lambda times: 1000 * times))
     assert "trials.columns.go_cue_time" in said
 
 
-def test_large_sync_residuals_are_found(planted):
+def test_large_sync_residuals_are_found(injected):
     def change(file):
         file["processing/behavior/kinarm_clock/residuals"][3:5] = [0.02, -0.04]
 
-    said = planted("center-out", "sync", change)
-    assert re.match(r"2 of the \d+ marks of `kinarm`.* 40.0 ms.*sync.kinarm.tolerance", said)
+    said = injected("center-out", "sync", change)
+    assert re.match(r"2 of the \d+ sync pulses of `kinarm`.* 40.0 ms.*sync.kinarm.tolerance", said)
 
 
-def test_a_drift_that_no_clock_has_is_found(planted):
+def test_a_drift_that_no_clock_has_is_found(injected):
     def change(file):
         file["processing/behavior/kinarm_clock"].attrs["drift_in_ppm"] = 24000.0
 
-    assert "2.4%" in planted("center-out", "sync", change)
+    assert "2.4%" in injected("center-out", "sync", change)

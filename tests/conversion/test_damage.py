@@ -52,7 +52,7 @@ def test_a_damaged_file_is_converted_or_refused(tmp_path, parser):
             "impossible scale inf",
         ),
         ({"signals": (replace(analog([1], 1), channels=(Channel(1, "x", 0.0),)),)}, "impossible scale 0"),
-        ({"signals": (replace(analog([1], 1), stretches=analog([1, 2], 1).stretches * 2),)}, "go back"),
+        ({"signals": (replace(analog([1], 1), segments=analog([1, 2], 1).segments * 2),)}, "go back"),
         ({"events": events([0, np.inf])}, "impossible time inf s"),
     ],
 )

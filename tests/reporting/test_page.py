@@ -69,7 +69,7 @@ def test_on_a_phone_the_page_does_not_scroll_sideways_and_its_links_lead_somewhe
 def test_the_verdict_leads_and_each_missing_section_says_why(marked_up):
     html = marked_up.read_text(encoding="utf-8")
     assert "DANDI would refuse this file" in section(html, "verdict")  # The subject has no sex or age.
-    assert "To mend it" in section(html, "verdict")
+    assert "To fix it" in section(html, "verdict")
     assert html.index('id="verdict"') < html.index('id="metadata"') < html.index("<img")
     assert "Not drawn: day.nwb holds no EMG." in section(html, "emg")
     assert "no series that looks like a position" in section(html, "paths")

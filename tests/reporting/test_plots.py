@@ -61,7 +61,7 @@ def test_the_array_shows_each_unit_at_its_electrodes_place(day):
     assert len(drawn(axes, LineCollection)[0].get_segments()) == 36
 
 
-def test_the_clock_figure_shows_the_planted_drift(day):
+def test_the_clock_figure_shows_the_true_drift(day):
     minutes, milliseconds = figures.clocks(day).axes[0].lines[0].get_data()
     assert np.polyfit(60 * minutes, milliseconds / 1000, 1)[0] == pytest.approx(-80e-6, rel=0.01)
 

@@ -15,7 +15,7 @@ def example():
     return names
 
 
-def test_the_documented_example_finds_its_planted_direction(example):
+def test_the_documented_example_finds_its_true_direction(example):
     assert example["result"].table.preferred_direction[0] == pytest.approx(1.0, abs=0.15)
     assert example["histogram"].mean.shape == (8, 70, 1)
 

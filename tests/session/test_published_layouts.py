@@ -65,7 +65,7 @@ def test_trials_have_standard_names_and_no_failures(layout, name, left_out):
 
 
 @pytest.mark.parametrize("name", ["mc_maze", "perich_center_out", "churchland_maze", "falcon_m1"])
-def test_tuning_finds_the_planted_directions(layout, name):
+def test_tuning_finds_the_true_directions(layout, name):
     (result,) = analyze("tuning", layout(name), store=False, resamples=50)
     assert_allclose(result.table["preferred_direction"], truth.PREFERRED, atol=0.25)
 

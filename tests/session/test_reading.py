@@ -71,7 +71,7 @@ def test_uneven_sampling_is_told_from_a_gap(read):
     position, notes = read(
         with_series(truth.spatial("hand", np.zeros((120, 2)), timestamps=time)), "position"
     )
-    assert position.stretches() == [slice(0, 60), slice(60, 120)]
+    assert position.segments() == [slice(0, 60), slice(60, 120)]
     assert "unevenly" in notes
 
 
@@ -110,7 +110,7 @@ def test_trials_after_the_last_spike_of_any_unit_are_unobserved(read):
 
 
 @pytest.mark.parametrize(
-    ("columns", "complaint", "mend"),
+    ("columns", "complaint", "fix"),
     [
         (
             {"gocue_time": truth.GO, "go_time": truth.ONSET},
@@ -130,10 +130,10 @@ def test_trials_after_the_last_spike_of_any_unit_are_unobserved(read):
         ({"go_cue_time": truth.GO, "result": [0] * 32}, "they are 32 0", {"outcome": "0"}),
     ],
 )
-def test_doubtful_trial_columns_are_refused_until_the_user_decides(read, columns, complaint, mend):
+def test_doubtful_trial_columns_are_refused_until_the_user_decides(read, columns, complaint, fix):
     with pytest.raises(InputError, match=complaint):
         read(truth.plain(**columns), "trials")
-    assert_allclose(read(None, "trials", **mend)[0]["go_cue_time"], truth.GO)
+    assert_allclose(read(None, "trials", **fix)[0]["go_cue_time"], truth.GO)
 
 
 def test_failed_trials_are_kept_only_when_asked_for(read):

@@ -41,11 +41,11 @@ def named(things, name):
 
 
 def all_samples(signal):
-    return np.concatenate([stretch.samples[:] for stretch in signal.stretches])
+    return np.concatenate([segment.samples[:] for segment in signal.segments])
 
 
 def all_times(signal):
-    return np.concatenate([stretch.times() for stretch in signal.stretches])
+    return np.concatenate([segment.times() for segment in signal.segments])
 
 
 def waveforms(train):
@@ -66,7 +66,7 @@ def assert_consistent(source):
     """What `readers.model` promises of every source."""
     for signal in source.signals:
         assert len(all_samples(signal)) == len(all_times(signal))
-        assert all(len(stretch) for stretch in signal.stretches)
+        assert all(len(segment) for segment in signal.segments)
         assert (np.diff(all_times(signal)) >= 0).all()
     for train in source.spikes:
         assert (np.diff(train.times) >= 0).all()

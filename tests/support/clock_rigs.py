@@ -56,7 +56,7 @@ def errors_after(reference_pulses, own_pulses, clock, true_times, **sync):
     )
     moved, alignment = aligned(device("neural", events=events(reference_pulses)), source, **PULSES | sync)
     errors = np.full(len(true_times), np.nan)
-    for stretch in moved.signals[0].stretches:
-        rows = stretch.samples[:][:, 0]
-        errors[rows] = stretch.times() - true_times[rows]
+    for segment in moved.signals[0].segments:
+        rows = segment.samples[:][:, 0]
+        errors[rows] = segment.times() - true_times[rows]
     return errors, alignment

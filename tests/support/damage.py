@@ -153,10 +153,10 @@ def convert(specimen, salvage, output):
 def assert_sound(source):
     for signal in source.signals:
         assert np.isfinite([(channel.scale, channel.offset) for channel in signal.channels]).all()
-        for stretch in signal.stretches:
-            assert 0 < stretch.rate < np.inf and len(stretch)
-            assert stretch.samples[:].shape == (len(stretch), len(signal.channels))
-    times = [np.concatenate([part.times() for part in signal.stretches]) for signal in source.signals]
+        for segment in signal.segments:
+            assert 0 < segment.rate < np.inf and len(segment)
+            assert segment.samples[:].shape == (len(segment), len(signal.channels))
+    times = [np.concatenate([part.times() for part in signal.segments]) for signal in source.signals]
     for some in (*times, source.observed.ravel(), *(each.times for each in (*source.spikes, *source.events))):
         assert np.isfinite(some).all() and (np.diff(some) >= 0).all()
     for train in source.spikes:

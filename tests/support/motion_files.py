@@ -45,12 +45,12 @@ def signal_of(source, name):
 def values(source, name):
     """A signal in its unit."""
     signal = signal_of(source, name)
-    samples = np.concatenate([stretch.samples[:] for stretch in signal.stretches])
+    samples = np.concatenate([segment.samples[:] for segment in signal.segments])
     return samples * np.array([channel.scale for channel in signal.channels])
 
 
 def times(source, name):
-    return np.concatenate([stretch.times() for stretch in signal_of(source, name).stretches])
+    return np.concatenate([segment.times() for segment in signal_of(source, name).segments])
 
 
 def assert_sound(source):

@@ -148,8 +148,8 @@ def _fit_group(shared: _Shared, rates: Floats, past: Floats | None, whole: Bools
 
 def _trends(shared: _Shared, rates: Floats) -> Floats:
     design = shared.design
-    stretch = max(round(shared.parameters.shuffle_duration / design.bins.width), 1)
-    trial = design.period[shared.samples] if design.has_trials else np.arange(len(rates)) // stretch
+    segment = max(round(shared.parameters.shuffle_duration / design.bins.width), 1)
+    trial = design.period[shared.samples] if design.has_trials else np.arange(len(rates)) // segment
     return trend_p_values(rates, trial, np.random.default_rng(shared.parameters.seed))
 
 

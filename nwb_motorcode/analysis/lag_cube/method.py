@@ -59,13 +59,14 @@ def _check(responses: Responses, parameters: LagCubeParameters) -> None:
 
 def _cautions(table: pd.DataFrame, peaks: pd.DataFrame, noun: str, longest: float) -> list[str]:
     notes = []
-    tie = peaks.loc[peaks.peak_correlation.abs().idxmax()]
+    strongest = peaks.loc[peaks.peak_correlation.abs().idxmax()]
     if doubtful := (table.dominant != table.sufficient).sum():
         notes.append(
             f"In {doubtful} {noun} the paper's planes (`dominant`) are not the parameters that the fit needs "
             "(`sufficient`). Planes miss the weaker of two parameters, and can add one that the movement "
-            f"ties to another, as here {tie.pair.replace(', ', ' to ')} (r = {tie.peak_correlation:.2f} at "
-            f"{1000 * tie.peak_delay:.0f} ms)."
+            f"correlates with another, as here {strongest.pair.replace(', ', ' with ')} (r = "
+            f"{strongest.peak_correlation:.2f} at "
+            f"{1000 * strongest.peak_delay:.0f} ms)."
         )
     if at_edge := (table[[f"{name}_lag" for name in THREE]].abs() == longest).any(axis=1).sum():
         notes.append(f"{at_edge} {noun} have a plane at the longest lag, so their true lag may be longer.")

@@ -39,19 +39,19 @@ def trial_pieces(design: Design, samples: Ints, duration: float) -> tuple[Ints, 
     follows = np.append(
         False, (np.diff(design.sample_bins[samples]) == 1) & (np.diff(design.period[samples]) == 0)
     )
-    stretches = runs(np.ones(len(samples), dtype=bool), np.cumsum(~follows))
-    sizes = np.array([len(stretch) for stretch in stretches])
+    segments = runs(np.ones(len(samples), dtype=bool), np.cumsum(~follows))
+    sizes = np.array([len(segment) for segment in segments])
     wanted = length = max(round(duration / width), 1)
     if (sizes // wanted).sum() < _ENOUGH_TRIALS or sizes[sizes >= wanted].sum() < sizes.sum() / 4:
-        # The length of the stretches that hold three quarters of the time.
+        # The length of the segments that hold three quarters of the time.
         length = min(wanted, int(np.quantile(sizes, 0.25, weights=sizes, method="inverted_cdf")))
     if design.has_trials and (sizes >= length).sum() >= _ENOUGH_TRIALS:
-        starts = [each.start + (len(each) - length) // 2 for each in stretches if len(each) >= length]
+        starts = [each.start + (len(each) - length) // 2 for each in segments if len(each) >= length]
         cut = f"the middle {length * width:g} s of {len(starts)} trials"
     else:
         starts = [
             each.start + len(each) % length // 2 + length * piece
-            for each in stretches
+            for each in segments
             for piece in range(len(each) // length)
         ]
         cut = f"{len(starts)} pieces of {length * width:g} s, in place of trials"

@@ -18,7 +18,7 @@ COLUMNS = {
 
 
 def compare_pairs(table: pd.DataFrame, alpha: float) -> pd.DataFrame:
-    """ROC areas where both are above chance, gains in all pairs, and those pairs' significant regressions."""
+    """AUCs where both are above chance, gains in all pairs, and those pairs' significant regressions."""
     from scipy.stats import mannwhitneyu, wilcoxon
 
     synchronized, others = table[table.synchrony_p_value < alpha], table[table.synchrony_p_value >= alpha]

@@ -58,7 +58,7 @@ def _areas(axes: Axes, pairs: pd.DataFrame) -> None:
             group.roc_area_fitted, group.roc_area_additive, s=6, color=color, label=name, rasterized=True
         )
     axes.plot([0.5, 1], [0.5, 1], color=style.GRAY, linewidth=0.7)
-    style.label(axes, "Fitted joint model", "Additive rule", "Held-out ROC areas above 0.5")
+    style.label(axes, "Fitted joint model", "Additive rule", "Held-out AUCs above 0.5")
     style.legend(axes)
 
 

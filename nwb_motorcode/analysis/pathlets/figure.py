@@ -39,7 +39,7 @@ def draw(result: Result) -> Figure:
     _curves(panels[columns], result.arrays["roc_curve"], best)
     style.histogram(panels[columns + 1], table.roc_area)
     panels[columns + 1].axvline(0.5, color=style.GRAY, linestyle="--", linewidth=1)
-    style.label(panels[columns + 1], "Held-out ROC area", "Units", f"Mean {table.roc_area.mean():.2f}")
+    style.label(panels[columns + 1], "Held-out AUC", "Units", f"Mean {table.roc_area.mean():.2f}")
     _search(panels[columns + 2], result.tables.get("window_search"))
     return figure
 
@@ -102,7 +102,7 @@ def _search(axes: Axes, search: pd.DataFrame | None) -> None:
     axes.errorbar(
         1000 * search.window_length, search.mean_roc_area, search.standard_error, fmt="o-", markersize=4
     )
-    style.label(axes, "Window length (ms)", "ROC area, mean ± SEM", "Search over windows")
+    style.label(axes, "Window length (ms)", "AUC, mean ± SEM", "Search over windows")
 
 
 def _maps(units: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
@@ -126,4 +126,4 @@ def _map(axes: Axes, result: Result, name: str, units: pd.DataFrame) -> None:
     axes.set(xlim=(-0.5, units.column.max() + 0.5), ylim=(units.row.max() + 0.5, -0.5), aspect="equal")
     axes.locator_params(integer=True)
     axes.tick_params(labelsize=8)
-    style.label(axes, "Column", "Row", f"{name}. ROC area > {_MAPPED_AREA:g}; scaled to fit")
+    style.label(axes, "Column", "Row", f"{name}. AUC > {_MAPPED_AREA:g}; scaled to fit")

@@ -106,7 +106,7 @@ def _summary(table: pd.DataFrame, models: UnitModels, alpha: float) -> str:
     return (
         f"{len(areas)} of {len(table)} units were fitted to {len(models.samples.times):,} samples, on "
         f"{models.predictors.basis.shape[-1]} components with {models.predictors.explained.sum():.1%} of "
-        f"the variance.\nTheir held-out ROC area is {areas.mean():.3f} on average, and above chance at "
+        f"the variance.\nTheir held-out AUC is {areas.mean():.3f} on average, and above chance at "
         f"p < {alpha:g} in {(table.p_value < alpha).sum()}."
     )
 

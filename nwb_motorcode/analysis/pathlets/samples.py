@@ -80,7 +80,7 @@ def draw_samples(
     if parameters.split == "samples":
         trial = np.arange(len(times))
     elif trials is None:
-        notes.append(f"Stretches of {_STAND_IN_TRIAL:g} s are held out, in place of trials.")
+        notes.append(f"Segments of {_STAND_IN_TRIAL:g} s are held out, in place of trials.")
         trial = (times // _STAND_IN_TRIAL).astype(int)
     order = np.random.default_rng(parameters.seed).permutation(np.unique(trial))
     held_out = np.isin(trial, order[: max(round(parameters.test_fraction * len(order)), 1)])

@@ -56,8 +56,8 @@ class SmoothedMovement:
     def known(self, times: Floats, lags: Floats) -> Bools:
         """Whether the trajectory around each time is unbroken."""
         time = self.velocity.time
-        stretches = np.array([(time[run.start], time[run.stop - 1]) for run in self.velocity.stretches()])
-        return within(stretches, times + lags[0], times + lags[-1])
+        segments = np.array([(time[run.start], time[run.stop - 1]) for run in self.velocity.segments()])
+        return within(segments, times + lags[0], times + lags[-1])
 
     def trajectories(self, times: Floats, lags: Floats) -> Iterator[Floats]:
         """Of `known` times, in pieces of shape (sample, axis, lag)."""

@@ -65,7 +65,7 @@ def rebinned_rates(counts: Counts, edges: Floats) -> Floats:
     """Spikes per second in each bin. A stored bin that an edge cuts is shared out in proportion."""
     joined = stored_joins(counts)
     lengths = np.append(np.where(joined, np.diff(counts.starts), counts.width), counts.width)
-    stretch = np.append(0, np.cumsum(~joined))
+    segment = np.append(0, np.cumsum(~joined))
 
     def locate(times: Floats, nudge: float) -> tuple[Ints, Floats]:
         """The stored bin at each time, and how far through it the time is: NaN if it is in none."""
@@ -79,7 +79,7 @@ def rebinned_rates(counts: Counts, edges: Floats) -> Floats:
     # A sliver of a bin, narrower than the jitter, takes the rate of the stored bin that it starts in.
     sliver = spanned <= 0
     high, high_share = np.where(sliver, low, high), np.where(sliver, low_share + 1, high_share)
-    seconds = np.where(stretch[low] == stretch[high], np.where(sliver, 1, spanned) * counts.width, np.nan)
+    seconds = np.where(segment[low] == segment[high], np.where(sliver, 1, spanned) * counts.width, np.nan)
     rates = np.empty((counts.counts.shape[1], *low.shape))
     for unit, column in enumerate(counts.counts.T):
         missing = np.isnan(column)

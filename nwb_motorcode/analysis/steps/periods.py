@@ -1,4 +1,4 @@
-"""The stretches of time that an analysis of continuous behaviour uses, with or without trials."""
+"""The segments of time that an analysis of continuous behaviour uses, with or without trials."""
 
 from typing import Annotated, Literal
 

@@ -16,7 +16,7 @@ from nwb_motorcode.core.intervals import union
 from nwb_motorcode.core.sampled import Sampled
 from nwb_motorcode.core.typing import Array, Floats, Ints
 from nwb_motorcode.results.result import Column
-from nwb_motorcode.session.model import Counts, Session, Spikes
+from nwb_motorcode.session.model import JITTER, Counts, Session, Spikes
 
 _LONGEST_GAP = 10.0
 _NEARLY = 0.99
@@ -154,7 +154,7 @@ class Responses:
         """The bins' widths, without the jitter of the stored bins' clock."""
         stored = binning.durations(bins.edges) / self.resolution
         whole = np.rint(stored)
-        is_whole = (whole > 0) & (np.abs(stored - whole) <= 2 * binning.JITTER)
+        is_whole = (whole > 0) & (np.abs(stored - whole) <= 2 * JITTER)
         return np.where(is_whole, whole, stored) * self.resolution
 
     def observed(self) -> Floats:
@@ -175,10 +175,10 @@ class Responses:
         in time wherever both ends were observed, to within a bin.
         """
         self._require(width)
-        stretches = self.observed()
-        check_size(np.diff(stretches).sum() / width)
+        segments = self.observed()
+        check_size(np.diff(segments).sum() / width)
         pieces: list[Floats] = []
-        for start, stop in stretches:
+        for start, stop in segments:
             if isinstance(self.source, Counts):
                 first, last = np.searchsorted(self.source.starts, [start, stop])
                 edges = np.append(self.source.starts[first:last], stop)[:: round(width / self.resolution)]

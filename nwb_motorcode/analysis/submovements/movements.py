@@ -113,9 +113,9 @@ def _filtered_velocity(session: Session, cutoff: float, notes: list[str]) -> Sam
         notes.append(f"The movement, sampled every {1000 * signal.period:.0f} ms, was interpolated.")
     if cutoff and below_nyquist(cutoff, 1 / signal.period):
         signal = low_pass(signal, cutoff)
-        # The filter leaves the ends of a stretch as noisy as they were, as when a pen lands or lifts.
+        # The filter leaves the ends of a segment as noisy as they were, as when a pen lands or lifts.
         unsettled = round(0.25 / cutoff / signal.period)
-        for run in signal.stretches():
+        for run in signal.segments():
             signal.values[run][:unsettled] = signal.values[run][::-1][:unsettled] = np.nan
     elif cutoff:
         notes.append(f"The movement is sampled too slowly to be filtered at {cutoff:g} Hz, and was not.")

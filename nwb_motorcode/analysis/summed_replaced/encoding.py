@@ -73,7 +73,7 @@ def _with_speed(velocity: Floats) -> Floats:
 
 
 def slots(width: float) -> int:
-    """The chances to fire in a bin. More spikes than that count as that many."""
+    """The opportunities to fire in a bin. More spikes than that count as that many."""
     return max(round(width / SLOT), 1)
 
 
@@ -137,12 +137,12 @@ def _fit_linear(model: EncodingModel, units: Ints, designs: Floats, rates: Float
 
 
 def _fit_logistic(
-    model: EncodingModel, units: Ints, designs: Floats, spikes: Floats, lags: Floats, chances: int
+    model: EncodingModel, units: Ints, designs: Floats, spikes: Floats, lags: Floats, tries: int
 ) -> None:
     for rows, columns in observed_groups(np.isfinite(spikes)):
         if rows.sum() > designs.shape[1] + 1:
             seen = designs if rows.all() else designs[..., rows]
-            best, model.coefficients[units[columns]] = fit_logistic(seen, spikes[:, columns][rows], chances)
+            best, model.coefficients[units[columns]] = fit_logistic(seen, spikes[:, columns][rows], tries)
             model.lag[units[columns]] = np.where(
                 np.isnan(best), np.nan, lags[np.nan_to_num(best).astype(int)]
             )

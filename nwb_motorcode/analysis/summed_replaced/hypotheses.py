@@ -32,9 +32,9 @@ class DoubleSteps:
 
     def log_likelihood(self, chance: Floats, counts: Floats) -> Floats:
         """Of one unit's spikes under each prediction, over the bins that were observed."""
-        chances = slots(self.bins.width)
-        spikes, chance = np.minimum(counts, chances), np.clip(chance, 1e-12, 1 - 1e-12)
-        return np.asarray(np.nansum(xlogy(spikes, chance) + xlog1py(chances - spikes, -chance), axis=(1, 2)))
+        tries = slots(self.bins.width)
+        spikes, chance = np.minimum(counts, tries), np.clip(chance, 1e-12, 1 - 1e-12)
+        return np.asarray(np.nansum(xlogy(spikes, chance) + xlog1py(tries - spikes, -chance), axis=(1, 2)))
 
 
 def trial_rmse(predicted: Floats, rates: Floats) -> Floats:

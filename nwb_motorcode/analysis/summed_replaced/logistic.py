@@ -26,7 +26,7 @@ def fit_logistic(designs: Floats, spikes: Floats, slots: int) -> tuple[Floats, F
     designs
         (lag, predictor, bin): the velocity's axes, then the speed.
     spikes
-        (bin, unit), each at most `slots`, the number of chances to fire in a bin.
+        (bin, unit), each at most `slots`, the number of opportunities to fire in a bin.
     """
     total = spikes.sum(axis=0)
     chance = np.clip(total / (slots * len(spikes)), 1e-9, 1 - 1e-9)
@@ -64,20 +64,20 @@ def _histogram(design: Floats) -> tuple[Floats, Floats]:
     return sums / sums[0], sums[0]
 
 
-def _newton(design: Floats, chances: Floats, sums: Floats, guess: Floats) -> tuple[Floats, Floats]:
-    """Maximise ``sums @ b - chances @ log(1 + exp(b @ design))`` for each row of `sums`."""
+def _newton(design: Floats, tries: Floats, sums: Floats, guess: Floats) -> tuple[Floats, Floats]:
+    """Maximise ``sums @ b - tries @ log(1 + exp(b @ design))`` for each row of `sums`."""
     found, likelihood = guess.copy(), np.full(len(guess), np.nan)
     active = np.arange(len(guess))
     for _ in range(_ITERATIONS):
         probability = expit(np.clip(found[active] @ design, -30, 30))
-        expected = chances * probability
+        expected = tries * probability
         slope = sums[active] - expected @ design.T
         curvature = ((expected * (1 - probability))[:, None] * design) @ design.T
         step = (inverses(curvature) @ slope[..., None])[..., 0]
         gain = (step * slope).sum(axis=1) / 2
         done = ~(gain > _CONVERGED)
         likelihood[active[done]] = gain[done] + (
-            (sums * found)[active[done]].sum(axis=1) + np.log1p(-probability[done]) @ chances
+            (sums * found)[active[done]].sum(axis=1) + np.log1p(-probability[done]) @ tries
         )
         # Far from the optimum a full step can overshoot, so none moves a log odds by more than 2.
         found[active] += step / np.maximum(np.abs(step @ design).max(axis=1, keepdims=True) / 2, 1)

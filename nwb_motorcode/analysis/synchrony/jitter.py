@@ -1,4 +1,4 @@
-"""The jitter tests of every pair, computed from the spikes' chances rather than by sampling."""
+"""The jitter tests of every pair, computed from the spikes' probabilities rather than by sampling."""
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -33,24 +33,24 @@ class JitterScales(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Windows:
-    """The fixed jitter windows that tile the observed stretches. A stretch's last one may be shorter."""
+    """The fixed jitter windows that tile the observed segments. A segment's last one may be shorter."""
 
-    stretches: Floats
+    segments: Floats
     starts: Floats
     stops: Floats
 
     @classmethod
-    def tiling(cls, stretches: Floats, length: float) -> "Windows":
-        counts = np.maximum(np.ceil(np.diff(stretches)[:, 0] / length - 1e-6), 1).astype(int)
-        stretch = np.repeat(np.arange(len(counts)), counts)
-        place = np.arange(counts.sum()) - (np.cumsum(counts) - counts)[stretch]
-        starts = stretches[stretch, 0] + length * place
-        return cls(stretches, starts, np.minimum(starts + length, stretches[stretch, 1]))
+    def tiling(cls, segments: Floats, length: float) -> "Windows":
+        counts = np.maximum(np.ceil(np.diff(segments)[:, 0] / length - 1e-6), 1).astype(int)
+        segment = np.repeat(np.arange(len(counts)), counts)
+        place = np.arange(counts.sum()) - (np.cumsum(counts) - counts)[segment]
+        starts = segments[segment, 0] + length * place
+        return cls(segments, starts, np.minimum(starts + length, segments[segment, 1]))
 
     def held(self, times: Floats) -> Floats:
         """The times that lie in a window."""
-        stretch = np.searchsorted(self.stretches[:, 0], times, side="right") - 1
-        return np.compress((stretch >= 0) & (times <= self.stretches[stretch, 1]), times)
+        segment = np.searchsorted(self.segments[:, 0], times, side="right") - 1
+        return np.compress((segment >= 0) & (times <= self.segments[segment, 1]), times)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,8 +69,8 @@ class SharedTrain:
     @cached_property
     def surroundings(self) -> tuple[Floats, Floats]:
         """The ends of a window centred on each spike, kept inside the observed time."""
-        stretches, reach = self.windows.stretches, half_width(self.scales.jitter, self.scales.tick)
-        starts, stops = stretches[np.searchsorted(stretches[:, 0], self.times, side="right") - 1].T
+        segments, reach = self.windows.segments, half_width(self.scales.jitter, self.scales.tick)
+        starts, stops = segments[np.searchsorted(segments[:, 0], self.times, side="right") - 1].T
         return np.maximum(self.times - reach, starts), np.minimum(self.times + reach, stops)
 
 
@@ -87,7 +87,7 @@ class Reference:
         near = union(train.times[:, None] + [-reach, reach])
         total = np.append(0, np.cumsum(np.diff(near)))
         self.times, self._edges, self._covered = train.times, near.ravel(), np.repeat(total, 2)[1:-1]
-        self._window_chances = self._share(train.windows.starts, train.windows.stops)
+        self._window_probabilities = self._share(train.windows.starts, train.windows.stops)
         self._first_near = np.searchsorted(near[:, 1], train.windows.starts)
         self._near_starts, self._near_stops = np.append(near[:, 0], np.inf), np.append(near[:, 1], np.inf)
 
@@ -97,7 +97,7 @@ class Reference:
 
     def coincidences(self, other: SharedTrain) -> int:
         """The other's spikes that coincide."""
-        # Stepping on from each window's first stretch of near time is several times quicker than a search.
+        # Stepping on from each window's first segment of near time is several times quicker than a search.
         near = self._first_near[other.window]
         late = np.flatnonzero(self._near_stops[near] <= other.times)
         while len(late):
@@ -107,13 +107,13 @@ class Reference:
 
     def interval_jitter(self, other: SharedTrain, coincidences: int) -> Test:
         """Each spike is redrawn in its fixed window. The test is exact (Platkiewicz et al. 2017)."""
-        chances = self._window_chances[other.window]
-        return Test(chances.sum(), upper_tail(chances, coincidences))
+        probabilities = self._window_probabilities[other.window]
+        return Test(probabilities.sum(), upper_tail(probabilities, coincidences))
 
     def centered_jitter(self, other: SharedTrain, coincidences: int) -> Test:
         """Each spike is redrawn around itself, as in Hatsopoulos & Amit 2011."""
-        chances = self._share(*other.surroundings)
-        return Test(chances.sum(), upper_tail(chances, coincidences))
+        probabilities = self._share(*other.surroundings)
+        return Test(probabilities.sum(), upper_tail(probabilities, coincidences))
 
 
 def _pair_row(first: int, second: int, units: int) -> int:
@@ -164,14 +164,14 @@ def _pairs(
                     yield _pair_row(first, second, len(spikes.times)), trains[first], reference
 
 
-def _between_ticks(stretches: Floats, spikes: Floats, tick: float) -> Floats:
-    """The stretches with their ends moved to half a tick beyond the first and last ticks in them."""
+def _between_ticks(segments: Floats, spikes: Floats, tick: float) -> Floats:
+    """The segments with their ends moved to half a tick beyond the first and last ticks in them."""
     if not tick or not len(spikes):
-        return stretches
-    on_tick = spikes[np.searchsorted(spikes, stretches[:, 0] - 1e-9).clip(max=len(spikes) - 1)]
-    starts = on_tick + tick * (np.ceil((stretches[:, 0] - on_tick) / tick - 1e-3) - 0.5)
-    on_tick = spikes[(np.searchsorted(spikes, stretches[:, 1] + 1e-9) - 1).clip(min=0)]
-    stops = on_tick + tick * (np.floor((stretches[:, 1] - on_tick) / tick + 1e-3) + 0.5)
+        return segments
+    on_tick = spikes[np.searchsorted(spikes, segments[:, 0] - 1e-9).clip(max=len(spikes) - 1)]
+    starts = on_tick + tick * (np.ceil((segments[:, 0] - on_tick) / tick - 1e-3) - 0.5)
+    on_tick = spikes[(np.searchsorted(spikes, segments[:, 1] + 1e-9) - 1).clip(min=0)]
+    stops = on_tick + tick * (np.floor((segments[:, 1] - on_tick) / tick + 1e-3) + 0.5)
     return union(np.column_stack([starts, stops])[stops > starts + tick / 2])
 
 

@@ -46,9 +46,9 @@ def rate_history(session: Session, responses: Responses, notes: list[str]) -> tu
     edges = edges[edges[:, 1] - edges[:, 0] > max(responses.resolution, ROUNDING)]
     edges = edges[np.argsort(edges[:, 0])]
     if len(edges) < _FEWEST_TRIALS:
-        stretches = np.diff(responses.observed()).ravel()
-        typical = float(np.median(stretches)) if len(stretches) else 0.0
-        width = min(max(stretches.sum() / _SEGMENTS, _SHORTEST_SEGMENT), typical)
+        segments = np.diff(responses.observed()).ravel()
+        typical = float(np.median(segments)) if len(segments) else 0.0
+        width = min(max(segments.sum() / _SEGMENTS, _SHORTEST_SEGMENT), typical)
         width = responses.bin_width(max(width, responses.resolution, 1e-3), [])
         notes.append(
             f"With under {_FEWEST_TRIALS} trials, stationarity was tested over parts of {width:.3g} s."

@@ -24,7 +24,7 @@ def command(
             lines.append(f"{finding.severity}: {finding.check}: {finding.message}")
             if set(finding.locations) - {"/"}:
                 lines.append(f"  in   {listed(finding.locations, 3)}")
-            lines += [f"  mend {finding.advice}", ""]
+            lines += [f"  fix: {finding.advice}", ""]
         lines += [f"not checked: {name}: {reason}" for name, reason in checked.skipped.items()]
         lines += [f"passed: {', '.join(checked.passed) or 'none'}", checked.summary]
         print("\n".join(map(printable, lines)))

@@ -25,7 +25,7 @@ def command(
     format: FormatOption = None,
     settings: ReaderSettings = None,
 ) -> None:
-    """Convert a day's raw files to one NWB file."""
+    """Convert a session's raw files to one NWB file."""
     done = nwb_motorcode.convert(
         inputs,
         output,

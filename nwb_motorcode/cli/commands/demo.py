@@ -13,10 +13,10 @@ def command(
     task: Annotated[TaskName, Option(help="The task, which also picks the rig.")] = "center-out",
     units: Annotated[int | None, Option(min=1, metavar="N", help="How many units to simulate.")] = None,
     trials: Annotated[int | None, Option(metavar="N", help="How many successful trials; at least 8.")] = None,
-    seed: Annotated[int, Option(min=0, metavar="N", help="The same seed gives the same day.")] = 0,
+    seed: Annotated[int, Option(min=0, metavar="N", help="The same seed gives the same session.")] = 0,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace an earlier demo in the folder.")] = False,
 ) -> None:
-    """Simulate a day's raw files with known truth, then convert, analyse and report."""
+    """Simulate a session's raw files with ground truth, then convert, analyse and report."""
     tell = partial(print, flush=True)
     done = nwb_motorcode.demo(
         folder, task, units=units, trials=trials, seed=seed, overwrite=overwrite, progress=tell

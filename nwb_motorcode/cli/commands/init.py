@@ -10,14 +10,14 @@ _RIGS = ", ".join(sorted(path.stem for path in shipped("converters").glob("*.yam
 
 
 def command(
-    folder: Annotated[Path, Argument(metavar="DIR", help="The folder with one day's raw files.")],
+    folder: Annotated[Path, Argument(metavar="DIR", help="The folder with one session's raw files.")],
     like: Annotated[str | None, Option(metavar="RIG", help=f"Start from a rig's recipe: {_RIGS}.")] = None,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace the folder's recipe.yaml.")] = False,
 ) -> None:
-    """Draft a recipe.yaml from the headers of a day's files."""
+    """Draft a recipe.yaml from the headers of a session's files."""
     from nwb_motorcode.recipe.loading import FILL_IN
 
     path = nwb_motorcode.init(folder, like, overwrite=overwrite)
-    marks = path.read_text(encoding="utf-8").count(FILL_IN)
-    todo = f"Replace its {marks} {FILL_IN} marks and check the rest" if marks else "Check it"
+    unfilled = path.read_text(encoding="utf-8").count(FILL_IN)
+    todo = f"Replace its {unfilled} {FILL_IN} placeholders and check the rest" if unfilled else "Check it"
     print(f"Wrote {path}. {todo}, then run `motorcode convert` on it.")

@@ -44,7 +44,7 @@ def _lines(source: dict[str, Any]) -> Iterator[tuple[str, str]]:
     zero = f"zero at {source['started']}" if source["started"] else "no date"
     yield "clock", f"{zero}; recorded {spans_of_time}" if spans_of_time else zero
     for signal in source["signals"]:
-        channels, stretches = signal["channels"], signal["stretches"]
+        channels, segments = signal["channels"], signal["stretches"]
         scales = sorted({"unknown" if c["scale"] is None else f"{c['scale']:.6g}" for c in channels})
         scale = "unknown" if scales == ["unknown"] else f"{listed(scales, 3)} {signal['unit']}"
         labels = f" ({listed([c['label'] for c in channels], 16)})" if len(channels) <= 32 else ""
@@ -53,8 +53,8 @@ def _lines(source: dict[str, Any]) -> Iterator[tuple[str, str]]:
             (
                 f"{signal['name']}: {signal['kind']}, channels "
                 f"{as_ranges([c['id'] for c in channels])}{labels}, "
-                f"{stretches[0]['rate']:.6g} Hz, {sum(s['samples'] for s in stretches):,} samples"
-                f"{f' in {len(stretches)} stretches' if len(stretches) > 1 else ''}, "
+                f"{segments[0]['rate']:.6g} Hz, {sum(s['samples'] for s in segments):,} samples"
+                f"{f' in {len(segments)} segments' if len(segments) > 1 else ''}, "
                 f"scale {scale}"
             ),
         )

@@ -21,10 +21,10 @@ BOTH_WAYS = "Butterworth filters of order {}, run forward and backward within ea
 
 @dataclass(frozen=True, eq=False)
 class _Computed:
-    """A function of adjoining stretches, computed for the rows that are read and a margin around them."""
+    """A function of adjoining segments, computed for the rows that are read and a margin around them."""
 
     signal: Signal
-    stretches: Sequence[Segment]
+    segments: Sequence[Segment]
     compute: Callable[[Sampled], Sampled]
     margin: float
     """Seconds."""
@@ -32,7 +32,7 @@ class _Computed:
 
     @cached_property
     def edges(self) -> Ints:
-        return np.cumsum([0, *map(len, self.stretches)])
+        return np.cumsum([0, *map(len, self.segments)])
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -44,24 +44,24 @@ class _Computed:
 
     def __getitem__(self, rows: slice, /) -> Floats:
         start, stop, _ = rows.indices(self.shape[0])
-        margin = int(self.margin * self.stretches[0].rate) + 32
+        margin = int(self.margin * self.segments[0].rate) + 32
         first, last = max(start - margin, 0), min(stop + margin, self.shape[0])
         time = [
-            times_of(stretch, slice(max(first - edge, 0), max(last - edge, 0)))
-            for stretch, edge in zip(self.stretches, self.edges, strict=False)
+            times_of(segment, slice(max(first - edge, 0), max(last - edge, 0)))
+            for segment, edge in zip(self.segments, self.edges, strict=False)
         ]
-        values = Scaled(Joined([stretch.samples for stretch in self.stretches]), self.signal.channels)
+        values = Scaled(Joined([segment.samples for segment in self.segments]), self.signal.channels)
         block = Sampled(np.concatenate(time), values[first:last], (), self.signal.unit)
         return self.compute(block).values[start - first : stop - first].astype(np.float32)
 
 
-def _adjoining(stretches: Sequence[Segment], apart: bool) -> Iterator[list[Segment]]:
-    group = [stretches[0]]
-    for stretch in stretches[1:]:
-        if apart or (stretch.start - group[-1].stop) * stretch.rate > GAP_PERIODS - 1:
+def _adjoining(segments: Sequence[Segment], apart: bool) -> Iterator[list[Segment]]:
+    group = [segments[0]]
+    for segment in segments[1:]:
+        if apart or (segment.start - group[-1].stop) * segment.rate > GAP_PERIODS - 1:
             yield group
             group = []
-        group.append(stretch)
+        group.append(segment)
     yield group
 
 
@@ -77,18 +77,18 @@ class Product:
 
     def of(self, signal: Signal, apart: bool) -> Signal:
         labels = ["speed"] if self.suffix == "speed" else [channel.label for channel in signal.channels]
-        stretches = []
-        for group in _adjoining(signal.stretches, apart):
+        segments = []
+        for group in _adjoining(signal.segments, apart):
             whole = _Computed(signal, group, self.compute, self.margin, len(labels))
-            for stretch, edge in zip(group, whole.edges.tolist(), strict=False):
-                stretches.append(replace(stretch, samples=RowRange(whole, range(edge, edge + len(stretch)))))
+            for segment, edge in zip(group, whole.edges.tolist(), strict=False):
+                segments.append(replace(segment, samples=RowRange(whole, range(edge, edge + len(segment)))))
         # Settings that do not suit the signal fail now, not while writing.
-        max(stretches, key=len).samples[:1]
+        max(segments, key=len).samples[:1]
         return Signal(
             f"{signal.name}_{self.suffix}",
             "emg" if signal.kind == "emg" else "behavior",
             tuple(Channel(number, label) for number, label in enumerate(labels, 1)),
-            tuple(stretches),
+            tuple(segments),
             self.unit,
             f"The {self.suffix.replace('rms', 'root mean square')} of {signal.name}.",
             derivation=self.derivation,

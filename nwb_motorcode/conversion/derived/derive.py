@@ -38,7 +38,7 @@ def derive(sources: Mapping[str, Source], settings: Derived) -> dict[str, Source
             continue
         key = f"derived.{name}"
         chosen = _chosen(sources, step, key)
-        if not chosen:  # A lab's base recipe may ask for EMG envelopes on a day with no EMG.
+        if not chosen:  # A lab's base recipe may ask for EMG envelopes on a session with no EMG.
             home, source = next(iter(result.items()))
             result[home] = replace(source, notes=(*source.notes, f"`{key}` found no signal to work on."))
         for home, signal in chosen:

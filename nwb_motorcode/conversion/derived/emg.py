@@ -11,7 +11,7 @@ from nwb_motorcode.recipe.derived import Envelope, RootMeanSquare
 
 
 def envelope(signal: Signal, step: Envelope | RootMeanSquare) -> Iterator[Product]:
-    rectified, rate = isinstance(step, Envelope), signal.stretches[0].rate
+    rectified, rate = isinstance(step, Envelope), signal.segments[0].rate
     window = None if isinstance(step, Envelope) else step.window
     cutoff, band, steps = step.low_pass or 100.0, step.band, []
     if band and band[0] < band[1] and not filters.below_nyquist(band[1], rate):

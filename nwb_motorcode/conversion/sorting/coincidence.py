@@ -75,9 +75,9 @@ def find_channels(
     hits = np.array(
         [np.bincount(owners, nearest_spikes(pooled, recorded[id])[1] <= WINDOW, len(groups)) for id in ids]
     ).T
-    chances = [chance(recorded[id]) for id in ids]
+    probabilities = [chance(recorded[id]) for id in ids]
     candidates = [
-        [id for id, own, p in zip(ids, row, chances, strict=True) if beyond_chance(own, size, p)]
+        [id for id, own, p in zip(ids, row, probabilities, strict=True) if beyond_chance(own, size, p)]
         for row, size in zip(hits, sizes, strict=True)
     ]
     scores = [dict(zip(ids, row.tolist(), strict=True)) for row in hits]
@@ -97,7 +97,7 @@ def find_channels(
             found.append(best if outdone else usual)
         else:
             # One or two spikes find a twin on some channel of an array by chance.
-            lone = best is not None and len(ids) * chances[ids.index(best)] ** score[best] > 0.01
+            lone = best is not None and len(ids) * probabilities[ids.index(best)] ** score[best] > 0.01
             found.append(None if lone and usual is not None else best)
     alike = all(
         id is None or number in (None, id - shift) for (number, _), id in zip(groups, found, strict=True)

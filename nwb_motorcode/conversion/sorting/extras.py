@@ -71,12 +71,12 @@ def new_signals(
 
 
 def _extent(signal: Signal) -> list[tuple[int, int]]:
-    return [(round(stretch.rate), len(stretch)) for stretch in signal.stretches]
+    return [(round(segment.rate), len(segment)) for segment in signal.segments]
 
 
 def _fingerprints(signal: Signal) -> set[bytes]:
-    """Each channel's counts at the start, the middle and the end of the longest stretch."""
-    stretch = max(signal.stretches, key=len)
-    starts = 0, len(stretch) // 2, max(len(stretch) - _COMPARED_ROWS, 0)
-    rows = np.concatenate([stretch.samples[start : start + _COMPARED_ROWS] for start in starts])
+    """Each channel's counts at the start, the middle and the end of the longest segment."""
+    segment = max(signal.segments, key=len)
+    starts = 0, len(segment) // 2, max(len(segment) - _COMPARED_ROWS, 0)
+    rows = np.concatenate([segment.samples[start : start + _COMPARED_ROWS] for start in starts])
     return {column.astype(float).tobytes() for column in rows.T}

@@ -91,9 +91,9 @@ class SortMatch:
     @cached_property
     def chance(self) -> float:
         """The share of unrelated spikes that would find a twin."""
-        chances = [coincidence.chance(self.recorded[channel].times) for channel in self._testable]
+        probabilities = [coincidence.chance(self.recorded[channel].times) for channel in self._testable]
         sizes = [len(self.twins[channel]) for channel in self._testable]
-        return float(np.dot(chances, sizes)) / max(sum(sizes), 1)
+        return float(np.dot(probabilities, sizes)) / max(sum(sizes), 1)
 
     @cached_property
     def offset(self) -> coincidence.SortOffset | None:

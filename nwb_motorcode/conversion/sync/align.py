@@ -104,7 +104,7 @@ def _spans(source: Source) -> Floats:
 def _recorded(source: Source) -> Floats:
     if len(source.observed) or not source.signals:
         return source.observed
-    return np.array([(stretch.start, stretch.stop) for stretch in source.signals[0].stretches])
+    return np.array([(segment.start, segment.stop) for segment in source.signals[0].segments])
 
 
 def _ptp_offset(source: Source, reference: Source) -> float | None:
@@ -124,20 +124,20 @@ def _by_header(source: Source, reference: Source) -> ClockMatch:
         or not (one and other)
         or (one.tzinfo is None) != (other.tzinfo is None)
     ):
-        mend = (
+        fix = (
             f"If it is a sort of that recording, give it `sorts: {reference.name}` instead."
             if source.spikes and reference.spikes
             else "If the two do share a clock, that entry is `{method: offset, offset: 0 s}`."
         )
         raise SyncError(
             f"`{source.name}` is on another clock than `{reference.name}`, and nothing relates them.\n"
-            f"Give it a `sync` entry in a recipe, which `motorcode init` drafts. {mend}"
+            f"Give it a `sync` entry in a recipe, which `motorcode init` drafts. {fix}"
         )
     if abs((one - other).total_seconds()) > _SAME_DAY:
         names = [each.files[0].name if each.files else f"`{each.name}`" for each in (reference, source)]
         raise SyncError(
             f"{names[0]} is dated {other:%Y-%m-%d} and {names[1]} {one:%Y-%m-%d}, over a day apart.\n"
-            "Convert each day on its own, or give a recipe whose `sync` relates them."
+            "Convert each session on its own, or give a recipe whose `sync` relates them."
         )
     note = "Header times can be off by a second or more, and drift is not corrected. `sync` can do better."
     return ClockMatch(TimeMap.shift((one - other).total_seconds()), np.empty(0), np.empty(0), notes=(note,))
@@ -158,7 +158,7 @@ def _by_sync_events(source: Source, reference: Source, sync: Sync) -> ClockMatch
     assert theirs is not None
     if trial_clock(source) and not by_trial:
         raise SyncError(
-            f"`{key}`: the files of `{source.name}` have no clock in common, so each needs its own mark. "
+            f"`{key}`: the files of `{source.name}` have no clock in common, so each needs its own pulse. "
             "Use the method `trial_starts` or `trial_numbers`."
         )
     if ours and sync.method == "signal":
@@ -191,7 +191,7 @@ def _unproven_ends(source: Source, match: ClockMatch) -> list[str]:
         "last": min(recorded.max(initial=-np.inf), match.map.stops[-1]) - last,
     }
     ends = [f"{end} {length:.1f} s" for end, length in lengths.items() if length >= 0.05]
-    return [f"No marks enclose its {' or '.join(ends)}, where a pause would go unseen."] if ends else []
+    return [f"No pulses enclose its {' or '.join(ends)}, where a pause would go unseen."] if ends else []
 
 
 def _record(source: Source, reference: str, method: str, match: ClockMatch) -> Alignment:

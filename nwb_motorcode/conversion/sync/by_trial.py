@@ -1,4 +1,4 @@
-"""Aligns by one mark per trial: along one clock, or trial by trial for files that have none."""
+"""Aligns by one pulse per trial: along one clock, or trial by trial for files that have none."""
 
 from bisect import bisect_left
 from dataclasses import replace
@@ -26,8 +26,8 @@ def trial_clock(source: Source) -> str | None:
     return source.device.trial_clock if len(source.trials or ()) > 1 else None
 
 
-def _trial_marks(source: Source, sync: Sync, spans: Floats, key: str) -> tuple[Pulses, Ints]:
-    """The mark of each trial that has one, and those trials."""
+def _trial_pulses(source: Source, sync: Sync, spans: Floats, key: str) -> tuple[Pulses, Ints]:
+    """The pulse of each trial that has one, and those trials."""
     if sync.source is None:
         return Pulses(spans[:, 0], f"trials in `{source.name}`"), np.arange(len(spans))
     seen = find_pulses(source, sync.source, f"{key}.source")
@@ -35,7 +35,7 @@ def _trial_marks(source: Source, sync: Sync, spans: Floats, key: str) -> tuple[P
     inside = (trial >= 0) & (seen.times <= spans[trial, 1] + ROUNDING)
     trials, firsts = np.unique(trial[inside], return_index=True)
     if not len(trials):
-        raise SyncError(f"`{key}.source`: none of the {seen} lies in a trial. Choose other marks.")
+        raise SyncError(f"`{key}.source`: none of the {seen} lies in a trial. Choose other pulses.")
     return replace(seen, times=seen.times[inside][firsts], what=f"trials with {seen.what}"), trials
 
 
@@ -132,8 +132,8 @@ def _by_header_time(matcher: Matcher) -> Ints:
     if hits.mean() < 0.8 or rival - missed.min() < 3 * np.sqrt(rival + missed.min()) or rival == 0:
         raise matcher.refusal(
             "the files' header times do not settle which trial is which",
-            "Add `anchor: first` if the first file has the first mark, use `trial_numbers`, "
-            "or list only the files that have a mark",
+            "Add `anchor: first` if the first file has the first pulse, use `trial_numbers`, "
+            "or list only the files that have a pulse",
         )
     return np.column_stack([np.flatnonzero(hits), partners[hits]])
 
@@ -143,14 +143,14 @@ def _in_order(matcher: Matcher, clock: str) -> tuple[Ints, tuple[str, ...]]:
     pairs = np.column_stack([np.arange(count)] * 2)
     if count == len(matcher.other.times):
         if clock != "header":
-            return pairs, ("Its trials were paired with the marks by their order alone.",)
+            return pairs, ("Its trials were paired with the pulses by their order alone.",)
         if not _headers_disagree(matcher, pairs):
             return pairs, ()
     if clock == "header":
         return _by_header_time(matcher), ()
     raise matcher.refusal(
         "trials with no clock can be paired only by their order, which needs equal counts",
-        "Use `trial_numbers`, or list only the files that have a mark",
+        "Use `trial_numbers`, or list only the files that have a pulse",
     )
 
 
@@ -164,7 +164,7 @@ def _each_trial(spans: Floats, trials: Ints, match: ClockMatch, steady: bool) ->
     time_map = TimeMap(
         borders[:-1][placed], borders[1:][placed], offsets[placed], np.full(placed.sum(), match.drift)
     )
-    notes = [*match.notes, "Each trial is placed at its own mark."]
+    notes = [*match.notes, "Each trial is placed at its own pulse."]
     if not placed.all():
         notes.append(f"These trials, counted from 1, have none: {listed(np.flatnonzero(~placed) + 1)}.")
     return replace(match, map=time_map, notes=tuple(notes), whole_trials=True)
@@ -172,7 +172,7 @@ def _each_trial(spans: Floats, trials: Ints, match: ClockMatch, steady: bool) ->
 
 def match_trials(source: Source, other: Pulses, sync: Sync, spans: Floats, key: str) -> ClockMatch:
     """Aligns a source whose trials run over `spans`."""
-    own, trials = _trial_marks(source, sync, spans, key)
+    own, trials = _trial_pulses(source, sync, spans, key)
     matcher, clock = Matcher(own, other, sync, spans, key), trial_clock(source)
     notes: tuple[str, ...] = ()
     if sync.method == "trial_numbers":
@@ -191,6 +191,6 @@ def match_trials(source: Source, other: Pulses, sync: Sync, spans: Floats, key: 
     else:
         pairs, notes = _in_order(matcher, clock)
     if spare := len(other.times) - len(pairs):
-        notes += (f"{spare} of the reference's marks have no trial.",)
+        notes += (f"{spare} of the reference's pulses have no trial.",)
     match = ClockMatch(TimeMap.shift(0), own.times[pairs[:, 0]], other.times[pairs[:, 1]], notes=notes)
     return _each_trial(spans, trials[pairs[:, 0]], match, steady=False)

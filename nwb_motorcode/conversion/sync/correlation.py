@@ -29,10 +29,10 @@ def _averaged(time: Floats, values: Floats, width: int) -> tuple[Floats, Floats]
 def _loaded(column: SignalColumn, rate: float) -> Sampled:
     """The channel, averaged down to no less than `rate`."""
     parts = []
-    for stretch in column.signal.stretches:
-        width = max(int(stretch.rate / rate + 0.01), 1) if stretch.timestamps is None else 1
+    for segment in column.signal.segments:
+        width = max(int(segment.rate / rate + 0.01), 1) if segment.timestamps is None else 1
         time, values = np.empty(0), np.empty(0)
-        for block in column.blocks(stretch):
+        for block in column.blocks(segment):
             time, values = np.append(time, block[0]), np.append(values, block[1])
             parts.append(_averaged(time, values, width))
             time, values = time[len(parts[-1][0]) * width :], values[len(parts[-1][0]) * width :]
@@ -97,10 +97,10 @@ class _Search:
 
 def shared_moments(own: SignalColumn, other: SignalColumn, key: str) -> tuple[Floats, Floats, int]:
     """The middles of the source's windows that recur, their reference times, and how many were tried."""
-    rate = min(_FINE_RATE, *(column.signal.stretches[0].rate for column in (own, other)))
+    rate = min(_FINE_RATE, *(column.signal.segments[0].rate for column in (own, other)))
     source, reference = _loaded(own, rate), _loaded(other, rate)
     names = f"`{own.channel.label}` and `{other.channel.label}`"
-    runs = [run for run in source.stretches() if run.stop - run.start >= _SHORTEST]
+    runs = [run for run in source.segments() if run.stop - run.start >= _SHORTEST]
     if not runs or len(reference.time) < _SHORTEST:
         raise SyncError(f"`{key}`: {names} are too short to compare. Use another method.")
     grid = reference.time[0] + np.arange(int(np.ptp(reference.time) * rate) + 1) / rate

@@ -1,4 +1,4 @@
-"""Turns the marks of two steady clocks into a map, or says why they give none."""
+"""Turns the pulses of two steady clocks into a map, or says why they give none."""
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -19,13 +19,13 @@ from nwb_motorcode.core.typing import Bools, Floats, Ints
 from nwb_motorcode.recipe.sync import Sync
 
 _LATE_PULSES = 0.01
-"""The share of pulses that may miss the tolerance. No trial's mark may: its trial would be misplaced."""
+"""The share of pulses that may miss the tolerance. No trial's pulse may: its trial would be misplaced."""
 _COINCIDENCE = 1e-3
 _ANCHOR = (
     "Add `anchor: first` if both devices saw the first one (or `anchor: last`), or give a rough `offset`"
 )
 _DISPUTED = {"pulses": 2, "trial_starts": 3}
-"""So many unpaired marks of both devices, past the last pair, may hide a jump of the clock."""
+"""So many unpaired pulses of both devices, past the last pair, may hide a jump of the clock."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +46,7 @@ class ClockMatch:
 
 @dataclass(frozen=True, eq=False)
 class Matcher:
-    """The marks of one source and of its reference."""
+    """The pulses of one source and of its reference."""
 
     own: Pulses
     other: Pulses
@@ -59,14 +59,14 @@ class Matcher:
     def tolerance(self) -> float:
         return self.sync.tolerance + self.own.doubt + self.other.doubt
 
-    def refusal(self, cause: str, mend: str) -> InputError:
-        return SyncError(f"`{self.key}`: there are {self.own} and {self.other}, but {cause}.\n{mend}.")
+    def refusal(self, cause: str, fix: str) -> InputError:
+        return SyncError(f"`{self.key}`: there are {self.own} and {self.other}, but {cause}.\n{fix}.")
 
     def _off_by(self, residual: float) -> InputError:
         trials = ", or set `each_trial: true` as well" if self.sync.method.startswith("trial") else ""
         return self.refusal(
             f"residuals reach {residual * 1e3:.3g} ms, above the tolerance of {self.tolerance * 1e3:.3g} ms",
-            f"Check that they are the same marks. If this error is acceptable, raise `tolerance`{trials}",
+            f"Check that they are the same pulses. If this error is acceptable, raise `tolerance`{trials}",
         )
 
     def _trains(self, tolerance: float) -> Trains:
@@ -103,17 +103,17 @@ class Matcher:
             return self.refusal("that is too few to prove which is which", _ANCHOR)
         return self.refusal(
             "no shift pairs them",
-            "Check the marks, and that the files are of one day; `motorcode inspect` lists the codes",
+            "Check the pulses, and that the files are of one session; `motorcode inspect` lists the codes",
         )
 
     def by_pattern(self) -> ClockMatch:
-        """Pairs the marks by their intervals."""
+        """Pairs the pulses by their intervals."""
         try:
             pairs = self._pairs(self.tolerance)
         except Ambiguous:
             rough = self.sync.offset is not None
-            mend = "Give an `offset` that is right to a third of their spacing" if rough else _ANCHOR
-            raise self.refusal("their spacing repeats, so several pairings fit equally well", mend) from None
+            fix = "Give an `offset` that is right to a third of their spacing" if rough else _ANCHOR
+            raise self.refusal("their spacing repeats, so several pairings fit equally well", fix) from None
         found = self._fit(pairs, self.tolerance)
         if found is None or not found.kept.any():
             raise self._unpairable()
@@ -129,7 +129,7 @@ class Matcher:
         return self._with_sound_ends(pairs)
 
     def by_identity(self, pairs: Ints) -> ClockMatch:
-        """Fits marks that say which is which. An outer pair that strays from the rest shows a pause."""
+        """Fits pulses that say which is which. An outer pair that strays from the rest shows a pause."""
         match = self._of_pairs(pairs)
         own, other = self.own.times[pairs[[0, -1], 0]], self.other.times[pairs[[0, -1], 1]]
         errors = np.abs(match.map(own) - other)
@@ -139,7 +139,7 @@ class Matcher:
         return _cut(match, astray)
 
     def _of_pairs(self, pairs: Ints) -> ClockMatch:
-        """Fits marks that are already paired, in rising order."""
+        """Fits pulses that are already paired, in rising order."""
         source, reference = self.own.times[pairs[:, 0]], self.other.times[pairs[:, 1]]
         found = self._fit(pairs, self.tolerance)
         if found is None or found.kept.mean() < 0.8:
@@ -155,14 +155,14 @@ class Matcher:
         return ClockMatch(found.map, source, reference, found.drift, tuple(notes), tolerance=self.tolerance)
 
     def _unpaired(self, time_map: TimeMap, pairs: Ints) -> list[str]:
-        """Notes on the marks with no partner. Refuses them if they are partners that missed the tolerance."""
+        """Notes on the pulses with no partner. Refuses them if they are pairs that missed the tolerance."""
         from scipy.special import pdtrc
 
         expected = time_map(np.delete(self.own.times, pairs[:, 0]))
         spare = np.delete(self.other.times, pairs[:, 1])
         if not len(expected) + len(spare):
             return []
-        notes = [f"{len(expected)} of its marks and {len(spare)} of the reference's have no partner."]
+        notes = [f"{len(expected)} of its pulses and {len(spare)} of the reference's have no partner."]
         if len(spare) and len(pairs) > 1:
             errors = np.abs(nearest_pulses(spare, expected)[1])
             density = len(spare) / np.ptp(self.other.times)
@@ -176,9 +176,9 @@ class Matcher:
         return notes
 
     def _with_sound_ends(self, pairs: Ints) -> ClockMatch:
-        """Ends the map wherever both devices have further marks that do not pair."""
+        """Ends the map wherever both devices have further pulses that do not pair."""
         counts = np.array([len(self.own.times), len(self.other.times)])
-        # Past a pause a mark can find a partner by chance, so only unbroken runs of pairs are trusted.
+        # Past a pause a pulse can find a partner by chance, so only unbroken runs of pairs are trusted.
         steady = np.flatnonzero((np.diff(pairs, axis=0) == 1).all(axis=1))
         first, last = (steady[0], steady[-1] + 1) if len(steady) > len(pairs) / 4 else (0, len(pairs) - 1)
         if self.sync.method == "pulses" and last - first > 3:  # Even a run's outermost pair may be one.
@@ -190,8 +190,8 @@ class Matcher:
         if unpaired.max() > max(8, len(pairs) / 10):
             raise self.refusal(
                 f"they pair only from {proven[0]:.1f} to {proven[1]:.1f} s of the source's time",
-                "If a device paused, evenly spaced marks cannot say for how long: make each part a source "
-                "with its own `offset`. Otherwise check the marks and `tolerance`",
+                "If a device paused, evenly spaced pulses cannot say for how long: make each part a source "
+                "with its own `offset`. Otherwise check the pulses and `tolerance`",
             )
         notes = list(match.notes)
         for side, time, count, cut in zip(
@@ -199,7 +199,7 @@ class Matcher:
         ):
             if count and not cut:
                 notes.append(
-                    f"Warning: {side} {time:.3f} s of the session both devices have a mark with no partner. "
+                    f"Warning: {side} {time:.3f} s of the session both devices have a pulse with no partner. "
                     "If either paused there, the times of that end are wrong."
                 )
         if self.sync.anchor and (np.ptp(pairs, axis=0) + 1).tolist() != counts.tolist():

@@ -16,43 +16,43 @@ from nwb_motorcode.readers.base.model import Events, Segment, Signal, Source, Sp
 from nwb_motorcode.readers.base.samples import RowRange, Times
 
 
-def _rows_before(stretch: Segment, time: float) -> int:
-    if (stamps := stretch.timestamps) is not None:
-        return bisect_left(range(len(stretch)), time, key=lambda row: float(stamps[row : row + 1][0]))
-    return int(np.clip(np.ceil((time - stretch.start) * stretch.rate), 0, len(stretch)))
+def _rows_before(segment: Segment, time: float) -> int:
+    if (stamps := segment.timestamps) is not None:
+        return bisect_left(range(len(segment)), time, key=lambda row: float(stamps[row : row + 1][0]))
+    return int(np.clip(np.ceil((time - segment.start) * segment.rate), 0, len(segment)))
 
 
-def _last_time(stretch: Segment) -> float:
-    return stretch.stop - 1 / stretch.rate
+def _last_time(segment: Segment) -> float:
+    return segment.stop - 1 / segment.rate
 
 
-def _moved_stretch(stretch: Segment, time_map: TimeMap) -> Iterator[Segment]:
-    for piece in time_map.within(stretch.start, stretch.stop):
+def _moved_segment(segment: Segment, time_map: TimeMap) -> Iterator[Segment]:
+    for piece in time_map.within(segment.start, segment.stop):
         rows = range(
-            _rows_before(stretch, time_map.starts[piece]), _rows_before(stretch, time_map.stops[piece])
+            _rows_before(segment, time_map.starts[piece]), _rows_before(segment, time_map.stops[piece])
         )
         if not rows:
             continue
-        samples = stretch.samples if len(rows) == len(stretch) else RowRange(stretch.samples, rows)
-        rate = float(stretch.rate / (1 + time_map.drifts[piece]))
-        if stretch.timestamps is None:
+        samples = segment.samples if len(rows) == len(segment) else RowRange(segment.samples, rows)
+        rate = float(segment.rate / (1 + time_map.drifts[piece]))
+        if segment.timestamps is None:
             yield Segment(
-                samples, float(time_map(np.array(stretch.start + rows[0] / stretch.rate), piece)), rate
+                samples, float(time_map(np.array(segment.start + rows[0] / segment.rate), piece)), rate
             )
         else:
-            times = Times(RowRange(stretch.timestamps, rows), partial(time_map, piece=piece))
+            times = Times(RowRange(segment.timestamps, rows), partial(time_map, piece=piece))
             yield Segment(samples, float(times[:1][0]), rate, times)
 
 
 def _moved_signal(signal: Signal, time_map: TimeMap, source: str) -> Signal:
-    stretches = [part for stretch in signal.stretches for part in _moved_stretch(stretch, time_map)]
-    for one, other in pairwise(stretches):
+    segments = [part for segment in signal.segments for part in _moved_segment(segment, time_map)]
+    for one, other in pairwise(segments):
         if other.start <= _last_time(one):
             raise SyncError(
                 f"`sync.{source}` would make `{signal.name}` overlap itself at {other.start:.3f} s. "
-                "Check that the marks are the right ones, and that the reference's clock ran without a stop."
+                "Check that the pulses are the right ones, and that the reference's clock ran without a stop."
             )
-    return replace(signal, stretches=tuple(stretches))
+    return replace(signal, segments=tuple(segments))
 
 
 def _placed(times: Floats, time_map: TimeMap) -> tuple[Floats, Ints]:
@@ -105,7 +105,7 @@ def _moved_intervals(intervals: Floats, time_map: TimeMap) -> Floats:
 
 def _census(source: Source) -> Counter[str]:
     return Counter(
-        samples=sum(len(stretch) for signal in source.signals for stretch in signal.stretches),
+        samples=sum(len(segment) for signal in source.signals for segment in signal.segments),
         spikes=sum(len(train.times) for train in source.spikes),
         events=sum(len(events.times) for events in source.events),
         trials=len(source.trials or ()),
@@ -117,7 +117,7 @@ def move(source: Source, time_map: TimeMap, *, whole_trials: bool = False) -> So
     signals = [_moved_signal(signal, time_map, source.name) for signal in source.signals]
     moved = replace(
         source,
-        signals=tuple(signal for signal in signals if signal.stretches),
+        signals=tuple(signal for signal in signals if signal.segments),
         spikes=tuple(_moved_spikes(train, time_map) for train in source.spikes),
         events=tuple(_moved_events(events, time_map) for events in source.events),
         trials=source.trials and _moved_trials(source.trials, time_map, whole_trials),
@@ -125,6 +125,6 @@ def move(source: Source, time_map: TimeMap, *, whole_trials: bool = False) -> So
     )
     if lost := _census(source) - _census(moved):
         counts = ", ".join(f"{count} {name}" for name, count in lost.items())
-        note = f"Left out of `{source.name}`, because no mark fixes their time: {counts}."
+        note = f"Left out of `{source.name}`, because no pulse fixes their time: {counts}."
         return replace(moved, notes=(*moved.notes, note))
     return moved

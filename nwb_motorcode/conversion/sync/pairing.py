@@ -134,13 +134,13 @@ class Trains:
         """Whether a run is proven. Several of its pairs are asked, since any one may be two stray pulses."""
         if len(run) < 3 or (len(run) < _LONG_RUN and not self._beats_chance(run, 0)):
             return False
-        chances = []
+        probabilities = []
         for own, partner in run[_spread(slice(0, len(run)), _WITNESSES)]:
             scores = self._seed_scores(own)
             if self._has_rival(run, partner, scores):
                 raise Ambiguous
-            chances.append(np.delete(scores, partner).mean())
-        return self._beats_chance(run, float(np.mean(chances)))
+            probabilities.append(np.delete(scores, partner).mean())
+        return self._beats_chance(run, float(np.mean(probabilities)))
 
     def _one_run(self, seeds: slice) -> Ints | None:
         ambiguous = False

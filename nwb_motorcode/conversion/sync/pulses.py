@@ -1,4 +1,4 @@
-"""The times of the marks that a device recorded: events, or the edges of an analog channel."""
+"""The times of the sync pulses that a device recorded: events, or TTL edges in an analog channel."""
 
 from dataclasses import dataclass
 
@@ -22,32 +22,32 @@ _SQUARE = 0.8
 
 @dataclass(frozen=True, eq=False)
 class Pulses:
-    """One device's marks."""
+    """One device's pulses."""
 
     times: Floats
     what: str
     """For messages, as in "412 events in `digital` of `cerebus`"."""
     doubt: float = 0.0
-    """How far sampling can have moved a mark, in seconds."""
+    """How far sampling can have moved a pulse, in seconds."""
     numbers: Floats | None = None
 
     def __str__(self) -> str:
         return f"{len(self.times)} {self.what}"
 
 
-def find_pulses(source: Source, marks: SyncEvents, key: str, *, numbered: bool = False) -> Pulses:
-    """The marks that the recipe's `key` describes, with the number that each carries if `numbered`."""
-    if marks.channel is not None:
-        return _edges(find_column(source, marks.channel, marks.signal, key), marks, source.name, key)
+def find_pulses(source: Source, wanted: SyncEvents, key: str, *, numbered: bool = False) -> Pulses:
+    """The pulses that the recipe's `key` describes, with the number that each carries if `numbered`."""
+    if wanted.channel is not None:
+        return _edges(find_column(source, wanted.channel, wanted.signal, key), wanted, source.name, key)
     stream = EventPort(
-        f"`{(events := _events(source, marks, key)).name}` of `{source.name}`", events, marks.mask
+        f"`{(events := _events(source, wanted, key)).name}` of `{source.name}`", events, wanted.mask
     )
-    words = marks.model_dump(include={"code", "mask", "value_mask", "words", "skip", "low_first"})
+    words = wanted.model_dump(include={"code", "mask", "value_mask", "words", "skip", "low_first"})
     rule = Rule(events=events.name, **words)
     if rule.words:
         stream.set_values_apart([rule], TrialRules().word_gap)
-    rows = np.flatnonzero(stream.select(marks.code))
-    what = f"events{' with code ' if marks.code else ''}{', '.join(map(str, marks.code))} in {stream.name}"
+    rows = np.flatnonzero(stream.select(wanted.code))
+    what = f"events{' with code ' if wanted.code else ''}{', '.join(map(str, wanted.code))} in {stream.name}"
     if not len(rows):
         census = stream.census(stream.is_code) if len(events.times) else "none"
         raise SyncError(f"`{key}`: there are no {what}. Its events are: {census}.")
@@ -57,18 +57,18 @@ def find_pulses(source: Source, marks: SyncEvents, key: str, *, numbered: bool =
         raise SettingError(
             f"`{key}`: {stream.name} has no codes to hold trial numbers. Choose other `events`."
         )
-    return Pulses(stream.times[rows], what, numbers=stream.values(rule, rows, key).astype(float) + marks.add)
+    return Pulses(stream.times[rows], what, numbers=stream.values(rule, rows, key).astype(float) + wanted.add)
 
 
-def _events(source: Source, marks: SyncEvents, key: str) -> Events:
+def _events(source: Source, wanted: SyncEvents, key: str) -> Events:
     streams = {events.name: events for events in source.events}
-    if marks.events is not None:
-        if marks.events not in streams:
-            hint = suggestion(marks.events, streams)
-            raise SettingError(f"`{key}`: `{source.name}` has no events `{marks.events}`. {hint}")
-        return streams[marks.events]
+    if wanted.events is not None:
+        if wanted.events not in streams:
+            hint = suggestion(wanted.events, streams)
+            raise SettingError(f"`{key}`: `{source.name}` has no events `{wanted.events}`. {hint}")
+        return streams[wanted.events]
     holders = [
-        events for events in source.events if EventPort("", events, marks.mask).select(marks.code).any()
+        events for events in source.events if EventPort("", events, wanted.mask).select(wanted.code).any()
     ]
     candidates = holders or source.events
     if len(candidates) != 1:
@@ -79,55 +79,57 @@ def _events(source: Source, marks: SyncEvents, key: str) -> Events:
     return candidates[0]
 
 
-def _edges(column: SignalColumn, marks: SyncEvents, source: str, key: str) -> Pulses:
-    stretches, unit = column.signal.stretches, column.signal.unit
+def _edges(column: SignalColumn, wanted: SyncEvents, source: str, key: str) -> Pulses:
+    segments, unit = column.signal.segments, column.signal.unit
     low, high = np.inf, -np.inf
-    for stretch in stretches:
-        for _, values in column.blocks(stretch):
+    for segment in segments:
+        for _, values in column.blocks(segment):
             finite = values[np.isfinite(values)]
             low, high = (
                 min(low, float(finite.min(initial=np.inf))),
                 max(high, float(finite.max(initial=-np.inf))),
             )
-    if marks.threshold is None:
+    if wanted.threshold is None:
         level = (low + high) / 2
     else:
         level, stated = (
-            parse_quantity(marks.threshold) if isinstance(marks.threshold, str) else (marks.threshold, "a.u.")
+            parse_quantity(wanted.threshold)
+            if isinstance(wanted.threshold, str)
+            else (wanted.threshold, "a.u.")
         )
         if stated != unit:
-            wanted = "a bare number" if unit == "a.u." else f"a value in {unit}, with its unit"
-            raise SettingError(f"`{key}.threshold` must be {wanted}, as `{marks.channel}` is in {unit}.")
-    kinds = {"rising": [1], "falling": [-1], "both": [1, -1]}[marks.edge]
+            form = "a bare number" if unit == "a.u." else f"a value in {unit}, with its unit"
+            raise SettingError(f"`{key}.threshold` must be {form}, as `{wanted.channel}` is in {unit}.")
+    kinds = {"rising": [1], "falling": [-1], "both": [1, -1]}[wanted.edge]
     found = [
-        _crossings(column, stretch, level, low, high, kinds) for stretch in stretches if low < level < high
+        _crossings(column, segment, level, low, high, kinds) for segment in segments if low < level < high
     ]
     what = (
-        f"{'' if marks.edge == 'both' else marks.edge + ' '}edges in `{column.channel.label}` of `{source}`"
+        f"{'' if wanted.edge == 'both' else wanted.edge + ' '}edges in `{column.channel.label}` of `{source}`"
     )
     if not any(map(len, found)):
         raise SyncError(
             f"`{key}`: there are no {what}, which runs from {low:.3g} to {high:.3g} {unit}. "
             "Check `channel` and `threshold`."
         )
-    return Pulses(np.concatenate(found), what, 0.5 / min(stretch.rate for stretch in stretches))
+    return Pulses(np.concatenate(found), what, 0.5 / min(segment.rate for segment in segments))
 
 
 def _crossings(
-    column: SignalColumn, stretch: Segment, level: float, low: float, high: float, kinds: list[int]
+    column: SignalColumn, segment: Segment, level: float, low: float, high: float, kinds: list[int]
 ) -> Floats:
     """When the signal passed `level` on its way from one side of a dead band to the other."""
     margin = _HYSTERESIS * min(high - level, level - low)
     found = []
     side, last_crossing = 0, np.nan
     last_time, last_value = np.nan, np.nan
-    for block_times, block_values in column.blocks(stretch):
+    for block_times, block_values in column.blocks(segment):
         time, values = np.append(last_time, block_times), np.append(last_value, block_values)
         before = np.flatnonzero((values[1:] >= level) != (values[:-1] >= level))
         step, period = values[before + 1] - values[before], time[before + 1] - time[before]
         share = np.where(np.abs(step) > _SQUARE * (high - low), 0.5, (level - values[before]) / step)
         # An edge inside a gap has no known time.
-        crossings = np.where(period < GAP_PERIODS / stretch.rate, time[before] + share * period, np.nan)
+        crossings = np.where(period < GAP_PERIODS / segment.rate, time[before] + share * period, np.nan)
         crossings = np.append(last_crossing, crossings)
         outside = np.flatnonzero(np.abs(values - level) > margin)
         sides = np.append(side, np.sign(values[outside] - level)).astype(int)

@@ -11,7 +11,7 @@ from nwb_motorcode.core.typing import Bools, Floats, Ints
 ROUNDING = 1e-7
 """Times closer than this, in seconds, are the same time."""
 _DRIFT_WANDER = 2e-5
-"""How much a clock's rate may change between two marks without that being a jump."""
+"""How much a clock's rate may change between two pulses without that being a jump."""
 _SMALLEST_BEND = 2.5e-4
 _PAIRS_PER_PIECE = 20
 _MAX_PIECES = 64
@@ -106,7 +106,7 @@ def _knots(times: Floats, offsets: Floats, drift: float, doubt: float) -> tuple[
 
 
 def _border(last: float, first: float, recorded: Floats) -> tuple[float, float]:
-    """Where one spell ends and the next begins: in a gap of the recording, or else at their marks."""
+    """Where one spell ends and the next begins: in a gap of the recording, or else at their pulses."""
     resumed = recorded[1:, 0][(recorded[1:, 0] > last + ROUNDING) & (recorded[1:, 0] <= first + ROUNDING)]
     if len(resumed):
         return resumed[0] - ROUNDING, resumed[-1] - ROUNDING

@@ -139,12 +139,12 @@ def _shared_start(sheet: TrialSheet, layout: TaskLayout, targets: Floats | None)
     stated = bool(task.start and (task.start.position or task.origin))
     stated = stated or any(group.distance for group in task.targets)
     known = stated or ((task.type == "center-out" or task.start) and _is_central(layout.centre, targets))
-    mend = "Give `task.start.position`, or a rule for `start_id`."
+    fix = "Give `task.start.position`, or a rule for `start_id`."
     if "target_direction" not in sheet.columns:
         if not known:
-            sheet.notes.append(f"The trials have no `target_direction`, since their start is unknown. {mend}")
+            sheet.notes.append(f"The trials have no `target_direction`, since their start is unknown. {fix}")
         elif not (stated or task.start):
-            sheet.notes.append(f"Directions are measured from the task's zero, as no start is stated. {mend}")
+            sheet.notes.append(f"Directions are measured from the task's zero, as no start is stated. {fix}")
     return np.broadcast_to(layout.centre, targets.shape) if known else None
 
 

@@ -1,1 +1,1 @@
-"""Writes a day to NWB."""
+"""Writes a session to NWB."""

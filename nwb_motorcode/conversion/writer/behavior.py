@@ -1,4 +1,4 @@
-"""Writes movement and EMG. One series spans all of a signal's stretches."""
+"""Writes movement and EMG. One series spans all of a signal's segments."""
 
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
@@ -33,12 +33,12 @@ _MUSCLE_COLUMNS = {
 }
 
 
-def add_behavior(nwbfile: NWBFile, day: AlignedSession, bulk: Bulk) -> None:
+def add_behavior(nwbfile: NWBFile, session: AlignedSession, bulk: Bulk) -> None:
     """Robots and cameras, every signal that is not a recorder's plain voltage, and the clock alignments."""
-    for source in day.sources.values():
+    for source in session.sources.values():
         writer = _SourceWriter(nwbfile, bulk, source, add_instrument(nwbfile, source))
         for signal in source.signals:
-            name = prefixed(day, source, signal.name, "signals")
+            name = prefixed(session, source, signal.name, "signals")
             if signal.kind == "counts":
                 add_counts(nwbfile, signal, name)
             elif signal.kind in _POSITIONS:
@@ -49,7 +49,7 @@ def add_behavior(nwbfile: NWBFile, day: AlignedSession, bulk: Bulk) -> None:
                 writer.add_emg(signal, name)
             elif signal.kind == "behavior":
                 writer.add_measure(signal, name)
-    for alignment in day.alignments:
+    for alignment in session.alignments:
         add_alignment(nwbfile, alignment)
 
 
@@ -96,10 +96,10 @@ class _SourceWriter:
         for first in range(0, len(signal.channels), _SPATIAL_COLUMNS):
             channels = signal.channels[first : first + _SPATIAL_COLUMNS]
             columns = tuple(range(first, first + len(channels)))
-            stretches = tuple(
-                replace(part, samples=ColumnSubset(part.samples, columns)) for part in signal.stretches
+            segments = tuple(
+                replace(part, samples=ColumnSubset(part.samples, columns)) for part in signal.segments
             )
-            part = replace(signal, channels=channels, stretches=stretches)
+            part = replace(signal, channels=channels, segments=segments)
             fields = {"labels": _labels(part), "device": self.device, **stated(side=signal.side)}
             self._add_processed(extension.JointAngles, part, name, fields | self._frame(signal))
 
@@ -132,7 +132,7 @@ class _SourceWriter:
         module.add(self._series(kind, signal, name, fields))
 
     def _series(self, kind: Any, signal: Signal, name: str, fields: dict[str, Any]) -> TimeSeries:
-        samples: Samples = Joined([stretch.samples for stretch in signal.stretches])
+        samples: Samples = Joined([segment.samples for segment in signal.segments])
         scales = {(channel.scale, channel.offset) for channel in signal.channels}
         # Positions and angles are stored in SI units, since many programs ignore `conversion` there.
         if len(scales) > 1 or (issubclass(kind, SpatialSeries) and scales != {(1, 0)}):
@@ -156,10 +156,10 @@ class _SourceWriter:
 
     def _timing(self, signal: Signal) -> tuple[dict[str, Any], Floats | None]:
         """The arguments that give a series its times; and those times, if it is the first to store them."""
-        first, *others = signal.stretches
+        first, *others = signal.segments
         if not others and first.timestamps is None:
             return {"starting_time": float(first.start), "rate": float(first.rate)}, None
-        times = np.concatenate([stretch.times() for stretch in signal.stretches], dtype=float)
+        times = np.concatenate([segment.times() for segment in signal.segments], dtype=float)
         for stored, series in self._stamped:
             if np.array_equal(stored, times):
                 return {"timestamps": series}, None

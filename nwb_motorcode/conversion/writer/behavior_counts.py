@@ -20,13 +20,13 @@ _OFF_GRID = 0.01
 def _even_runs(signal: Signal) -> Iterator[tuple[float, float, Array]]:
     """The start, bin width and (bins, units) counts of each run of adjoining bins."""
     unscaled = all((channel.scale, channel.offset) == (1, 0) for channel in signal.channels)
-    for stretch in signal.stretches:
-        counts = (stretch.samples if unscaled else Scaled(stretch.samples, signal.channels))[:]
-        times = stretch.times()
-        breaks = np.flatnonzero(np.abs(np.diff(times) * stretch.rate - 1) > _OFF_GRID) + 1
+    for segment in signal.segments:
+        counts = (segment.samples if unscaled else Scaled(segment.samples, signal.channels))[:]
+        times = segment.times()
+        breaks = np.flatnonzero(np.abs(np.diff(times) * segment.rate - 1) > _OFF_GRID) + 1
         for starts, run in zip(np.split(times, breaks), np.split(counts, breaks), strict=True):
-            measured = stretch.timestamps is not None and len(starts) > 1
-            yield starts[0], float(np.ptp(starts)) / (len(starts) - 1) if measured else 1 / stretch.rate, run
+            measured = segment.timestamps is not None and len(starts) > 1
+            yield starts[0], float(np.ptp(starts)) / (len(starts) - 1) if measured else 1 / segment.rate, run
 
 
 def add_counts(nwbfile: NWBFile, signal: Signal, name: str) -> None:

@@ -34,11 +34,11 @@ def device_model(nwbfile: NWBFile, manufacturer: str, model: str) -> DeviceModel
 class ElectrodeRows:
     """Writes the devices and the table, and then refers to its rows."""
 
-    def __init__(self, nwbfile: NWBFile, day: AlignedSession) -> None:
+    def __init__(self, nwbfile: NWBFile, session: AlignedSession) -> None:
         self._nwbfile = nwbfile
-        recorders = {name: _recorder(nwbfile, source) for name, source in day.sources.items()}
+        recorders = {name: _recorder(nwbfile, source) for name, source in session.sources.items()}
         rows: list[tuple[ArrayGroup, ElectrodeGroup, Electrode]] = []
-        for group in day.groups:
+        for group in session.groups:
             written = _electrode_group(nwbfile, group, recorders[group.source])
             rows += [(group, written, electrode) for electrode in group.electrodes]
         self.row = {(group.source, each.channel.id): row for row, (group, _, each) in enumerate(rows)}

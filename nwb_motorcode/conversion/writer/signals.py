@@ -16,14 +16,14 @@ from nwb_motorcode.readers.base.model import AT_ELECTRODES, Channel, Segment, Si
 from nwb_motorcode.readers.base.samples import ColumnSubset, Times
 
 
-def add_signals(nwbfile: NWBFile, day: AlignedSession, electrodes: ElectrodeRows, bulk: Bulk) -> None:
+def add_signals(nwbfile: NWBFile, session: AlignedSession, electrodes: ElectrodeRows, bulk: Bulk) -> None:
     """One series for each stream and unbroken stretch."""
     taken = set(nwbfile.acquisition)
-    for source in day.sources.values():
+    for source in session.sources.values():
         for signal in source.signals:
             if signal.kind not in (*AT_ELECTRODES, "analog"):
                 continue
-            stem = prefixed(day, source, signal.name, "signals")
+            stem = prefixed(session, source, signal.name, "signals")
             for suffix, channels, fields in _series(signal, bulk):
                 fields["name"] = free_name(stem + suffix, taken)
                 fields["description"] = clean_text(signal.description or f"{signal.name} of {source.name}.")
@@ -41,12 +41,12 @@ def add_signals(nwbfile: NWBFile, day: AlignedSession, electrodes: ElectrodeRows
                 add(_electrical(channels, fields))
 
 
-def timing(stretch: Segment, bulk: Bulk) -> dict[str, Any]:
+def timing(segment: Segment, bulk: Bulk) -> dict[str, Any]:
     """The arguments that give a series its times."""
-    if stretch.timestamps is None:
-        return {"starting_time": float(stretch.start), "rate": float(stretch.rate)}
+    if segment.timestamps is None:
+        return {"starting_time": float(segment.start), "rate": float(segment.rate)}
     return {
-        "timestamps": bulk.samples(Times(stretch.timestamps, lambda times: times.astype(float, copy=False)))
+        "timestamps": bulk.samples(Times(segment.timestamps, lambda times: times.astype(float, copy=False)))
     }
 
 
@@ -57,15 +57,15 @@ def _series(signal: Signal, bulk: Bulk) -> Iterator[tuple[str, list[Channel], di
         alike.setdefault((channel.offset, channel.scale if signal.kind == "analog" else None), []).append(
             index
         )
-    digits = len(str(len(signal.stretches)))
+    digits = len(str(len(signal.segments)))
     for columns in alike.values():
         channels = [signal.channels[index] for index in columns]
-        for number, stretch in enumerate(signal.stretches, 1):
+        for number, segment in enumerate(signal.segments, 1):
             suffix = f"_ch{channels[0].id}" if len(alike) > 1 else ""
-            suffix += f"_part{number:0{digits}}" if len(signal.stretches) > 1 else ""
-            samples = ColumnSubset(stretch.samples, tuple(columns)) if len(alike) > 1 else stretch.samples
+            suffix += f"_part{number:0{digits}}" if len(signal.segments) > 1 else ""
+            samples = ColumnSubset(segment.samples, tuple(columns)) if len(alike) > 1 else segment.samples
             fields = {"data": bulk.samples(samples), "offset": float(channels[0].offset)}
-            yield suffix, channels, fields | timing(stretch, bulk)
+            yield suffix, channels, fields | timing(segment, bulk)
 
 
 def _analog(signal: Signal, channels: list[Channel], fields: dict[str, Any]) -> TimeSeries:

@@ -48,27 +48,27 @@ def with_index(values: VectorData, lengths: Any) -> list[VectorData]:
     return [values, VectorIndex(name=f"{values.name}_index", data=ends, target=values)]
 
 
-def prefixed(day: AlignedSession, source: Source, name: str, kind: str) -> str:
+def prefixed(session: AlignedSession, source: Source, name: str, kind: str) -> str:
     """`name`, led by its source's if another source has signals, events or tables of that name."""
-    shared = sum(item.name == name for other in day.sources.values() for item in getattr(other, kind)) > 1
+    shared = sum(item.name == name for other in session.sources.values() for item in getattr(other, kind)) > 1
     return f"{source.name}_{name}" if shared else name
 
 
-def add_events(nwbfile: NWBFile, day: AlignedSession, bulk: Bulk) -> None:
-    for source in day.sources.values():
+def add_events(nwbfile: NWBFile, session: AlignedSession, bulk: Bulk) -> None:
+    for source in session.sources.values():
         for events in source.events:
             if len(events.times):
-                name = free_name(prefixed(day, source, events.name, "events"), nwbfile.events)
+                name = free_name(prefixed(session, source, events.name, "events"), nwbfile.events)
                 nwbfile.add_events_table(_events_table(name, events, source, bulk))
 
 
-def add_tables(nwbfile: NWBFile, day: AlignedSession) -> None:
-    for source in day.sources.values():
+def add_tables(nwbfile: NWBFile, session: AlignedSession) -> None:
+    for source in session.sources.values():
         for table in filter(len, source.tables):
             module = processing_module(nwbfile, "behavior")
             module.add(
                 DynamicTable(
-                    name=free_name(prefixed(day, source, table.name, "tables"), module.data_interfaces),
+                    name=free_name(prefixed(session, source, table.name, "tables"), module.data_interfaces),
                     description=clean_text(table.description or f"A table of {source.name}."),
                     columns=free_columns(table.columns, table.column_descriptions),
                 )

@@ -43,14 +43,16 @@ class _Unit:
 class UnitsWriter:
     """Adds the tables and series at once, and the mean waveforms when the snippets have been read."""
 
-    def __init__(self, nwbfile: NWBFile, day: AlignedSession, electrodes: ElectrodeRows, bulk: Bulk) -> None:
-        self._day, self._electrodes, self._bulk = day, electrodes, bulk
+    def __init__(
+        self, nwbfile: NWBFile, session: AlignedSession, electrodes: ElectrodeRows, bulk: Bulk
+    ) -> None:
+        self._session, self._electrodes, self._bulk = session, electrodes, bulk
         self._waveforms: list[tuple[list[_Unit], H5DataIO, H5DataIO]] = []
         units = [
             _Unit(
                 source, train, None if train.channel is None else electrodes.row[source.name, train.channel]
             )
-            for source in day.sources.values()
+            for source in session.sources.values()
             for train in source.spikes
         ]
         self._plan_snippets(units)
@@ -59,7 +61,7 @@ class UnitsWriter:
         for unit in units:
             self._add_snippets(unit, f"{unit.source.name}_" if several else "")
 
-        as_units = ("sorted", "unsorted") if day.recipe.spikes.unsorted == "units" else ("sorted",)
+        as_units = ("sorted", "unsorted") if session.recipe.spikes.unsorted == "units" else ("sorted",)
         if main := [unit for unit in units if unit.train.kind in as_units]:
             what = "Sorted units, and unsorted threshold crossings." if len(as_units) > 1 else "Sorted units."
             nwbfile.units = self._table("units", what, main)
@@ -82,7 +84,7 @@ class UnitsWriter:
         passes = {id(snippets.store): StorePass(snippets.store, []) for _, snippets in found}
         for unit, snippets in found:
             store = id(snippets.store)
-            unit.snippets = UnitSnippets(snippets, sharing[store], keep=self._day.recipe.spikes.snippets)
+            unit.snippets = UnitSnippets(snippets, sharing[store], keep=self._session.recipe.spikes.snippets)
             passes[store].units.append(unit.snippets)
         for store_pass in passes.values():
             self._bulk.add(store_pass)
@@ -166,7 +168,7 @@ class UnitsWriter:
     def _area(self, unit: _Unit) -> str:
         areas = {
             (group.array and group.array.area) or UNKNOWN_AREA
-            for group in self._day.groups
+            for group in self._session.groups
             if group.source == unit.source.name
             and unit.train.channel in (None, *(electrode.channel.id for electrode in group.electrodes))
         }

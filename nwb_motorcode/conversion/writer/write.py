@@ -20,21 +20,23 @@ from nwb_motorcode.storage.cached_schemas import drop_extensions, include_extens
 from nwb_motorcode.storage.guarded_hdf5 import guarded_hdf5
 
 
-def write(day: AlignedSession, checksums: Checksums, path: Path, *, verify: bool) -> None:
-    nwbfile, bulk = new_file(day), Bulk()
-    add_behavior(nwbfile, day, bulk)
-    electrodes = ElectrodeRows(nwbfile, day)
-    add_signals(nwbfile, day, electrodes, bulk)
-    units = UnitsWriter(nwbfile, day, electrodes, bulk)
-    add_events(nwbfile, day, bulk)
-    if day.trials is not None:
-        add_trials(nwbfile, day.trials)
-    add_tables(nwbfile, day)
-    add_record(nwbfile, day, checksums)
+def write(session: AlignedSession, checksums: Checksums, path: Path, *, verify: bool) -> None:
+    nwbfile, bulk = new_file(session), Bulk()
+    add_behavior(nwbfile, session, bulk)
+    electrodes = ElectrodeRows(nwbfile, session)
+    add_signals(nwbfile, session, electrodes, bulk)
+    units = UnitsWriter(nwbfile, session, electrodes, bulk)
+    add_events(nwbfile, session, bulk)
+    if session.trials is not None:
+        add_trials(nwbfile, session.trials)
+    add_tables(nwbfile, session)
+    add_record(nwbfile, session, checksums)
 
     with guarded_hdf5(path, "w") as (file, check), NWBHDF5IO(file=file, mode="w") as io:
         io.write(nwbfile)
-        binned = any(signal.kind == "counts" for source in day.sources.values() for signal in source.signals)
+        binned = any(
+            signal.kind == "counts" for source in session.sources.values() for signal in source.signals
+        )
         drop_extensions(file, keep=["ndx-binned-spikes"] if binned else [])
         include_extensions(file)
         units.series.create_the_rest(file)

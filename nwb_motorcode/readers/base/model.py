@@ -100,13 +100,13 @@ class Segment:
 
 @dataclass(frozen=True, eq=False)
 class Signal:
-    """Channels that were sampled together. Stretches are in time order, not empty, and do not overlap."""
+    """Channels that were sampled together. Segments are in time order, not empty, and do not overlap."""
 
     name: str
     """Unique in its source, and short: ``ns6``, ``WB``, ``right_hand``."""
     kind: SignalKind
     channels: tuple[Channel, ...]
-    stretches: tuple[Segment, ...]
+    segments: tuple[Segment, ...]
     unit: str = "volts"
     """As `quantities.parse_unit` spells it, or ``a.u.``."""
     description: str = ""

@@ -50,8 +50,8 @@ def index_nsx(header: Header, salvage: bool, notes: list[str]) -> list[NsxSegmen
         pieces, damage = _blocks(header)
     count = sum(piece.samples.shape[0] for piece in pieces)
     if damage and not salvage:
-        mend = f", or use {switch('salvage')} to convert its {count:,} intact samples" if count else ""
-        raise DamagedFileError(f"{header.path.name} {damage}.\nCopy it again from its original{mend}.")
+        fix = f", or use {switch('salvage')} to convert its {count:,} intact samples" if count else ""
+        raise DamagedFileError(f"{header.path.name} {damage}.\nCopy it again from its original{fix}.")
     if damage:
         notes.append(f"{header.path.name} {damage}. Its {count:,} intact samples were salvaged.")
     elif not count:

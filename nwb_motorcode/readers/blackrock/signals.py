@@ -27,8 +27,8 @@ def nsx_signals(
     notes: list[str],
 ) -> list[Signal]:
     """One signal for the file's electrodes, and one for its analog inputs."""
-    stretches = _stretches(header, pieces, epochs, notes)
-    if not stretches:
+    segments = _segments(header, pieces, epochs, notes)
+    if not segments:
         return []
     scaled = channels.scaled(header, [declared.channel for declared in header.channels])
     stream = header.path.suffix[1:].lower() or "nsx"
@@ -38,40 +38,40 @@ def nsx_signals(
         columns = tuple(i for i, channel in enumerate(scaled) if channels.is_analog(channel.id) == analog)
         if not columns:
             continue
-        own = stretches
+        own = segments
         if len(columns) < len(scaled):
-            own = [replace(stretch, samples=ColumnSubset(stretch.samples, columns)) for stretch in stretches]
+            own = [replace(segment, samples=ColumnSubset(segment.samples, columns)) for segment in segments]
         signals.append(
             Signal(
                 name=f"{stream}_analog" if analog else stream,
                 kind="analog" if analog else electrode_kind,
                 channels=tuple(scaled[column] for column in columns),
-                stretches=tuple(own),
+                segments=tuple(own),
                 description=f"{'Analog inputs' if analog else 'Electrode voltages'} in {header.path.name}.",
             )
         )
     return signals
 
 
-def _stretches(
+def _segments(
     header: Header, pieces: list[NsxSegment], epochs: list[Epoch], notes: list[str]
 ) -> list[Segment]:
     begins = [epoch.begin for epoch in epochs]
-    stretches: list[Segment] = []
+    segments: list[Segment] = []
     steps_back, gaps = [], 0
     for number, piece in enumerate(pieces):
         epoch = epochs[bisect_right(begins, number) - 1]
         first = piece.first + round(epoch.shift * header.clock)
         times = piece.ticks and Times(piece.ticks, partial(_seconds, piece.first, first, header.clock))
-        stretch = Segment(piece.samples, first / header.clock, float(header.clock / piece.step), times)
+        segment = Segment(piece.samples, first / header.clock, float(header.clock / piece.step), times)
         if number == epoch.begin:
-            stretches.append(stretch)
-        elif stretch.start > stretches[-1].stop - 0.5 / stretches[-1].rate:
-            stretches.append(stretch)
+            segments.append(segment)
+        elif segment.start > segments[-1].stop - 0.5 / segments[-1].rate:
+            segments.append(segment)
             gaps += 1
         else:
-            steps_back.append((stretches[-1].stop, stretches[-1].stop - stretch.start))
-            stretches += _caught_up(header, stretch, stretches[-1].stop)
+            steps_back.append((segments[-1].stop, segments[-1].stop - segment.start))
+            segments += _caught_up(header, segment, segments[-1].stop)
     if gaps:
         notes.append(f"{header.path.name} has {gaps:,} pause(s) or gap(s). Each starts a new series.")
     if steps_back:
@@ -80,7 +80,7 @@ def _stretches(
             f"{steps_back[0][0]:.6f} s, by at most {1000 * max(step for _, step in steps_back):.3f} ms. The "
             "samples that would overlap are spaced more closely; later ones keep their own times."
         )
-    return stretches
+    return segments
 
 
 def _seconds(stamped: int, placed: int, clock: int, ticks: Array) -> Floats:
@@ -88,23 +88,23 @@ def _seconds(stamped: int, placed: int, clock: int, ticks: Array) -> Floats:
     return np.asarray(((ticks[:, 0].astype(np.int64) - stamped) + float(placed)) / clock)
 
 
-def _caught_up(header: Header, stretch: Segment, earliest: float) -> list[Segment]:
-    """A stretch that begins too soon, with its first samples squeezed so that the rest keep their times."""
-    count = min(2 * math.ceil((earliest - stretch.start) * stretch.rate), len(stretch))
+def _caught_up(header: Header, segment: Segment, earliest: float) -> list[Segment]:
+    """A segment that begins too soon, with its first samples squeezed so that the rest keep their times."""
+    count = min(2 * math.ceil((earliest - segment.start) * segment.rate), len(segment))
     rest_times = (
-        None if stretch.timestamps is None else RowRange(stretch.timestamps, range(count, len(stretch)))
+        None if segment.timestamps is None else RowRange(segment.timestamps, range(count, len(segment)))
     )
-    resumes = stretch.start + count / stretch.rate
-    if rest_times is not None and count < len(stretch):
+    resumes = segment.start + count / segment.rate
+    if rest_times is not None and count < len(segment):
         resumes = float(rest_times[:1][0])
     if resumes <= earliest:
-        # Too short to catch up: it follows on, and the next stretch makes up the difference.
-        resumes = earliest + count / stretch.rate / 2
-        if count < len(stretch):
+        # Too short to catch up: it follows on, and the next segment makes up the difference.
+        resumes = earliest + count / segment.rate / 2
+        if count < len(segment):
             raise DamagedFileError(
                 f"The timestamps of {header.path.name} are damaged near {earliest:.6f} s. "
                 "Copy it again from its original."
             )
-    squeezed = Segment(RowRange(stretch.samples, range(count)), earliest, count / (resumes - earliest))
-    rest = Segment(RowRange(stretch.samples, range(count, len(stretch))), resumes, stretch.rate, rest_times)
+    squeezed = Segment(RowRange(segment.samples, range(count)), earliest, count / (resumes - earliest))
+    rest = Segment(RowRange(segment.samples, range(count, len(segment))), resumes, segment.rate, rest_times)
     return [squeezed, rest] if len(rest) else [squeezed]

@@ -128,7 +128,7 @@ def _source(
         for header, pieces in found.streams
         for signal in nsx_signals(header, pieces, found.epochs[header.path.name], channels, notes)
     ]
-    spans = [(stretch.start, stretch.stop) for signal in signals for stretch in signal.stretches]
+    spans = [(segment.start, segment.stop) for signal in signals for segment in signal.segments]
     files = tuple(header.path for header in headers)
     source = Source(
         found.recorder.name, "blackrock", files, _device(headers, origin), date, signals=tuple(signals)

@@ -42,7 +42,7 @@ class Lead(NamedTuple):
 class LibraryStream:
     name: str
     leads: Sequence[Lead]
-    stretches: Sequence[Segment]
+    segments: Sequence[Segment]
     gain_may_be_default: bool
     """Neo's readers give a gain of 1 where the file states none."""
 
@@ -66,7 +66,7 @@ def signals_of(streams: Sequence[LibraryStream], options: LibraryOptions, notes:
     ids = _channel_ids(streams, notes)
     signals: list[Signal] = []
     for stream in streams:
-        scaled = [_scaled(stream, lead) for lead in stream.leads] if stream.stretches else []
+        scaled = [_scaled(stream, lead) for lead in stream.leads] if stream.segments else []
         for unit in dict.fromkeys(unit for unit, *_ in scaled):
             columns = tuple(number for number, (own, *_) in enumerate(scaled) if own == unit)
             channels = tuple(
@@ -74,13 +74,13 @@ def signals_of(streams: Sequence[LibraryStream], options: LibraryOptions, notes:
                 for lead, (own, scale, offset) in zip(stream.leads, scaled, strict=True)
                 if own == unit
             )
-            stretches = [replace(one, samples=ColumnSubset(one.samples, columns)) for one in stream.stretches]
+            segments = [replace(one, samples=ColumnSubset(one.samples, columns)) for one in stream.segments]
             name = plain_name(stream.name, (signal.name for signal in signals))
             stated = ", ".join(dict.fromkeys(stream.leads[column].unit for column in columns))
             description = f"The stream {stream.name}" + (
                 f", in {stated}." if unit == "a.u." and stated else "."
             )
-            signal = Signal(name, "analog", channels, tuple(stretches), unit, description)
+            signal = Signal(name, "analog", channels, tuple(segments), unit, description)
             signals.append(replace(signal, kind=_kind(signal, options)))
     names = [signal.name for signal in signals]
     for name in (*(options.streams or ()), *(options.electrode_streams or ())):
@@ -112,7 +112,7 @@ def _channel_ids(streams: Sequence[LibraryStream], notes: list[str]) -> dict[str
 
 def _scaled(stream: LibraryStream, lead: Lead) -> tuple[str, float | None, float]:
     """A channel's unit, scale and offset."""
-    unit, counts = parse_unit(lead.unit), stream.stretches[0].samples.dtype.kind != "f"
+    unit, counts = parse_unit(lead.unit), stream.segments[0].samples.dtype.kind != "f"
     if not math.isfinite(lead.gain + lead.offset) or lead.gain == 0:
         return ("a.u.", 1.0, 0.0) if _DIGITAL.search(stream.name) else ("volts", None, 0.0)
     if unit is None:
@@ -124,7 +124,7 @@ def _scaled(stream: LibraryStream, lead: Lead) -> tuple[str, float | None, float
 
 
 def _kind(signal: Signal, options: LibraryOptions) -> SignalKind:
-    first = signal.stretches[0]
+    first = signal.segments[0]
     if options.electrode_streams is not None:
         at_electrodes = signal.name in options.electrode_streams
         if at_electrodes and signal.unit != "volts":

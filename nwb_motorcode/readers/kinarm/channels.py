@@ -1,4 +1,4 @@
-"""The vendor's channels: which belong together, in what unit, and how their samples need mending."""
+"""The vendor's channels: which belong together, in what unit, and how their samples need fixing."""
 
 import re
 from typing import NamedTuple

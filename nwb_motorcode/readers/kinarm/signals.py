@@ -121,8 +121,8 @@ class SignalBuilder:
         unit: str,
         about: str,
     ) -> Signal:
-        stretch = Segment(samples, 0.0, self.timeline.parts[0].rate, self.timeline.timestamps)
-        return Signal(name, kind, tuple(channels), (stretch,), unit, about)
+        segment = Segment(samples, 0.0, self.timeline.parts[0].rate, self.timeline.timestamps)
+        return Signal(name, kind, tuple(channels), (segment,), unit, about)
 
     def _vendor_signal(self, name: str, group: ChannelGroup, labels: list[str], samples: Samples) -> Signal:
         unit, scales = group.unit, [1.0] * len(labels)
@@ -187,7 +187,7 @@ class SignalBuilder:
             f"Tasks built before version 3.4.2 store a wrong x in `{signal.name}`. It was "
             + ("set to NaN." if links is None else "corrected with the vendor's formula.")
         )
-        return replace(signal, stretches=(replace(signal.stretches[0], samples=torque),))
+        return replace(signal, segments=(replace(signal.segments[0], samples=torque),))
 
     def _own_signals(self, labels: list[str], default_unit: str | None) -> list[Signal]:
         """The channels that the lab named, grouped by whether they are EMG and by unit."""
@@ -233,5 +233,5 @@ def _samples(signal: Signal | None, width: int) -> Array | None:
     """A signal's array, if it has all its channels."""
     if signal is None:
         return None
-    samples = signal.stretches[0].samples
+    samples = signal.segments[0].samples
     return samples[:] if samples.shape[1] == width else None

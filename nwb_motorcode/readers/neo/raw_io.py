@@ -31,7 +31,7 @@ def from_neo(reader: Any, options: NeoOptions, name: str = "") -> Source:
                 f"{name or kind} has {blocks} block(s). Choose one with the option `block`, from 0."
             )
         notes = known_faults(reader)
-        spans = [_span(reader, block, segment) for segment in range(reader.segment_count(block))]
+        spans = [_span(reader, block, part) for part in range(reader.segment_count(block))]
         shifts = segment_shifts(spans, notes)
         streams = [
             _stream(reader, block, i, shifts, name or kind) for i in range(reader.signal_streams_count())
@@ -51,11 +51,11 @@ def from_neo(reader: Any, options: NeoOptions, name: str = "") -> Source:
         )
 
 
-def _span(reader: Any, block: int, segment: int) -> tuple[float, float]:
-    starts, stops = [reader.segment_t_start(block, segment)], [reader.segment_t_stop(block, segment)]
+def _span(reader: Any, block: int, part: int) -> tuple[float, float]:
+    starts, stops = [reader.segment_t_start(block, part)], [reader.segment_t_stop(block, part)]
     for stream in range(reader.signal_streams_count()):
-        if size := reader.get_signal_size(block, segment, stream):
-            starts.append(reader.get_signal_t_start(block, segment, stream))
+        if size := reader.get_signal_size(block, part, stream):
+            starts.append(reader.get_signal_t_start(block, part, stream))
             stops.append(starts[-1] + size / reader.get_signal_sampling_rate(stream))
     start = min((float(time) for time in starts if np.isfinite(time)), default=0.0)
     return start, max((float(time) for time in stops if np.isfinite(time)), default=start)
@@ -79,17 +79,17 @@ def _stream(reader: Any, block: int, index: int, shifts: list[float], name: str)
     stream, channels = reader.header["signal_streams"][index], reader.header["signal_channels"]
     channels = channels[channels["stream_id"] == stream["id"]]
     leads = [Lead(*fields) for fields in channels[["id", "name", "units", "gain", "offset"]].tolist()]
-    stretches = []
-    for segment, shift in enumerate(shifts):
-        size = int(reader.get_signal_size(block, segment, index)) if leads else 0
+    segments = []
+    for part, shift in enumerate(shifts):
+        size = int(reader.get_signal_size(block, part, index)) if leads else 0
         if size:
-            fetch = partial(reader.get_analogsignal_chunk, block, segment, stream_index=index)
+            fetch = partial(reader.get_analogsignal_chunk, block, part, stream_index=index)
             # The last sample shows a file that is cut short, and the type that the reader truly gives.
             samples = Fetched(name, fetch, (size, len(leads)), fetch(size - 1, size).dtype.newbyteorder("="))
             samples[-1:]
-            start = float(reader.get_signal_t_start(block, segment, index)) + shift
-            stretches.append(Segment(samples, start, float(reader.get_signal_sampling_rate(index))))
-    return LibraryStream(str(stream["name"]), leads, stretches, gain_may_be_default=True)
+            start = float(reader.get_signal_t_start(block, part, index)) + shift
+            segments.append(Segment(samples, start, float(reader.get_signal_sampling_rate(index))))
+    return LibraryStream(str(stream["name"]), leads, segments, gain_may_be_default=True)
 
 
 def _spikes(reader: Any, block: int, shifts: list[float], notes: list[str]) -> list[SpikeTrain]:
@@ -97,10 +97,10 @@ def _spikes(reader: Any, block: int, shifts: list[float], notes: list[str]) -> l
     for index, unit in enumerate(units):
         parts = [
             reader.rescale_spike_timestamp(
-                np.array(reader.get_spike_timestamps(block, segment, index)), "float64"
+                np.array(reader.get_spike_timestamps(block, part, index)), "float64"
             )
             + shift
-            for segment, shift in enumerate(shifts)
+            for part, shift in enumerate(shifts)
         ]
         times = np.sort(np.concatenate(parts))
         if not len(times):
@@ -123,8 +123,8 @@ def _events(reader: Any, block: int, shifts: list[float]) -> list[Events]:
     events: list[Events] = []
     for index, channel in enumerate(reader.header["event_channels"]):
         times, durations, labels = [], [], []
-        for segment, shift in enumerate(shifts):
-            stamps, lengths, texts = reader.get_event_timestamps(block, segment, index)
+        for part, shift in enumerate(shifts):
+            stamps, lengths, texts = reader.get_event_timestamps(block, part, index)
             if len(stamps):
                 times.append(reader.rescale_event_timestamp(np.array(stamps), "float64", index) + shift)
                 labels.append(np.asarray(texts).astype(str))

@@ -86,7 +86,7 @@ def marker_signals(placed: Placed, options: OptotrakOptions, notes: list[str]) -
                 "hand" if label.casefold() == (options.hand or "").casefold() else "marker",
                 tuple(Channel(k, axis, scales[index]) for k, axis in enumerate(_AXES, 1)),
                 tuple(
-                    stream.stretch(path, start) for (stream, start), path in zip(placed, paths, strict=True)
+                    stream.segment(path, start) for (stream, start), path in zip(placed, paths, strict=True)
                 ),
                 "meters",
                 f"Path of the marker {label}{f' ({placement})' if placement else ''}; NaN while occluded.",
@@ -109,7 +109,7 @@ def analog_signal(placed: Placed, names: Sequence[str]) -> Signal:
         "analog",
         tuple(Channel(k + 1, label, scales[k]) for k, label in enumerate(names or own)),
         tuple(
-            stream.stretch(samples, start) for (stream, start), samples in zip(placed, trials, strict=True)
+            stream.segment(samples, start) for (stream, start), samples in zip(placed, trials, strict=True)
         ),
         first.unit,
         "Inputs of the Optotrak's data acquisition unit.",

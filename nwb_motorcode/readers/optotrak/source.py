@@ -72,7 +72,7 @@ def _read_session(session: list[Recording], settings: list[Path], options: Optot
         if len(settings) == 1:
             trials = [with_names(streams, settings[0], notes) for streams in trials]
             files += settings
-    durations = [max(stream.stretch(stream.samples, 0).stop for stream in streams) for streams in trials]
+    durations = [max(stream.segment(stream.samples, 0).stop for stream in streams) for streams in trials]
     headers = [next((stream.started for stream in streams if stream.started), None) for streams in trials]
     starts: Floats = np.zeros(1)
     table, clock = None, None

@@ -41,7 +41,7 @@ class OptotrakData:
         if not self.samples.size:
             raise MissingDataError(f"{self.path.name} holds no frames. Check that the trial was recorded.")
 
-    def stretch(self, samples: Array, start: float) -> Segment:
+    def segment(self, samples: Array, start: float) -> Segment:
         """Samples at this stream's frames, in a recording that begins at `start`."""
         if self.frames is None:
             return Segment(samples, start, self.rate)

@@ -142,11 +142,11 @@ def form_signals(
         for timing, keys in family.items():
             name = unused_name(stem if one_rate else f"{stem}_{round(timing.rate)}Hz", signals)
             whole, headers = columns(keys), [declared[key] for key in keys]
-            stretches = tuple(
+            segments = tuple(
                 Segment(RowRange(whole, range(first, stop)), tick / clock, timing.rate)
                 for tick, first, stop in timing.fragments
             )
-            signals[name] = _signal(reading, name, stem, headers, stretches)
+            signals[name] = _signal(reading, name, stem, headers, segments)
             names.append(name)
         if len(names) > 1:
             reading.notes.append(
@@ -166,7 +166,7 @@ def _signal(
     name: str,
     stem: str,
     headers: Sequence[ContinuousHeader],
-    stretches: tuple[Segment, ...],
+    segments: tuple[Segment, ...],
 ) -> Signal:
     kind, description = _AT_ELECTRODES.get(stem.upper(), ("analog", "Continuous inputs"))
     ids = [header.electrode or _name_parts(header.channel.label)[1] for header in headers]
@@ -183,9 +183,9 @@ def _signal(
         label = unused_name(header.channel.label or f"channel{header.channel.id}", channels)
         scale = reading.scale(header.channel.scale or 0.0, label)
         channels[label] = replace(header.channel, id=number, label=label, scale=scale)
-    if stretches[0].rate != headers[0].rate:
+    if segments[0].rate != headers[0].rate:
         reading.notes.append(
             f"{reading.path.name} states {headers[0].rate:g} Hz for {name}. "
-            f"Its timestamps give {stretches[0].rate:.4f} Hz, which is used."
+            f"Its timestamps give {segments[0].rate:.4f} Hz, which is used."
         )
-    return Signal(name, kind, tuple(channels.values()), stretches, description=description)
+    return Signal(name, kind, tuple(channels.values()), segments, description=description)

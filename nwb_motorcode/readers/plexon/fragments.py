@@ -124,7 +124,7 @@ def recorded_spans(
     last = max(
         whole[1],
         *(float(own[-1]) for own in instants),
-        *(signal.stretches[-1].stop for signal in signals),
+        *(signal.segments[-1].stop for signal in signals),
         whole[0],
     )
     times = {stream.name: stream.times.tolist() for stream in events if stream.name in (_START, _STOP)}
@@ -150,7 +150,7 @@ def recorded_spans(
 
 def _pauses(signals: Sequence[Signal], instants: Sequence[Floats]) -> list[tuple[float, float]]:
     """The gaps in all signals at once in which nothing else happened either, but at their very edges."""
-    sampled = union([(part.start, part.stop) for signal in signals for part in signal.stretches])
+    sampled = union([(part.start, part.stop) for signal in signals for part in signal.segments])
     gaps = np.column_stack([sampled[:-1, 1], sampled[1:, 0]])
     gaps = gaps[gaps[:, 1] - gaps[:, 0] >= _SHORTEST_PAUSE]
     margins = np.array([1, -1]) * _SHORTEST_PAUSE / 4

@@ -1,4 +1,4 @@
-"""Reads .pl2 files. Experimental: the layout has met no real file, so any mismatch with it is refused."""
+"""Reads .pl2 files. Experimental: the layout is untested on real data, so any mismatch is refused."""
 
 from collections import defaultdict
 from collections.abc import Iterator

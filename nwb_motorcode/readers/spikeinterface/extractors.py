@@ -46,41 +46,41 @@ def _source(extractor: Any, notes: list[str]) -> Source:
 
 def _spans(recording: Any) -> list[tuple[float, float]]:
     period = 1 / recording.get_sampling_frequency()
-    segments = range(recording.get_num_segments())
-    return [(float(recording.get_start_time(i)), float(recording.get_end_time(i)) + period) for i in segments]
+    parts = range(recording.get_num_segments())
+    return [(float(recording.get_start_time(i)), float(recording.get_end_time(i)) + period) for i in parts]
 
 
 def _stream(recording: Any, shifts: list[float], name: str, notes: list[str]) -> LibraryStream:
     rate, width = float(recording.get_sampling_frequency()), recording.get_num_channels()
-    stretches = []
-    for segment, shift in enumerate(shifts):
-        size, times = int(recording.get_num_samples(segment)), None
+    segments = []
+    for part, shift in enumerate(shifts):
+        size, times = int(recording.get_num_samples(part)), None
         edges = [0, size] if size else []
-        if size and recording.has_time_vector(segment):
-            times = np.asarray(recording.get_times(segment), float) + shift
+        if size and recording.has_time_vector(part):
+            times = np.asarray(recording.get_times(part), float) + shift
             if not (np.diff(times) > 0).all():
                 raise FormatError(
-                    f"The times of segment {segment} of {name} do not rise. Correct its time vector."
+                    f"The times of segment {part} of {name} do not rise. Correct its time vector."
                 )
             edges = [0, *(np.flatnonzero(np.diff(times) > 1.5 / rate) + 1).tolist(), size]
         for first, stop in pairwise(edges):
-            fetch = partial(_traces, recording, segment, first)
+            fetch = partial(_traces, recording, part, first)
             samples = Fetched(
                 name, fetch, (stop - first, width), np.dtype(recording.get_dtype()).newbyteorder("=")
             )
             if times is None:
-                stretches.append(Segment(samples, float(recording.get_start_time(segment)) + shift, rate))
+                segments.append(Segment(samples, float(recording.get_start_time(part)) + shift, rate))
             else:
-                stretch = Segment(samples, float(times[first]), rate)
-                regular = np.abs(stretch.times() - times[first:stop]).max() < 1e-9
-                stretches.append(stretch if regular else replace(stretch, timestamps=times[first:stop]))
+                segment = Segment(samples, float(times[first]), rate)
+                regular = np.abs(segment.times() - times[first:stop]).max() < 1e-9
+                segments.append(segment if regular else replace(segment, timestamps=times[first:stop]))
     stream_name = getattr(recording, "stream_name", None) or "recording"
     from_neo = recording.get_property("physical_unit") is not None or hasattr(recording, "neo_reader")
-    return LibraryStream(str(stream_name), _leads(recording, notes), stretches, gain_may_be_default=from_neo)
+    return LibraryStream(str(stream_name), _leads(recording, notes), segments, gain_may_be_default=from_neo)
 
 
-def _traces(recording: Any, segment: int, first: int, start: int, stop: int) -> Array:
-    return np.asarray(recording.get_traces(segment, first + start, first + stop))
+def _traces(recording: Any, part: int, first: int, start: int, stop: int) -> Array:
+    return np.asarray(recording.get_traces(part, first + start, first + stop))
 
 
 def _leads(recording: Any, notes: list[str]) -> list[Lead]:

@@ -27,7 +27,7 @@ class FileContents:
 
     def span(self) -> tuple[float, float] | None:
         """From the first time to the last, if there are any."""
-        edges = [edge for s in self.signals for edge in (s.stretches[0].start, s.stretches[-1].stop)]
+        edges = [edge for s in self.signals for edge in (s.segments[0].start, s.segments[-1].stop)]
         points = [train.times for train in self.spikes] + [events.times for events in self.events]
         edges += [edge for times in points if len(times) for edge in (times[0], times[-1] + _LAST_INSTANT)]
         if self.trials is not None:
@@ -36,7 +36,7 @@ class FileContents:
         return (float(min(edges)), float(max(edges))) if edges else None
 
     def moved(self, seconds: float) -> "FileContents":
-        def stretch(old: Segment) -> Segment:
+        def segment(old: Segment) -> Segment:
             timestamps = None if old.timestamps is None else old.times() + seconds
             return replace(old, start=old.start + seconds, timestamps=timestamps)
 
@@ -46,7 +46,7 @@ class FileContents:
         )
         return replace(
             self,
-            signals=[replace(old, stretches=tuple(map(stretch, old.stretches))) for old in self.signals],
+            signals=[replace(old, segments=tuple(map(segment, old.segments))) for old in self.signals],
             spikes=[replace(old, times=old.times + seconds) for old in self.spikes],
             events=[replace(old, times=old.times + seconds) for old in self.events],
             trials=trials,

@@ -16,7 +16,7 @@ def _is_table(path: Path) -> bool:
 
 
 def _choose_none(paths: Sequence[Path]) -> tuple[list[Path], list[str]]:
-    """A day's folder holds notes and logs too, and no table means anything without a mapping."""
+    """A session's folder holds notes and logs too, and no table means anything without a mapping."""
     return [], [f"Left out, as a table is read only if it is named: {listed(path.name for path in paths)}."]
 
 

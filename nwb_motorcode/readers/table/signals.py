@@ -49,13 +49,13 @@ def read_signal(
         )
     labels = _labels(sheet, name, wanted, columns)
     if kind == "counts":
-        stretches = _count_stretches(sheet, name, wanted, times, samples, rate, notes)
+        segments = _count_segments(sheet, name, wanted, times, samples, rate, notes)
         channels = tuple(Channel(number, label) for number, label in enumerate(labels, 1))
-        return Signal(name, kind, channels, stretches, "counts", wanted.description, area=wanted.area)
+        return Signal(name, kind, channels, segments, "counts", wanted.description, area=wanted.area)
     channels = tuple(Channel(number, label, unit.factor) for number, label in enumerate(labels, 1))
-    stretch = Segment(samples, float(times[0]), rate) if rate else _stretch(times, samples)
+    segment = Segment(samples, float(times[0]), rate) if rate else _segment(times, samples)
     return Signal(
-        name, kind, channels, (stretch,), unit.si, wanted.description, reference_frame=wanted.reference_frame
+        name, kind, channels, (segment,), unit.si, wanted.description, reference_frame=wanted.reference_frame
     )
 
 
@@ -117,7 +117,7 @@ def _tidy(value: float) -> float:
     return float(f"{value:.12g}")
 
 
-def _stretch(times: Floats, samples: Array) -> Segment:
+def _segment(times: Floats, samples: Array) -> Segment:
     """A start and a rate where they give every time, and else the times themselves."""
     regular = Segment(samples, float(times[0]), _tidy((len(times) - 1) / (times[-1] - times[0])))
     if np.abs(regular.times() - times).max() < _INSTANT:
@@ -125,7 +125,7 @@ def _stretch(times: Floats, samples: Array) -> Segment:
     return Segment(samples, regular.start, _tidy(1 / float(np.median(np.diff(times)))), times)
 
 
-def _count_stretches(
+def _count_segments(
     sheet: Sheet,
     name: str,
     wanted: SignalColumns,
@@ -134,7 +134,7 @@ def _count_stretches(
     rate: float | None,
     notes: list[str],
 ) -> tuple[Segment, ...]:
-    """Whole counts in bins of one width, with a stretch after each gap."""
+    """Whole counts in bins of one width, with a segment after each gap."""
     steps = np.diff(times)
     typical = 1 / rate if rate else float(np.sort(steps)[(len(steps) - 1) // 2])
     edges = [0, *(np.flatnonzero(steps > 1.5 * typical) + 1).tolist(), len(times)]

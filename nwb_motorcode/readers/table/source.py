@@ -116,7 +116,7 @@ def _placed(
     """The pieces in time order, and whether they share a real clock."""
     spans = _spans(pieces)
     order = np.argsort(spans[:, 0], kind="stable")
-    slack = 0.5 / max((signal.stretches[0].rate for signal in pieces[0].signals), default=np.inf)
+    slack = 0.5 / max((signal.segments[0].rate for signal in pieces[0].signals), default=np.inf)
     overlaps = [(pieces[a], pieces[b]) for a, b in pairwise(order) if spans[b, 0] < spans[a, 1] - slack]
     if overlaps and options.trial_per_file:
         notes.append(
@@ -146,10 +146,10 @@ def _chained(parts: Sequence[Signal], pieces: Sequence[FileContents]) -> Signal:
                 f"`{parts[0].name}` has other columns in {piece.path.name} than in {pieces[0].path.name}. "
                 "List its `columns` by name."
             )
-    stretches = [stretch for part in parts for stretch in part.stretches]
-    dtype = np.result_type(*{stretch.samples.dtype for stretch in stretches})
-    alike = (replace(stretch, samples=stretch.samples[:].astype(dtype, copy=False)) for stretch in stretches)
-    return replace(parts[0], stretches=tuple(alike))
+    segments = [segment for part in parts for segment in part.segments]
+    dtype = np.result_type(*{segment.samples.dtype for segment in segments})
+    alike = (replace(segment, samples=segment.samples[:].astype(dtype, copy=False)) for segment in segments)
+    return replace(parts[0], segments=tuple(alike))
 
 
 def _merged_spikes(pieces: Sequence[FileContents]) -> tuple[SpikeTrain, ...]:

@@ -77,7 +77,7 @@ def _source(path: Path, options: TdtOptions) -> Source:
     if spikes and (path.parent / "sort").is_dir():
         block.notes.append("The sort codes are the online ones. The block's `sort` folder is not read.")
     first = min([0.0, *(train.times[0] for train in spikes)])
-    last = max([block.duration + 1e-6, *(signal.stretches[-1].stop for signal in signals)])
+    last = max([block.duration + 1e-6, *(signal.segments[-1].stop for signal in signals)])
     return Source(
         name=path.stem,
         format="tdt",

@@ -75,12 +75,12 @@ def signal(block: TdtBlock, name: str, store: str, records: Array, scale: float 
     gaps = np.flatnonzero(np.diff(times[:count, 0]) > chunk / rate + tolerance) + 1
     if gaps.size:
         block.notes.append(f"Store {store} has {gaps.size:,} gap(s). Each starts a new series.")
-    stretches = tuple(
+    segments = tuple(
         Segment(StreamSamples(files, offsets[first:stop], chunk, dtype), float(times[first, 0]), rate)
         for first, stop in pairwise([0, *gaps.tolist(), count])
     )
     channels = tuple(Channel(id, f"{name} {id}", _volts(block, store, dtype, scale)) for id in ids.tolist())
-    return Signal(name, "analog", channels, stretches, description=f"The TDT store {store}.")
+    return Signal(name, "analog", channels, segments, description=f"The TDT store {store}.")
 
 
 def spikes(block: TdtBlock, name: str, store: str, records: Array, scale: float | None) -> list[SpikeTrain]:

@@ -27,10 +27,14 @@ def clocks(session: NWBSession) -> Figure:
     paired = [group for group in found if "residuals" in group]
     if not paired:
         told = " ".join(text(group.attrs.get("description")) for group in found)
-        raise MissingDataError(f"No marks were paired, so no residuals show whether the clocks agree. {told}")
+        raise MissingDataError(
+            f"No sync pulses were paired, so no residuals show whether the clocks agree. {told}"
+        )
     drawn = paired[:_MOST_CLOCKS]
     title = "Clock alignment" + (
-        f": {len(drawn)} of {len(found)} devices, {len(paired)} with marks" if len(drawn) < len(found) else ""
+        f": {len(drawn)} of {len(found)} devices, {len(paired)} with pulses"
+        if len(drawn) < len(found)
+        else ""
     )
     figure, panels = style.new_figure(title, len(drawn), 2)
     figure.set_size_inches(10.8, 0.4 + 2.4 * len(drawn))
@@ -53,9 +57,9 @@ def _draw(group: h5py.Group, drift: Axes, residuals: Axes) -> None:
     largest, allowed = 1000 * np.abs(left).max(), 1000 * group.attrs.get("tolerance", np.nan)
     limit = max(1.3 * largest, 0.1)
     residuals.set_ylim(-limit, limit)
-    title = f"{len(left):,} marks: largest residual {largest:.3f} ms"
+    title = f"{len(left):,} sync pulses: largest residual {largest:.3f} ms"
     if len(group["segments"]) >= len(left) > 1:
-        title = f"{len(left):,} trials, each placed at its own mark: zero by construction"
+        title = f"{len(left):,} trials, each placed at its own pulse: zero by construction"
     elif np.isfinite(allowed):
         title += f", {allowed:g} ms allowed"
         residuals.axhline(allowed, color=style.RED, linewidth=0.8)

@@ -63,7 +63,7 @@ def speed_profiles(session: NWBSession) -> Figure:
     """The speed of each successful trial from its cue and from its onset, and the peak speeds."""
     speed = magnitude(session.velocity)
     if not np.isfinite(speed.values).any():
-        raise MissingDataError(f"{session.name}: no stretch of the movement is long enough to have a speed.")
+        raise MissingDataError(f"{session.name}: no segment of the movement is long enough to have a speed.")
     factor, unit = shown(speed.unit)
     name = f"Speed ({unit})"
     if not has_trials(session):

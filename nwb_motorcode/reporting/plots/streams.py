@@ -31,7 +31,7 @@ class TimelineRow:
     size: str
     """What it holds, in a few words."""
     spans: Floats
-    """The (start, stop) rows of its unbroken stretches. An event starts and stops at once."""
+    """The (start, stop) rows of its unbroken segments. An event starts and stops at once."""
     rate: float | None = None
     fault: str = ""
     """Why its times could not be read."""
@@ -68,7 +68,7 @@ def _read_streams(session: NWBSession) -> tuple[TimelineRow, ...]:
             stream = TimelineRow(item.name, item.path, "other", "", np.empty((0, 2)), fault=str(error)[:200])
         if stream is not None:
             streams.append(stream)
-    return tuple(sorted(_with_stretches_joined(streams), key=lambda stream: KINDS.index(stream.kind)))
+    return tuple(sorted(_with_segments_joined(streams), key=lambda stream: KINDS.index(stream.kind)))
 
 
 def extent(streams: tuple[TimelineRow, ...]) -> tuple[float, float] | None:
@@ -147,7 +147,7 @@ def _series_spans(
 
 
 def _unbroken(timestamps: h5py.Dataset) -> tuple[Floats, float | None]:
-    """The stretches without a long step, each sample lasting one period, and the typical rate."""
+    """The segments without a long step, each sample lasting one period, and the typical rate."""
     period, longest, pieces = 0.0, 0.0, [np.empty((0, 2))]
     for time in _finite_blocks(timestamps):
         steps = np.diff(time)
@@ -179,8 +179,8 @@ def _hidden(series: h5py.Group, period: float) -> Floats:
     return covered(np.concatenate(holes))
 
 
-def _with_stretches_joined(streams: list[TimelineRow]) -> Iterator[TimelineRow]:
-    """A paused recording is a numbered series for each stretch, and one stream here."""
+def _with_segments_joined(streams: list[TimelineRow]) -> Iterator[TimelineRow]:
+    """A paused recording is a numbered series for each segment, and one stream here."""
     alike = defaultdict(list)
     for stream in streams:
         stem = (

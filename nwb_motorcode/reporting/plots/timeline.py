@@ -66,7 +66,7 @@ def _one_of_each(streams: tuple[TimelineRow, ...]) -> tuple[TimelineRow, ...]:
 
 
 def _coverage(stream: TimelineRow, edges: Floats) -> Floats:
-    """1 where a column lies in one stretch, and less where it only meets one: any gap shows."""
+    """1 where a column lies in one segment, and less where it only meets one: any gap shows."""
     starts, stops = stream.spans.T
     met = np.searchsorted(starts, edges[1:], side="right") - np.searchsorted(stops, edges[:-1])
     whole = np.searchsorted(starts, edges[:-1], side="right") > np.searchsorted(stops, edges[1:])

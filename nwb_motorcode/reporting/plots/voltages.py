@@ -43,7 +43,7 @@ def voltages(session: NWBSession) -> Figure:
     longest: dict[tuple[object, ...], Item] = {}
     for item in sorted(found, key=lambda item: -item.group["data"].size):
         rate = item.group["starting_time"].attrs["rate"] if "starting_time" in item.group else None
-        # The numbered stretches of a paused recording are one stream.
+        # The numbered segments of a paused recording are one stream.
         longest.setdefault((item.path.rstrip("0123456789"), item.group["data"].shape[1:], rate), item)
     drawn = list(longest.values())[:_MOST_SERIES]
     which = "each series" if len(drawn) == len(found) else f"{len(drawn)} of {len(found)} series"

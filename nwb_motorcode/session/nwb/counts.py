@@ -16,7 +16,7 @@ _SHARE_BEFORE_TIMESTAMP = {"start": 0.0, "center": 0.5, "end": 1.0}
 
 
 def read_counts(reading: Reading, items: list[Item], units: Ints) -> Counts:
-    """The counts of these units, joined over the stretches in `items`."""
+    """The counts of these units, joined over the segments in `items`."""
     parts = [_from_series(reading, item) if item.is_series else _from_binned(item) for item in items]
     starts, width = np.concatenate([part.starts for part in parts]), parts[0].width
     counts = np.concatenate([part.counts[:, units] for part in parts])

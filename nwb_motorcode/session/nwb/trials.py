@@ -149,9 +149,9 @@ def _event_times(reading: Reading, trials: pd.DataFrame, source: str, name: str)
         if any(cell.size > 1 for cell in column):
             reading.notes.append(f"`{source}` has several times in a trial; {name} is the first.")
         column = pd.Series([cell.flat[0] if cell.size else np.nan for cell in column])
-    mend = f"Name another with {setting(f'columns.{name}', 'NAME')}, or leave it out with `none`."
+    fix = f"Name another with {setting(f'columns.{name}', 'NAME')}, or leave it out with `none`."
     if column.dtype.kind not in "iuf":
-        raise FormatError(f"{reading.name}: the trial column `{source}` holds no times.", f"{mend}")
+        raise FormatError(f"{reading.name}: the trial column `{source}` holds no times.", fix)
     times: Floats = column.to_numpy(dtype=float, copy=True)
     starts, stops = trials["start_time"].to_numpy(), trials["stop_time"].to_numpy()
     astray = (times < starts - EVENT_SLACK) | (times > stops + EVENT_SLACK)
@@ -159,7 +159,7 @@ def _event_times(reading: Reading, trials: pd.DataFrame, source: str, name: str)
         raise FormatError(
             f"{reading.name}: most values of the trial column `{source}` lie outside their trials, so they "
             f"are not seconds on the session clock.",
-            f"{mend}",
+            fix,
         )
     if astray.any():
         reading.notes.append(

@@ -35,7 +35,7 @@ _AREA_ABBREVIATIONS = {
 
 
 def find_neural_data(reading: Reading) -> list[Item]:
-    """One units table, one set of counts, or the stretches of one set of counts."""
+    """One units table, one set of counts, or the segments of one set of counts."""
     tables = [item for item in reading.items if "spike_times" in item.group]
     binned = [item for item in reading.items if "bin_width_in_ms" in item.group.attrs]
     if (wanted := reading.selection.spikes) is not None:
@@ -52,12 +52,12 @@ def find_neural_data(reading: Reading) -> list[Item]:
         for other in (item for item in sorted_tables if main and item not in main):
             reading.notes.append(f"{other.path} holds units too, and is not used. `spikes` would choose it.")
     if not found:
-        mend = (
+        fix = (
             f"{setting('spikes', tables[0].name)} uses its unsorted ones"
             if tables
             else "Sort them and convert again"
         )
-        raise MissingDataError(f"{reading.name} has no sorted spikes or binned counts.", f"{mend}.")
+        raise MissingDataError(f"{reading.name} has no sorted spikes or binned counts.", f"{fix}.")
     if len({_counted_units(item) for item in found}) > 1:
         raise SettingError(
             f"{reading.name} has several sets of spikes: {', '.join(item.path for item in found[:12])}.",
@@ -132,7 +132,7 @@ def _good_enough(reading: Reading, ids: pd.Index, condition: str) -> Bools:
 
 
 def _counted_units(item: Item) -> object:
-    """Equal for the stretches of one recording, which count the same rows of one table."""
+    """Equal for the segments of one recording, which count the same rows of one table."""
     region = item.group.get("units_region")
     if region is None or item.group["data"].ndim != 2:
         return item.path

@@ -1,1 +1,1 @@
-"""Each rig writes a simulated day as its raw files, in the layout that its shipped recipe reads."""
+"""Each rig writes a simulated session as its raw files, in the layout that its shipped recipe reads."""

@@ -55,7 +55,7 @@ def _bursts(trial: dict[str, Any], origin: tuple[float, float]) -> Iterator[tupl
 def event_words(
     trials: pd.DataFrame, tick_rate: int, origin: tuple[float, float] = (0, 0)
 ) -> tuple[Ints, Ints]:
-    """The ticks and codes of a day's words. A word that finds the port busy waits for the next tick."""
+    """The ticks and codes of a session's words. A word that finds the port busy waits for the next tick."""
     bursts = [burst for trial in trials.to_dict("records") for burst in _bursts(trial, origin)]
     sent = sorted((burst for burst in bursts if np.isfinite(burst[0])), key=lambda burst: burst[0])
     due = np.array([round(time * tick_rate) for time, codes in sent for _ in codes])

@@ -42,8 +42,8 @@ class _Steps:
         onset, typical = cue + about(self.rng, 0.22, 0.035), _DURATIONS[abs(target - self.at)]
         duration = about(self.rng, typical, 0.08 * typical)
         goal = np.array([ANGLES[target] + self.rng.uniform(-0.01, 0.01)])
-        planted = {"onset": onset, "amplitude": (goal - self.arm.goal).item(), "duration": duration}
-        self.submovements.append({"trial_id": len(self.trials), "order": order, **planted})
+        actual = {"onset": onset, "amplitude": (goal - self.arm.goal).item(), "duration": duration}
+        self.submovements.append({"trial_id": len(self.trials), "order": order, **actual})
         self.arm.move(onset, goal, duration)
         self.at = target
         return onset

@@ -1,4 +1,4 @@
-"""The record of trials that every task keeps, and the failures that it plants."""
+"""The record of trials that every task keeps, and the failures that it simulates."""
 
 from collections.abc import Iterator, Sequence
 from itertools import cycle

@@ -8,7 +8,7 @@ from nwb_motorcode.simulation.encoding import STEP, unit_vector, within_one_turn
 
 EPISODIC = ("stable", "components", "visual-feedback", "hold-related")
 EPOCH_TIMES = (-0.19, -0.02, 0.15)
-"""Seconds from peak speed, in a reach of the day's median duration."""
+"""Seconds from peak speed, in a reach of the session's median duration."""
 _WINDOW = 0.45
 _COLUMNS = "unit_id", "epoch", "time", "width", "amplitude", "preferred_direction", "preferred_elevation"
 

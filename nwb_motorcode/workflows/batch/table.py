@@ -75,7 +75,7 @@ def read_sessions(path: Path, recipe: Path | None) -> list[SessionRow | Outcome]
 
 
 def _note_shared_starts(rows: list[SessionRow]) -> None:
-    """One day's recipe, taken for a whole archive, would date every session alike."""
+    """One session's recipe, taken for a whole archive, would date every session alike."""
     starts = Counter(str(node.value) for row in rows if (node := _group(row.recipe, "session").get("start")))
     for start, count in starts.items():
         if count > 1:

@@ -13,9 +13,9 @@ from nwb_motorcode.recipe.derived import Derived
 from tests.support.clock_rigs import device
 
 
-def derived(kind, stretches, **settings):
-    channels = tuple(Channel(n, "xyz"[n]) for n in range(stretches[0].samples.shape[1]))
-    signal = Signal("raw", kind, channels, tuple(stretches), "volts" if kind == "emg" else "meters")
+def derived(kind, segments, **settings):
+    channels = tuple(Channel(n, "xyz"[n]) for n in range(segments[0].samples.shape[1]))
+    signal = Signal("raw", kind, channels, tuple(segments), "volts" if kind == "emg" else "meters")
     return {
         s.name: s
         for s in derive({"rig": device("rig", signals=(signal,))}, Derived(**settings))["rig"].signals
@@ -65,11 +65,11 @@ def test_a_windowed_rms_equals_the_literal_sum():
     assert rms[200, 0] == pytest.approx(np.sqrt(np.mean(noise[175:226] ** 2)), rel=1e-6)
 
 
-def test_reading_in_blocks_and_across_adjoining_stretches_changes_nothing():
+def test_reading_in_blocks_and_across_adjoining_segments_changes_nothing():
     noise = np.random.default_rng(2).normal(size=(30000, 2))
     halves = [Segment(noise[:17000], 0, 2500), Segment(noise[17000:], 6.8, 2500)]
-    stretches = derived("emg", halves, emg_envelope={})["raw_envelope"].stretches
-    blocks = [part.samples[row : row + 4000] for part in stretches for row in range(0, len(part), 4000)]
+    segments = derived("emg", halves, emg_envelope={})["raw_envelope"].segments
+    blocks = [part.samples[row : row + 4000] for part in segments for row in range(0, len(part), 4000)]
     whole = filters.rectified_envelope(Sampled(np.arange(30000) / 2500, noise, ("a", "b"), "volts"))
     np.testing.assert_allclose(np.concatenate(blocks), whole.values, rtol=1e-6)
 

@@ -185,9 +185,9 @@ def test_edges_of_a_noisy_analog_line_are_found_without_bias(threshold):
     moved, _ = aligned(
         device("neural", events=events(pulses)), device("arm", signals=(analog(line, 200),)), **sync
     )
-    (stretch,) = moved.signals[0].stretches
-    assert np.abs(stretch.times() - true).max() < 5e-4
-    assert np.array_equal(stretch.samples[:][:, 0], line)
+    (segment,) = moved.signals[0].segments
+    assert np.abs(segment.times() - true).max() < 5e-4
+    assert np.array_equal(segment.samples[:][:, 0], line)
 
 
 def test_a_wrong_code_lists_the_codes_that_there_are():

@@ -29,7 +29,7 @@ def test_a_shared_signal_aligns_whatever_its_gain_sign_and_rate(bandwidth, rate)
         CubicSpline(knots, np.random.default_rng(1).normal(size=len(knots))), rate
     )
     moved, _ = aligned(reference, source, **SHARED)
-    assert np.abs(np.concatenate([part.times() for part in moved.signals[0].stretches]) - true).max() < 5e-4
+    assert np.abs(np.concatenate([part.times() for part in moved.signals[0].segments]) - true).max() < 5e-4
 
 
 def test_a_shared_signal_that_repeats_is_refused():
@@ -79,11 +79,11 @@ def test_recorders_of_different_days_are_not_made_one_session():
 @pytest.mark.parametrize("paused", [slice(0, 1), slice(-2, None)])
 def test_numbered_trials_that_a_pause_parts_from_the_rest_are_refused(paused):
     starts = np.arange(20) * 10.0
-    marks = starts + 100
-    marks[paused] += 3 if paused.start else -3
-    reference = device("neural", events=events(marks, np.arange(20)))
+    pulses = starts + 100
+    pulses[paused] += 3 if paused.start else -3
+    reference = device("neural", events=events(pulses, np.arange(20)))
     source = device("arm", trials=trials(starts, 2, trial_number=np.arange(20)))
     with pytest.raises(InputError, match=r"(?s)residuals reach 3e\+03 ms.*each_trial"):
         aligned(reference, source, method="trial_numbers", reference={})
     moved, _ = aligned(reference, source, method="trial_numbers", reference={}, each_trial=True)
-    assert moved.trials.columns["start_time"] == pytest.approx(marks)
+    assert moved.trials.columns["start_time"] == pytest.approx(pulses)

@@ -14,10 +14,10 @@ TRUE = uneven(np.random.default_rng(0), 1500, 3, 6) + 30
 
 def robot(starts, clock=None, **columns):
     """Two seconds of each trial, whose samples hold its place among the trials."""
-    stretches = tuple(Segment(np.full((200, 1), row), start, 100.0) for row, start in enumerate(starts))
+    segments = tuple(Segment(np.full((200, 1), row), start, 100.0) for row, start in enumerate(starts))
     return device(
         "arm",
-        signals=(replace(analog([0], 100), stretches=stretches),),
+        signals=(replace(analog([0], 100), segments=segments),),
         trials=trials(starts, 2.0, go_time=starts + 0.5, row=np.arange(len(starts)), **columns),
         events=events(starts + 0.5, 7),
         observed=np.column_stack([starts, starts + 2]),
@@ -38,16 +38,16 @@ def assert_placed(moved, true, count=None, within=1e-4):
         (moved.trials.columns["go_time"], 0.5),
         (moved.trials.columns["stop_time"], 2),
         (moved.events[0].times, 0.5),
-        ([stretch.start for stretch in moved.signals[0].stretches], 0),
+        ([segment.start for segment in moved.signals[0].segments], 0),
         (moved.observed[:, 1], 2),
     ):
         np.testing.assert_allclose(times, true[rows] + lag, atol=within, rtol=0)
-    assert [stretch.samples[:1][0, 0] for stretch in moved.signals[0].stretches] == rows.tolist()
+    assert [segment.samples[:1][0, 0] for segment in moved.signals[0].segments] == rows.tolist()
 
 
 def test_trials_with_lost_and_extra_start_events_all_land_on_the_fitted_clock():
-    marks = damaged(np.random.default_rng(1), TRUE, extra=0.05)
-    moved, _ = aligned(device("neural", events=events(marks, 1)), robot((TRUE - 30) * 1.0001), **STARTS)
+    pulses = damaged(np.random.default_rng(1), TRUE, extra=0.05)
+    moved, _ = aligned(device("neural", events=events(pulses, 1)), robot((TRUE - 30) * 1.0001), **STARTS)
     assert_placed(moved, TRUE, within=3e-4)
 
 
@@ -61,7 +61,7 @@ def test_a_clock_that_stopped_between_trials_loses_nothing():
     assert_placed(aligned(device("neural", events=events(TRUE, 1)), robot(own), **STARTS)[0], TRUE)
 
 
-def test_an_event_inside_each_trial_and_a_known_delay_serve_as_the_mark():
+def test_an_event_inside_each_trial_and_a_known_delay_serve_as_the_pulse():
     reference = device("neural", events=events(TRUE + 0.5 + 0.012, 1))
     assert_placed(aligned(reference, robot(TRUE - 9), **STARTS, source={"code": 7}, delay="12 ms")[0], TRUE)
 
@@ -106,15 +106,15 @@ def test_files_with_no_clock_are_paired_in_order_only_if_the_counts_agree():
         aligned(device("neural", events=events(TRUE[1:], 1)), source, **STARTS)
 
 
-def test_files_that_would_overlap_at_their_marks_are_refused():
+def test_files_that_would_overlap_at_their_pulses_are_refused():
     with pytest.raises(InputError, match="overlap"):
         aligned(device("neural", events=events([1, 2, 9.0], 1)), robot(2.0 * np.arange(3), "none"), **STARTS)
 
 
-def test_header_times_show_which_files_lost_their_mark():
-    marks = np.append(np.delete(TRUE, [0, 40, 41]), TRUE[-1] + [5, 9, 14])
+def test_header_times_show_which_files_lost_their_pulse():
+    pulses = np.append(np.delete(TRUE, [0, 40, 41]), TRUE[-1] + [5, 9, 14])
     moved, found = aligned(
-        device("neural", events=events(marks, 1)), robot(np.floor(TRUE - 11.3), "header"), **STARTS
+        device("neural", events=events(pulses, 1)), robot(np.floor(TRUE - 11.3), "header"), **STARTS
     )
     assert_placed(moved, TRUE, len(TRUE) - 3)
     assert "have none: 1, 41, 42" in found.summary

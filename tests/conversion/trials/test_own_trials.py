@@ -154,14 +154,14 @@ def hooked(tmp_path):
     def run(code, rig, more=""):
         path = tmp_path / "lab.py"
         path.write_text(code, encoding="utf-8")
-        return decode(f"{RING % ''}\ntrials: {{{more} hook: {{file: '{path}', function: mend}}}}", rig)
+        return decode(f"{RING % ''}\ntrials: {{{more} hook: {{file: '{path}', function: fix}}}}", rig)
 
     return run
 
 
 def test_a_hooks_columns_feed_the_task_and_problems_stay_with_their_trials(hooked):
     code = (
-        "def mend(trials, sources):\n    return trials[1:].reset_index(drop=True).assign(target_id=[3, None])"
+        "def fix(trials, sources):\n    return trials[1:].reset_index(drop=True).assign(target_id=[3, None])"
     )
     rig = source(words=[(0, 1), (1, 2), (2, 1), (4, 1), (5, 2)])
     trials = hooked(code, rig, "columns: {start_time: 1, stop_time: 2},")
@@ -172,7 +172,7 @@ def test_a_hooks_columns_feed_the_task_and_problems_stay_with_their_trials(hooke
 
 def test_a_hook_can_make_all_the_trials(hooked):
     code = (
-        "import pandas\ndef mend(trials, sources):\n    t = sources['rig'].events[0].times\n"
+        "import pandas\ndef fix(trials, sources):\n    t = sources['rig'].events[0].times\n"
         "    return pandas.DataFrame({'start_time': t, 'stop_time': t + 1, 'sequence_id': [[1, 3], None]})"
     )
     columns = hooked(code, source(words=[(0, 1), (4, 1)])).columns
@@ -183,11 +183,11 @@ def test_a_hook_can_make_all_the_trials(hooked):
 @pytest.mark.parametrize(
     ("code", "message"),
     [
-        ("def mend(trials, sources):\n    return trials['nope']", "lab.py, line 2: KeyError"),
-        ("def mend(trials, sources): pass", "must return a DataFrame"),
-        ("def mends(): pass", "Did you mean `mends`"),
-        ("def mend(trials, sources): return trials.assign(xy=[[[1, 2]]])", "flat list"),
-        ("def mend(:", "SyntaxError"),
+        ("def fix(trials, sources):\n    return trials['nope']", "lab.py, line 2: KeyError"),
+        ("def fix(trials, sources): pass", "must return a DataFrame"),
+        ("def fixes(): pass", "Did you mean `fixes`"),
+        ("def fix(trials, sources): return trials.assign(xy=[[[1, 2]]])", "flat list"),
+        ("def fix(:", "SyntaxError"),
     ],
 )
 def test_a_broken_hook_is_told_in_a_line(hooked, code, message):

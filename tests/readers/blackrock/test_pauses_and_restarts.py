@@ -34,7 +34,7 @@ MILLISECOND = 1_000_000
 
 
 def starts(signal):
-    return [stretch.start for stretch in signal.stretches]
+    return [segment.start for segment in signal.segments]
 
 
 def ptp_nev(path, nanoseconds, started=STARTED):
@@ -43,14 +43,14 @@ def ptp_nev(path, nanoseconds, started=STARTED):
 
 
 def test_a_late_first_block_starts_late_with_no_padding(tmp_path):
-    (stretch,) = read(nsx(tmp_path / "x.ns2", (82, counts(10)))).signals[0].stretches
-    assert (stretch.start, len(stretch)) == (82 / 30000, 10)
+    (segment,) = read(nsx(tmp_path / "x.ns2", (82, counts(10)))).signals[0].segments
+    assert (segment.start, len(segment)) == (82 / 30000, 10)
 
 
-def test_blocks_that_follow_on_are_one_stretch(tmp_path):
+def test_blocks_that_follow_on_are_one_segment(tmp_path):
     samples = counts(30)
-    (stretch,) = read(nsx(tmp_path / "x.ns2", (0, samples[:10]), (300, samples[10:]))).signals[0].stretches
-    assert_array_equal(stretch.samples[5:25], samples[5:25])
+    (segment,) = read(nsx(tmp_path / "x.ns2", (0, samples[:10]), (300, samples[10:]))).signals[0].segments
+    assert_array_equal(segment.samples[5:25], samples[5:25])
 
 
 @pytest.mark.parametrize("spec", ["2.2", "2.3", "3.0"])
@@ -150,12 +150,12 @@ def test_a_32_bit_clock_that_runs_out_counts_on(tmp_path):
     assert starts(source.signals[0]) == [(2**32 - 9000) / 30000, (2**32 + 4500) / 30000]
 
 
-def test_ptp_gaps_start_a_new_stretch_and_drift_is_kept_as_a_rate(tmp_path, monkeypatch):
+def test_ptp_gaps_start_a_new_segment_and_drift_is_kept_as_a_rate(tmp_path, monkeypatch):
     monkeypatch.setattr(layout, "READ_BYTES", 1700)
     stamps, samples = np.delete(np.arange(1000), [300, *range(500, 700)]) * (MILLISECOND + 50), counts(799)
     source = read(ptp_nsx(tmp_path / "x.ns2", stamps, samples), ptp_nev(tmp_path / "x.nev", [7, 800_000_001]))
     (signal,) = source.signals
-    assert [(len(stretch), stretch.timestamps) for stretch in signal.stretches] == [
+    assert [(len(segment), segment.timestamps) for segment in signal.segments] == [
         (300, None),
         (199, None),
         (300, None),
@@ -169,7 +169,7 @@ def test_a_ptp_clock_that_wanders_keeps_every_timestamp(tmp_path, monkeypatch):
     monkeypatch.setattr(layout, "READ_BYTES", 170)
     stamps = np.arange(1000) * MILLISECOND + np.arange(1000) ** 2 // 50
     (signal,) = read(ptp_nsx(tmp_path / "x.ns2", stamps, counts(1000))).signals
-    assert_array_equal(signal.stretches[0].timestamps[:], stamps / 1e9)
+    assert_array_equal(signal.segments[0].timestamps[:], stamps / 1e9)
 
 
 @pytest.mark.parametrize("jitter", [100, 10_000])

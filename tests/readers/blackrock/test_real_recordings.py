@@ -47,15 +47,15 @@ def test_a_nev_gives_its_known_spikes_and_words(folder, known, name):
 @pytest.mark.parametrize("name", [ANALOG, RESTARTED, PAUSED, "test.ns1"])
 def test_an_nsx_gives_its_known_samples_and_scale(folder, known, name):
     (signal,), fact = read(folder / name).signals, known(name)
-    assert [stretch.samples.shape for stretch in signal.stretches] == [
+    assert [segment.samples.shape for segment in signal.segments] == [
         (count, fact["channel_count"]) for count in fact["samples_per_segment"]
     ]
-    assert {stretch.rate for stretch in signal.stretches} == {fact["sample_rate_hz"]}
-    assert signal.stretches[0].samples[:1][0, :5].tolist() == fact["first_row"]
+    assert {segment.rate for segment in signal.segments} == {fact["sample_rate_hz"]}
+    assert signal.segments[0].samples[:1][0, :5].tolist() == fact["first_row"]
     microvolts = fact.get("scales", [fact])[0]["uV_per_bit"]
     assert signal.channels[0].scale == (microvolts and pytest.approx(microvolts / 1e6, rel=1e-12))
     if name in (PAUSED, "test.ns1"):
-        assert [stretch.start for stretch in signal.stretches] == fact["segment_start_s"]
+        assert [segment.start for segment in signal.segments] == fact["segment_start_s"]
 
 
 def test_spikes_beside_a_slow_stream_keep_the_nevs_clock_and_agree_with_neo(folder, caplog):
@@ -82,8 +82,8 @@ def test_samples_and_gains_agree_with_neo(folder, name):
     peer = BlackrockRawIO(str(folder / name), load_nev=False)
     peer.parse_header()
     (signal,) = read(folder / name).signals
-    for segment, stretch in enumerate(signal.stretches):
-        assert_array_equal(stretch.samples[:], peer.get_analogsignal_chunk(0, segment, stream_index=0))
+    for part, segment in enumerate(signal.segments):
+        assert_array_equal(segment.samples[:], peer.get_analogsignal_chunk(0, part, stream_index=0))
     assert_allclose(
         [channel.scale for channel in signal.channels], peer.header["signal_channels"]["gain"] / 1e3
     )
@@ -97,7 +97,7 @@ def test_spec_21_takes_its_scale_from_the_nevs_overflowed_factor(folder):
 
 def test_a_restart_is_reported_and_the_blocks_do_not_overlap(folder):
     source = read(folder / RESTARTED)
-    assert [stretch.start for stretch in source.signals[0].stretches] == [0, (1432 * 60 + 1) / 30000]
+    assert [segment.start for segment in source.signals[0].segments] == [0, (1432 * 60 + 1) / 30000]
     assert says(source, "clock restarted")
 
 

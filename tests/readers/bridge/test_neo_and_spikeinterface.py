@@ -188,7 +188,7 @@ def test_segments_keep_their_starts_or_else_follow_on_with_a_note():
         adopted(recording(SAMPLES, SAMPLES)),
     )
     assert_allclose(timed.observed, [[1, 1.02], [5, 5.02]])
-    assert_allclose([stretch.start for stretch in untimed.signals[0].stretches], [0, 0.02])
+    assert_allclose([segment.start for segment in untimed.signals[0].segments], [0, 0.02])
     assert says(untimed, "true length of the break is unknown") and not timed.notes
 
 
@@ -198,7 +198,7 @@ def test_a_time_vector_is_kept_and_split_at_its_gaps():
     times[400] += 1e-6
     made.set_times(times)
     (signal,) = adopted(made).signals
-    assert [(len(stretch), stretch.timestamps is None) for stretch in signal.stretches] == [
+    assert [(len(segment), segment.timestamps is None) for segment in signal.segments] == [
         (200, True),
         (400, False),
     ]
@@ -223,7 +223,7 @@ def test_a_reader_that_is_not_thread_safe_is_read_by_one_thread_at_a_time():
         return SAMPLES[window[0] : window[1]]
 
     made.get_traces = forgetful
-    samples = adopted(made).signals[0].stretches[0].samples
+    samples = adopted(made).signals[0].segments[0].samples
     with ThreadPoolExecutor(4) as pool:
         blocks = list(pool.map(lambda first: samples[first : first + 50], range(0, 600, 50)))
     assert_array_equal(np.concatenate(blocks), SAMPLES)
@@ -253,6 +253,6 @@ def test_a_real_files_scale_is_kept_and_a_default_gain_is_not_taken_for_one(real
     name = "blackrock/test_BRSMPGRP_raw.ns3"
     (signal,) = read(library, "ripple", real_files / name).signals
     assert_allclose(signal.channels[0].scale * 1e6, facts[name]["facts"]["scales"][0]["uV_per_bit"])
-    assert [stretch.start for stretch in signal.stretches] == facts[name]["facts"]["segment_start_s"]
+    assert [segment.start for segment in signal.segments] == facts[name]["facts"]["segment_start_s"]
     (signal,) = read(library, "blackrock", real_files / "blackrock/l101210-001.ns2").signals
     assert {channel.scale for channel in signal.channels} == {None}

@@ -125,7 +125,7 @@ def test_a_real_file_converts_to_meters_with_nan(motorcode, real_files, tmp_path
 def test_occlusions_are_nan_in_every_format(tmp_path, name):
     source = read_one("optotrak", written(tmp_path, name, 59.94))
     np.testing.assert_allclose(positions(source), MILLIMETERS)
-    assert source.signals[0].stretches[0].rate == 59.94
+    assert source.signals[0].segments[0].rate == 59.94
 
 
 @pytest.mark.parametrize(
@@ -182,7 +182,7 @@ def test_a_transform_brings_markers_into_the_workspace(tmp_path):
 
 
 @pytest.mark.parametrize("first_row", [[2, 0, 0], [-1, 0, 0]])
-def test_a_transform_that_stretches_or_mirrors_is_refused(first_row):
+def test_a_transform_that_segments_or_mirrors_is_refused(first_row):
     with pytest.raises(ValidationError):
         read_all("optotrak", transform={"rotation": [first_row, [0, 1, 0], [0, 0, 1]]})
 
@@ -206,7 +206,7 @@ def test_numbered_files_are_trials_on_a_timeline_that_says_how_good_it_is(tmp_pa
     source = read_one("optotrak", *tmp_path.iterdir(), odau_channels="sync")
     assert source.device.trial_clock == clock
     assert source.trials.columns["trial_number"].tolist() == [2, 10]
-    assert [stretch.start for stretch in signal_of(source, "odau1").stretches] == starts
+    assert [segment.start for segment in signal_of(source, "odau1").segments] == starts
     assert positions(source)[4, 0, 0] == pytest.approx(10.5)
     assert len(read_all("optotrak", *tmp_path.iterdir(), trial_per_file=False)) == 2
 

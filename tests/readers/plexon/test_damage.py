@@ -40,8 +40,8 @@ def read_everything(path, **options):
         assert source.observed[0, 0] <= train.times[0] <= train.times[-1] <= source.observed[-1, 1]
         assert not train.snippets or len(waveforms(train)) == len(train.times)
     for signal in source.signals:
-        for stretch in signal.stretches:
-            assert stretch.samples[:].shape == (len(stretch), len(signal.channels))
+        for segment in signal.segments:
+            assert segment.samples[:].shape == (len(segment), len(signal.channels))
     return source
 
 
@@ -91,7 +91,7 @@ def test_fragments_that_overlap_are_refused(tmp_path):
     path = write_plx(tmp_path / "a.plx", continuous=[channel])
     with pytest.raises(InputError, match=r"FP01.* two samples for 0\.0500 s"):
         read(path)
-    assert [len(stretch) for stretch in read(path, salvage=True).signals[0].stretches] == [100]
+    assert [len(segment) for segment in read(path, salvage=True).signals[0].segments] == [100]
 
 
 @pytest.mark.parametrize("name", ["a.nex", "a.nex5", "a.pl2"])

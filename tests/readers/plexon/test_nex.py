@@ -21,12 +21,12 @@ def test_every_variable_of_a_real_file_has_its_values(real_files, facts, name):
         key = variable["name"].removesuffix("_wf").replace("Strobed", "strobed_words")
         if variable["type"] == "continuous":
             signal = signals[key]
-            firsts = np.cumsum([0, *map(len, signal.stretches)])
+            firsts = np.cumsum([0, *map(len, signal.segments)])
             found = [
-                [round(s.start * clock), first] for s, first in zip(signal.stretches, firsts, strict=False)
+                [round(s.start * clock), first] for s, first in zip(signal.segments, firsts, strict=False)
             ]
             assert (found, firsts[-1]) == (variable["fragments_tick_index"], variable["points"])
-            assert sum(s.samples[:].sum(dtype=int) for s in signal.stretches) == variable["sample_sum"]
+            assert sum(s.samples[:].sum(dtype=int) for s in signal.segments) == variable["sample_sum"]
             assert signal.channels[0].scale == pytest.approx(variable["volts_per_count"])
             continue
         thing = trains.get(key) or events[key]
@@ -70,8 +70,8 @@ def test_every_kind_of_variable_reads_back_and_a_unit_is_one_unit(tmp_path, name
     assert events["Hold"].columns["duration"].tolist() == [0.01] * 3
     assert events["strobed_words"].columns["code"].tolist() == [17, 40000, 3]
     assert events["strobed_words"].columns["Why"].tolist() == ["a", "b", "c"]
-    assert [(stretch.start, len(stretch)) for stretch in signal.stretches] == [(0.001, 30), (0.1, 20)]
-    np.testing.assert_array_equal(signal.stretches[1].samples[:][:, 0], counts(50)[30:])
+    assert [(segment.start, len(segment)) for segment in signal.segments] == [(0.001, 30), (0.1, 20)]
+    np.testing.assert_array_equal(signal.segments[1].samples[:][:, 0], counts(50)[30:])
     assert (source.started, source.notes) == (None, ())
 
 
@@ -85,7 +85,7 @@ def test_nex5_holds_long_ticks_float_millivolts_and_numeric_markers(tmp_path):
     assert marker.times[0] == (2**40 + 100) / 40000
     assert (marker.columns["code"].tolist(), marker.columns["b"].tolist()) == ([1, 2, 2**31], [4, 5, 6])
     assert (signal.channels[0].scale, signal.channels[0].offset) == (1e-3, 0)
-    assert signal.stretches[0].samples[:].tolist() == [[1.5], [-2.0]]
+    assert signal.segments[0].samples[:].tolist() == [[1.5], [-2.0]]
 
 
 @pytest.mark.parametrize("suffix", [".nex", ".nex5"])

@@ -24,10 +24,10 @@ def test_a_day_reads_back_and_is_called_experimental(path):
     np.testing.assert_array_equal(source.spikes[1].times, (np.arange(8) * 700 + 11) / 40000)
     np.testing.assert_array_equal(waveforms(source.spikes[1]), counts(8, 32, seed=1))
     np.testing.assert_array_equal(
-        signals["WB"].stretches[0].samples[900:1100][:, 0], counts(1500, seed=2)[900:1100]
+        signals["WB"].segments[0].samples[900:1100][:, 0], counts(1500, seed=2)[900:1100]
     )
     assert (signals["WB"].channels[0].id, signals["WB"].channels[0].scale) == (2, 3.0517578125e-07)
-    assert [stretch.start for stretch in signals["AI"].stretches] == [0.001, 0.1]
+    assert [segment.start for segment in signals["AI"].segments] == [0.001, 0.1]
     assert named(source.events)["strobed_words"].columns["code"].tolist() == [17, 40000]
 
 

@@ -19,9 +19,9 @@ def path(tmp_path):
     return tmp_path / "day.plx"
 
 
-def stretches(path, channel, **arguments):
+def segments(path, channel, **arguments):
     (signal,) = read(write_plx(path, continuous=[channel], **arguments)).signals
-    return signal.stretches
+    return signal.segments
 
 
 @settings(max_examples=60, derandomize=True, deadline=None)
@@ -47,22 +47,22 @@ def test_samples_that_look_like_headers_are_read_as_samples(
     with pytest.MonkeyPatch.context() as patcher:
         patcher.setattr(plx_blocks, "PAGE_WORDS", page)
         source = read(path)
-    (train,), (stretch,) = source.spikes, source.signals[0].stretches
+    (train,), (segment,) = source.spikes, source.signals[0].segments
     np.testing.assert_array_equal(train.times, ticks / 40000)
     np.testing.assert_array_equal(waveforms(train), shapes)
-    np.testing.assert_array_equal(stretch.samples[slice(*window)], samples[slice(*window)])
+    np.testing.assert_array_equal(segment.samples[slice(*window)], samples[slice(*window)])
 
 
 def test_threads_read_windows_at_once(path):
     samples = counts(50000)
-    (stretch,) = stretches(path, PlxContinuous("WB01", 40000, [(0, samples)]))
+    (segment,) = segments(path, PlxContinuous("WB01", 40000, [(0, samples)]))
     with ThreadPoolExecutor(4) as pool:
-        parts = pool.map(lambda start: stretch.samples[start : start + 777], range(0, 50000, 777))
+        parts = pool.map(lambda start: segment.samples[start : start + 777], range(0, 50000, 777))
     np.testing.assert_array_equal(np.concatenate(list(parts))[:, 0], samples)
 
 
 def test_each_fragment_is_at_its_own_time(path):
-    before, after = stretches(
+    before, after = segments(
         path, PlxContinuous("FP01", 1000, [(80, counts(500)), (90000, counts(70, seed=1))])
     )
     assert (before.start, len(before), after.start) == (0.002, 500, 2.25)
@@ -70,8 +70,8 @@ def test_each_fragment_is_at_its_own_time(path):
 
 
 def test_one_lost_wideband_sample_is_a_gap(path):
-    found = stretches(path, PlxContinuous("WB01", 40000, [(0, counts(90000)), (90001, counts(90000))]))
-    assert [(stretch.start, stretch.rate) for stretch in found] == [(0, 40000), (90001 / 40000, 40000)]
+    found = segments(path, PlxContinuous("WB01", 40000, [(0, counts(90000)), (90001, counts(90000))]))
+    assert [(segment.start, segment.rate) for segment in found] == [(0, 40000), (90001 / 40000, 40000)]
 
 
 @pytest.mark.parametrize(
@@ -79,8 +79,8 @@ def test_one_lost_wideband_sample_is_a_gap(path):
 )
 def test_a_rounded_rate_is_taken_from_the_ticks_and_makes_no_false_fragments(path, clock, rate, tolerance):
     channel = PlxContinuous("AD01", rate, [(3, counts(60000)), (10**7, counts(9000))])
-    found = stretches(path, channel, clock=clock)
-    assert [len(stretch) for stretch in found] == [60000, 9000]
+    found = segments(path, channel, clock=clock)
+    assert [len(segment) for segment in found] == [60000, 9000]
     assert found[0].rate == pytest.approx(rate, rel=tolerance, abs=0)
 
 

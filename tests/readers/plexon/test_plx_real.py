@@ -57,13 +57,13 @@ def test_continuous_channels_are_exact_from_first_sample_to_last(case):
     source, expected = case
     found = {}
     for signal in source.signals:
-        (stretch,) = signal.stretches
-        for channel, column in zip(signal.channels, stretch.samples[:].T, strict=True):
-            found[channel.label] = channel, stretch, column
+        (segment,) = signal.segments
+        for channel, column in zip(signal.channels, segment.samples[:].T, strict=True):
+            found[channel.label] = channel, segment, column
     assert list(found) == [channel["name"] for channel in expected["continuous"]]
     for wanted in expected["continuous"]:
-        channel, stretch, column = found[wanted["name"]]
-        assert (stretch.start, stretch.rate, len(column)) == (
+        channel, segment, column = found[wanted["name"]]
+        assert (segment.start, segment.rate, len(column)) == (
             wanted["start_s"],
             wanted["rate_hz"],
             wanted["samples"],
@@ -108,10 +108,10 @@ def test_a_pause_is_unobserved(real_files, facts):
 @pytest.fixture(scope="module")
 def wholes_and_paged(real_files):
     path = real_files / "plexon" / OMNIPLEX
-    wholes = [signal.stretches[0].samples[:] for signal in read(path).signals]
+    wholes = [signal.segments[0].samples[:] for signal in read(path).signals]
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(plx_blocks, "PAGE_WORDS", 20011)
-        return wholes, [signal.stretches[0].samples for signal in read(path).signals]
+        return wholes, [signal.segments[0].samples for signal in read(path).signals]
 
 
 @settings(max_examples=300, derandomize=True, deadline=None)
@@ -135,4 +135,4 @@ def test_spikes_snippets_and_even_blocks_agree_with_neo(real_files):
             waveforms(train), neo.get_spike_raw_waveforms(0, 0, index, None, None)[:, 0]
         )
     theirs = neo.get_analogsignal_chunk(0, 0, 0, 120000, 0)
-    np.testing.assert_array_equal(source.signals[0].stretches[0].samples[:120000], theirs)
+    np.testing.assert_array_equal(source.signals[0].segments[0].samples[:120000], theirs)

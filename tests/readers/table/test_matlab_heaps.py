@@ -1,4 +1,4 @@
-"""The loops are planted in heaps that nothing reads, so a lapse fails a test and does not hang it."""
+"""The loops are injected in heaps that nothing reads, so a lapse fails a test and does not hang it."""
 
 import struct
 

@@ -68,8 +68,8 @@ def write_matlab(path, version):
 def test_columns_come_out_in_si_with_blanks_as_nan(text):
     source = read_one("table", text("T,X,Y,extra\n100,1,2,0\n110,,,0\n120,3,4,0\n"), **HAND)
     np.testing.assert_allclose(values(source, "hand"), [[0.01, 0.02], [np.nan] * 2, [0.03, 0.04]])
-    (stretch,) = signal_of(source, "hand").stretches
-    assert (stretch.start, stretch.rate, stretch.timestamps) == (0.1, 100, None)
+    (segment,) = signal_of(source, "hand").segments
+    assert (segment.start, segment.rate, segment.timestamps) == (0.1, 100, None)
     assert "extra" in source.notes[0]
 
 
@@ -122,11 +122,11 @@ def test_units_and_times_must_be_stated(change, message):
         read_all("table", **HAND | change)
 
 
-def test_rates_become_counts_with_a_stretch_after_each_gap(text):
+def test_rates_become_counts_with_a_segment_after_each_gap(text):
     signals = {"counts": {"columns": "a", "unit": "Hz", "time_marks": "end"}}
     source = read_one("table", text("t,a\n50,20\n100,0\n150,60\n1050,40\n"), **HAND | {"signals": signals})
-    stretches = signal_of(source, "counts").stretches
-    assert [(s.start, s.rate, s.samples.ravel().tolist()) for s in stretches] == [
+    segments = signal_of(source, "counts").segments
+    assert [(s.start, s.rate, s.samples.ravel().tolist()) for s in segments] == [
         (0, 20, [1, 0, 3]),
         (1, 20, [2]),
     ]

@@ -60,9 +60,9 @@ def test_a_real_index_gives_its_known_streams_beside_a_blank_tev(real_files, fac
     source = read(index)
     assert source.notes == ()
     for store in (store for store in fact["stores"] if "rate_hz" in store):
-        (stretch,) = named(source.signals, store["name"]).stretches
-        assert stretch.samples.shape == (store["samples_per_channel"], store["channels"])
-        assert (stretch.start, stretch.rate) == (store["first_s"], store["rate_hz"])
+        (segment,) = named(source.signals, store["name"]).segments
+        assert segment.samples.shape == (store["samples_per_channel"], store["channels"])
+        assert (segment.start, segment.rate) == (store["first_s"], store["rate_hz"])
 
 
 @pytest.mark.filterwarnings("ignore")
@@ -74,7 +74,7 @@ def test_any_window_of_a_stream_is_what_was_written_and_what_neo_reads(tmp_path,
     peer.parse_header()
     assert_array_equal(all_samples(signal), peer.get_analogsignal_chunk(stream_index=0))
     for start, stop in [(0, 0), (1024, 1024), *np.random.default_rng(0).integers(0, 1100, (50, 2))]:
-        assert_array_equal(signal.stretches[0].samples[start:stop], VOLTS[start:stop])
+        assert_array_equal(signal.segments[0].samples[start:stop], VOLTS[start:stop])
     assert {channel.scale for channel in signal.channels} == {1} and signal.unit == "volts"
 
 
@@ -84,9 +84,9 @@ def test_a_store_in_the_tev_does_not_take_anothers_sev_files(tmp_path):
     assert_array_equal(all_samples(named(source.signals, "Wav1")), -VOLTS)
 
 
-def test_a_gap_starts_a_new_stretch(tmp_path):
+def test_a_gap_starts_a_new_segment(tmp_path):
     (signal,) = read(block(tmp_path, StreamStore("EMGs", VOLTS), StreamStore("EMGs", VOLTS, start=2))).signals
-    assert [(stretch.start, len(stretch)) for stretch in signal.stretches] == [(0, 1024), (2, 1024)]
+    assert [(segment.start, len(segment)) for segment in signal.segments] == [(0, 1024), (2, 1024)]
 
 
 def test_only_stores_of_integers_need_and_take_a_scale(tmp_path):
