@@ -58,7 +58,7 @@ def init(folder: str | Path, like: str | None = None, *, overwrite: bool = False
     return path
 
 
-def _day_files(folder: Path) -> FoundFiles:
+def _session_files(folder: Path) -> FoundFiles:
     """The files in the folder, and in those directly inside it: labs keep a folder for each device."""
     found = FoundFiles()
     inner = [path for path in sorted(folder.iterdir()) if path.is_dir() and not path.name.startswith(".")]
@@ -83,7 +83,7 @@ def _day_files(folder: Path) -> FoundFiles:
 
 
 def _from_headers(folder: Path) -> list[str]:
-    found = _day_files(folder)
+    found = _session_files(folder)
     lines, sources = ["sources:"], dict[str, Source]()
     for name, files in found.files.items():
         lines += [f"  {name}:", f"    format: {name}", *draft_text.files(files, folder)]

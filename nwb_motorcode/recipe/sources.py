@@ -20,6 +20,7 @@ from pydantic_core import InitErrorDetails, PydanticCustomError
 from nwb_motorcode.core.phrases import unused_name
 from nwb_motorcode.core.registry import Package
 from nwb_motorcode.core.settings import FilePath, OneOrMore, Section
+from nwb_motorcode.readers.base.contract import check_source
 from nwb_motorcode.readers.base.format import Format, ReadOptions
 from nwb_motorcode.readers.base.model import Source
 from nwb_motorcode.readers.discovery import FoundFiles, discover
@@ -89,10 +90,16 @@ class SourceSpec(Section):
         """One source for each clock in the files."""
         options = self._options.model_copy(update={"salvage": True}) if salvage else self._options
         if self.object is not None and self._reader.adopt:
-            return [self._reader.adopt(self.object, options)]
-        read = self._reader.read(self._found.files[self._reader.name], options)
-        if not (isinstance(read, list | tuple) and read and all(isinstance(each, Source) for each in read)):
-            raise TypeError(f"The reader `{self._reader.name}` must return a list of one or more `Source`s.")
+            read = [self._reader.adopt(self.object, options)]
+        else:
+            read = self._reader.read(self._found.files[self._reader.name], options)
+        if self.plugin or isinstance(self.object, Source):
+            if not (isinstance(read, list) and read and all(isinstance(each, Source) for each in read)):
+                raise TypeError(
+                    f"The reader `{self._reader.name}` must return a list of one or more `Source`s."
+                )
+            for source in read:
+                check_source(source)
         first, *others = read
         return [replace(first, notes=(*self._found.notes, *first.notes)), *others]
 

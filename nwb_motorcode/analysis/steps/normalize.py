@@ -3,6 +3,7 @@
 import numpy as np
 
 from nwb_motorcode.analysis.stats.missing import observed_mean
+from nwb_motorcode.analysis.stats.missing import ratio as ratio
 from nwb_motorcode.core.typing import Floats, Ints
 
 

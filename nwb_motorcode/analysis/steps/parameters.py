@@ -44,6 +44,7 @@ Encoders = Annotated[
     BeforeValidator(lambda value: {"spikes": "units", "emg": "muscles"}.get(str(value).lower(), value)),
     Field(
         validation_alias=AliasChoices("signal", "encoders"),
+        examples=["spikes"],  # The default, as `--help` shows it.
         description="What is analysed: `spikes`, or `emg` for the muscles' envelopes. Results record it as "
         "`encoders=units` or `encoders=muscles`, which can be typed too.",
     ),

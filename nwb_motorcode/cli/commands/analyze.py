@@ -96,6 +96,7 @@ def _keys(model: "type[BaseModel]") -> str:
     preferred = {id(field): (key, field) for key, field in reversed(keys_of(model).items())}
     for key, field in reversed(preferred.values()):
         default = "(required)" if field.is_required() else field.get_default(call_default_factory=True)
+        default = (field.examples or [default])[0] if key not in model.model_fields else default
         meaning = " ".join((field.description or "").split())
         if get_origin(field.annotation) is Literal and "`" not in meaning:
             meaning += f" One of: {', '.join(map(as_typed, get_args(field.annotation)))}."

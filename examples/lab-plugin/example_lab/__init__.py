@@ -1,0 +1,1 @@
+"""A lab's own reader and analysis for nwb-motorcode."""
