@@ -1,6 +1,6 @@
 """Fuzzes each of our parsers with atheris (`pip install atheris`; Linux), starting from simulated files.
 
-Every input is read, aligned and held to the promises of `readers.model`. Then those that reached new code and
+Every input is read, aligned and held to the promises of `Source`. Then those that reached new code and
 were not refused go through the whole of `convert --verify`. A fault is anything but success or an
 `InputError`: an exception, a warning, a crash, 10 s of CPU on one input, or 300 MB more of memory.
 """

@@ -8,6 +8,7 @@ import json
 import re
 import uuid
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import h5py
@@ -15,6 +16,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from nwb_motorcode.core.errors import DamagedFileError
 from nwb_motorcode.core.typing import Array
 from nwb_motorcode.results.result import Column, Result
 from nwb_motorcode.storage.cached_schemas import NAMESPACE
@@ -86,6 +88,16 @@ def write_result(module: h5py.Group, run: str, result: Result, own_inputs: Mappi
 
 
 def parse_result(group: h5py.Group) -> Result:
+    try:
+        return _parsed(group)
+    except ValueError as error:  # The schema cannot see into the JSON, nor into what that describes.
+        raise DamagedFileError(
+            f"{Path(group.file.filename).name}: the result {group.name} is damaged ({str(error)[:100]}).",
+            "Run that analysis again, and replace it.",
+        ) from error
+
+
+def _parsed(group: h5py.Group) -> Result:
     contents = json.loads(text(group["contents"]))
     return Result(
         tables={entry["name"]: _read_table(group, entry) for entry in contents["tables"]},

@@ -58,12 +58,22 @@ class StoredTable:
         index = self.group.get(f"{name}_index")
         edges = np.arange(len(self) + 1) if index is None else np.append(0, load(index).astype(np.int64))
         if len(edges) != len(self) + 1 or (np.diff(edges) < 0).any() or edges[-1] > len(self.group[name]):
-            raise DamagedFileError(
-                f"{Path(self.group.file.filename).name}: the rows of {self.path}/{name} do not match the "
-                "table, so it is damaged.",
-                "Convert its raw files again.",
-            )
+            raise self._mismatch(name)
         return edges
+
+    def check_rows(self, *names: str) -> None:
+        """Refuse those of these columns that have one value in a row, but not one for each row."""
+        for name in names:
+            column = self.group[name]
+            if f"{name}_index" not in self.group and column.ndim == 1 and len(column) != len(self):
+                raise self._mismatch(name)
+
+    def _mismatch(self, name: str) -> DamagedFileError:
+        file = Path(self.group.file.filename).name
+        return DamagedFileError(
+            f"{file}: the rows of {self.path}/{name} do not match the table, so it is damaged.",
+            "Convert its raw files again.",
+        )
 
     def cells(self, name: str) -> list[Array]:
         """Each row's values as an array, whether the column is ragged, two-dimensional or plain."""

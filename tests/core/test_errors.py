@@ -15,6 +15,7 @@ from nwb_motorcode.core.interface import command_line, setting
 from nwb_motorcode.readers.table import matlab_file
 from nwb_motorcode.session.nwb import session as nwb_session
 from tests.support.archives import summary_of, write_table
+from tests.support.demo_days import demo_day
 from tests.support.small_day import write_small_day
 
 PACKAGE = Path(mc.__file__).parent
@@ -139,6 +140,27 @@ def test_an_invalid_file_is_blamed(day, tmp_path):
         del file["units/id"]
     with mc.open_session(path) as session, pytest.raises(mc.FormatError, match=r"day\.nwb could not be read"):
         session.units  # noqa: B018
+
+
+@pytest.mark.parametrize("column", ["id", "start_time", "go_cue_time"])
+def test_a_trial_column_of_another_length_is_damage(tmp_path, column):
+    path = shutil.copy(demo_day().nwb, tmp_path)
+    with h5py.File(path, "r+") as file:
+        trials = file["intervals/trials"]
+        values, attributes = trials[column][:-1], dict(trials[column].attrs)
+        del trials[column]
+        trials.create_dataset(column, data=values).attrs.update(attributes)
+    with mc.open_session(path) as session, pytest.raises(mc.DamagedFileError, match="do not match the table"):
+        session.trials  # noqa: B018
+
+
+def test_a_stored_result_that_was_altered_is_damage(day, tmp_path):
+    path = shutil.copy(day.nwb, tmp_path)
+    mc.analyze("unit-quality", path)
+    with h5py.File(path, "r+") as file:
+        file["processing/ecephys/unit_quality/contents"][()] = "{"
+    with pytest.raises(mc.DamagedFileError, match="unit_quality is damaged"):
+        mc.read_results(path)
 
 
 def test_corrupt_bytes_are_damage(day, tmp_path):

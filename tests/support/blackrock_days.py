@@ -63,7 +63,7 @@ def says(source, words):
 
 
 def assert_consistent(source):
-    """What `readers.model` promises of every source."""
+    """What `readers.base.model` promises of every source."""
     for signal in source.signals:
         assert len(all_samples(signal)) == len(all_times(signal))
         assert all(len(segment) for segment in signal.segments)

@@ -47,6 +47,7 @@ def trial_spans(reading: Reading) -> Floats:
     if "intervals/trials" not in reading.file:
         return np.empty((0, 2))
     table = StoredTable(reading.file["intervals/trials"])
+    table.check_rows("start_time", "stop_time")
     spans: Floats = np.column_stack([table.column("start_time"), table.column("stop_time")]).astype(float)
     spans = spans[np.isfinite(spans).all(axis=1)]
     back = np.flatnonzero(np.diff(spans[:, 0]) < 0)
@@ -69,6 +70,7 @@ def read_trials(reading: Reading) -> pd.DataFrame:
         trials = trials_from_series(reading)
     else:
         trial_spans(reading)
+        table.check_rows(*table.names)
         trials = pd.DataFrame(_plain_columns(table), index=table.index("trial_id", reading.notes))
         reading.used("trials", [table.path])
     if trials.empty:

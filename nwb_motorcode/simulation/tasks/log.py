@@ -50,7 +50,7 @@ def with_landmarks(
     """Adds when each trial's speed peaks, and when around the peak it crosses the fraction `level` of it.
 
     A `fixed` level is a speed, whose first and last crossings bound all the trial's submovements. This is
-    stated apart from `signals.landmarks`, which it tests.
+    stated apart from `core.landmarks`, which it tests.
     """
     found = np.full((len(trials), 4), np.nan)
     for row, (start, stop) in enumerate(zip(trials["go_cue_time"], trials["stop_time"], strict=True)):

@@ -1,0 +1,90 @@
+"""Makes the hand from a marker, or from joint angles and the arm's geometry."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from nwb_motorcode.conversion.channels import Scaled
+from nwb_motorcode.core.arm import fingertip
+from nwb_motorcode.core.errors import SettingError, suggestion
+from nwb_motorcode.core.typing import Array
+from nwb_motorcode.readers.base.descriptions import ArmGeometry, ArmRobot
+from nwb_motorcode.readers.base.model import Channel, Device, Samples, Signal, SignalKind, Source
+from nwb_motorcode.recipe.signals import Role
+
+
+def _signal_of(source: Source, name: str | None, kinds: tuple[SignalKind, ...], key: str) -> Signal:
+    signals = {signal.name: signal for signal in source.signals if signal.kind in kinds}
+    if name not in signals:
+        what = kinds[0].replace("_", " ")
+        raise SettingError(
+            f"`{key}`: `{source.name}` has no {what} signal `{name}`. {suggestion(str(name), signals)}"
+        )
+    return signals[name]
+
+
+def from_marker(source: Source, name: str, role: Role, key: str) -> Signal:
+    marker = _signal_of(source, role.marker, ("marker", "hand"), key)
+    description = role.description or f"The hand, as the path of the marker {marker.name}."
+    frame = role.reference_frame or marker.reference_frame
+    return Signal(
+        name, "hand", marker.channels, marker.segments, marker.unit, description, reference_frame=frame
+    )
+
+
+def from_joints(source: Source, name: str, role: Role, key: str) -> Signal:
+    joints = _signal_of(source, role.joints, ("joint_angle",), key)
+    labels = [channel.label.lower() for channel in joints.channels]
+    for joint in ("shoulder", "elbow"):
+        if joint not in labels and (joint != role.locked_joint or role.locked_angle is None):
+            raise SettingError(
+                f"`{key}`: `{joints.name}` has no channel named `{joint}`. "
+                "Add one, or give `locked_joint` and `locked_angle`."
+            )
+    assert role.side
+    side, (lengths, base, pointer) = role.side, _geometry(role)
+
+    def hand(samples: Samples) -> Array:
+        angles = Scaled(samples, joints.channels)[:]
+        shoulder, elbow = (
+            angles[:, labels.index(joint)] if joint in labels else np.full(len(angles), role.locked_angle)
+            for joint in ("shoulder", "elbow")
+        )
+        links = np.column_stack([shoulder, shoulder + elbow])
+        return fingertip(links if side == "right" else np.pi - links, side, base, lengths, pointer).astype(
+            angles.dtype
+        )
+
+    frame = "+x to the subject's right and +y away from the subject, with the shoulder at "
+    return Signal(
+        name,
+        "hand",
+        (Channel(1, "x"), Channel(2, "y")),
+        tuple(replace(segment, samples=hand(segment.samples)) for segment in joints.segments),
+        "meters",
+        role.description or f"The fingertip, computed from {joints.name} and the arm's segment lengths.",
+        reference_frame=role.reference_frame or f"{frame}{base} m.",
+    )
+
+
+def with_robot(source: Source, arms: list[Role]) -> Source:
+    """The source with the exoskeleton whose joint angles it recorded, as the recipe describes it."""
+    own = source.device.instrument
+    robot = own if isinstance(own, ArmRobot) else ArmRobot()
+    for role in reversed(arms):
+        geometry = ArmGeometry(*_geometry(role))
+        robot = replace(robot, left=geometry) if role.side == "left" else replace(robot, right=geometry)
+        robot = replace(robot, locked_joint=role.locked_joint or robot.locked_joint)
+        robot = robot if role.locked_angle is None else replace(robot, locked_angle=role.locked_angle)
+    side, *others = {role.side for role in arms}
+    robot = replace(robot, robot="exoskeleton", arm="both" if others else side)
+    if isinstance(own, ArmRobot):
+        return replace(source, device=replace(source.device, instrument=robot))
+    description = f"A KINARM, recorded through the inputs of {source.name}."
+    return replace(source, attached=Device("unknown", "KINARM", description, instrument=robot))
+
+
+def _geometry(role: Role) -> tuple[tuple[float, float], tuple[float, float], float]:
+    """Segment lengths, shoulder position and pointer offset."""
+    assert role.upper_arm and role.forearm
+    return (role.upper_arm, role.forearm), role.shoulder or (0, 0), role.pointer_offset or 0
