@@ -1,6 +1,6 @@
 """Writes a small simulated file of the current schema version, which every later version must read.
 
-Run `python tests/extension/keep_version.py` once for each released version. Never replace a released one's file.
+Run `python tests/extension/keep_version.py` for each released version. Never replace a released one's file.
 """
 
 from pathlib import Path

@@ -19,6 +19,13 @@ def _check_window(window: tuple[float, float]) -> tuple[float, float]:
     return window
 
 
+def _as_recorded(signal: object) -> str:
+    names = {"spikes": "units", "emg": "muscles", "units": "units", "muscles": "muscles"}
+    if str(signal).lower() not in names:
+        raise ValueError("it must be `spikes` or `emg`")
+    return names[str(signal).lower()]
+
+
 Window = Annotated[
     tuple[float, float],
     AfterValidator(_check_window),
@@ -41,7 +48,7 @@ Align = Annotated[
 ]
 Encoders = Annotated[
     Literal["units", "muscles"],
-    BeforeValidator(lambda value: {"spikes": "units", "emg": "muscles"}.get(str(value).lower(), value)),
+    BeforeValidator(_as_recorded),
     Field(
         validation_alias=AliasChoices("signal", "encoders"),
         examples=["spikes"],  # The default, as `--help` shows it.
