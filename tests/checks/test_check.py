@@ -49,6 +49,7 @@ CHANGES = {
 }
 
 
+@pytest.mark.slow
 def test_the_exit_code_is_1_exactly_for_the_files_that_dandi_refuses(plain, tmp_path, motorcode):
     paths = [changed(plain, tmp_path / f"{name}.nwb", change) for name, change in CHANGES.items()]
     dandi = subprocess.run(
@@ -201,6 +202,7 @@ def test_published_sessions_raise_no_false_alarm(recipe, real_files, tmp_path_fa
     assert ("targets" in skipped) == (recipe != "stevenson-2011")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["blackrock/l101210-001-02.nev", "kinarm/demo_1.kinarm"])
 def test_vendors_files_raise_no_false_alarm(name, real_files, tmp_path):
     done = nwb_motorcode.convert([real_files / name], tmp_path / "day.nwb", timezone="UTC")

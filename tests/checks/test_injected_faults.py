@@ -11,6 +11,8 @@ import nwb_motorcode
 from nwb_motorcode.checks.field import field_findings
 from tests.support.demo_days import demo_day
 
+pytestmark = pytest.mark.slow
+
 HAND = "processing/behavior/HandPosition/hand"
 KINARM_HAND = "processing/behavior/HandPosition/right_hand"
 TRIALS = "intervals/trials"

@@ -61,6 +61,7 @@ def test_a_kill_leaves_the_earlier_output(day):
     assert day.output.read_bytes() == EARLIER
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="a limit on file size stands in for a full disk")
 @pytest.mark.parametrize("room", [20_000, 300_000, 2_000_000])
 def test_a_full_disk_gets_one_line_and_leaves_the_earlier_output(day, room):

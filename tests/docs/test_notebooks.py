@@ -16,6 +16,7 @@ PROMISED = {"1-convert-your-rig": r"look wrong.*task\.origin.*DANDI would accept
 each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 
 
+@pytest.mark.slow
 @each_notebook
 def test_it_runs_without_warnings_and_shows_figures(path, tmp_path, monkeypatch):
     monkeypatch.setenv("IPYTHONDIR", str(tmp_path / "ipython"))

@@ -45,6 +45,7 @@ def browser():
         yield playwright.chromium.launch(executable_path=program)
 
 
+@pytest.mark.slow
 def test_in_a_browser_names_stay_text_and_nothing_is_requested(marked_up, browser):
     page, requests, complaints = browser.new_page(bypass_csp=True), [], []  # The escaping alone must hold.
     page.on("request", lambda request: requests.append(request.url))

@@ -135,6 +135,7 @@ with pynwb.NWBHDF5IO(sys.argv[1]) as io:
     assert json.loads(printed) == [[2021, 1011, 1021], [62.0, 8.0], ["units", "trials", "hand_pos"], False]
 
 
+@pytest.mark.slow
 def test_a_result_is_valid_and_adds_no_finding_of_the_inspector(day):
     from nwbinspector import inspect_nwbfile, load_config
 

@@ -11,6 +11,8 @@ from nwb_motorcode.simulation.in_memory import as_session
 from nwb_motorcode.simulation.raw_files import RIGS
 from tests.support.demo_days import TASKS, demo_day
 
+pytestmark = pytest.mark.slow
+
 LANDMARKS = ["move_onset_time", "peak_speed_time", "move_offset_time", "peak_speed"]
 
 

@@ -23,6 +23,7 @@ def fill(folder, files, overwrite=False):
             (scratch / name).write_text(text, encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_the_command_leaves_analyses_a_report_and_a_recipe_that_converts_again(
     motorcode, tmp_path, monkeypatch
 ):

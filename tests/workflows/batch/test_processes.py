@@ -24,6 +24,8 @@ from tests.support.archives import (
     write_table,
 )
 
+pytestmark = pytest.mark.slow
+
 HOOK = """
 import json, os, pathlib, sys, time
 
