@@ -82,8 +82,7 @@ def test_of_two_hands_the_one_that_the_task_used_is_taken():
             (Channel(1, "x"),),
             (Segment(path[:, None], 0, 500),),
             "meters",
-            "",
-            {"active": used},
+            active=used,
         )
         for name, path, used in (("right_hand", reach(5), False), ("left_hand", reach(2), True))
     )
