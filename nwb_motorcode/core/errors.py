@@ -19,7 +19,7 @@ class InputError(ValueError):
 
 
 class MissingFileError(InputError):
-    """A file or folder is not there, or cannot be reached."""
+    """A file or folder is not there, or cannot be opened."""
 
 
 class DamagedFileError(InputError):

@@ -48,7 +48,7 @@ def open_nwb(source: PathOrUrl) -> Iterator[h5py.File]:
         try:
             file = stack.enter_context(h5py.File(target, "r", rdcc_nbytes=_CHUNK_CACHE_BYTES))
         except OSError as error:
-            raise InputError(f"{name} {_why_unopened(error)}") from error
+            raise _unopened(name, error) from error
         with reading(file, name):
             if "nwb_version" not in file.attrs or "identifier" not in file:
                 raise FormatError(f"{name} is HDF5, but not NWB 2. `motorcode convert` makes NWB files.")
@@ -84,6 +84,7 @@ def is_at_fault(file: h5py.File, error: Exception) -> bool:
     """
     if is_damage(error):
         return True
+    # A streamed file is not validated, since that would download much of it.
     if not isinstance(error, _CONTENT_ERRORS) or not file or file.driver == "fileobj":
         return False
     import pynwb
@@ -117,11 +118,16 @@ def _stream(url: str) -> Any:
         ) from error
 
 
-def _why_unopened(error: OSError) -> str:
+def _unopened(name: str, error: OSError) -> InputError:
+    """HDF5 tells these causes apart only in its text."""
     if isinstance(error, BlockingIOError) or "lock" in str(error).split() or "already open" in str(error):
-        return "is open for writing in another program. Close it there, and try again."
+        return MissingFileError(
+            f"{name} is open for writing in another program. Close it there, and try again."
+        )
     if isinstance(error, PermissionError):
-        return "may not be read. Check its permissions."
+        return MissingFileError(f"{name} may not be read. Check its permissions.")
     if "truncated" in str(error):
-        return "is cut short. Copy or download it again."
-    return "is not an NWB file, or is damaged. `motorcode convert` makes NWB files from raw ones."
+        return DamagedFileError(f"{name} is cut short. Copy or download it again.")
+    return FormatError(
+        f"{name} is not an NWB file, or is damaged. `motorcode convert` makes NWB files from raw ones."
+    )
