@@ -36,7 +36,7 @@ def literal_statistic(directions, rates):
 
 
 @pytest.mark.parametrize("task", ["center-out", "center-out-3d"])
-def test_planted_changes_are_found_and_the_statistic_equals_the_literal_one(task):
+def test_true_changes_are_found_and_the_statistic_equals_the_literal_one(task):
     session = day(task)
     result, data = run("direction-stability", session, resamples=200, models=False), prepared(session)
     table, model = result.table, truth_of(task).units.model.to_numpy()

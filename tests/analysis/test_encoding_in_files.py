@@ -76,9 +76,9 @@ def test_the_real_pair_has_the_independently_counted_coincidences_and_agrees_wit
     assert result.arrays["correlogram"].sel(lag=slice(-0.002, 0.002)).sum() == 1157
     near = np.zeros(int(stops[-1]) + 6, dtype=bool)
     near[(second[:, None] + np.arange(-5, 6)).astype(int)] = True
-    stretch = np.searchsorted(starts, first, "right") - 1
-    low = first - (first - starts[stretch]) % 40
-    high = np.minimum(low + 40, stops[stretch] + 1)
+    segment = np.searchsorted(starts, first, "right") - 1
+    low = first - (first - starts[segment]) % 40
+    high = np.minimum(low + 40, stops[segment] + 1)
     rng = np.random.default_rng(0)
     null = np.array([near[rng.integers(low, high)].sum() for _ in range(1000)])
     pair = result.table.iloc[0]

@@ -9,7 +9,7 @@ from tests.support.reaching import run
 
 
 @pytest.mark.parametrize("task", ["center-out", "center-out-3d"])
-def test_three_factors_peak_at_the_planted_epochs(task):
+def test_three_factors_peak_at_the_true_epochs(task):
     result = run(
         "epochs",
         day(task, "stable", "components", "components", "untuned", units=60),
@@ -34,8 +34,8 @@ def test_unsmoothed_noise_has_no_factor_that_explains_much():
 
 def test_the_loadings_equal_scikit_learns():
     rng = np.random.default_rng(0)
-    planted = np.exp(-0.5 * ((np.arange(15)[:, None] - [2, 7, 12]) / 2) ** 2)
-    values = rng.normal(size=(500, 3)) @ planted.T + 0.5 * rng.normal(size=(500, 15))
+    true_loadings = np.exp(-0.5 * ((np.arange(15)[:, None] - [2, 7, 12]) / 2) ** 2)
+    values = rng.normal(size=(500, 3)) @ true_loadings.T + 0.5 * rng.normal(size=(500, 15))
     values = (values - values.mean(axis=0)) / values.std(axis=0)
     correlations = np.corrcoef(values, rowvar=False)
     found = varimax(fit_factors(correlations, principal_start(correlations, 3), 5000).loadings)

@@ -29,7 +29,7 @@ def noisy():
     return task, run("information-lag", session, encoders="muscles", smoothing=0, resamples=19)
 
 
-def test_a_signal_that_copies_the_velocity_has_its_planted_lag_in_every_window(noisy):
+def test_a_signal_that_copies_the_velocity_has_its_true_lag_in_every_window(noisy):
     _, result = noisy
     assert result.tables["sweep"].lag.tolist() == [0.1] * 5
     assert result.table[["category", "p_value_resampled"]].iloc[0].tolist() == ["motor-command", 0.05]

@@ -33,7 +33,7 @@ def between(values):
 
 
 @pytest.fixture(scope="module")
-def planted():
+def result():
     hand = scribble(300, fine=0.0015)
     place = np.cos(2 * np.pi * np.roll(hand.position, -15, axis=0) / 0.1 - 1).sum(axis=1)
     drives = [
@@ -48,8 +48,8 @@ def planted():
     return run("lag-cube", session, resamples=1000, lag_step=0.02)
 
 
-def test_planted_parameters_and_lags_are_recovered(planted):
-    table = planted.table
+def test_true_parameters_and_lags_are_recovered(result):
+    table = result.table
     for rule in ("dominant", "dominant_at_best_lags"):
         assert table[rule][:4].tolist() == [*THREE, "velocity"]
     lags = table[[f"{name}_lag" for name in THREE]].to_numpy()[:3]
@@ -66,11 +66,11 @@ def test_planted_parameters_and_lags_are_recovered(planted):
     assert np.isnan(table.r2[6]) and table.reason[6] == "silent or constant"
 
 
-def test_the_population_is_counted_and_tested_as_in_the_paper(planted):
-    counts, tests = planted.tables["parameter_counts"], planted.tables["single_parameter"]
+def test_the_population_is_counted_and_tested_as_in_the_paper(result):
+    counts, tests = result.tables["parameter_counts"], result.tables["single_parameter"]
     assert counts.represented[:3].tolist() == counts.alone[:3].tolist() == [2, 2, 1]
-    chance = 2 * (0.4 * 0.6 * 0.8) + 0.2 * 0.6 * 0.6
-    assert tests.binomial_p_value[0] == pytest.approx(stats.binomtest(5, 5, chance, "greater").pvalue)
+    probability = 2 * (0.4 * 0.6 * 0.8) + 0.2 * 0.6 * 0.6
+    assert tests.binomial_p_value[0] == pytest.approx(stats.binomtest(5, 5, probability, "greater").pvalue)
     assert dict(zip(tests.area, tests.responses, strict=True)) == {"all": 5, "M1": 3, "PMd": 2}
 
 
@@ -152,7 +152,7 @@ def test_a_plane_must_be_connected_and_fill_half_of_its_slice():
 @pytest.mark.parametrize(
     "kind", ["no trials", "short trials", "bins", "muscles", "flat z", "3-D", "elbow", "gaps"]
 )
-def test_other_kinds_of_session_give_the_planted_velocity(kind):
+def test_other_kinds_of_session_give_the_true_velocity(kind):
     hand = scribble(100, seed=4, axes={"3-D": 3, "elbow": 1}.get(kind, 2))
     rate = 40 + 15 * hand.ahead(1, 0.1)[:, 0]
     activity, parts, settings = [hand.spikes(rate)], {}, dict(QUICK)

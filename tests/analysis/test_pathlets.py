@@ -81,7 +81,7 @@ def literal(day, single):
     )
 
 
-def test_planted_trajectories_and_their_length_are_recovered(single):
+def test_true_trajectories_and_their_length_are_recovered(single):
     for heading in range(4):
         found = single.arrays["preferred_trajectory"].sel(unit_id=heading, lag=LAGS, method="nearest")
         assert np.corrcoef(found.values.ravel(), curved(heading).ravel())[0, 1] > 0.9
@@ -127,9 +127,9 @@ def test_a_pairs_three_models_equal_statsmodels(joint, literal):
 
 def test_independent_pairs_add_and_the_synchronised_pair_needs_a_gain(day, joint):
     table = joint.table.set_index(["unit_a", "unit_b"])
-    planted, others = table.loc[0, 4], table.query("unit_b < 5").drop((0, 4))
-    assert planted.synchronized and planted.gain < 0.9
-    assert planted.log_likelihood_gain > planted.log_likelihood_additive
+    synchronous, others = table.loc[0, 4], table.query("unit_b < 5").drop((0, 4))
+    assert synchronous.synchronized and synchronous.gain < 0.9
+    assert synchronous.log_likelihood_gain > synchronous.log_likelihood_additive
     assert others.gain.between(0.95, 1.05).all() and others.slope.median() == pytest.approx(1, abs=0.15)
     np.testing.assert_allclose(table.synchrony_p_value, run("synchrony", day[1]).table.p_value)
     gains = joint.tables["comparisons"].iloc[2]
@@ -144,7 +144,7 @@ def test_pairs_with_too_few_joint_spikes_are_flagged_and_not_fitted(joint):
     assert table.reason[1, 6] == "unit_b: the rate is not above `min_rate`"
 
 
-def test_held_out_areas_are_at_chance_and_p_values_uniform_without_tuning():
+def test_held_out_aucs_are_at_chance_and_p_values_uniform_without_tuning():
     hand = scribble(150, seed=1)
     table = run("pathlets", hand.session([hand.spikes(15) for _ in range(300)]), window_lengths=None).table
     assert table.roc_area.mean() == pytest.approx(0.5, abs=0.01)

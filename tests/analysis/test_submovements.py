@@ -24,7 +24,7 @@ def result(day):
     return run("submovements", day.session())
 
 
-def test_planted_submovements_of_a_joint_are_recovered(day, result):
+def test_true_submovements_of_a_joint_are_recovered(day, result):
     table = result.table
     assert list(table)[:8] == MAIN and (table.r2 > 0.99).all()
     assert (table.prior[table.step == "double"] != "weak").all()
@@ -37,9 +37,9 @@ def test_planted_submovements_of_a_joint_are_recovered(day, result):
 def test_a_planar_hand_gives_lengths_and_components():
     day = steps(60, PLANE, noise=2e-5)
     table = run("submovements", day.session()).table.dropna(subset="onset_2")
-    planted = day.truth(2, "amplitude")
-    assert table[["amplitude_2_x", "amplitude_2_y"]].to_numpy() == pytest.approx(planted, abs=0.003)
-    assert table.amplitude_2.to_numpy() == pytest.approx(np.hypot(*planted.T), abs=0.003)
+    true = day.truth(2, "amplitude")
+    assert table[["amplitude_2_x", "amplitude_2_y"]].to_numpy() == pytest.approx(true, abs=0.003)
+    assert table.amplitude_2.to_numpy() == pytest.approx(np.hypot(*true.T), abs=0.003)
     assert table.onset_2.to_numpy() == pytest.approx(day.truth(2, "onset"), abs=0.01)
 
 
@@ -94,18 +94,18 @@ def test_the_sessions_own_scales_are_the_spread_of_its_single_steps(day):
 def test_timing_leaves_out_slow_reactions_and_counts_them(day):
     timing = run("submovements", day.session(), max_reaction_time=0.25, prior_weight=0).tables["timing"]
     row = timing.query("amplitudes == 'all' and step == 'second'").iloc[0]
-    planted = day.truth(2, "onset") - day.trials.jump_time.dropna()
-    assert row.reaction_time_outliers == pytest.approx((planted > 0.25).sum(), abs=1)
-    assert row.reaction_time_mean == pytest.approx(planted[planted <= 0.25].mean(), abs=0.003)
-    short = [len(moves) == 2 and abs(moves[0][1][0]) < 0.2 for moves in day.planted]
+    true = day.truth(2, "onset") - day.trials.jump_time.dropna()
+    assert row.reaction_time_outliers == pytest.approx((true > 0.25).sum(), abs=1)
+    assert row.reaction_time_mean == pytest.approx(true[true <= 0.25].mean(), abs=0.003)
+    short = [len(moves) == 2 and abs(moves[0][1][0]) < 0.2 for moves in day.submovements]
     assert timing.query("amplitudes == 'shortest' and step == 'second'").trials.item() == sum(short)
 
 
 def test_free_fits_find_the_second_submovement_without_being_told_of_a_jump():
     day = steps(45, PLANE, noise=2e-5)
     result = run("submovements", day.session(columns=DESIGN[:3]))
-    assert result.table.submovements.tolist() == [len(moves) for moves in day.planted]
-    onsets = [move[0] for moves in day.planted for move in moves]
+    assert result.table.submovements.tolist() == [len(moves) for moves in day.submovements]
+    onsets = [move[0] for moves in day.submovements for move in moves]
     assert result.tables["free"].onset.to_numpy() == pytest.approx(onsets, abs=0.04)
 
 

@@ -31,16 +31,16 @@ def distinct(truth):
     return truth.units.lag.to_numpy() < 0.05
 
 
-def test_planted_lags_classes_and_offsets_are_recovered(truth, result):
-    table, planted, clear = result.table, truth.units, distinct(truth)
+def test_true_lags_classes_and_offsets_are_recovered(truth, result):
+    table, units, clear = result.table, truth.units, distinct(truth)
     for name in ("lag", "logistic_lag"):
-        assert table[name].to_numpy() == pytest.approx(planted.lag.to_numpy(), abs=0.011)
+        assert table[name].to_numpy() == pytest.approx(units.lag.to_numpy(), abs=0.011)
     for name in ("class", "logistic_class"):
-        assert table[name][clear].tolist() == planted.model[clear].tolist()
-    replaced = clear & (planted.model == "replaced").to_numpy()
+        assert table[name][clear].tolist() == units.model[clear].tolist()
+    replaced = clear & (units.model == "replaced").to_numpy()
     assert replaced.sum() >= 4 and table.offset_eligible[replaced].all()
     assert table.unit_offset[replaced].to_numpy() == pytest.approx(
-        planted.neural_offset[replaced].to_numpy(), abs=0.021
+        units.neural_offset[replaced].to_numpy(), abs=0.021
     )
 
 
@@ -83,8 +83,8 @@ def test_every_number_of_a_unit_equals_a_literal_reading_of_the_paper(truth, res
     rmse = np.sqrt(((np.maximum(list(predictions(linear, row.lag)), 1) - rates[:, None]) ** 2).mean(axis=2))
     assert [row.rmse_summed, row.rmse_replaced] == pytest.approx(rmse.mean(axis=0), rel=1e-5)
     assert row.p_value == pytest.approx(stats.ttest_rel(*rmse.T).pvalue, rel=1e-3, abs=0)
-    chance = 1 / (1 + np.exp(-np.array(list(predictions(logistic, row.logistic_lag)))))
-    likelihood = stats.bernoulli.logpmf(spikes[:, None], chance).sum(axis=(0, 2))
+    probability = 1 / (1 + np.exp(-np.array(list(predictions(logistic, row.logistic_lag)))))
+    likelihood = stats.bernoulli.logpmf(spikes[:, None], probability).sum(axis=(0, 2))
     assert [row.log_likelihood_summed, row.log_likelihood_replaced] == pytest.approx(likelihood, rel=1e-5)
 
 

@@ -23,12 +23,12 @@ def coincidences(times, others, width):
 
 @pytest.mark.parametrize(("trials", "shape"), [(1, 1), (7, 1), (60, 0.1), (900, 2)])
 def test_the_tail_equals_a_convolution_trial_by_trial_however_far_out(trials, shape):
-    chances = np.append(np.random.default_rng(trials).beta(shape, 2, trials), [0, 1, 1])
+    probabilities = np.append(np.random.default_rng(trials).beta(shape, 2, trials), [0, 1, 1])
     mass = np.ones(1)
-    for chance in chances:
-        mass = np.convolve(mass, [1 - chance, chance])
+    for probability in probabilities:
+        mass = np.convolve(mass, [1 - probability, probability])
     expected = np.append(np.cumsum(mass[::-1])[::-1], 0)
-    found = [upper_tail(chances, count) for count in range(len(expected))]
+    found = [upper_tail(probabilities, count) for count in range(len(expected))]
     np.testing.assert_allclose(found, expected, rtol=1e-8, atol=1e-250)
 
 
@@ -64,7 +64,7 @@ def test_p_values_are_uniform_in_units_that_only_share_slow_changes_of_rate(tick
     assert stats.kstest(p_values, "uniform").pvalue > 0.01
 
 
-def test_the_planted_pair_alone_is_discovered_and_its_correlogram_peaks_at_its_delay():
+def test_the_synchronous_pair_alone_is_discovered_and_its_correlogram_peaks_at_its_delay():
     rng = np.random.default_rng(3)
     trains = [poisson(rng, 100) for _ in range(6)]
     trains[4] = np.sort(np.append(trains[4], trains[1][::8] + 0.003))

@@ -14,7 +14,7 @@ def tuned_to_targets(task, preferred):
     return task.spikes(20 + 12 * task.directions[task.trial] @ preferred.T)
 
 
-def test_planted_curves_are_recovered_and_their_intervals_cover_the_truth():
+def test_true_curves_are_recovered_and_their_intervals_cover_the_truth():
     task = center_out(12)
     angles = task.rng.uniform(0, 2 * np.pi, 300)
     table = run("tuning", task.session(tuned_to_targets(task, from_angles(angles))), models=False).table
@@ -36,7 +36,7 @@ def test_planted_curves_are_recovered_and_their_intervals_cover_the_truth():
     assert 0.9 < (np.abs(miss) < table.confidence_angle).mean() < 0.98
 
 
-def test_planted_directions_are_recovered_in_space():
+def test_true_directions_are_recovered_in_space():
     task = center_out(15, cube())
     preferred = stats.uniform_direction(3).rvs(100, task.rng)
     table = run("tuning", task.session(tuned_to_targets(task, preferred)), models=False).table
@@ -84,7 +84,7 @@ def test_the_cosine_and_both_models_equal_statsmodels_on_counted_spikes():
 
 
 @pytest.mark.parametrize("stored", ["spikes", "counts"])
-def test_planted_lags_and_models_are_recovered(stored):
+def test_true_lags_and_models_are_recovered(stored):
     task, lags = center_out(15), [0.14, -0.08, 0.06, 0.2]
     moves = [task.ahead(lag) for lag in lags]
     rates = [40 + 55 * v[:, 0] + 30 * np.hypot(*v.T) for v in moves[:2]]

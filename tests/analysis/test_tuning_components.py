@@ -16,19 +16,19 @@ def vectors(table):
 
 
 @pytest.mark.parametrize("task", ["center-out", "center-out-3d"])
-def test_planted_counts_times_and_directions_are_recovered(task):
+def test_true_counts_times_and_directions_are_recovered(task):
     models = "stable", "components", "components", "untuned"
     session = day(task, *models, units=60)
     result, truth = run("tuning-components", session, resamples=100), truth_of(task, *models, units=60)
     right = np.flatnonzero(result.table.components.to_numpy() == truth.units.components)
     assert len(right) >= 56
-    found, planted = (
+    found, true = (
         table[table.unit_id.isin(right)].sort_values(["unit_id", "time"])
         for table in (result.tables["components"], truth.tables["components"])
     )
     peak_speed = result.arrays["landmarks"].sel(event="peak_speed_time").item()
-    assert np.median(np.abs(found.time.to_numpy() - peak_speed - planted.time.to_numpy())) < 0.015
-    assert np.degrees(np.median(angle_between(vectors(found), vectors(planted)))) < 10
+    assert np.median(np.abs(found.time.to_numpy() - peak_speed - true.time.to_numpy())) < 0.015
+    assert np.degrees(np.median(angle_between(vectors(found), vectors(true)))) < 10
     assert (result.tables["changes"].change_p_value_resampled < 0.05).mean() > 0.9
     assert found.stable.mean() > 0.8
 
@@ -64,7 +64,7 @@ def test_both_tests_are_uniform_when_two_components_share_a_direction():
     assert is_uniform(result.tables["components"].query("component == 1").p_value_resampled)
 
 
-def test_aic_finds_three_planted_clusters_of_times():
+def test_aic_finds_three_simulated_clusters_of_times():
     rng = np.random.default_rng(0)
     mixtures = time_mixtures(rng.normal([-0.05, 0.1, 0.3], 0.02, (60, 3)).ravel(), 0.01, rng)
     assert mixtures.clusters.max() == 5

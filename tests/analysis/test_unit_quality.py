@@ -31,7 +31,7 @@ def test_stationarity_is_uniform_for_steady_units_and_finds_a_drift(trials):
     assert stats.kstest(table.stationarity_p_value[1:], "uniform").pvalue > 0.01
 
 
-def test_a_session_of_short_stretches_and_no_trials_is_tested_stretch_by_stretch():
+def test_a_session_of_short_segments_and_no_trials_is_tested_segment_by_segment():
     starts = 3.0 * np.arange(200)
     train = np.concatenate([start + np.linspace(0.1, 1.4, 3 + int(start // 100)) for start in starts])
     result = run("unit-quality", ArraySession([train], observed=np.column_stack([starts, starts + 1.5])))

@@ -1,4 +1,4 @@
-"""The planted parameters are recovered from the spikes, by plain calculations of the tests' own."""
+"""The ground truth parameters are recovered from the spikes, by plain calculations of the tests' own."""
 
 from functools import cache
 
@@ -226,7 +226,7 @@ def test_pathlet_units_fire_when_the_hand_follows_their_trajectory():
         assert rates[match > high, unit_id].mean() > 3 * rates[match < low, unit_id].mean()
 
 
-def test_only_planted_pairs_have_a_narrow_peak_of_coincidences():
+def test_only_synchronous_pairs_have_a_narrow_peak_of_coincidences():
     truth = small_day("random-sequence")
 
     def excess(a, b):
@@ -234,8 +234,8 @@ def test_only_planted_pairs_have_a_narrow_peak_of_coincidences():
         return near / far
 
     pairs = {(a, b) for b in range(12) for a in range(b) if excess(truth.spikes[a], truth.spikes[b]) > 1.45}
-    planted = truth.units.query("synchronous_with >= 0")["synchronous_with"]
-    assert pairs == set(zip(planted, planted.index, strict=True)) != set()
+    partners = truth.units.query("synchronous_with >= 0")["synchronous_with"]
+    assert pairs == set(zip(partners, partners.index, strict=True)) != set()
 
 
 def test_a_session_in_memory_gives_snippets_that_average_to_its_waveforms():

@@ -26,7 +26,7 @@ def velocity_of(time, onset, amplitude, duration):
 @dataclass
 class Day:
     trials: pd.DataFrame
-    planted: list
+    submovements: list
     """For each trial, its submovements as (onset, amplitude, duration)."""
     position: Sampled
 
@@ -35,14 +35,14 @@ class Day:
         return ArraySession(activity, **given | others)
 
     def truth(self, order, part):
-        """The planted onset, amplitude or duration of each trial that has a submovement of this order."""
+        """The true onset, amplitude or duration of each trial that has a submovement of this order."""
         index = ("onset", "amplitude", "duration").index(part)
-        return np.squeeze([steps[order - 1][index] for steps in self.planted if len(steps) >= order])
+        return np.squeeze([steps[order - 1][index] for steps in self.submovements if len(steps) >= order])
 
 
 def steps(count=120, places=ELBOW, seed=0, noise=0.0):
     """A walk among five targets. In every third trial the target jumps on or back by one."""
-    rng, at, rows, planted = np.random.default_rng(seed), 2, [], []
+    rng, at, rows, submovements = np.random.default_rng(seed), 2, [], []
     time = np.arange(round(count * TRIAL_SECONDS * RATE)) / RATE
     position = places[at] + rng.normal(0, noise, (len(time), places.shape[1]))
     for trial in range(count):
@@ -63,8 +63,8 @@ def steps(count=120, places=ELBOW, seed=0, noise=0.0):
             tau = np.clip((time - onset) / duration, 0, 1)
             position += np.outer(10 * tau**3 - 15 * tau**4 + 6 * tau**5, amplitude)
         rows.append((start, start + TRIAL_SECONDS, start + 0.5, jump, first, final))
-        planted.append(moves)
+        submovements.append(moves)
         at = final
     labels, unit = (("elbow",), "radians") if places.shape[1] == 1 else (("x", "y"), "meters")
     trials = pd.DataFrame(rows, columns=[*DESIGN, "first_target_id", "target_id"])
-    return Day(trials, planted, Sampled(time, position, labels, unit))
+    return Day(trials, submovements, Sampled(time, position, labels, unit))

@@ -1,4 +1,4 @@
-"""Simulated center-out sessions in memory, whose spikes follow any rate that a test plants."""
+"""Simulated center-out sessions in memory, whose spikes follow any rate that a test gives."""
 
 from dataclasses import dataclass
 

@@ -68,7 +68,7 @@ def test_a_planar_task_tracked_in_space_has_planar_directions():
     np.testing.assert_allclose(Reaches(session, []).directions, task.directions, atol=1e-3)
 
 
-def test_refusals_name_the_session_the_cause_and_the_mend():
+def test_refusals_name_the_session_the_cause_and_the_fix():
     trials = center_out(1).trials.drop(columns="target_direction").assign(block="a")
     reaches = Reaches(ArraySession(trials=trials, name="day.nwb"), [])
     with pytest.raises(InputError, match=r"day\.nwb: .* no `go_que_time`\. Did you mean `go_cue_time`"):
