@@ -24,23 +24,37 @@ def result(day):
     return run("submovements", day.session())
 
 
-def test_true_submovements_of_a_joint_are_recovered(day, result):
-    table = result.table
-    assert list(table)[:8] == MAIN and (table.r2 > 0.99).all()
-    assert (table.prior[table.step == "double"] != "weak").all()
+def share_of_prior_error(day, table):
+    """The squared error of the second onsets, over that of the prior's guess of 220 ms after the jump."""
+    true, guess = day.truth(2, "onset"), day.trials.jump_time.dropna() + 0.22
+    return np.mean((table.onset_2.dropna() - true) ** 2) / np.mean((guess - true) ** 2)
+
+
+def test_without_priors_the_true_submovements_of_a_joint_are_recovered(day):
+    table = run("submovements", day.session(), prior_weight=0).table
+    assert (table.r2 > 0.99).all()
+    # The model is exact, so times are right to a sample, and amplitudes to the distance covered in one.
     for order in (1, 2):
-        for part, tolerance in (("onset", 0.03), ("amplitude", 0.02), ("duration", 0.05)):
-            error = np.abs(table[f"{part}_{order}"].dropna() - day.truth(order, part))
-            assert error.max() < tolerance and error.median() < tolerance / 4
+        for part, tolerance in (("onset", 1), ("amplitude", 0.6), ("duration", 2)):
+            found = table[f"{part}_{order}"].dropna().to_numpy()
+            assert found == pytest.approx(day.truth(order, part), abs=tolerance / RATE)
+
+
+def test_with_the_papers_priors_the_movement_still_outweighs_them(day, result):
+    # Priors pull each fit off the truth, the further the rarer its timing, so the worst error has no bound.
+    table = result.table
+    assert list(table)[:8] == MAIN and table.r2[table.step == "double"].median() > 0.99
+    assert (table.prior[table.step == "double"] != "weak").all()
+    assert share_of_prior_error(day, table) < 0.5
 
 
 def test_a_planar_hand_gives_lengths_and_components():
     day = steps(60, PLANE, noise=2e-5)
-    table = run("submovements", day.session()).table.dropna(subset="onset_2")
+    table = run("submovements", day.session(), prior_weight=0).table.dropna(subset="onset_2")
     true = day.truth(2, "amplitude")
     assert table[["amplitude_2_x", "amplitude_2_y"]].to_numpy() == pytest.approx(true, abs=0.003)
     assert table.amplitude_2.to_numpy() == pytest.approx(np.hypot(*true.T), abs=0.003)
-    assert table.onset_2.to_numpy() == pytest.approx(day.truth(2, "onset"), abs=0.01)
+    assert table.onset_2.to_numpy() == pytest.approx(day.truth(2, "onset"), abs=1 / RATE)
 
 
 def test_double_steps_minimise_the_papers_cost_as_scipy_finds_it(day, result):
@@ -69,7 +83,8 @@ def test_with_only_jump_times_the_priors_are_weak_and_a_note_says_so(day):
     result = run("submovements", day.session(columns=DESIGN))
     doubles = result.table.query("step == 'double'")
     assert set(doubles.prior) == {"weak"} and any("weak priors" in note for note in result.notes)
-    assert doubles.onset_2.to_numpy() == pytest.approx(day.truth(2, "onset"), abs=0.015)
+    # Priors three times as wide must leave at most a third of the error that the paper's may.
+    assert share_of_prior_error(day, doubles) < 0.5 / 3
 
 
 def test_target_coordinates_serve_as_ids_do_but_not_in_the_wrong_unit(day, result):
@@ -88,15 +103,26 @@ def test_the_sessions_own_scales_are_the_spread_of_its_single_steps(day):
     scales = (
         run("submovements", day.session(), priors="session", amplitude_scale=0.05).tables["scales"].iloc[0]
     )
-    assert scales.iloc[:4].tolist() == pytest.approx([0.22, 0.03, 0.03, 0.05], abs=0.008)
+    singles = day.trials.assign(
+        start=np.append(2, day.trials.target_id[:-1]),
+        reaction=day.truth(1, "onset") - day.trials.go_cue_time,
+        duration=day.truth(1, "duration"),
+    )[day.trials.jump_time.isna()]
+    routes = singles.groupby(["start", "target_id"]).duration
+    pooled = np.sum((singles.duration - routes.transform("mean")) ** 2) / (len(singles) - routes.ngroups)
+    expected = [singles.reaction.mean(), singles.reaction.std(), np.sqrt(pooled), 0.05]
+    assert scales.iloc[:4].tolist() == pytest.approx(expected, abs=0.002)
 
 
 def test_timing_leaves_out_slow_reactions_and_counts_them(day):
-    timing = run("submovements", day.session(), max_reaction_time=0.25, prior_weight=0).tables["timing"]
+    # The limit lies in the widest gap between the slower reactions, so that no fit falls on its wrong side.
+    true = np.sort(day.truth(2, "onset") - day.trials.jump_time.dropna())
+    kept = 21 + np.diff(true[20:]).argmax()
+    limit = true[kept - 1 : kept + 1].mean()
+    timing = run("submovements", day.session(), max_reaction_time=limit, prior_weight=0).tables["timing"]
     row = timing.query("amplitudes == 'all' and step == 'second'").iloc[0]
-    true = day.truth(2, "onset") - day.trials.jump_time.dropna()
-    assert row.reaction_time_outliers == pytest.approx((true > 0.25).sum(), abs=1)
-    assert row.reaction_time_mean == pytest.approx(true[true <= 0.25].mean(), abs=0.003)
+    assert row.reaction_time_outliers == len(true) - kept
+    assert row.reaction_time_mean == pytest.approx(true[:kept].mean(), abs=0.001)
     short = [len(moves) == 2 and abs(moves[0][1][0]) < 0.2 for moves in day.submovements]
     assert timing.query("amplitudes == 'shortest' and step == 'second'").trials.item() == sum(short)
 
@@ -120,7 +146,8 @@ def test_a_faster_return_within_the_trial_is_not_taken_for_the_reach():
 def test_trials_that_cannot_be_fitted_keep_their_rows_and_say_why(day):
     values, trials = day.position.values.copy(), day.trials.copy()
     values[500:1000] = np.nan
-    values[1000:1400], values[1400:1500] = values[1000], np.nan
+    # The joint creeps, because a speed of exactly zero is taken for a gap in the recording.
+    values[1000:1400], values[1400:1500] = values[1000] + 1e-6 * np.arange(400)[:, None], np.nan
     trials.loc[3, "jump_time"] = 0.12
     table = run(
         "submovements", day.session(position=replace(day.position, values=values), trials=trials)
@@ -146,9 +173,10 @@ def test_a_locked_joint_is_left_out_so_that_amplitudes_keep_their_sign(day, resu
 
 
 def test_a_session_of_double_steps_alone_takes_amplitudes_from_its_targets(day):
-    result = run("submovements", day.session(trials=day.trials.dropna()))
+    # So narrow a prior holds each amplitude at its expected value. A wrong target would be 0.15 rad off.
+    result = run("submovements", day.session(trials=day.trials.dropna()), amplitude_scale=1e-4)
     assert set(result.table.prior) == {"geometric"}
-    assert result.table.amplitude_2.to_numpy() == pytest.approx(day.truth(2, "amplitude"), abs=0.02)
+    assert result.table.amplitude_2.to_numpy() == pytest.approx(day.truth(2, "amplitude"), abs=0.15 / 10)
 
 
 def test_a_still_or_coarsely_sampled_movement_is_refused(day):
