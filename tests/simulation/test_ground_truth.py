@@ -8,13 +8,15 @@ import pytest
 from nwb_motorcode.core.errors import InputError
 from nwb_motorcode.simulation.day import DESIGNS, simulate
 from nwb_motorcode.simulation.in_memory import as_session
+from tests.support.bounds import sigmas
 
 BIN = 0.01
 
 
 @cache
 def small_day(task):
-    return simulate(task, units=12, trials=64)
+    # With 8% of failures, 120 successes come without one in 5 of 100,000 days.
+    return simulate(task, units=12, trials=120)
 
 
 def binned(truth):
@@ -45,6 +47,19 @@ def cosine_fit(rates, directions):
     return complex(x, y)
 
 
+def cosine_error(rates, directions):
+    """The standard error of either coordinate of `cosine_fit`, for evenly spread directions."""
+    return np.sqrt(2 * fit(rates, np.cos(directions), np.sin(directions))[1]) / len(rates)
+
+
+def points_to(direction, rates, directions, count):
+    """Whether the fitted direction is right, within the noise that all of `count` fits stay in."""
+    vector = cosine_fit(rates, directions) * np.exp(-1j * direction)
+    return abs(vector.imag) < sigmas(count) * cosine_error(rates, directions) and vector.real > abs(
+        vector.imag
+    )
+
+
 def degrees_apart(vector, direction):
     return abs(np.degrees(np.angle(vector * np.exp(-1j * direction))))
 
@@ -55,7 +70,7 @@ def test_a_day_has_the_asked_units_and_successes_and_some_failures(task):
     trials = truth.trials.query("not adaptation") if "adaptation" in truth.trials else truth.trials
     assert len(truth.units) == len(truth.spikes) == 12
     assert set(truth.units["model"]) == set(DESIGNS[task].shares)
-    assert (trials["outcome"] == "success").sum() == 64 < len(trials)
+    assert (trials["outcome"] == "success").sum() == 120 < len(trials)
     assert (trials["start_time"].to_numpy()[1:] > trials["stop_time"].to_numpy()[:-1]).all()
     assert min(np.diff(times).min() for times in truth.spikes) > 0.002 - 1e-9
 
@@ -96,7 +111,7 @@ def test_a_wrong_request_is_explained(arguments, message):
 
 
 def test_velocity_speed_units_have_their_lags_directions_and_depths():
-    truth = simulate(units=4, models=["velocity-speed"])
+    truth = simulate(units=2, trials=480, models=["velocity-speed"])
     rates, _, velocity = binned(truth)
     for unit in truth.units.itertuples():
         lag, (baseline, x, y, speed) = best_lag(rates[:, unit.Index], np.c_[velocity, np.hypot(*velocity.T)])
@@ -129,17 +144,17 @@ def test_each_component_is_tuned_to_its_own_direction_at_its_own_time():
     for part in truth.tables["components"].itertuples():
         middle = trials["peak_speed_time"] + part.time
         rates = rates_between(truth.spikes[part.unit_id], middle - 0.04, middle + 0.04)
-        assert degrees_apart(cosine_fit(rates, trials["target_direction"]), part.preferred_direction) < 20
+        assert points_to(part.preferred_direction, rates, trials["target_direction"], count=18)
 
 
 def test_rotation_turns_cursor_tuned_units_but_not_hand_tuned_units_or_muscles():
-    truth = simulate("visuomotor-rotation", units=6, models=["hand-tuned", "cursor-tuned"])
+    truth = simulate("visuomotor-rotation", units=6, trials=512, models=["hand-tuned", "cursor-tuned"])
     trials = as_session(truth).trials.query("block == 'rotated' and not adaptation")
     peaks, directions = trials["peak_speed_time"], trials["target_direction"]
     for unit in truth.units.itertuples():
         rates = rates_between(truth.spikes[unit.Index], peaks - unit.lag - 0.15, peaks - unit.lag + 0.15)
         turn = np.radians(67.5) * (unit.model == "cursor-tuned")
-        assert degrees_apart(cosine_fit(rates, directions), unit.preferred_direction + turn) < 20
+        assert points_to(unit.preferred_direction + turn, rates, directions, count=6)
     for envelope, preferred in zip(
         truth.emg.at(peaks).T, truth.tables["muscles"]["preferred_direction"], strict=True
     ):
@@ -158,8 +173,11 @@ def test_conditional_components_appear_only_on_their_trials():
         rates = rates_between(truth.spikes[part.unit_id], middle - 0.04, middle + 0.04)
         directions = trials["cursor_target_direction" if part.frame == "cursor" else "target_direction"]
         on = trials[part.trials].to_numpy()
-        assert abs(cosine_fit(rates[on], directions[on])) > 0.6 * part.amplitude
-        assert abs(cosine_fit(rates[~on], directions[~on])) < 0.4 * part.amplitude
+        # The window holds over 0.8 of a component's peak, and under 0.1 of its neighbour's.
+        noise = sigmas(16) * cosine_error(rates[on], directions[on])
+        assert abs(cosine_fit(rates[on], directions[on])) > 0.8 * part.amplitude - noise
+        noise = sigmas(16) * cosine_error(rates[~on], directions[~on])
+        assert abs(cosine_fit(rates[~on], directions[~on])) < 0.1 * part.amplitude + noise
 
 
 def test_double_steps_are_the_sum_of_their_submovements_and_jump_at_the_threshold():
@@ -173,7 +191,8 @@ def test_double_steps_are_the_sum_of_their_submovements_and_jump_at_the_threshol
         steps = truth.tables["submovements"].query("trial_id == @trial.Index")
         phase = np.clip((times[:, None] - steps["onset"].to_numpy()) / steps["duration"].to_numpy(), 0, 1)
         summed = (10 * phase**3 - 15 * phase**4 + 6 * phase**5) @ steps["amplitude"]
-        assert np.ptp(truth.joints.at(times)[:, 1] - summed) < 0.015
+        # The arm wanders a little about its plan. A missing submovement would leave 0.15 rad.
+        assert np.ptp(truth.joints.at(times)[:, 1] - summed) < 0.15 / 5
 
 
 def test_spikes_after_a_jump_favour_each_units_own_hypothesis():
