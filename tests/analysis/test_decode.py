@@ -6,6 +6,7 @@ from sklearn.linear_model import Ridge
 from nwb_motorcode.analysis.stats.directions import angle_between, wrapped
 from nwb_motorcode.core.errors import InputError
 from nwb_motorcode.session.model import Spikes
+from tests.support.bounds import is_uniform, sigmas
 from tests.support.reaching import center_out, cube, ring, run
 
 
@@ -16,29 +17,34 @@ def population(task, count):
 
 @pytest.mark.parametrize("targets", [ring(), cube()])
 def test_both_decoders_find_the_targets_and_their_trajectories_lead_to_them(targets):
-    task = center_out(10, targets)
-    result = run("decode", task.session(population(task, 80)))
+    # Orthogonal sets of directions leave the population vector no bias, and high rates little noise.
+    task, axes = center_out(10, targets), targets.shape[1]
+    preferred = stats.ortho_group(axes).rvs(24, task.rng).reshape(-1, axes)
+    result = run("decode", task.session(task.spikes(200 + 500 * task.ahead(0.1) @ preferred.T)))
     decoders = result.tables["decoders"]
     assert (np.degrees(decoders.median_error) < 20).all() and (decoders.p_value < 0.01).all()
     ends = result.arrays["trajectory"].isel(time=-1).values
     nearest = angle_between(ends[:, :, None], targets)
     assert np.degrees(nearest.min(axis=2)).max() < 20
     assert all(len(set(row)) == 8 for row in nearest.argmin(axis=2))
-    assert np.degrees(result.arrays["error"].sel(time=slice(None, -0.1))).mean() > 70
+    # Before the activity starts, the median of 80 errors is 90 degrees, with a standard error of 10 at most.
+    assert np.degrees(result.arrays["error"].sel(time=slice(None, -0.1))).mean() > 90 - sigmas() * 10
 
 
 def test_untuned_units_decode_at_chance_with_uniform_p_values():
     p_values, errors = [], []
-    for seed in range(30):
+    for seed in range(50):
         task = center_out(5, seed=seed)
         result = run(
             "decode", task.session(task.spikes(np.full(25, 10))), bin_width=0.1, resamples=99, seed=seed
         )
         p_values.append(result.tables["folds"].p_value[result.tables["folds"].fold < 2])
         errors.append(result.table[["population_vector_error", "ridge_error"]])
-    for of_decoder in np.reshape(p_values, (30, 2, 2)).swapaxes(0, 1):
-        assert stats.kstest(of_decoder.ravel(), "uniform").pvalue > 0.01
-    np.testing.assert_allclose(np.degrees(np.mean(errors, axis=(0, 1))), 90, atol=5)
+    for of_decoder in np.reshape(p_values, (50, 2, 2)).swapaxes(0, 1):
+        assert is_uniform(of_decoder.ravel())
+    # Errors are uniform up to 180 degrees. Trials train each other's decoders, which can double the variance.
+    error = 180 / np.sqrt(12) * np.sqrt(2 / (50 * 40))
+    np.testing.assert_allclose(np.degrees(np.mean(errors, axis=(0, 1))), 90, atol=sigmas(2) * error)
 
 
 def test_both_decoders_equal_literal_ones_that_see_only_the_training_trials():

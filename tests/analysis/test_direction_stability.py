@@ -8,7 +8,8 @@ from nwb_motorcode.analysis.direction_stability.kinematic_models import fit_kine
 from nwb_motorcode.analysis.stats.resampling import bootstrap_weights
 from nwb_motorcode.analysis.steps.reach_rates import ReachParameters
 from nwb_motorcode.session.nwb.session import open_session
-from tests.support.episodes import day, is_uniform, prepared, truth_of
+from tests.support.bounds import is_uniform, most, sigmas
+from tests.support.episodes import day, prepared, truth_of
 from tests.support.reaching import center_out, run
 from tests.support.real_sessions import converted
 
@@ -32,7 +33,8 @@ def literal_statistic(directions, rates):
         return len(rates) * np.log(np.square(errors).sum(axis=1) / free).sum()
 
     starts = np.random.default_rng(0).normal(size=(40, directions.shape[1]))
-    return minimize(statistic, min(starts, key=statistic)).fun
+    # A unit that turns has a local minimum near each of its directions.
+    return min(minimize(statistic, start).fun for start in sorted(starts, key=statistic)[:6])
 
 
 @pytest.mark.parametrize("task", ["center-out", "center-out-3d"])
@@ -40,10 +42,16 @@ def test_true_changes_are_found_and_the_statistic_equals_the_literal_one(task):
     session = day(task)
     result, data = run("direction-stability", session, resamples=200, models=False), prepared(session)
     table, model = result.table, truth_of(task).units.model.to_numpy()
-    assert not table.stable_resampled[model == "components"].any()
-    assert table.stable[np.isin(model, ["stable", "cosine"])].all()
+    turning, fixed = table[model == "components"], table[np.isin(model, ["stable", "cosine"])]
+    # A weak component can fail the gate, so only most units must have the least p-value.
+    assert turning.p_value_resampled.median() == 1 / 201
+    assert not turning.stable_resampled[turning.p_value_resampled < 0.05].any()
+    for verdict in (fixed.stable, fixed.stable_resampled):
+        assert (~verdict).sum() <= most(len(fixed), 0.05)
+    # Of under 40 bins, each passes the gate with a probability of 0.001, and a test takes two.
     untuned = table[model == "untuned"]
-    assert untuned.p_value.isna().all() and (untuned.reason == "fewer than two tuned bins").all()
+    assert untuned.p_value.count() <= most(len(untuned), 40 * 0.001 / 2)
+    assert set(untuned.reason[untuned.p_value.isna()]) == {"fewer than two tuned bins"}
 
     window = (data.time >= -0.1) & (data.time <= data.offset)
     for unit in (0, 1):
@@ -82,16 +90,17 @@ def test_a_sliding_window_equals_the_whole_test_on_that_window_and_reliability_a
         )
         angles.append(abs(np.angle(sample / whole)))
     found = run("direction-stability", session, resamples=2000, models=False).arrays["confidence_angle"]
-    assert found.values[15, 0] == pytest.approx(np.quantile(angles, 0.95), rel=0.1)
+    error = np.sqrt(2 * 0.95 * 0.05 / 2000)  # Binomial, in each of the two bootstraps.
+    assert np.mean(angles < found.values[15, 0]) == pytest.approx(0.95, abs=sigmas() * error)
 
 
 def test_a_position_term_explains_the_turning_of_a_unit_that_follows_position_and_velocity():
     task = center_out(20)
-    trains = task.spikes(np.column_stack([80 + 100 * task.velocity[:, 0] + 500 * task.position[:, 1]] * 3))
+    trains = task.spikes(np.column_stack([80 + 100 * task.velocity[:, 0] + 500 * task.position[:, 1]] * 12))
     result = run("direction-stability", task.session(trains), resamples=50, lag=0)
     models = result.tables["models"].groupby("model")
     assert not result.table.stable.any() and len(models) == 16
-    assert not models.stable.any()["kV"] and models.stable.all()["kVP"]
+    assert not models.stable.any()["kV"] and 12 - models.stable.sum()["kVP"] <= most(12, 0.05)
     assert models.adjusted_r2.mean()["kVP"] > 1.5 * models.adjusted_r2.mean()["kV"]
 
 

@@ -9,6 +9,7 @@ from nwb_motorcode.core.errors import InputError
 from nwb_motorcode.results.reading import read_result
 from nwb_motorcode.session.nwb.session import open_session
 from nwb_motorcode.workflows.analyze import analyze
+from tests.support.bounds import FALSE_ALARM, most
 from tests.support.demo_days import demo_day
 from tests.support.reaching import run
 from tests.support.real_sessions import converted
@@ -29,7 +30,9 @@ def stored(name, day, tmp_path, **settings):
 def test_lag_cube_finds_the_demos_parameters(tmp_path):
     day = demo_day("tracing")
     table = stored("lag-cube", day, tmp_path).table
-    assert table.sufficient.tolist() == day.truth.units.model.replace("untuned", "").tolist()
+    model = day.truth.units.model.replace("untuned", "").to_numpy()
+    # Noise passes for tuning in 1% of units. As many again may keep a parameter that echoes their own.
+    assert (table.sufficient != model).sum() <= most(len(table), 2 * 0.01)
 
 
 def test_lag_cube_finds_that_the_demos_muscles_lead():
@@ -41,7 +44,8 @@ def test_lag_cube_finds_that_the_demos_muscles_lead():
 def test_pathlets_tell_the_demos_tuned_units_from_the_rest(tmp_path):
     day = demo_day("random-sequence")
     table = stored("pathlets", day, tmp_path).table
-    assert ((table.p_value < 0.001) == (day.truth.units.model == "pathlet")).all()
+    tuned = day.truth.units.model == "pathlet"
+    assert ((table.p_value < FALSE_ALARM / (~tuned).sum()) == tuned).all()
 
 
 @pytest.mark.parametrize(
@@ -49,7 +53,8 @@ def test_pathlets_tell_the_demos_tuned_units_from_the_rest(tmp_path):
 )
 def test_the_demos_synchronous_pairs_are_found(name, column, tmp_path):
     day = demo_day("random-sequence")
-    found = stored(name, day, tmp_path).table.query(f"{column} < 1e-4")
+    table = stored(name, day, tmp_path).table
+    found = table[table[column] < FALSE_ALARM / len(table)]
     partners = day.truth.units.synchronous_with
     assert dict(zip(found.unit_b, found.unit_a, strict=True)) == partners[partners >= 0].to_dict()
 
@@ -84,7 +89,7 @@ def test_the_real_pair_has_the_independently_counted_coincidences_and_agrees_wit
     pair = result.table.iloc[0]
     assert pair.coincidences == near[first.astype(int)].sum()
     assert pair.expected == pytest.approx(null.mean(), abs=4 * null.std() / 1000**0.5)
-    assert pair.p_value < 0.001 and (null >= pair.coincidences).sum() <= 1
+    assert pair.p_value < 0.001 and (null >= pair.coincidences).sum() <= most(1000, pair.p_value)
 
 
 def test_real_units_mostly_follow_velocity_and_lead_it(real_files, tmp_path_factory):

@@ -4,6 +4,7 @@ from scipy import stats
 from sklearn.metrics import normalized_mutual_info_score
 
 from nwb_motorcode.analysis.information_lag.information import ranked
+from tests.support.bounds import is_uniform
 from tests.support.reaching import center_out, ring, run
 
 
@@ -62,8 +63,8 @@ def test_the_lag_follows_the_window_for_units_that_only_know_the_target():
 
 def test_p_values_are_uniform_for_untuned_units_and_a_silent_one_says_why():
     task = center_out(5)
-    session = task.session([*task.spikes(np.full(100, 20.0)), []])
+    session = task.session([*task.spikes(np.full(200, 20.0)), []])
     settings = {"tuning_alpha": 1, "bin_width": 0.025, "max_lag": 0.1, "shifts": (0,), "resamples": 39}
     table = run("information-lag", session, **settings).table
-    assert stats.kstest(table.p_value_resampled[:100] - task.rng.random(100) / 40, "uniform").pvalue > 0.01
-    assert table.reason[100] == "silent or constant" and np.isnan(table.lag[100])
+    assert is_uniform(table.p_value_resampled[:200] - task.rng.random(200) / 40)
+    assert table.reason[200] == "silent or constant" and np.isnan(table.lag[200])

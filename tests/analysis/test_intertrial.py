@@ -14,10 +14,13 @@ from nwb_motorcode.core.errors import InputError
 from nwb_motorcode.session.model import Spikes
 from nwb_motorcode.simulation.day import simulate
 from nwb_motorcode.simulation.in_memory import as_session
+from tests.support.bounds import FALSE_ALARM, fewest, is_uniform, most
 from tests.support.reaching import center_out, cube, run
 
 QUICK = {"bin_width": 0.02, "permutations": 39, "resamples": 20}
 ALONG = ["ortho-lateral", "pro-forward", "anti-forward"]
+SMOOTHING = 0.04
+"""The SD of the rates' kernel. Smoothing moves a lopsided peak, but by less than this."""
 
 
 @pytest.fixture(scope="module")
@@ -32,8 +35,8 @@ def pearson(x, y):
 def test_a_feedback_controllers_lags_are_recovered_with_opposite_signs(truth):
     result = run("intertrial", as_session(truth), permutations=39)
     maps = result.table.set_index("map").loc[ALONG]
-    assert maps.past_lag.to_numpy() == pytest.approx(-0.09, abs=0.02)
-    assert maps.future_lag.to_numpy() == pytest.approx(0.165, abs=0.02)
+    assert maps.past_lag.to_numpy() == pytest.approx(-0.09, abs=SMOOTHING)
+    assert maps.future_lag.to_numpy() == pytest.approx(0.165, abs=SMOOTHING)
     assert np.sign(maps[["past_r", "future_r"]]).to_numpy().tolist() == [[-1, 1], [-1, 1], [1, -1]]
     assert (maps[["p_value", "p_value_resampled"]] < 0.05).all(axis=None) and maps.maps.tolist() == [
         48,
@@ -45,7 +48,9 @@ def test_a_feedback_controllers_lags_are_recovered_with_opposite_signs(truth):
     assert pixels.values.tolist() == [[-1, 1], [-1, 1]]
     windows = result.tables["windows"].query("map == 'ortho-lateral'")
     assert (windows.query("epoch == 'during'").t * [-1, 1] > 10).all()
-    assert windows.query("epoch == 'before' and lags == 'past'").t.abs().item() < 3
+    assert windows.query("epoch == 'before' and lags == 'past'").t.abs().item() < stats.t.isf(
+        FALSE_ALARM / 2, 48 - 1
+    )
 
 
 def test_pooled_maps_equal_a_loop_over_units_and_targets(truth):
@@ -125,7 +130,7 @@ def test_groups_follow_the_angle_and_lateral_velocity_points_towards_the_preferr
 
 def test_permutation_p_values_are_uniform_on_smooth_noise():
     rng, clusters, regions = np.random.default_rng(0), [], []
-    for _ in range(150):
+    for _ in range(250):
         permutable = Permutable()
         for signals in correlation.standardized(gaussian_filter1d(rng.normal(size=(4, 2, 6, 25)), 1.5)):
             permutable.add(*signals)
@@ -133,15 +138,16 @@ def test_permutation_p_values_are_uniform_on_smooth_noise():
         clusters.append(found.p_values.min(initial=1))
         regions.append(region[0])
     for p_values in (clusters, regions):
-        assert stats.kstest(np.array(p_values) - rng.random(150) / 40, "uniform").pvalue > 0.01
+        assert is_uniform(np.array(p_values) - rng.random(250) / 40)
 
 
 def test_random_field_theory_is_about_right_at_a_high_threshold_on_a_gaussian_field():
     rng, freedom, lowest = np.random.default_rng(0), np.full((100, 100), 1e6), []
-    for _ in range(200):
+    for _ in range(600):
         field = gaussian_filter(rng.normal(size=(100, 100)), 3, mode="wrap") * 2 * np.sqrt(np.pi) * 3
         lowest.append(random_field_clusters(field, freedom, 0.002).p_values.min(initial=1))
-    assert 0.1 < np.mean(np.array(lowest) < 0.2) < 0.3
+    # The theory is an approximation that errs on the safe side, here by less than a third.
+    assert fewest(600, 0.2 * 2 / 3) <= np.sum(np.array(lowest) < 0.2) <= most(600, 0.2)
 
 
 def test_sessions_pool_at_the_coarsest_bins_with_a_map_for_each_animal(truth):
@@ -181,7 +187,7 @@ def test_movement_recorded_only_around_the_reach_leaves_the_rest_of_the_map_empt
     known = np.isfinite(result.arrays["correlation"].sel(map="ortho-lateral", time=0.2))
     assert known.velocity_time[known].values[[0, -1]].tolist() == [-0.2, 0.7]
     assert any("movement is often missing" in note for note in result.notes)
-    assert result.table.future_lag[0] == pytest.approx(0.165, abs=0.025)
+    assert result.table.future_lag[0] == pytest.approx(0.165, abs=SMOOTHING)
 
 
 def test_with_no_tuned_unit_only_the_velocity_maps_are_made(truth):

@@ -14,6 +14,7 @@ from nwb_motorcode.analysis.lag_cube.shuffles import ShuffleTest
 from nwb_motorcode.analysis.steps.responses import Responses
 from nwb_motorcode.core.errors import InputError
 from nwb_motorcode.session.model import Counts, Spikes
+from tests.support.bounds import is_uniform
 from tests.support.reaching import run
 from tests.support.scribbling import scribble
 
@@ -35,7 +36,7 @@ def between(values):
 @pytest.fixture(scope="module")
 def result():
     hand = scribble(300, fine=0.0015)
-    place = np.cos(2 * np.pi * np.roll(hand.position, -15, axis=0) / 0.1 - 1).sum(axis=1)
+    place = np.cos(2 * np.pi * np.roll(hand.position, -14, axis=0) / 0.1 - 1).sum(axis=1)
     drives = [
         place,
         hand.ahead(1, 0.08)[:, 0],
@@ -43,7 +44,10 @@ def result():
         np.linalg.norm(hand.ahead(1, 0.1), axis=1) * 1.5 - 2,
         place + 0.7 * hand.ahead(1, -0.04)[:, 1],
     ]
-    trains = [*(hand.spikes(30 + 12 * drive) for drive in drives), hand.spikes(20), []]
+    # The untuned unit repeats itself in every trial, so that no shuffle differs and it is never significant.
+    untuned = np.add.outer(np.arange(0, 300, 3), np.sort(hand.rng.uniform(0, 3, 60))).ravel()
+    # Position changes slowly, and only high rates fix its lag to one step.
+    trains = [*(hand.spikes(300 + 120 * drive) for drive in drives), untuned, []]
     session = hand.session(trains, units={"area": ["M1", "M1", "PMd", "M1", "PMd", "M1", "M1"]})
     return run("lag-cube", session, resamples=1000, lag_step=0.02)
 
@@ -53,7 +57,7 @@ def test_true_parameters_and_lags_are_recovered(result):
     for rule in ("dominant", "dominant_at_best_lags"):
         assert table[rule][:4].tolist() == [*THREE, "velocity"]
     lags = table[[f"{name}_lag" for name in THREE]].to_numpy()[:3]
-    np.testing.assert_allclose(lags, np.where(np.eye(3), [0.15, 0.08, -0.06], np.nan), atol=0.0201)
+    np.testing.assert_allclose(lags, np.where(np.eye(3), [0.14, 0.08, -0.06], np.nan), atol=0.0201)
     assert table.dominant_of_five[:4].tolist() == [
         "position",
         "velocity-direction",
@@ -62,7 +66,7 @@ def test_true_parameters_and_lags_are_recovered(result):
     ]
     assert table.sufficient[[0, 1, 4]].tolist() == ["position", "velocity", "position+velocity"]
     assert (table.p_value[:5] == 1 / 1001).all()
-    assert table.p_value[5] > 0.01 and table.dominant[5] == table.sufficient[5] == table.reason[5] == ""
+    assert table.p_value[5] == 1 and table.dominant[5] == table.sufficient[5] == table.reason[5] == ""
     assert np.isnan(table.r2[6]) and table.reason[6] == "silent or constant"
 
 
@@ -135,9 +139,9 @@ def test_shuffles_equal_refits_to_exchanged_trials_also_across_blocks():
 
 def test_p_values_are_uniform_without_tuning_where_those_at_the_best_lags_are_not():
     hand = scribble(120, seed=3)
-    table = run("lag-cube", hand.session([hand.spikes(10) for _ in range(150)]), **QUICK).table
+    table = run("lag-cube", hand.session([hand.spikes(10) for _ in range(250)]), **QUICK).table
     for column in ("p_value", "trend_p_value"):
-        assert stats.kstest(table[column], "uniform").pvalue > 0.01
+        assert is_uniform(table[column])
     assert stats.kstest(table.p_value_best_lags, "uniform").pvalue < 1e-6
 
 

@@ -1,31 +1,36 @@
 import numpy as np
 import pytest
-from scipy import stats
 
 from nwb_motorcode.analysis.match_units.signatures import autocovariances, cross_covariances
 from nwb_motorcode.analysis.match_units.similarity import cross_similarity
 from nwb_motorcode.core.errors import InputError
 from nwb_motorcode.session.in_memory import ArraySession
 from nwb_motorcode.session.model import Counts
+from tests.support.bounds import is_uniform, most
 from tests.support.days_of_units import recorded_day
 from tests.support.reaching import run
 
 
-@pytest.mark.parametrize(("waveforms", "found"), [(True, 1), (False, 0.6)])
+@pytest.mark.parametrize(("waveforms", "found"), [(True, 0.95), (False, 0.5)])
 def test_neurons_are_followed_over_days_though_their_ids_swap_and_some_are_replaced(waveforms, found):
     channels = np.arange(60) // 2
     first = np.arange(60)
     second = np.where(first % 3 == 0, first + 100, first)[first ^ 1]
     third = np.where(first % 4 == 0, first + 200, second)
     days = [
-        recorded_day(each, channels, day, waveforms=waveforms)
+        recorded_day(each, channels, day, seconds=120 if waveforms else 360, waveforms=waveforms)
         for day, each in enumerate((first, second, third), 1)
     ]
-    table = run("match-units", days[2], days[0], days[1]).table
+    result = run("match-units", days[2], days[0], days[1])
+    table, pairs = result.table, result.tables["pairs"]
     assert table.session.unique().tolist() == ["day1.nwb", "day2.nwb", "day3.nwb"]
     truth, ours = np.concatenate([first, second, third]), table.neuron.to_numpy()
     same, matched = (np.triu(each[:, None] == each, k=1) for each in (truth, ours))
-    assert matched[same].mean() >= found and (matched & ~same).sum() <= 2
+    assert matched[same].mean() >= found
+    neurons = {"day1.nwb": first, "day2.nwb": second, "day3.nwb": third}
+    different = [neurons[p.session_a][p.unit_a] != neurons[p.session_b][p.unit_b] for p in pairs.itertuples()]
+    # Different neurons on one electrode match with a probability of alpha at most.
+    assert pairs.matched[different].sum() <= most(sum(different), 0.01)
     assert not table.duplicated(["session", "neuron"]).any()
 
 
@@ -33,8 +38,8 @@ def test_p_values_are_uniform_when_every_neuron_is_new():
     channels = np.arange(150) // 2
     days = [recorded_day(np.arange(150) + 1000 * day, channels, day, seconds=40) for day in (1, 2)]
     result = run("match-units", *days)
-    assert stats.kstest(result.tables["pairs"].p_value, "uniform").pvalue > 0.01
-    assert result.table.matched.sum() <= 7
+    assert is_uniform(result.tables["pairs"].p_value)
+    assert result.table.matched.sum() <= most(len(result.tables["pairs"]), 0.01)
 
 
 def test_correlograms_and_their_similarity_equal_literal_sums():

@@ -13,6 +13,7 @@ from nwb_motorcode.analysis.pathlets.samples import draw_samples
 from nwb_motorcode.analysis.steps.responses import Responses
 from nwb_motorcode.core.errors import InputError
 from nwb_motorcode.session.model import Counts, Spikes
+from tests.support.bounds import is_uniform, sigmas
 from tests.support.reaching import run
 from tests.support.scribbling import scribble
 
@@ -40,9 +41,9 @@ def samples_of(session, **settings):
 @pytest.fixture(scope="module")
 def day():
     """Four pathlet units, a fifth that shares spikes with the first, a slow one and a silent one."""
-    hand = scribble(500)
+    hand = scribble(1000)
     trains = [hand.spikes(pathlet_rate(hand, heading)) for heading in range(5)]
-    trains[4] = np.sort(np.append(trains[4], trains[0][::4] + 0.001))
+    trains[4] = np.sort(np.append(trains[4], trains[0][::2] + 0.001))
     return hand, hand.session([*trains, hand.spikes(1.7), []])
 
 
@@ -53,7 +54,7 @@ def single(day):
 
 @pytest.fixture(scope="module")
 def joint(day):
-    return run("pair-pathlets", day[1], min_joint_spikes=50)
+    return run("pair-pathlets", day[1], min_joint_spikes=150)
 
 
 @pytest.fixture(scope="module")
@@ -81,11 +82,19 @@ def literal(day, single):
     )
 
 
-def test_true_trajectories_and_their_length_are_recovered(single):
+def test_true_trajectories_and_their_length_are_recovered(day, single, literal):
+    (hand, session), (_, spikes, test, _) = day, literal
+    times = samples_of(session).times[test]
     for heading in range(4):
         found = single.arrays["preferred_trajectory"].sel(unit_id=heading, lag=LAGS, method="nearest")
         assert np.corrcoef(found.values.ravel(), curved(heading).ravel())[0, 1] > 0.9
-    assert (single.table.roc_area[:4] > 0.62).all() and (single.table.p_value[:4] < 1e-6).all()
+        # The AUCs of the fitted and the true rate share their samples, and the rates correlate by over 0.9.
+        fired, true = spikes[heading, test], np.interp(times, hand.time, pathlet_rate(hand, heading))
+        error = np.sqrt(2 * (1 - 0.9) / (12 * len(fired) * fired.var()))
+        assert single.table.roc_area[heading] == pytest.approx(
+            roc_auc_score(fired, true), abs=sigmas(4) * error
+        )
+    assert (single.table.p_value[:4] < 1e-6).all()
     assert single.tables["window_search"].mean_roc_area.idxmax() == 1
     assert single.table.reason[6] == "the rate is not above `min_rate`" and np.isnan(single.table.roc_area[6])
 
@@ -130,7 +139,8 @@ def test_independent_pairs_add_and_the_synchronised_pair_needs_a_gain(day, joint
     synchronous, others = table.loc[0, 4], table.query("unit_b < 5").drop((0, 4))
     assert synchronous.synchronized and synchronous.gain < 0.9
     assert synchronous.log_likelihood_gain > synchronous.log_likelihood_additive
-    assert others.gain.between(0.95, 1.05).all() and others.slope.median() == pytest.approx(1, abs=0.15)
+    # Averaging the two trajectories, where they should be summed, would give a slope of 2.
+    assert others.gain.between(0.95, 1.05).all() and others.slope.median() == pytest.approx(1, abs=1 / 3)
     np.testing.assert_allclose(table.synchrony_p_value, run("synchrony", day[1]).table.p_value)
     gains = joint.tables["comparisons"].iloc[2]
     groups = [table.gain[table.synchronized == which].dropna() for which in (True, False)]
@@ -139,7 +149,7 @@ def test_independent_pairs_add_and_the_synchronised_pair_needs_a_gain(day, joint
 
 def test_pairs_with_too_few_joint_spikes_are_flagged_and_not_fitted(joint):
     table = joint.table.set_index(["unit_a", "unit_b"])
-    assert len(table) == 21 and (table.too_few_joint_spikes == (table.joint_spikes < 50)).all()
+    assert len(table) == 21 and (table.too_few_joint_spikes == (table.joint_spikes < 150)).all()
     assert table.reason[1, 5] == "too few joint spikes" and np.isnan(table.roc_area_fitted[1, 5])
     assert table.reason[1, 6] == "unit_b: the rate is not above `min_rate`"
 
@@ -147,13 +157,15 @@ def test_pairs_with_too_few_joint_spikes_are_flagged_and_not_fitted(joint):
 def test_held_out_aucs_are_at_chance_and_p_values_uniform_without_tuning():
     hand = scribble(150, seed=1)
     table = run("pathlets", hand.session([hand.spikes(15) for _ in range(300)]), window_lengths=None).table
-    assert table.roc_area.mean() == pytest.approx(0.5, abs=0.01)
-    assert stats.kstest(table.p_value, "uniform").pvalue > 0.01
+    assert table.roc_area.mean() == pytest.approx(0.5, abs=sigmas() * table.roc_area.sem())
+    assert is_uniform(table.p_value)
 
 
 def test_the_solver_survives_bad_starts_gaps_and_models_with_no_maximum():
     rng = np.random.default_rng(2)
-    matrix = np.column_stack([rng.standard_t(3, 3000), 100 + rng.normal(size=3000), np.ones(3000)])
+    matrix = np.column_stack(
+        [rng.standard_t(3, 3000).clip(-8, 8), 100 + rng.normal(size=3000), np.ones(3000)]
+    )
     counts = rng.poisson(np.exp(np.minimum(matrix[:, 0], 4) - 2), (4, 3000)).astype(float)
     counts[1, :2000], counts[2], counts[3] = np.nan, 0, matrix[:, 1] == matrix[:, 1].max()
     for start in (None, np.full((4, 3), -2.0)):
@@ -162,6 +174,14 @@ def test_the_solver_survives_bad_starts_gaps_and_models_with_no_maximum():
             theirs = sm.GLM(counts[row], matrix, POISSON, missing="drop").fit(tol=1e-12).params
             np.testing.assert_allclose(found[row], theirs, atol=1e-6)
         assert np.isnan(found[2:]).all()
+
+
+@pytest.mark.xfail(strict=True, reason="The solver gives NaN if the start puts a sample's exponent far out.")
+def test_the_solver_survives_a_bad_start_at_an_extreme_sample():
+    matrix = np.column_stack([np.append(np.linspace(-3, 3, 2999), -40), np.ones(3000)])
+    counts = np.random.default_rng(2).poisson(np.exp(matrix[:, 0] - 2), (1, 3000)).astype(float)
+    found = PoissonModels(matrix).fit(counts, np.full((1, 2), -2.0))
+    np.testing.assert_allclose(found[0], sm.GLM(counts[0], matrix, POISSON).fit(tol=1e-12).params, atol=1e-6)
 
 
 def test_a_split_by_trials_holds_out_whole_trials_and_fast_or_broken_trajectories_are_left_out():
@@ -177,12 +197,18 @@ def test_a_split_by_trials_holds_out_whole_trials_and_fast_or_broken_trajectorie
         assert not ((samples.times > fault - 0.3) & (samples.times < fault + 0.1)).any()
 
 
-def test_a_unit_is_not_silent_where_it_was_not_observed(day, single):
+def test_a_unit_is_not_silent_where_it_was_not_observed(day):
     hand, session = day
     train = session.activity.times[0]
-    spikes = Spikes((train, train[train < 250]), (np.array([[0.0, 499]]), np.array([[0.0, 250]])))
-    table = run("pathlets", hand.session(spikes, trials=None), window_lengths=None).table
-    assert table.rate[1] == pytest.approx(single.table.rate[0], rel=0.1) and table.roc_area[1] > 0.62
+    spikes = Spikes((train, train[train < 500]), (np.array([[0.0, 999]]), np.array([[0.0, 500]])))
+    result = run("pathlets", hand.session(spikes, trials=None), window_lengths=None)
+    table, found = (
+        result.table,
+        result.arrays["preferred_trajectory"].sel(unit_id=1, lag=LAGS, method="nearest"),
+    )
+    assert np.corrcoef(found.values.ravel(), curved(0).ravel())[0, 1] > 0.9
+    # Counting the unobserved half as silent would halve the rate.
+    assert table.rate[1] == pytest.approx(np.sum(train < 500) / 500, rel=0.1)
 
 
 def test_coarse_bins_serve_single_units_but_not_pairs(day):

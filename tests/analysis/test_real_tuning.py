@@ -8,6 +8,7 @@ from nwb_motorcode.analysis.stats.directions import angle_between
 from nwb_motorcode.analysis.steps.reaches import Reaches
 from nwb_motorcode.analysis.steps.responses import Responses
 from nwb_motorcode.session.nwb.session import open_session
+from tests.support.bounds import sigmas
 from tests.support.reaching import run
 from tests.support.real_sessions import converted
 
@@ -36,9 +37,9 @@ def test_default_tuning_finds_the_tuned_units_and_their_lead(stevenson):
 def test_default_decoding_has_the_expected_error(stevenson):
     session, expected = stevenson
     errors = np.degrees(run("decode", session, resamples=10).tables["decoders"].median_error)
-    assert errors[0] == pytest.approx(
-        expected["cosine"]["population_vector_5fold_median_abs_error_deg"], abs=2.5
-    )
+    # The other code's weights give larger errors, as the next test shows, and a split into folds adds noise.
+    theirs = expected["cosine"]["population_vector_5fold_median_abs_error_deg"]
+    assert theirs / 2 < errors[0] < theirs + 2.5
     assert errors[1] < errors[0]
 
 
@@ -51,14 +52,16 @@ def test_weighting_tuned_units_by_their_depth_gives_the_larger_errors_of_the_oth
     ):
         reaches, errors = Reaches(session, []), []
         rates, directions = Responses.of(session).mean_rates(reaches.times(event), window), reaches.directions
-        for seed, fold in np.ndindex(10, 5):
+        for seed, fold in np.ndindex(20, 5):
             test = np.random.default_rng(seed).permutation(len(rates)) % 5 == fold
             fit = fit_cosine(directions[~test], rates[~test])
             tuned = fit.linear.p_value < 0.05
             votes = ((rates[test] - fit.baseline) / fit.depth)[:, tuned]
             errors += list(angle_between(votes @ fit.preferred[tuned], directions[test]))
         theirs = expected["cosine"]["population_vector_5fold_median_abs_error_deg"]
-        assert np.degrees(np.median(errors)) == pytest.approx(theirs, abs=0.7)
+        # Their figure comes from one split into folds, and so scatters as each of these 20 does.
+        medians = np.degrees(np.median(np.reshape(errors, (20, -1)), axis=1))
+        assert medians.mean() == pytest.approx(theirs, abs=sigmas(2) * medians.std(ddof=1))
 
 
 def test_unit_quality_counts_every_spike(stevenson):

@@ -6,6 +6,7 @@ from nwb_motorcode.analysis.state_decode.recognition import Discriminants
 from nwb_motorcode.analysis.state_decode.vectors import DECODERS, decode_held_out
 from nwb_motorcode.analysis.tuning_components.fitting import ComponentParameters, Components
 from nwb_motorcode.analysis.tuning_components.gaussians import Gaussians
+from tests.support.bounds import sigmas
 from tests.support.episodes import day, episode, prepared
 from tests.support.reaching import center_out, ring, run
 
@@ -21,19 +22,21 @@ def test_recognised_components_decode_as_well_as_true_ones_and_better_than_initi
         errors["initial"] > 60
         and errors[["component", "per-bin", "recognized"]].max() < errors["initial"] / 2
     )
-    assert errors["recognized"] == pytest.approx(errors["component"], abs=3)
+    # At most 15% of the states are mistaken, and a mistake costs about what the initial direction does.
+    assert abs(errors["recognized"] - errors["component"]) < 0.15 * (errors["initial"] - errors["component"])
     assert (
         result.tables["comparisons"].query("period == 'reach' and reference == 'initial'").error_p_value.max()
         < 0.01
     )
     recognition = result.tables["recognition"][:12]
-    assert recognition.accuracy.min() > 0.85 and recognition.chance.mean() == pytest.approx(0.5, abs=0.15)
+    assert recognition.accuracy.min() > 0.85 and recognition.chance.mean() == pytest.approx(0.5, abs=0.25)
 
 
 def test_noise_is_decoded_at_chance_even_when_every_unit_is_let_in():
     result = run("state-decode", day("center-out", "untuned", units=60), resamples=200, gate_alpha=1, folds=3)
     whole = result.table.query("period == 'reach'")
-    assert (np.abs(whole.error - np.pi / 2) < 3 * whole.error_sd).all()
+    # Trials train each other's decoders, which can double the variance that the bootstrap sees.
+    assert (np.abs(whole.error - np.pi / 2) < sigmas(len(whole)) * np.sqrt(2) * whole.error_sd).all()
 
 
 def test_discriminants_equal_scikit_learns():

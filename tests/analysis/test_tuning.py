@@ -7,6 +7,7 @@ from scipy import stats
 from nwb_motorcode.analysis.stats.directions import angle_between, from_angles, wrapped
 from nwb_motorcode.core.errors import InputError
 from nwb_motorcode.session.model import Spikes
+from tests.support.bounds import fewest, is_uniform, most, sigmas
 from tests.support.reaching import center_out, cube, ring, run
 
 
@@ -14,9 +15,14 @@ def tuned_to_targets(task, preferred):
     return task.spikes(20 + 12 * task.directions[task.trial] @ preferred.T)
 
 
+def covers(inside):
+    """Whether 95% intervals hold the truth often enough. A bootstrap of 100 trials falls up to 2% short."""
+    return fewest(len(inside), 0.93) <= inside.sum() <= most(len(inside), 0.95)
+
+
 def test_true_curves_are_recovered_and_their_intervals_cover_the_truth():
     task = center_out(12)
-    angles = task.rng.uniform(0, 2 * np.pi, 300)
+    angles = task.rng.uniform(0, 2 * np.pi, 600)
     table = run("tuning", task.session(tuned_to_targets(task, from_angles(angles))), models=False).table
     assert list(table)[:6] == [
         "unit_id",
@@ -27,31 +33,34 @@ def test_true_curves_are_recovered_and_their_intervals_cover_the_truth():
         "p_value",
     ]
     assert (table.p_value < 1e-6).all() and (table.p_value_resampled == 1 / 1001).all()
-    assert table.baseline.mean() == pytest.approx(20, abs=0.15)
-    assert table.modulation_depth.mean() == pytest.approx(12, abs=0.2)
+    # A Poisson rate of 20 spikes/s has a variance of 40 in half a second. Noise also lengthens the vector.
+    variance = 40 / 96
+    assert table.baseline.mean() == pytest.approx(20, abs=sigmas() * np.sqrt(variance / 600))
+    assert table.modulation_depth.mean() == pytest.approx(
+        12 + variance / 12, abs=sigmas() * np.sqrt(2 * variance / 600)
+    )
     miss = wrapped(angles - table.preferred_direction)
     truths = {"preferred_direction": table.preferred_direction + miss, "modulation_depth": 12, "baseline": 20}
     for name, truth in truths.items():
-        assert 0.9 < ((table[f"{name}_low"] < truth) & (truth < table[f"{name}_high"])).mean() < 0.98
-    assert 0.9 < (np.abs(miss) < table.confidence_angle).mean() < 0.98
+        assert covers((table[f"{name}_low"] < truth) & (truth < table[f"{name}_high"]))
+    assert covers(np.abs(miss) < table.confidence_angle)
 
 
 def test_true_directions_are_recovered_in_space():
     task = center_out(15, cube())
-    preferred = stats.uniform_direction(3).rvs(100, task.rng)
+    preferred = stats.uniform_direction(3).rvs(300, task.rng)
     table = run("tuning", task.session(tuned_to_targets(task, preferred)), models=False).table
     found = from_angles(table.preferred_direction.to_numpy(), table.preferred_elevation.to_numpy())
     miss = angle_between(found, preferred)
     assert np.degrees(np.median(miss)) < 8
-    assert 0.87 < (miss < table.confidence_angle).mean() < 1
+    assert covers(miss < table.confidence_angle)
 
 
 def test_p_values_are_uniform_for_untuned_units():
     task = center_out(8)
-    table = run("tuning", task.session(task.spikes(task.rng.uniform(2, 30, 600))), models=False).table
+    table = run("tuning", task.session(task.spikes(task.rng.uniform(2, 30, 1200))), models=False).table
     for column in (table.p_value, table.p_value_resampled):
-        assert stats.kstest(column, "uniform").pvalue > 0.01
-        assert 0.03 < (column < 0.05).mean() < 0.07
+        assert is_uniform(column)
 
 
 def test_the_cosine_and_both_models_equal_statsmodels_on_counted_spikes():
@@ -91,7 +100,7 @@ def test_true_lags_and_models_are_recovered(stored):
     rates += [
         40 + 35 * np.where(np.hypot(*v.T) > 0.09, v[:, 1] / (np.hypot(*v.T) + 1e-9), 0) for v in moves[2:]
     ]
-    trains = task.spikes(np.column_stack(rates))
+    trains = task.spikes(10 * np.column_stack(rates))  # High rates fix a lag to one step.
     table = run(
         "tuning", task.session(trains if stored == "spikes" else task.binned(trains, 0.01)), resamples=10
     ).table
@@ -119,16 +128,17 @@ def test_unobserved_trials_are_not_silent_and_unfittable_units_keep_their_rows()
     session = task.session(Spikes(trains, tuple(np.array([[0, stop]]) for stop in stops)))
     table = run("tuning", session, resamples=50).table
     assert table.trials.tolist() == [80, 40, 80, 2]
-    assert table.baseline[1] == pytest.approx(20, abs=2.5)
+    # The standard error is 1 spike/s in 40 balanced trials. Silence in the other 40 would give 10.
+    assert table.baseline[1] == pytest.approx(20, abs=sigmas() * 1.1)
     assert table.reason.tolist() == ["", "", "silent or constant", "too few observations"]
     assert table.loc[2:, "preferred_direction":"baseline_high"].isna().all(axis=None)
 
 
 def test_two_opposite_targets_have_no_cosine_but_do_have_a_lag():
     task = center_out(40, ring(2))
-    row = run("tuning", task.session(task.spikes(40 + 60 * task.ahead(0.1)[:, :1])), resamples=10).table.iloc[
-        0
-    ]
+    row = run(
+        "tuning", task.session(task.spikes(400 + 600 * task.ahead(0.1)[:, :1])), resamples=10
+    ).table.iloc[0]
     assert row.reason == "too few directions" and np.isnan(row.preferred_direction)
     assert row.lag == pytest.approx(0.1)
 

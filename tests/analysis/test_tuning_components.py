@@ -1,10 +1,12 @@
 import numpy as np
 import pytest
+from scipy import stats
 from scipy.optimize import least_squares
 
 from nwb_motorcode.analysis.stats.directions import angle_between, from_angles
 from nwb_motorcode.analysis.tuning_components.timing import time_mixtures
-from tests.support.episodes import day, episode, is_uniform, prepared, truth_of
+from tests.support.bounds import fewest, is_uniform
+from tests.support.episodes import day, episode, prepared, truth_of
 from tests.support.reaching import center_out, run
 
 
@@ -21,21 +23,28 @@ def test_true_counts_times_and_directions_are_recovered(task):
     session = day(task, *models, units=60)
     result, truth = run("tuning-components", session, resamples=100), truth_of(task, *models, units=60)
     right = np.flatnonzero(result.table.components.to_numpy() == truth.units.components)
-    assert len(right) >= 56
+    assert len(right) >= fewest(60, 0.97)  # About 30 bins can each pass the gate of 0.001 by chance.
     found, true = (
         table[table.unit_id.isin(right)].sort_values(["unit_id", "time"])
         for table in (result.tables["components"], truth.tables["components"])
     )
     peak_speed = result.arrays["landmarks"].sel(event="peak_speed_time").item()
-    assert np.median(np.abs(found.time.to_numpy() - peak_speed - true.time.to_numpy())) < 0.015
-    assert np.degrees(np.median(angle_between(vectors(found), vectors(true)))) < 10
+    assert np.median(np.abs(found.time.to_numpy() - peak_speed - true.time.to_numpy())) < 0.02  # One bin.
+    # Poisson noise sets the least error of a direction whose time course is known. Twice that is allowed.
+    axes, baseline = 3 if task == "center-out-3d" else 2, truth.units.baseline[true.unit_id].to_numpy()
+    least = np.sqrt(baseline * axes / (np.sqrt(np.pi) * true.width * len(session.trials))) / true.amplitude
+    assert np.median(angle_between(vectors(found), vectors(true)) / least) < 2 * stats.chi.median(axes - 1)
     assert (result.tables["changes"].change_p_value_resampled < 0.05).mean() > 0.9
-    assert found.stable.mean() > 0.8
+    # The test rejects 5% by chance, and about as many components are too weak to be tested.
+    assert found.stable.sum() >= fewest(len(found), 0.9)
 
 
 def test_the_fit_equals_least_squares_on_single_trials_and_the_pca_a_covariances_eigenvector():
-    session = day("center-out", "components", units=3)
-    result, data = run("tuning-components", session, resamples=10), prepared(session)
+    # The components are strong and far apart, so that the fit's limits on times and widths do not bind.
+    task = center_out(20)
+    rate = 100 + 90 * (episode(task, -0.05, np.array([0.6, 0.8])) + episode(task, 0.3, np.array([-0.8, 0.6])))
+    session = task.session(task.spikes(np.tile(rate[:, None], 2)))
+    result, data = run("tuning-components", session, resamples=10, max_components=2), prepared(session)
     own = result.tables["components"].query("unit_id == 1")
     changes = data.rates[..., 1] - data.rates[..., 1].mean(axis=0)
     angles = np.arctan2(data.directions[:, 1], data.directions[:, 0])
@@ -65,7 +74,8 @@ def test_both_tests_are_uniform_when_two_components_share_a_direction():
 
 
 def test_aic_finds_three_simulated_clusters_of_times():
-    rng = np.random.default_rng(0)
-    mixtures = time_mixtures(rng.normal([-0.05, 0.1, 0.3], 0.02, (60, 3)).ravel(), 0.01, rng)
+    # These are normal quantiles, because AIC takes a chance clump of random times for a further cluster.
+    times = stats.norm.ppf((np.arange(60)[:, None] + 0.5) / 60, [-0.05, 0.1, 0.3], 0.02)
+    mixtures = time_mixtures(times.ravel(), 0.01, np.random.default_rng(0))
     assert mixtures.clusters.max() == 5
-    assert mixtures.time[mixtures.best].tolist() == pytest.approx([-0.05, 0.1, 0.3], abs=0.01)
+    assert mixtures.time[mixtures.best].tolist() == pytest.approx([-0.05, 0.1, 0.3], abs=0.001)

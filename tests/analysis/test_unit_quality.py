@@ -5,6 +5,7 @@ from scipy import stats
 
 from nwb_motorcode.session.in_memory import ArraySession
 from nwb_motorcode.session.model import Waveforms
+from tests.support.bounds import is_uniform, sigmas
 from tests.support.reaching import center_out, run
 
 SHAPE = 1e-4 * np.sin(np.linspace(0, 2 * np.pi, 17))
@@ -24,11 +25,12 @@ def test_rate_violations_and_snr_follow_their_definitions():
 @pytest.mark.parametrize("trials", [True, False])
 def test_stationarity_is_uniform_for_steady_units_and_finds_a_drift(trials):
     task = center_out(6)
-    trains = task.spikes((10 + task.time / 8)[:, None]) + task.spikes(np.full(400, 8))
+    trains = task.spikes((40 + task.time / 2)[:, None]) + task.spikes(np.full(400, 8))
     table = run("unit-quality", task.session(trains) if trials else ArraySession(trains)).table
     assert table.stationarity_p_value[0] < 0.002 and "stationarity" in table.fails[0]
-    assert table.rate_change[0] == pytest.approx(12, abs=3)
-    assert stats.kstest(table.stationarity_p_value[1:], "uniform").pvalue > 0.01
+    # Over 96 s at a mean of 64 spikes/s, a Poisson unit's change has a variance of 12 * 64 / 96.
+    assert table.rate_change[0] == pytest.approx(47, abs=sigmas() * np.sqrt(8))
+    assert is_uniform(table.stationarity_p_value[1:])
 
 
 def test_a_session_of_short_segments_and_no_trials_is_tested_segment_by_segment():
@@ -42,18 +44,20 @@ def test_the_trend_test_equals_scipys_shuffled_correlation():
     task = center_out(4)
     trains = task.spikes(np.full(4, 8))
     table = run("unit-quality", task.session(trains), resamples=5000).table
+    # SciPy doubles one tail, so the variances are p (1 - p) and p (2 - p) over the number of shuffles.
+    error = np.sqrt(9 / 8 / 5000)
     for train, row in zip(trains, table.itertuples(), strict=True):
         rates = np.histogram(train, np.arange(0, 65, 2))[0] / 2
         method = stats.PermutationMethod(5000, rng=np.random.default_rng(0))
         assert row.stationarity_p_value == pytest.approx(
-            stats.pearsonr(range(32), rates, method=method).pvalue, abs=0.04
+            stats.pearsonr(range(32), rates, method=method).pvalue, abs=sigmas(4) * error
         )
         assert row.rate_change == pytest.approx(31 * stats.linregress(range(32), rates).slope)
 
 
 def test_the_waveform_control_finds_two_neurons_in_one_unit_and_is_uniform_for_one():
     task = center_out(3)
-    trains = task.spikes(np.full(120, 8))
+    trains = task.spikes([80]) + task.spikes(np.full(119, 8))
     snippets = {unit: (t, SHAPE + task.rng.normal(0, 2e-5, (len(t), 17))) for unit, t in enumerate(trains)}
     peaks = (task.starts + task.durations / 2)[(trains[0] // 2).astype(int)]
     snippets[0][1][trains[0] > peaks] += 0.3 * SHAPE
@@ -63,14 +67,17 @@ def test_the_waveform_control_finds_two_neurons_in_one_unit_and_is_uniform_for_o
         table.waveform_accuracy[0] == pytest.approx(best_possible, abs=0.04)
         and table.waveform_p_value[0] < 1e-9
     )
-    assert table.waveform_accuracy[1:].mean() == pytest.approx(0.5, abs=0.02)
-    assert stats.kstest(table.waveform_p_value[1:], "uniform").pvalue > 0.01
+    assert table.waveform_accuracy[1:].mean() == pytest.approx(
+        0.5, abs=sigmas() * table.waveform_accuracy[1:].sem()
+    )
+    assert is_uniform(table.waveform_p_value[1:])
 
 
 def test_what_cannot_be_measured_is_nan_with_reasons():
     task = center_out(2)
-    trains = [*task.spikes([10]), np.empty(0)]
-    table = run("unit-quality", task.session(task.binned(trains, 0.05)), alpha=0.002).table
+    half = np.sort(task.rng.uniform(0, 16, 160))  # Mirrored in time, it has no trend.
+    trains = [np.append(half, 32 - half[::-1]), np.empty(0)]
+    table = run("unit-quality", task.session(task.binned(trains, 0.05))).table
     assert table.rate.tolist() == pytest.approx([len(trains[0]) / 32, 0]) and table.good.tolist() == [
         True,
         False,

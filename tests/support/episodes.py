@@ -29,16 +29,3 @@ def episode(task, peak, preferred=None, width=0.04):
     """At each sample, a Gaussian `peak` seconds after the reach starts, times the cosine to `preferred`."""
     course = np.exp(-0.5 * ((task.time - task.starts[task.trial] - peak) / width) ** 2)
     return course if preferred is None else course * (task.directions @ preferred)[task.trial]
-
-
-def is_uniform(p_values):
-    """Whether the p-values pass Kolmogorov and Smirnov's test, with no excess in the low tail."""
-    from scipy.stats import binom, kstest
-
-    p = np.asarray(p_values, dtype=float)
-    p = p[np.isfinite(p)]
-    return (
-        len(p) >= 100
-        and kstest(p, "uniform").pvalue > 0.005
-        and (p < 0.05).sum() <= binom.ppf(0.995, len(p), 0.05)
-    )

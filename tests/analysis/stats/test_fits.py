@@ -121,6 +121,7 @@ def test_a_few_trials_between_targets_join_the_nearest():
 @pytest.mark.parametrize("count", [60, 3000])
 def test_free_directions_fall_into_sectors(count):
     angles = np.random.default_rng(7).uniform(0, 2 * np.pi, count)
+    angles[:8] = (angles[:8] - np.pi) / 9 + np.pi / 4 * np.arange(8)  # No sector is left empty.
     labels, directions, real = group_targets(from_angles(angles))
     assert not real and len(directions) == 8
     assert len(set(zip(labels, np.rint(angles / (np.pi / 4)) % 8, strict=True))) == 8

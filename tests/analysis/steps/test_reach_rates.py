@@ -12,7 +12,8 @@ from nwb_motorcode.analysis.steps.direction_change import direction_change, rota
 from nwb_motorcode.analysis.steps.noisy_trials import noisy_trials, repeat_correlations
 from nwb_motorcode.core.errors import InputError
 from nwb_motorcode.session.model import Spikes
-from tests.support.episodes import day, episode, is_uniform, prepared
+from tests.support.bounds import is_uniform
+from tests.support.episodes import day, episode, prepared
 from tests.support.reaching import center_out, cube, ring, run
 
 ANALYSES = ["direction-stability", "tuning-components", "state-decode", "epochs", "compare-conditions"]
@@ -85,7 +86,7 @@ def test_bins_end_where_recordings_do():
 
 def test_targets_in_a_vertical_plane_give_directions_in_that_plane():
     task = center_out(15, np.insert(ring(), 1, 0, axis=1))
-    trains = task.spikes((30 + 40 * episode(task, 0.1, np.array([0.6, 0, 0.8]), 0.08))[:, None])
+    trains = task.spikes((300 + 300 * episode(task, 0.1, np.array([0.6, 0, 0.8]), 0.08))[:, None])
     row = run("direction-stability", task.session(trains), resamples=20).table.iloc[0]
     assert (np.cos(row.preferred_direction), row.preferred_elevation) == pytest.approx(
         (1, np.arcsin(0.8)), abs=0.15
