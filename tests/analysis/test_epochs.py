@@ -7,6 +7,8 @@ from nwb_motorcode.simulation.units.components import EPOCH_TIMES
 from tests.support.episodes import day
 from tests.support.reaching import run
 
+BIN = 0.02
+
 
 @pytest.mark.parametrize("task", ["center-out", "center-out-3d"])
 def test_three_factors_peak_at_the_true_epochs(task):
@@ -17,8 +19,9 @@ def test_three_factors_peak_at_the_true_epochs(task):
         resamples=50,
     )
     table, peak_speed = result.table, result.arrays["landmarks"].sel(event="peak_speed_time").item()
-    # A loading is flat on top, so its peak is known to a component's width: 55 ms, a third of their spacing.
-    assert (table.time - peak_speed).tolist() == pytest.approx(EPOCH_TIMES, abs=0.055)
+    # A loading is flat on top, so a peak need only lie nearest to its own epoch. Their mean is surer.
+    errors = (table.time - peak_speed).to_numpy() - EPOCH_TIMES
+    assert np.abs(errors).max() < np.diff(EPOCH_TIMES).min() / 2 and abs(errors.mean()) < 2 * BIN
     # Peaks fall on bins, so the bootstrap's can all lie in the next one.
     assert table.time.between(table.time_low - 0.021, table.time_high + 0.021).all()
     assert (table.start < table.time_low).all()

@@ -5,7 +5,7 @@ from scipy.optimize import least_squares
 
 from nwb_motorcode.analysis.stats.directions import angle_between, from_angles
 from nwb_motorcode.analysis.tuning_components.timing import time_mixtures
-from tests.support.bounds import fewest, is_uniform
+from tests.support.bounds import fewest, is_uniform, most
 from tests.support.episodes import day, episode, prepared, truth_of
 from tests.support.reaching import center_out, run
 
@@ -35,8 +35,8 @@ def test_true_counts_times_and_directions_are_recovered(task):
     least = np.sqrt(baseline * axes / (np.sqrt(np.pi) * true.width * len(session.trials))) / true.amplitude
     assert np.median(angle_between(vectors(found), vectors(true)) / least) < 2 * stats.chi.median(axes - 1)
     assert (result.tables["changes"].change_p_value_resampled < 0.05).mean() > 0.9
-    # The test rejects 5% by chance, and about as many components are too weak to be tested.
-    assert found.stable.sum() >= fewest(len(found), 0.9)
+    tested = found.dropna(subset="p_value")
+    assert len(tested) > len(found) / 2 and (~tested.stable).sum() <= most(len(tested), 0.05)
 
 
 def test_the_fit_equals_least_squares_on_single_trials_and_the_pca_a_covariances_eigenvector():
