@@ -95,7 +95,10 @@ def test_true_trajectories_and_their_length_are_recovered(day, single, literal):
             roc_auc_score(fired, true), abs=sigmas(4) * error
         )
     assert (single.table.p_value[:4] < 1e-6).all()
-    assert single.tables["window_search"].mean_roc_area.idxmax() == 1
+    # The slow, untuned unit has so few held-out spikes that its AUCs could outweigh the others' differences.
+    aucs = single.arrays["window_roc_area"].values
+    assert aucs[:4].mean(axis=0).argmax() == 1
+    assert single.tables["window_search"].mean_roc_area.to_numpy() == pytest.approx(np.nanmean(aucs, axis=0))
     assert single.table.reason[6] == "the rate is not above `min_rate`" and np.isnan(single.table.roc_area[6])
 
 
