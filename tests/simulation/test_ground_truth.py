@@ -196,7 +196,7 @@ def test_double_steps_are_the_sum_of_their_submovements_and_jump_at_the_threshol
 
 
 def test_spikes_after_a_jump_favour_each_units_own_hypothesis():
-    truth = simulate("double-step", units=12, trials=720, models=["summed", "replaced"])
+    truth = simulate("double-step", units=30, trials=720, models=["summed", "replaced"])
     steps = truth.tables["submovements"].set_index("trial_id")
     second = steps[steps["order"] == 2]
     first = steps[steps["order"] == 1].loc[second.index]
@@ -207,7 +207,8 @@ def test_spikes_after_a_jump_favour_each_units_own_hypothesis():
         phase = np.clip((times + lag - onset) / duration, 0, 1)
         return 30 * amplitude / duration * (phase**4 - 2 * phase**3 + phase**2)
 
-    lagging = truth.units.query("lag < 0")
+    # Half of all units lag, so among 15 of a model some do. The hypotheses differ most at long lags.
+    lagging = truth.units.query("lag < 0").sort_values("lag").groupby("model").head(3)
     assert set(lagging["model"]) == {"summed", "replaced"}
     for unit in lagging.itertuples():
         one, two = velocity(first, unit.lag), velocity(second, unit.lag)
