@@ -13,6 +13,8 @@ from tests.support.double_steps import steps
 from tests.support.reaching import center_out, run
 from tests.support.real_sessions import CONVERTERS, converted
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(
     ("name", "task", "settings"),

@@ -15,6 +15,8 @@ from tests.support.reaching import run
 from tests.support.real_sessions import converted
 from tests.support.scribbling import scribble
 
+pytestmark = pytest.mark.slow
+
 QUICK = {"lag-cube": {"lag_step": 0.05, "resamples": 200}, "pathlets": {"window_lengths": 0.2}}
 
 

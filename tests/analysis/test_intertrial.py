@@ -58,6 +58,8 @@ def test_pooled_maps_equal_a_loop_over_units_and_targets(truth):
     settings = QUICK | {"map_smoothing": 0, "fall": 0, "partial_lag": 0.24}
     result, trials = run("intertrial", session, **settings), session.trials
     time, maps = np.arange(-25, 51) * 0.02, {"plain": [], "future": [], "past": [], "velocity": []}
+    called = result.tables["pairs"].query("group == 'ortho'")
+    ortho = set(zip(called.unit_id, called.target_direction.round(3), strict=True))
     for direction, own in trials.groupby(trials.target_direction.round(6)):
         onsets = own.move_onset_time.to_numpy()
         velocity = session.velocity.at(onsets[:, None] + time)
@@ -65,7 +67,9 @@ def test_pooled_maps_equal_a_loop_over_units_and_targets(truth):
         maps["velocity"].append(pearson(forward, forward) * (1 - np.eye(76)))
         for unit in result.tables["units"].itertuples():
             angle = np.angle(np.exp(1j * (unit.preferred_direction - direction)))
-            if np.pi / 4 <= abs(angle) <= 3 * np.pi / 4:
+            from_border = np.pi / 4 - abs(abs(angle) - np.pi / 2)
+            # Whole counts can put a unit exactly 45 degrees from a target, where either group is right.
+            if from_border > 0 if abs(from_border) > 1e-5 else (unit.unit_id, round(direction, 3)) in ortho:
                 side = direction + np.sign(angle) * np.pi / 2
                 lateral = velocity @ [np.cos(side), np.sin(side)]
                 edges = np.arange(-33, 60) * 0.02 - 0.01
