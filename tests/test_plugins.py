@@ -124,6 +124,7 @@ FORMAT = [
 """
 
 
+@pytest.mark.slow
 def test_a_plugin_takes_a_file_from_our_reader_only_with_a_note(command, tmp_path):
     offer(tmp_path, "greedy", GREEDY, readers="greedy = greedy")
     (tmp_path / "x.csv").write_text("time,x\n0,1\n", encoding="utf-8")

@@ -61,6 +61,7 @@ def test_the_displayed_read_out_turns_with_the_cursor_and_the_physical_one_does_
     assert changes[["physical", "displayed"]].tolist() == pytest.approx([0, np.pi / 2], abs=sigmas(2) * error)
 
 
+@pytest.mark.slow
 def test_the_demos_cursor_tuned_units_are_told_from_hand_tuned_ones_and_from_muscles():
     result, table = compared()
     frame, model = result.tables["units"].frame, truth_of("visuomotor-rotation").units.model.to_numpy()
@@ -86,6 +87,7 @@ def test_a_component_of_one_condition_shows_as_a_loss_of_depth_in_its_epoch(firs
     assert changes[epoch] < -0.5 and abs(changes[2]) < 0.5
 
 
+@pytest.mark.slow
 def test_p_values_are_uniform_between_like_conditions():
     table = run("compare-conditions", day("center-out", "stable", units=150), resamples=200).table
     strongest = table.loc[

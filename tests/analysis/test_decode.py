@@ -31,6 +31,7 @@ def test_both_decoders_find_the_targets_and_their_trajectories_lead_to_them(targ
     assert np.degrees(result.arrays["error"].sel(time=slice(None, -0.1))).mean() > 90 - sigmas() * 10
 
 
+@pytest.mark.slow
 def test_untuned_units_decode_at_chance_with_uniform_p_values():
     p_values, errors = [], []
     for seed in range(50):

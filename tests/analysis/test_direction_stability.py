@@ -37,6 +37,7 @@ def literal_statistic(directions, rates):
     return min(minimize(statistic, start).fun for start in sorted(starts, key=statistic)[:6])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("task", ["center-out", "center-out-3d"])
 def test_true_changes_are_found_and_the_statistic_equals_the_literal_one(task):
     session = day(task)
@@ -62,6 +63,7 @@ def test_true_changes_are_found_and_the_statistic_equals_the_literal_one(task):
         assert table.p_value[unit] == pytest.approx(chi2.sf(expected, freedom), rel=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("task", ["center-out", "center-out-3d"])
 def test_only_the_resampled_p_value_is_uniform_for_fixed_directions(task):
     result = run(
@@ -70,6 +72,7 @@ def test_only_the_resampled_p_value_is_uniform_for_fixed_directions(task):
     assert is_uniform(result.table.p_value_resampled) and not is_uniform(result.table.p_value)
 
 
+@pytest.mark.slow
 def test_a_sliding_window_equals_the_whole_test_on_that_window_and_reliability_a_looped_bootstrap():
     session = day("center-out", "components", units=3)
     result, data = (
@@ -147,6 +150,7 @@ def test_a_transition_is_found_where_one_pattern_gives_way_to_another():
     assert 0.03 < row.duration < row.outer_duration < 0.15
 
 
+@pytest.mark.slow
 def test_the_real_session_is_tested_at_its_own_resolution(real_files, tmp_path_factory, facts):
     with open_session(converted("stevenson-2011", real_files, tmp_path_factory)) as session:
         result = run("direction-stability", session, resamples=50, models=False)

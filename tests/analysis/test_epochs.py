@@ -10,6 +10,7 @@ from tests.support.reaching import run
 BIN = 0.02
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("task", ["center-out", "center-out-3d"])
 def test_three_factors_peak_at_the_true_epochs(task):
     result = run(

@@ -35,6 +35,7 @@ def test_every_analysis_has_a_figure_and_an_unknown_one_is_refused():
         draw(replace(result, method="os.path"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["tuning", "decode", "unit-quality"])
 @pytest.mark.parametrize("units", ["300 in space", "all silent"])
 def test_figures_have_labelled_axes_and_leave_matplotlibs_settings_alone(name, units):
@@ -54,6 +55,7 @@ def test_the_figure_of_matches_counts_the_neurons():
     assert "24 units are 12 neurons" in rendered(draw(result))
 
 
+@pytest.mark.slow
 def test_names_are_drawn_as_they_are_written():
     task = center_out(3)
     session = task.session(emg=task.sampled(task.velocity[:, :1], AWKWARD, [AWKWARD]))

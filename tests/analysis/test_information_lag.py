@@ -61,6 +61,7 @@ def test_the_lag_follows_the_window_for_units_that_only_know_the_target():
     assert sweep.motor_command[0] == sweep.sensory_feedback[4] == 12
 
 
+@pytest.mark.slow
 def test_p_values_are_uniform_for_untuned_units_and_a_silent_one_says_why():
     task = center_out(5)
     session = task.session([*task.spikes(np.full(200, 20.0)), []])

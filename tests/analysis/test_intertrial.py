@@ -32,6 +32,7 @@ def pearson(x, y):
     return np.corrcoef(x.T, y.T)[: x.shape[1], x.shape[1] :]
 
 
+@pytest.mark.slow
 def test_a_feedback_controllers_lags_are_recovered_with_opposite_signs(truth):
     result = run("intertrial", as_session(truth), permutations=39)
     maps = result.table.set_index("map").loc[ALONG]
@@ -53,6 +54,7 @@ def test_a_feedback_controllers_lags_are_recovered_with_opposite_signs(truth):
     )
 
 
+@pytest.mark.slow
 def test_pooled_maps_equal_a_loop_over_units_and_targets(truth):
     session = as_session(truth)
     settings = QUICK | {"map_smoothing": 0, "fall": 0, "partial_lag": 0.24}
@@ -132,6 +134,7 @@ def test_groups_follow_the_angle_and_lateral_velocity_points_towards_the_preferr
     assert signs.tolist() == [1, 1, 1, -1, 1, 1]
 
 
+@pytest.mark.slow
 def test_permutation_p_values_are_uniform_on_smooth_noise():
     rng, clusters, regions = np.random.default_rng(0), [], []
     for _ in range(250):
@@ -145,6 +148,7 @@ def test_permutation_p_values_are_uniform_on_smooth_noise():
         assert is_uniform(np.array(p_values) - rng.random(250) / 40)
 
 
+@pytest.mark.slow
 def test_random_field_theory_is_about_right_at_a_high_threshold_on_a_gaussian_field():
     rng, freedom, lowest = np.random.default_rng(0), np.full((100, 100), 1e6), []
     for _ in range(600):

@@ -137,6 +137,7 @@ def test_shuffles_equal_refits_to_exchanged_trials_also_across_blocks():
         np.testing.assert_allclose(at_cell[shuffle], [r2, *np.add.reduceat(parts[:10], [0, 4, 7])], atol=1e-7)
 
 
+@pytest.mark.slow
 def test_p_values_are_uniform_without_tuning_where_those_at_the_best_lags_are_not():
     hand = scribble(120, seed=3)
     table = run("lag-cube", hand.session([hand.spikes(10) for _ in range(250)]), **QUICK).table

@@ -11,6 +11,7 @@ from tests.support.days_of_units import recorded_day
 from tests.support.reaching import run
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("waveforms", "found"), [(True, 0.95), (False, 0.5)])
 def test_neurons_are_followed_over_days_though_their_ids_swap_and_some_are_replaced(waveforms, found):
     channels = np.arange(60) // 2

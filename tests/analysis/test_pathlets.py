@@ -82,6 +82,7 @@ def literal(day, single):
     )
 
 
+@pytest.mark.slow
 def test_true_trajectories_and_their_length_are_recovered(day, single, literal):
     (hand, session), (_, spikes, test, _) = day, literal
     times = samples_of(session).times[test]

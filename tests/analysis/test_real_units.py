@@ -20,6 +20,7 @@ def session(real_files, tmp_path_factory):
         yield opened
 
 
+@pytest.mark.slow
 def test_snr_from_the_stored_mean_and_sd_equals_that_of_the_snippets(session):
     table = run("unit-quality", session, resamples=10).table
     table = table[table.spikes >= 50]

@@ -11,6 +11,7 @@ from tests.support.episodes import day, episode, prepared
 from tests.support.reaching import center_out, ring, run
 
 
+@pytest.mark.slow
 def test_recognised_components_decode_as_well_as_true_ones_and_better_than_initial_directions():
     task = center_out(10)
     early, late = ([episode(task, peak, each, 0.06) for each in ring(12)] for peak in (0.0, 0.3))
@@ -32,6 +33,7 @@ def test_recognised_components_decode_as_well_as_true_ones_and_better_than_initi
     assert recognition.accuracy.min() > 0.85 and recognition.chance.mean() == pytest.approx(0.5, abs=0.25)
 
 
+@pytest.mark.slow
 def test_noise_is_decoded_at_chance_even_when_every_unit_is_let_in():
     result = run("state-decode", day("center-out", "untuned", units=60), resamples=200, gate_alpha=1, folds=3)
     whole = result.table.query("period == 'reach'")

@@ -32,6 +32,7 @@ def distinct(truth):
     return truth.units.lag.to_numpy() < 0.05
 
 
+@pytest.mark.slow
 def test_true_lags_classes_and_offsets_are_recovered(truth, result):
     table, units, clear = result.table, truth.units, distinct(truth)
     for name in ("lag", "logistic_lag"):
@@ -44,6 +45,7 @@ def test_true_lags_classes_and_offsets_are_recovered(truth, result):
     assert np.median(np.abs(table.unit_offset[replaced] - units.neural_offset[replaced].to_numpy())) < 0.011
 
 
+@pytest.mark.slow
 def test_every_number_of_a_unit_equals_a_literal_reading_of_the_paper(truth, result):
     session, row = as_session(truth), result.table.iloc[int(truth.units.lag.argmin())]
     trials = result.tables["submovements"]
@@ -103,6 +105,7 @@ def test_the_logistic_search_on_histograms_picks_the_lag_that_statsmodels_picks(
         assert found[unit] == pytest.approx(fits[int(best[unit])].params, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_each_kind_of_unusable_unit_keeps_its_row_and_says_why(truth):
     rng, whole = np.random.default_rng(0), np.array([[0.0, truth.duration]])
     lag, own = truth.units.lag.iloc[0], truth.spikes[0]
@@ -123,6 +126,7 @@ def test_coarse_bins_and_a_bare_trials_table_still_class_the_distinct_units(trut
         assert result.table[name][lagging].tolist() == truth.units.model[lagging].tolist()
 
 
+@pytest.mark.slow
 def test_a_planar_hand_has_a_gain_for_each_axis_and_gives_the_same_classes(truth):
     lagging = truth.units.nsmallest(3, "lag")
     hand = as_session(
@@ -162,6 +166,7 @@ def population(rng, gap=0.0):
     return compare_classes(table.assign(logistic_class="excluded", logistic_lag=np.nan))
 
 
+@pytest.mark.slow
 def test_table_3_finds_that_replaced_units_lag_only_when_they_do():
     rng, tests = np.random.default_rng(0), ["lagging_p_value", "mean_p_value", "median_p_value"]
     # The weakest test, of the shares that lag, then expects z = 8 and needs 3.3.

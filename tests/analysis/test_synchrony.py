@@ -54,6 +54,7 @@ def test_both_tests_agree_with_monte_carlo_jitter(on_ticks):
         assert fewest(draws, p_value) <= (null >= pair.coincidences).sum() <= most(draws, p_value)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("tick", [1e-9, 1e-3, 1.00008e-3])
 def test_p_values_are_uniform_in_units_that_only_share_slow_changes_of_rate(tick):
     rng = np.random.default_rng(2)

@@ -20,6 +20,7 @@ def covers(inside):
     return fewest(len(inside), 0.93) <= inside.sum() <= most(len(inside), 0.95)
 
 
+@pytest.mark.slow
 def test_true_curves_are_recovered_and_their_intervals_cover_the_truth():
     task = center_out(12)
     angles = task.rng.uniform(0, 2 * np.pi, 600)
@@ -56,6 +57,7 @@ def test_true_directions_are_recovered_in_space():
     assert covers(miss < table.confidence_angle)
 
 
+@pytest.mark.slow
 def test_p_values_are_uniform_for_untuned_units():
     task = center_out(8)
     table = run("tuning", task.session(task.spikes(task.rng.uniform(2, 30, 1200))), models=False).table

@@ -17,6 +17,7 @@ def vectors(table):
     return from_angles(table.preferred_direction.to_numpy(), elevation)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("task", ["center-out", "center-out-3d"])
 def test_true_counts_times_and_directions_are_recovered(task):
     models = "stable", "components", "components", "untuned"
@@ -62,6 +63,7 @@ def test_the_fit_equals_least_squares_on_single_trials_and_the_pca_a_covariances
     assert result.arrays["principal_variance"].values[0, 1] == pytest.approx(power[-1] / power.sum())
 
 
+@pytest.mark.slow
 def test_both_tests_are_uniform_when_two_components_share_a_direction():
     task = center_out(15)
     rate = 30 + 28 * (

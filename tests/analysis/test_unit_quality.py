@@ -55,6 +55,7 @@ def test_the_trend_test_equals_scipys_shuffled_correlation():
         assert row.rate_change == pytest.approx(31 * stats.linregress(range(32), rates).slope)
 
 
+@pytest.mark.slow
 def test_the_waveform_control_finds_two_neurons_in_one_unit_and_is_uniform_for_one():
     task = center_out(3)
     trains = task.spikes([80]) + task.spikes(np.full(119, 8))

@@ -76,6 +76,7 @@ def test_the_exit_code_is_1_exactly_for_the_files_that_dandi_refuses(plain, tmp_
     assert "DANDI would accept wrong_scale.nwb, but some of its numbers look wrong" in runs["wrong_scale"][1]
 
 
+@pytest.mark.slow
 def test_like_findings_are_grouped_and_unrun_checks_do_not_pass(tmp_path, motorcode):
     nwbfile = layouts.new_file()
     for number in range(100):
@@ -90,6 +91,7 @@ def test_like_findings_are_grouped_and_unrun_checks_do_not_pass(tmp_path, motorc
     assert set(said["skipped"]) == {"targets", "speeds", "voltages", "spikes", "trials", "sync"}
 
 
+@pytest.mark.slow
 def test_no_socket_is_opened_and_the_file_is_unchanged(plain):
     before = plain.read_bytes()
     program = (
@@ -120,6 +122,7 @@ def test_what_is_not_a_whole_nwb_file_gives_one_line(plain, tmp_path, motorcode)
         assert cause in err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "layout",
     [
@@ -194,6 +197,7 @@ def test_a_damaged_chunk_is_a_finding(voltages):
     assert "could not be read" in finding.message
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("recipe", SOURCES)
 def test_published_sessions_raise_no_false_alarm(recipe, real_files, tmp_path_factory):
     found, skipped = field_findings(converted(recipe, real_files, tmp_path_factory))

@@ -110,6 +110,7 @@ def test_spikeinterface_gets_microvolts_geometry_and_ticks(day):
     np.testing.assert_array_equal(sorting.get_unit_spike_train(sorting.unit_ids[0]), day.ticks[first])
 
 
+@pytest.mark.slow
 def test_plain_pynwb_opens_it_without_this_package_or_a_warning(day):
     program = (
         "import sys; sys.modules['nwb_motorcode'] = None;"
@@ -133,6 +134,7 @@ def test_crossings_can_be_units_and_snippets_can_be_left_out(day, tmp_path):
         assert any(b"snippets were left out" in remark for remark in file["general/conversion/remarks"])
 
 
+@pytest.mark.slow
 def test_two_arrays_take_their_own_banks_areas_and_impedances(tmp_path):
     day = write_small_day(tmp_path, channels=64)
     bank = blackrock.write_cmp(
@@ -169,6 +171,7 @@ def test_two_arrays_take_their_own_banks_areas_and_impedances(tmp_path):
         convert({"sources": {"nsp": {"files": day.nev}}, "arrays": arrays}, tmp_path / "other.nwb")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("binned", [False, True])
 def test_an_array_stays_valid_beside_another_extension(day, tmp_path, binned):
     import ndx_binned_spikes  # noqa: F401

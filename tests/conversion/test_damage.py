@@ -22,6 +22,7 @@ from tests.support.clock_rigs import analog, device, events
 from tests.support.plexon_files import small_day
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("parser", damage.PARSERS)
 def test_a_damaged_file_is_converted_or_refused(tmp_path, parser):

@@ -55,6 +55,7 @@ def test_ctrl_c_leaves_the_earlier_output_and_no_scratch(day, monkeypatch, motor
     assert [path.read_bytes() for path in day.output.parent.iterdir()] == [EARLIER]
 
 
+@pytest.mark.slow
 def test_a_kill_leaves_the_earlier_output(day):
     setup = "import os, nwb_motorcode.conversion.writer.bulk as b; b.Slot.store = lambda *_: os._exit(9)"
     assert run_after(setup, day).returncode == 9

@@ -79,6 +79,7 @@ def test_a_batchs_workers_spell_options_as_the_batch_was_started(day, tmp_path, 
     assert "`salvage=True`" in mc.batch(table, tmp_path / "out").failed[0].error
 
 
+@pytest.mark.slow
 def test_no_message_outside_the_command_line_has_a_flag_as_plain_text():
     def flags(node):
         if isinstance(node, ast.Constant) and isinstance(node.value, str):
@@ -134,6 +135,7 @@ def test_arguments_that_a_library_does_not_take_are_a_wrong_setting(day):
         mc.inspect(day.nev, format="neo:blackrock", options={"arguments": {"colour": 1}})
 
 
+@pytest.mark.slow
 def test_an_invalid_file_is_blamed(day, tmp_path):
     path = shutil.copy(day.nwb, tmp_path)
     with h5py.File(path, "r+") as file:

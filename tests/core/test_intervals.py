@@ -1,6 +1,7 @@
 """Sets of time are compared with sets of the points of a grid."""
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -24,6 +25,7 @@ def test_a_union_holds_the_same_times_in_rows_that_are_apart(spans):
     assert (joined[1:, 0] > joined[:-1, 1]).all()
 
 
+@pytest.mark.slow
 @given(rows)
 def test_a_span_is_within_only_if_all_of_it_is(spans):
     pieces = [holds(spans, start + np.arange(0, 3.1, 0.25)) for start in GRID]

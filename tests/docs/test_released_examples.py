@@ -40,7 +40,12 @@ def prepare(name, folder):
 @pytest.mark.parametrize(
     "script",
     [
-        pytest.param(path, marks=pytest.mark.slow if path.stem.startswith(("notebook", "dandi")) else ())
+        pytest.param(
+            path,
+            marks=pytest.mark.slow
+            if path.stem.startswith(("notebook", "dandi", "analysing", "report"))
+            else (),
+        )
         for path in SCRIPTS
     ],
     ids=lambda path: f"{path.parent.name}/{path.stem}",
@@ -67,6 +72,7 @@ def test_every_name_of_the_modules_that_a_release_showed_can_be_imported():
     assert lines and gone == []
 
 
+@pytest.mark.slow
 def test_released_words_mean_the_same_as_the_conventional_ones(tmp_path):
     path, settings = demo_day("center-out-3d").nwb, {"store": False, "models": False, "resamples": 10}
     (old,), (new,) = (

@@ -76,6 +76,7 @@ def test_an_empty_folder_and_an_unknown_rig_are_refused(tmp_path, motorcode):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rig", rigs())
 def test_a_rig_fits_the_schema_and_its_draft_marks_the_files_that_are_absent(rig, tmp_path, editor):
     original = YAML(typ="safe").load(rigs()[rig])

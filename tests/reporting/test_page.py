@@ -59,6 +59,7 @@ def test_in_a_browser_names_stay_text_and_nothing_is_requested(marked_up, browse
     assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 5
 
 
+@pytest.mark.slow
 def test_on_a_phone_the_page_does_not_scroll_sideways_and_its_links_lead_somewhere(marked_up, browser):
     page = browser.new_page(viewport={"width": 380, "height": 700})
     page.goto(marked_up.as_uri())
@@ -107,6 +108,7 @@ def test_a_damaged_part_costs_only_its_own_section(tmp_path):
     assert made["Paths"].picture
 
 
+@pytest.mark.slow
 def test_the_page_never_replaces_its_input_or_an_unasked_file(motorcode, tmp_path):
     path = layouts.save(layouts.new_file(), tmp_path / "day.nwb")
     other, page = tmp_path / "other.nwb", tmp_path / "day.html"

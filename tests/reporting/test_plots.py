@@ -32,6 +32,7 @@ def day():
         yield session
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FIGURES)
 def test_every_panel_names_both_axes(day, name):
     panels = [axes for axes in getattr(figures, name)(day).axes if axes.axison]
@@ -130,6 +131,7 @@ def test_three_hundred_units_all_get_a_waveform(tmp_path):
     assert [text.get_text() for text in axes.texts] == [f"{unit}: 80 µV" for unit in range(300)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("layout", "expected"),
     [

@@ -117,6 +117,7 @@ def test_a_result_reads_back_equal(day):
     assert vars(replace(back, tables={}, arrays={})) == vars(replace(RESULT, tables={}, arrays={}))
 
 
+@pytest.mark.slow
 def test_plain_pynwb_follows_a_result_to_its_units_trials_and_inputs(day):
     store_result(day, RESULT)
     script = """
@@ -154,6 +155,7 @@ def test_a_result_is_valid_and_adds_no_finding_of_the_inspector(day):
     assert findings() == before
 
 
+@pytest.mark.slow
 def test_a_file_with_no_cached_schema_stays_readable(tmp_path):
     path = truth.save(truth.plain(), tmp_path / "bare.nwb", cache_spec=False)
     store_result(path, RESULT, module="behavior")
@@ -192,6 +194,7 @@ def test_a_file_that_was_replaced_meanwhile_or_is_read_only_is_refused(day):
         store_result(day, RESULT)
 
 
+@pytest.mark.slow
 def test_a_new_file_has_everything_but_the_raw_voltages(day, original, monkeypatch):
     monkeypatch.setattr("nwb_motorcode.storage.copying._PIECE_BYTES", 500)  # Both ways of copying are used.
     small = day.with_name("small.nwb")
@@ -210,6 +213,7 @@ def test_a_new_file_has_everything_but_the_raw_voltages(day, original, monkeypat
     assert pynwb.validate(path=small) == []
 
 
+@pytest.mark.slow
 def test_the_raw_part_has_the_voltages_and_their_electrodes(day):
     copy_nwb(day, day.with_name("raw.nwb"), keep="raw")
     assert pynwb.validate(path=day.with_name("raw.nwb")) == []
@@ -230,6 +234,7 @@ def test_voltages_that_other_content_refers_to_are_kept(tmp_path):
         assert io.read().epochs["timeseries"][0][0].timeseries.name == "raw"
 
 
+@pytest.mark.slow
 def test_writers_at_the_same_time_lose_nothing(day):
     script = WRITER + "print(flush=True); input()\nfor n in range(10): store(f'{sys.argv[2]}{n}')"
     writers = [python(script, day, name, stdin=subprocess.PIPE, stdout=subprocess.PIPE) for name in "ab"]
@@ -241,6 +246,7 @@ def test_writers_at_the_same_time_lose_nothing(day):
     assert sorted(result_names(day)) == [f"{name}{n}" for name in "ab" for n in range(10)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("step", ["h5py.Group.create_dataset", "os.fsync"])
 def test_a_kill_leaves_the_file_as_it_was_and_blocks_nobody(day, step):
     store_result(day, RESULT, run="first")
@@ -256,6 +262,7 @@ def test_a_kill_leaves_the_file_as_it_was_and_blocks_nobody(day, step):
     assert not list(day.parent.glob(".*.partial"))
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="the disk is filled through a limit on file size")
 def test_a_disk_that_fills_at_any_point_leaves_the_file_as_it_was(day, original):
     script = """

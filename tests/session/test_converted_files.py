@@ -5,6 +5,8 @@ from numpy.testing import assert_allclose
 from nwb_motorcode import open_session
 from tests.support.demo_days import demo_day
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("task", ["center-out", "double-step"])
 def test_a_converted_day_reads_back_as_it_was_simulated(task):

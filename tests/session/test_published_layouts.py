@@ -16,6 +16,7 @@ def layout(tmp_path_factory):
     return cache(lambda name, *args: truth.save(getattr(truth, name)(*args), folder / f"{name}{args}.nwb"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "settings", "chosen"),
     [

@@ -109,6 +109,7 @@ def test_trials_after_the_last_spike_of_any_unit_are_unobserved(read):
     assert read(nwbfile, "activity", units=[0])[0].observed[0].tolist() == [[0, 5.5]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("columns", "complaint", "fix"),
     [

@@ -64,6 +64,7 @@ def degrees_apart(vector, direction):
     return abs(np.degrees(np.angle(vector * np.exp(-1j * direction))))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("task", DESIGNS)
 def test_a_day_has_the_asked_units_and_successes_and_some_failures(task):
     truth = small_day(task)
@@ -110,6 +111,7 @@ def test_a_wrong_request_is_explained(arguments, message):
         simulate(**arguments)
 
 
+@pytest.mark.slow
 def test_velocity_speed_units_have_their_lags_directions_and_depths():
     truth = simulate(units=2, trials=480, models=["velocity-speed"])
     rates, _, velocity = binned(truth)
@@ -147,6 +149,7 @@ def test_each_component_is_tuned_to_its_own_direction_at_its_own_time():
         assert points_to(part.preferred_direction, rates, trials["target_direction"], count=18)
 
 
+@pytest.mark.slow
 def test_rotation_turns_cursor_tuned_units_but_not_hand_tuned_units_or_muscles():
     truth = simulate("visuomotor-rotation", units=6, trials=512, models=["hand-tuned", "cursor-tuned"])
     trials = as_session(truth).trials.query("block == 'rotated' and not adaptation")
@@ -163,6 +166,7 @@ def test_rotation_turns_cursor_tuned_units_but_not_hand_tuned_units_or_muscles()
     assert degrees_apart(shown, trials["cursor_target_direction"].to_numpy()).max() < 7
 
 
+@pytest.mark.slow
 def test_conditional_components_appear_only_on_their_trials():
     truth = simulate("visuomotor-rotation", units=4, trials=512, models=["visual-feedback", "hold-related"])
     trials = as_session(truth).trials
@@ -195,6 +199,7 @@ def test_double_steps_are_the_sum_of_their_submovements_and_jump_at_the_threshol
         assert np.ptp(truth.joints.at(times)[:, 1] - summed) < 0.15 / 5
 
 
+@pytest.mark.slow
 def test_spikes_after_a_jump_favour_each_units_own_hypothesis():
     truth = simulate("double-step", units=30, trials=720, models=["summed", "replaced"])
     steps = truth.tables["submovements"].set_index("trial_id")
@@ -221,6 +226,7 @@ def test_spikes_after_a_jump_favour_each_units_own_hypothesis():
         assert min(errors, key=errors.get) == unit.model
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("task", ["tracing", "scribbling"])
 def test_drawing_units_follow_their_own_parameter_at_its_lag(task):
     truth = simulate(task, units=3, trials=60, models=["position", "velocity", "acceleration"])

@@ -57,6 +57,7 @@ def served(original, monkeypatch):
         server.shutdown()
 
 
+@pytest.mark.slow
 def test_the_command_stores_prints_draws_and_writes_the_table(day, motorcode):
     table = day.with_name("tuning.csv")
     settings = [

@@ -48,6 +48,7 @@ def test_every_task_has_analyses_that_exist():
     assert {name for names in ANALYSES.values() for name in names} <= set(analyses())
 
 
+@pytest.mark.slow
 def test_the_truth_is_saved_as_tables():
     day = demo_day("random-sequence")
     units, spikes, trials = (

@@ -103,6 +103,7 @@ def test_too_few_directions_and_coarse_bins_are_refused(targets, width, complain
         prepared(task.session(task.binned(task.spikes(np.full(2, 20.0)), width)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ANALYSES)
 def test_silent_and_partly_observed_units_in_space_and_coarse_bins_pass_to_the_figure(name):
     task = center_out(6, cube())
@@ -119,6 +120,7 @@ def test_silent_and_partly_observed_units_in_space_and_coarse_bins_pass_to_the_f
     assert any("50 ms wide" in note for note in binned.notes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ANALYSES)
 def test_muscles_give_the_same_result_in_volts_and_in_microvolts(name):
     task = center_out(6)
@@ -140,6 +142,7 @@ def test_muscles_give_the_same_result_in_volts_and_in_microvolts(name):
     np.testing.assert_allclose(tables[0][shared], tables[1][shared], rtol=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ANALYSES)
 def test_a_silent_session_gives_reasons_or_a_refusal(name):
     session = center_out(3).session([[], []])

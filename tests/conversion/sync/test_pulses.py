@@ -155,6 +155,7 @@ def test_bursts_of_even_pulses_are_paired_by_the_gaps_between_them():
     assert np.abs(errors).max() < 1e-4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [4, 8, 30, 1000])
 def test_pulses_of_another_day_are_refused(count):
     for seed in range(5):

@@ -121,6 +121,7 @@ FULL = rules(
 )
 
 
+@pytest.mark.slow
 @settings(derandomize=True, deadline=None, max_examples=300)
 @given(
     targets=st.lists(st.integers(1, 8), min_size=3, max_size=3),

@@ -12,6 +12,8 @@ from nwbinspector import Importance, inspect_nwbfile_object, load_config
 from nwb_motorcode.conversion.writer.task import add_trials
 from tests.support.trial_sources import decode, plain, source, spaced
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def written(tmp_path):

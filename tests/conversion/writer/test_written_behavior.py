@@ -77,6 +77,7 @@ def nwbfile(path):
         yield io.read()
 
 
+@pytest.mark.slow
 def test_the_file_is_valid_and_breaks_no_best_practice(path):
     assert not pynwb.validate(path=path)
     found = inspect_nwbfile(
@@ -125,6 +126,7 @@ def test_the_stored_alignment_maps_its_own_pairs(path):
         assert (clock.attrs["method"], clock.attrs["offset"]) == ("pulses", pytest.approx(2))
 
 
+@pytest.mark.slow
 def test_plain_pynwb_reads_it_as_core_types(path):
     script = """
 import sys, pynwb

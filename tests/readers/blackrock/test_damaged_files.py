@@ -104,6 +104,7 @@ def test_a_header_that_claims_too_much_is_refused_before_allocation(tmp_path, ki
     assert peak < 100_000
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("kind", WRITERS)
 def test_any_cut_or_corruption_gives_a_consistent_source_or_a_refusal(tmp_path, kind):

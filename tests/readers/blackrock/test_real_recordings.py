@@ -123,6 +123,7 @@ def test_a_labs_own_nev_is_read_and_its_oddities_are_reported(folder):
     assert not says(source, "clock restarted")
 
 
+@pytest.mark.slow
 def test_the_sorted_pair_converts_to_its_known_values(folder, known, motorcode, tmp_path):
     output = tmp_path / "day.nwb"
     code, _, errors = motorcode("convert", folder / SORTED, folder / ANALOG, "-o", output, "--verify")
@@ -155,6 +156,7 @@ def test_each_block_converts_to_a_series_in_volts(folder, known, motorcode, tmp_
         assert_allclose(series[0].get_data_in_units()[0, :5], volts, 1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [PTP, "test.NEV"])
 def test_threshold_crossings_convert_apart_from_units(folder, known, motorcode, tmp_path, name):
     code, _, errors = motorcode("convert", folder / name, "-o", tmp_path / "day.nwb", "--verify")

@@ -217,6 +217,7 @@ def intact(request, tmp_path_factory):
     return exam(tmp_path_factory.mktemp("exam"), trials, layout=request.param, tables=tables)
 
 
+@pytest.mark.slow
 @SEEDED
 @given(DAMAGE, st.integers(-10, 40), st.booleans())
 def test_a_damaged_exam_gives_a_sound_source_or_a_message(intact, damage, member, salvage):

@@ -108,6 +108,7 @@ def test_lost_gaze_is_nan_and_emg_has_no_invented_unit(real_files, facts):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [EXO, END_POINT])
 def test_an_exam_converts_without_its_personal_details(motorcode, real_files, facts, tmp_path, name):
     output = tmp_path / "exam.nwb"

@@ -292,6 +292,7 @@ def test_a_two_digit_year_is_read_as_month_day_year(tmp_path):
     assert read_one("optotrak", tmp_path / "a.n3d").started == datetime(1998, 2, 3, 4, 5, 6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FILES)
 @SEEDED
 @given(DAMAGE, st.booleans())

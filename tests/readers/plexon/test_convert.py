@@ -40,6 +40,7 @@ def trains(nwbfile):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
     [
@@ -66,6 +67,7 @@ def test_a_real_plx_converts_to_its_known_values(converted, real_files, facts, n
     assert sorted(volts) == pytest.approx(sorted(wanted), rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["File_neuroexplorer_2.nex", "test.nex"])
 def test_a_real_nex_converts_with_all_its_spikes(converted, real_files, facts, name):
     variables = facts[f"plexon/{name}"]["facts"]["variables"]
@@ -111,6 +113,7 @@ arrays:
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("with_recipe", [True, False])
 def test_a_blackrock_day_takes_its_units_from_a_plx(converted, tmp_path, with_recipe):
     ticks = np.cumsum(np.random.default_rng(0).integers(100, 3000, 80))

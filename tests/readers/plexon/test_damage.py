@@ -45,6 +45,7 @@ def read_everything(path, **options):
     return source
 
 
+@pytest.mark.slow
 @settings(max_examples=250, derandomize=True, deadline=None)
 @given(seed=st.integers(0, 2**32), cut=st.booleans(), salvage=st.booleans())
 def test_a_cut_or_corrupted_file_gives_a_result_or_a_message(original, seed, cut, salvage):

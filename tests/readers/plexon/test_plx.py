@@ -24,6 +24,7 @@ def segments(path, channel, **arguments):
     return signal.segments
 
 
+@pytest.mark.slow
 @settings(max_examples=60, derandomize=True, deadline=None)
 @given(
     seed=st.integers(0, 1000),

@@ -268,6 +268,7 @@ def intact(request, tmp_path_factory):
     return write_matlab(tmp_path_factory.mktemp("matlab") / "a.mat", request.param)
 
 
+@pytest.mark.slow
 @SEEDED
 @given(DAMAGE)
 def test_a_damaged_matlab_file_gives_a_sound_source_or_a_message(intact, damage):

@@ -145,6 +145,7 @@ def test_a_guessed_code_page_is_noted_with_what_it_gives(tmp_path, caplog, encod
     assert [f"it has `{shown}`" in message for message in caplog.messages] == [True] * bool(shown)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("delimiter", ",;\t")
 @pytest.mark.parametrize("ending", ["", "\n", "\n\n"])
 def test_a_long_table_reads_alike_with_and_without_one_untidy_row(tmp_path, delimiter, ending):

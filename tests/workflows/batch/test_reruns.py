@@ -141,6 +141,7 @@ def test_files_of_a_row_that_is_gone_are_kept_and_noted(lab, caplog):
     assert summary_of(lab / "out")[0]["subject"] == "'=M"
 
 
+@pytest.mark.slow
 def test_an_interruption_between_two_renames_is_fixed_by_the_next_batch(lab, monkeypatch):
     rename = Path.replace
 
