@@ -103,6 +103,7 @@ def test_true_trajectories_and_their_length_are_recovered(day, single, literal):
     assert single.table.reason[6] == "the rate is not above `min_rate`" and np.isnan(single.table.roc_area[6])
 
 
+@pytest.mark.slow
 def test_a_units_model_equals_statsmodels_on_literal_predictors(single, literal):
     matrix, spikes, test, basis = literal
     assert matrix.shape[1] == 14 and test.mean() == pytest.approx(0.1, abs=0.001)

@@ -31,6 +31,7 @@ def test_snr_from_the_stored_mean_and_sd_equals_that_of_the_snippets(session):
     )
 
 
+@pytest.mark.slow
 def test_units_are_matched_between_the_halves_of_a_recording(session):
     start, stop = session.activity.observed[0][[0, -1], [0, 1]]
     middle, halves = (start + stop) / 2, []

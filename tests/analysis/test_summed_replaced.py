@@ -117,6 +117,7 @@ def test_each_kind_of_unusable_unit_keeps_its_row_and_says_why(truth):
     assert table["class"].drop(3).eq("excluded").all() and table.rmse_summed.drop(3).isna().all()
 
 
+@pytest.mark.slow
 def test_coarse_bins_and_a_bare_trials_table_still_class_the_distinct_units(truth):
     trials = as_session(truth).trials[DESIGN]
     result = run("summed-replaced", as_session(truth, bin_width=0.05, trials=trials))

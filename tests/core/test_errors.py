@@ -144,6 +144,7 @@ def test_an_invalid_file_is_blamed(day, tmp_path):
         session.units  # noqa: B018
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("column", ["id", "start_time", "go_cue_time"])
 def test_a_trial_column_of_another_length_is_damage(tmp_path, column):
     path = shutil.copy(demo_day().nwb, tmp_path)

@@ -68,6 +68,7 @@ def test_on_a_phone_the_page_does_not_scroll_sideways_and_its_links_lead_somewhe
     assert page.evaluate("[...document.links].every(link => document.querySelector(link.hash))")
 
 
+@pytest.mark.slow
 def test_the_verdict_leads_and_each_missing_section_says_why(marked_up):
     html = marked_up.read_text(encoding="utf-8")
     assert "DANDI would refuse this file" in section(html, "verdict")  # The subject has no sex or age.
