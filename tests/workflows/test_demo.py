@@ -31,7 +31,7 @@ def test_the_command_leaves_analyses_a_report_and_a_recipe_that_converts_again(
     folder = tmp_path / "my [first] day"
     code, out, error = motorcode("demo", folder, "--trials", 16, "--units", 3)
     assert (code, error) == (0, "")
-    assert "Simulated a day of the center-out task" in out
+    assert "Simulated a session of the center-out task" in out
     assert "3 sorted units" in out
     assert "Ran tuning" in out
     assert "Could not run intertrial" in out  # Two trials to a target are too few.
