@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from pydantic import Field
 
@@ -10,7 +10,7 @@ from nwb_motorcode import __version__
 from nwb_motorcode.core.errors import SettingError
 from nwb_motorcode.core.registry import Registry
 from nwb_motorcode.core.settings import Section
-from nwb_motorcode.results.result import RUN_NAME, Result
+from nwb_motorcode.results.result import MODULES, RUN_NAME, ProcessingModule, Result
 from nwb_motorcode.session.model import Session
 
 if TYPE_CHECKING:
@@ -38,7 +38,7 @@ class Analysis(Generic[P]):
     run: Callable[[Session, P], Result] | None = None
     pool: Callable[[Sequence[Session], P], Result] | None = None
     """In place of `run`, for a method that gives one result for one or more sessions."""
-    module: Literal["ecephys", "behavior"] = "ecephys"
+    module: ProcessingModule = "ecephys"
     """The processing module that stores it."""
     figure: "Callable[[Result], Figure] | str | None" = None
     """Draws a result from the result alone. Given as ``module:function``, it is imported only when needed."""
@@ -52,7 +52,7 @@ class Analysis(Generic[P]):
             raise TypeError(f"The analysis `{self.name}` needs either `run` or `pool`.")
         if not (isinstance(self.parameters, type) and issubclass(self.parameters, Parameters)):
             raise TypeError(f"The `parameters` of `{self.name}` must be a subclass of `Parameters`.")
-        if self.module not in ("ecephys", "behavior"):
+        if self.module not in MODULES:
             raise ValueError(f"The `module` of `{self.name}` must be `ecephys` or `behavior`.")
 
     @property

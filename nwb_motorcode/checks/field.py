@@ -48,12 +48,12 @@ def field_findings(
             except MemoryError:
                 skipped[name] = "The data do not fit in memory."
             except Exception as error:
-                if not files.is_at_fault(file, error):
-                    skipped[name] = brief(explain(error))
-                elif files.is_damage(error):
+                if files.is_damage(error):
                     skipped[name] = "The data are damaged."
                     faults.append(Fault(f"The data could not be read: {brief(error)}", _COPY_AGAIN, ()))
-                else:
+                elif files.is_at_fault(file, error):
                     skipped[name] = f"The data are not laid out as NWB asks ({brief(error)})."
+                else:
+                    skipped[name] = brief(explain(error))
             found[name] = grouped((each.advice, Finding(name, "implausible", *each)) for each in faults)
     return found, skipped

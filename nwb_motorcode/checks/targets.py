@@ -11,7 +11,7 @@ from nwb_motorcode.checks.findings import Fault, NotRun
 from nwb_motorcode.checks.visits import Visits, farthest, paths_between, read_visits, spread
 from nwb_motorcode.core.phrases import listed
 from nwb_motorcode.core.sampled import Sampled
-from nwb_motorcode.core.trial_events import ONSETS, first_known
+from nwb_motorcode.core.trial_events import ONSETS, first_known, numbers
 from nwb_motorcode.core.typing import Bools, Floats
 from nwb_motorcode.session.nwb.movement import read_position
 from nwb_motorcode.session.nwb.reading import Reading
@@ -117,11 +117,11 @@ def _early(visits: Visits, hand: Sampled, where: tuple[str, ...]) -> Iterator[Fa
 
 def _by_direction(trials: pd.DataFrame, hand: Sampled, where: tuple[str, ...]) -> Iterator[Fault]:
     """With no places in known units, the direction of each reach can still be compared."""
-    wanted = first_known(trials, "target_direction")
+    wanted = numbers(trials, "target_direction")
     if np.isnan(wanted).all() or hand.unit == "radians" or len(hand.labels) < 2:
         raise NotRun("The trials do not say where their targets are, in the coordinates of the hand.")
     starts = first_known(trials, *ONSETS)
-    paths = paths_between(hand, starts, first_known(trials, "stop_time"))
+    paths = paths_between(hand, starts, numbers(trials, "stop_time"))
     steps = np.array([farthest(path)[:2] - path[0, :2] if len(path) else [np.nan] * 2 for path in paths])
     seen = np.isfinite(wanted) & np.isfinite(steps).all(axis=1)
     if seen.sum() < np.isfinite(wanted).sum() / 2:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from nwb_motorcode.core.sampled import Sampled
-from nwb_motorcode.core.trial_events import first_known
+from nwb_motorcode.core.trial_events import first_known, numbers
 from nwb_motorcode.core.typing import Array, Bools, Floats, Ints
 from nwb_motorcode.session.nwb.reading import Reading
 from nwb_motorcode.storage.tables import StoredTable
@@ -79,17 +79,17 @@ def read_visits(reading: Reading, trials: pd.DataFrame, hand: Sampled) -> Visits
     known = np.isfinite(place).all(axis=1)
     if not known.any():
         return None
-    width = first_known(trials, "target_width")[rows]
+    width = numbers(trials, "target_width")[rows]
     if np.isnan(width).all():
         width[:] = _task_width(reading)
-    size = spread(place[known]) or float(np.nan_to_num(first_known(trials, "target_distance")).max())
+    size = spread(place[known]) or float(np.nan_to_num(numbers(trials, "target_distance")).max())
     cursor = float(task.attrs.get("cursor_width", 0.0)) if task else 0.0
     # A square cursor may touch a square target corner to corner.
     touching = (width + cursor) / 2 * np.sqrt(place.shape[1])
     tolerance = np.where(np.isnan(width), _UNKNOWN_RADIUS * size, touching + _SLACK * size)
     single = len(rows) == len(set(rows))
     ended = first_known(trials, *(("move_offset_time", "reward_time") if single else ()))[rows]
-    starts, stops = (first_known(trials, name)[rows] for name in ("start_time", "stop_time"))
+    starts, stops = (numbers(trials, name)[rows] for name in ("start_time", "stop_time"))
     radius = np.full(len(rows), np.nan) if "path_id" in trials else width / 2
     visits = Visits(trials.index.to_numpy()[rows], starts, stops, entered, ended, place, radius, tolerance)
     usable = known & (tolerance > 0)
@@ -111,8 +111,8 @@ def _columns(trials: pd.DataFrame, hand: Sampled, stem: str) -> list[str]:
 def _targets(trials: pd.DataFrame, hand: Sampled) -> _Found:
     if not (names := _columns(trials, hand, "target")):
         return None
-    place = np.column_stack([first_known(trials, name) for name in names])
-    return np.arange(len(trials)), place, first_known(trials, "target_reached_time")
+    place = np.column_stack([numbers(trials, name) for name in names])
+    return np.arange(len(trials)), place, numbers(trials, "target_reached_time")
 
 
 def _sequences(trials: pd.DataFrame, hand: Sampled) -> _Found:
@@ -142,7 +142,7 @@ def _paths(reading: Reading, trials: pd.DataFrame, hand: Sampled) -> _Found:
     traced = [paths[number][:, : len(hand.labels)] for number in trials["path_id"].iloc[rows]]
     places = [path[np.linspace(0, len(path) - 1, _POINTS_OF_A_PATH).astype(int)] for path in traced]
     entered = np.full((len(rows), _POINTS_OF_A_PATH), np.nan)
-    entered[:, -1] = first_known(trials, "target_reached_time")[rows]
+    entered[:, -1] = numbers(trials, "target_reached_time")[rows]
     return np.repeat(rows, _POINTS_OF_A_PATH), np.concatenate(places), entered.ravel()
 
 

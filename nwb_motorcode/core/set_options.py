@@ -37,15 +37,15 @@ def validated(model: type[Model], settings: Mapping[str, Any], owner: str) -> Mo
         raise SettingError(_sentence(failure.errors()[0], model, nested, owner)) from None
 
 
+def keys_for(name: str, field: FieldInfo) -> list[str]:
+    """The keys that set a field, the preferred one first."""
+    alias = field.validation_alias
+    return [str(key) for key in alias.choices] if isinstance(alias, AliasChoices) else [name]
+
+
 def keys_of(model: type[BaseModel]) -> dict[str, FieldInfo]:
-    """Each field under every key that sets it, the preferred one first."""
-    return {
-        str(key): field
-        for name, field in model.model_fields.items()
-        for key in (
-            field.validation_alias.choices if isinstance(field.validation_alias, AliasChoices) else [name]
-        )
-    }
+    """Each field under every key that sets it."""
+    return {key: field for name, field in model.model_fields.items() for key in keys_for(name, field)}
 
 
 def check_key(key: str, known: Mapping[str, Any], owner: str) -> None:
@@ -102,12 +102,11 @@ def _sentence(error: ErrorDetails, model: type[BaseModel], given: Mapping[str, A
     if not error["loc"]:
         return f"The settings of {owner} do not go together: {why}."
     key = str(error["loc"][0])
+    field = keys_of(model)[key]
     if key not in given:
-        return (
-            f"{owner} needs `{key}`: {keys_of(model)[key].description} Give it with {setting(key, 'VALUE')}."
-        )
+        return f"{owner} needs `{key}`: {field.description} Give it with {setting(key, 'VALUE')}."
     if error["type"] == "extra_forbidden":
-        annotation = keys_of(model)[key].annotation
+        annotation = field.annotation
         known = [
             name for each in (annotation, *get_args(annotation)) for name in getattr(each, "model_fields", ())
         ]
@@ -116,5 +115,5 @@ def _sentence(error: ErrorDetails, model: type[BaseModel], given: Mapping[str, A
     if error["type"].startswith("float_"):
         why = "It must be a plain number in SI units, such as 0.15 for 150 ms"
     elif error["type"] in ("tuple_type", "too_long", "too_short", "missing"):
-        why = f"Give a list with commas, such as `1,2`: {keys_of(model)[key].description}".rstrip(".")
+        why = f"Give a list with commas, such as `1,2`: {field.description}".rstrip(".")
     return f"`{key}={as_typed(given[key])[:100]}` cannot be used. {why[:1].upper()}{why[1:]}."

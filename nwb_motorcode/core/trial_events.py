@@ -1,11 +1,10 @@
 """Chooses the cue that a reach starts from, and the trials that count."""
 
-from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from nwb_motorcode.core.typing import Array, Bools, Floats
+from nwb_motorcode.core.typing import Bools, Floats
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -17,15 +16,15 @@ STARTS = (*CUES, "start_time")
 ONSETS = ("move_onset_time", *STARTS)
 
 
-def numbers(trials: "pd.DataFrame | Mapping[str, Array]", name: str) -> Floats:
+def numbers(trials: "pd.DataFrame", name: str) -> Floats:
     """A column of one number per trial; NaN if there is no such column."""
     known = name in trials and trials[name].dtype.kind in "iuf"
-    return np.asarray(trials[name], dtype=float) if known else np.full(len(trials["start_time"]), np.nan)
+    return np.asarray(trials[name], dtype=float) if known else np.full(len(trials), np.nan)
 
 
-def first_known(trials: "pd.DataFrame | Mapping[str, Array]", *names: str) -> Floats:
+def first_known(trials: "pd.DataFrame", *names: str) -> Floats:
     """In each trial, the first of these columns that has a number."""
-    values = np.full(len(trials["start_time"]), np.nan)
+    values = np.full(len(trials), np.nan)
     for name in names:
         values = np.where(np.isfinite(values), values, numbers(trials, name))
     return values

@@ -4,11 +4,9 @@ import h5py
 
 from nwb_motorcode.core.errors import MissingDataError, suggestion
 from nwb_motorcode.results.layout import RESULT_TYPE, parse_result
-from nwb_motorcode.results.result import Result
+from nwb_motorcode.results.result import MODULES, Result
 from nwb_motorcode.storage.contents import text
 from nwb_motorcode.storage.files import PathOrUrl, file_name, open_nwb, reading
-
-MODULES = ("ecephys", "behavior")
 
 
 def stored_runs(file: h5py.File) -> dict[str, h5py.Group]:

@@ -103,7 +103,7 @@ def items_named(items: list[Item], wanted: str, key: str, source: str) -> list[I
         places = sorted({item.folder for item in found})
     if not found:
         hint = suggestion(wanted, [item.name for item in items])
-        raise SettingError(f"{source} has no `{wanted}` to use as `{key}`.", f"{hint}")
+        raise SettingError(f"{source} has no `{wanted}` to use as `{key}`.", hint)
     if len(places) > 1:
         raise SettingError(
             f"{source} has several `{wanted}`.", f"Set `{key}` to one of: {', '.join(places)}."

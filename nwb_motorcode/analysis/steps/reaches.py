@@ -153,7 +153,8 @@ class Reaches:
 
     @cached_property
     def _cues(self) -> Floats:
-        return first_known({name: self._column(name) for name in STARTS if name in self._all}, *STARTS)
+        checked = pd.DataFrame({name: self._column(name) for name in STARTS if name in self._all})
+        return first_known(checked, *STARTS)
 
     @cached_property
     def _measured(self) -> Floats:

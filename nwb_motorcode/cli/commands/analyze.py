@@ -90,13 +90,13 @@ def _help(name: str) -> str:
 def _keys(model: "type[BaseModel]") -> str:
     from typing import Literal, get_args, get_origin
 
-    from nwb_motorcode.core.set_options import as_typed, keys_of
+    from nwb_motorcode.core.set_options import as_typed, keys_for
 
     lines = []
-    preferred = {id(field): (key, field) for key, field in reversed(keys_of(model).items())}
-    for key, field in reversed(preferred.values()):
+    for name, field in model.model_fields.items():
+        key = keys_for(name, field)[0]
         default = "(required)" if field.is_required() else field.get_default(call_default_factory=True)
-        default = (field.examples or [default])[0] if key not in model.model_fields else default
+        default = field.examples[0] if key != name and field.examples else default
         meaning = " ".join((field.description or "").split())
         if get_origin(field.annotation) is Literal and "`" not in meaning:
             meaning += f" One of: {', '.join(map(as_typed, get_args(field.annotation)))}."

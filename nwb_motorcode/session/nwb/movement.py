@@ -252,7 +252,7 @@ def _preferred(reading: Reading, candidates: list[MovementSeries], key: str) -> 
             if names
             else "It has no behaviour."
         )
-        raise MissingDataError(f"{reading.name} has no series that looks like a {key}.", f"{others}")
+        raise MissingDataError(f"{reading.name} has no series that looks like a {key}.", others)
     if len(candidates) > 1:
         devices = reading.file.get("general/devices", {}).values()
         arms = {text(device.attrs["arm"]) for device in devices if "arm" in device.attrs}

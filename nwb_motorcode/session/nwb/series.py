@@ -93,7 +93,7 @@ def with_columns(signal: Sampled, wanted: Sequence[str], source: str) -> Sampled
     """The columns with these labels; all of them if none is named."""
     for label in wanted:
         if label not in signal.labels:
-            raise SettingError(f"{source} has no column `{label}`.", f"{suggestion(label, signal.labels)}")
+            raise SettingError(f"{source} has no column `{label}`.", suggestion(label, signal.labels))
     if not wanted:
         return signal
     return replace(

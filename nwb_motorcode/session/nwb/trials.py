@@ -122,9 +122,7 @@ def _sources(reading: Reading, trials: pd.DataFrame) -> dict[str, str]:
     stated, known = reading.selection.columns, EVENT_NAMES | _OTHER_NAMES
     for name, source in stated.items():
         if source is not None and source not in trials:
-            raise SettingError(
-                f"{reading.name} has no trial column `{source}`.", f"{suggestion(source, trials)}"
-            )
+            raise SettingError(f"{reading.name} has no trial column `{source}`.", suggestion(source, trials))
         if name not in known and name not in trials and (hint := suggestion(name, known)).startswith("Did"):
             reading.notes.append(f"`columns.{name}` is no standard name. {hint}")
     sources = {name: source for name, source in stated.items() if source is not None}

@@ -89,7 +89,7 @@ def select_units(reading: Reading, units: pd.DataFrame) -> Bools:
         for area in selection.area:
             if _area_key(area) not in set(areas):
                 hint = reading.lacking.get("area") or suggestion(area, units["area"].unique())
-                raise MissingDataError(f"{reading.name} has no units in the area `{area}`.", f"{hint}")
+                raise MissingDataError(f"{reading.name} has no units in the area `{area}`.", hint)
         keep &= areas.isin(map(_area_key, selection.area)).to_numpy()
     if selection.units is not None:
         keep &= chosen_rows(units, selection.units, reading.name)
