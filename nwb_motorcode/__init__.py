@@ -15,7 +15,6 @@ if TYPE_CHECKING:  # What editors and type checkers see.
     from nwb_motorcode.analysis.registry import Parameters as Parameters
     from nwb_motorcode.checks.findings import CheckReport as CheckReport
     from nwb_motorcode.checks.run import check as check
-    from nwb_motorcode.conversion.convert import convert as convert
     from nwb_motorcode.core.errors import DamagedFileError as DamagedFileError
     from nwb_motorcode.core.errors import FormatError as FormatError
     from nwb_motorcode.core.errors import InputError as InputError
@@ -46,6 +45,7 @@ if TYPE_CHECKING:  # What editors and type checkers see.
     from nwb_motorcode.session.nwb.session import open_session as open_session
     from nwb_motorcode.workflows.analyze import analyze as analyze
     from nwb_motorcode.workflows.batch.run import batch as batch
+    from nwb_motorcode.workflows.convert import convert as convert
     from nwb_motorcode.workflows.demo import demo as demo
     from nwb_motorcode.workflows.inspect import inspect as inspect
 else:
@@ -55,7 +55,7 @@ else:
             "analysis.registry": ["Analysis", "Parameters"],
             "checks.findings": ["CheckReport"],
             "checks.run": ["check"],
-            "conversion.convert": ["convert"],
+            "workflows.convert": ["convert"],
             "core.errors": [
                 "DamagedFileError",
                 "FormatError",

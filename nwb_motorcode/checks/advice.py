@@ -1,4 +1,10 @@
-"""What to change in a recipe for each finding of NWB Inspector."""
+"""What to change in a recipe for each finding of NWB Inspector, and what to say of a file with no recipe."""
+
+from dataclasses import replace
+
+import h5py
+
+from nwb_motorcode.checks.findings import Finding
 
 _SUBJECT_ID = "Set `subject.id` to the lab's code for the subject, with no slash."
 _AGE = "Set `subject.age`, as in `7 years` or `P6Y/P8Y`, or `subject.date_of_birth`."
@@ -58,3 +64,31 @@ NO_KEY = "No recipe key governs this. Convert the raw files again, or fix the pr
 
 def advice_for(inspector_check: str) -> str:
     return _BY_CHECK.get(inspector_check, NO_KEY)
+
+
+_WITH_NO_RECIPE = {
+    "subject_exists": "It needs a subject, with an id, a species, a sex and an age.",
+    "targets": "Compare the units, axes, origin and clock of the hand's position with those of the targets.",
+    "speeds": "Check the unit and the conversion factor of that series, and its times.",
+    "voltages": "Check the unit and the conversion factor of that series against the amplifier's gain.",
+    "spikes": "Check the unit of the spike times, and that the observed intervals are on their clock.",
+    "trials": "Check that the trials are in seconds, and on the clock of the recordings.",
+    "troughs": "A sorter counts samples. Check that they were timed with the recording's start and pauses.",
+    "edges": "If they are one line, check that both were timed from the same start and by the same clock.",
+    "duplicates": "Check whether two sorts of one recording were both stored, or a neuron was split.",
+    "coverage": "Check that every file of the session was converted. A time of rest needs no change.",
+    "electrodes": "Each probe needs its own rows in the electrodes table.",
+}
+_ELSEWHERE = "It is corrected in the program that wrote the file."
+
+
+def is_ours(file: h5py.File) -> bool:
+    """Whether it was converted from a recipe."""
+    return "general/conversion" in file
+
+
+def advised(finding: Finding, *, ours: bool) -> Finding:
+    """The finding, with no word of recipes if the file was made without one."""
+    if ours or not ("`" in finding.advice or "recipe" in finding.advice):
+        return finding
+    return replace(finding, advice=f"{_WITH_NO_RECIPE.get(finding.check, '')} {_ELSEWHERE}".strip())

@@ -1,4 +1,4 @@
-"""Whether spikes and trials lie in the time that was recorded."""
+"""Whether spikes, trials and movement lie in the time that was recorded, and cover it."""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -6,8 +6,9 @@ from itertools import pairwise
 import numpy as np
 
 from nwb_motorcode.checks.findings import Fault, NotRun
+from nwb_motorcode.checks.streams import spike_tables
 from nwb_motorcode.core.errors import InputError
-from nwb_motorcode.core.intervals import covered, within
+from nwb_motorcode.core.intervals import covered, overlapping, union, within
 from nwb_motorcode.core.phrases import listed
 from nwb_motorcode.core.typing import Floats
 from nwb_motorcode.session.nwb.movement import read_position
@@ -18,11 +19,15 @@ from nwb_motorcode.storage.tables import StoredTable
 
 _LONGEST_STEP = 0.5
 """Seconds between the samples of a series that is still being recorded."""
+_LONGEST_REST = 30.0
+"""Seconds of neural recording with no behaviour that are always let pass."""
+_AT_THE_ENDS, _IN_OWN_PARTS = 0.4, 0.2
+"""The share that is let pass at the ends, and if it includes whole parts of the recording."""
 
 
 def check_spikes(reading: Reading) -> Iterator[Fault]:
     """Spike times are read as they are stored, since a session leaves out the stray ones."""
-    tables = [StoredTable(item.group) for item in reading.items if "spike_times" in item.group]
+    tables = spike_tables(reading)
     if not tables:
         raise NotRun("The file has no spike times.")
     for table in (table for table in tables if "obs_intervals" in table):
@@ -77,6 +82,36 @@ def check_trials(reading: Reading) -> Iterator[Fault]:
             )
 
 
+def check_coverage(reading: Reading) -> Iterator[Fault]:
+    """Trials or movement that end long before the neural recording does suggest a file that was left out."""
+    neural, group = _neural_spans(reading), reading.file.get("intervals/trials")
+    behavior = {"The hand's position": (_hand_spans(reading), reading.inputs.get("position", "/"))}
+    if group is not None and len(table := StoredTable(group)):
+        times = np.column_stack([table.column(name).astype(float) for name in ("start_time", "stop_time")])
+        behavior["The trials"] = union(times[np.isfinite(times).all(axis=1)]), table.path
+    behavior = {what: found for what, found in behavior.items() if len(found[0])}
+    if not len(neural) or not behavior:
+        raise NotRun("The file does not have both neural activity and trials or a hand.")
+    lengths = np.diff(neural)[:, 0]
+    for what, (spans, path) in behavior.items():
+        first, last = spans[0, 0], spans[-1, 1]
+        empty = ~overlapping(spans, *neural.T) & (lengths > _LONGEST_REST)
+        inside = np.diff(neural.clip(first, last))[:, 0]
+        missed = float(np.where(empty, lengths, lengths - inside).sum())
+        if missed > max(_LONGEST_REST, lengths.sum() * (_IN_OWN_PARTS if empty.any() else _AT_THE_ENDS)):
+            yield Fault(
+                f"{what}, from {first:.1f} to {last:.1f} s, leave{'s' * (what != 'The trials')} out "
+                f"{missed:.0f} s "
+                f"({missed / lengths.sum():.0%}) of the neural recording, which runs from {neural[0, 0]:.1f} "
+                f"to "
+                f"{neural[-1, 1]:.1f} s{' with gaps' if len(neural) > 1 else ''}.",
+                "Check that `sources.NAME.files` lists every file of the session, that `trials` reads the "
+                "events of "
+                "all, and the `sources.NAME.time_unit` of a table. A time of rest needs no change.",
+                (path,),
+            )
+
+
 def _time_until(times: Floats, spans: Floats) -> Floats:
     """How much had been recorded by each time."""
     totals = np.append(0, np.cumsum(np.diff(spans)))
@@ -85,7 +120,7 @@ def _time_until(times: Floats, spans: Floats) -> Floats:
 
 def _neural_spans(reading: Reading) -> Floats:
     """When any unit was observed; failing that, when counts or voltages were recorded."""
-    tables = [StoredTable(item.group) for item in reading.items if "spike_times" in item.group]
+    tables = spike_tables(reading)
     spans = [_observed(table) for table in tables if table.group["spike_times"].size]
     spans = spans or [_binned(item) for item in reading.items if _is_binned(item)]
     spans = spans or [_sampled(item) for item in reading.series if item.is_voltage]

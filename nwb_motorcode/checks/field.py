@@ -6,11 +6,16 @@ from pathlib import Path
 
 import numpy as np
 
-from nwb_motorcode.checks.coverage import check_spikes, check_trials
+from nwb_motorcode.checks.advice import advised, is_ours
+from nwb_motorcode.checks.coverage import check_coverage, check_spikes, check_trials
+from nwb_motorcode.checks.duplicates import check_duplicates
+from nwb_motorcode.checks.edges import check_edges
+from nwb_motorcode.checks.electrodes import check_electrodes
 from nwb_motorcode.checks.findings import Fault, Finding, NotRun, brief, grouped
 from nwb_motorcode.checks.speeds import check_speeds
 from nwb_motorcode.checks.sync import check_sync
 from nwb_motorcode.checks.targets import check_targets
+from nwb_motorcode.checks.troughs import check_troughs
 from nwb_motorcode.checks.voltages import check_voltages
 from nwb_motorcode.core.errors import InputError, explain
 from nwb_motorcode.session.nwb.reading import Reading
@@ -24,7 +29,14 @@ _CHECKS: dict[str, Callable[[Reading], Iterator[Fault]]] = {
     "spikes": check_spikes,
     "trials": check_trials,
     "sync": check_sync,
+    "troughs": check_troughs,
+    "edges": check_edges,
+    "duplicates": check_duplicates,
+    "coverage": check_coverage,
+    "electrodes": check_electrodes,
 }
+AFTER_CONVERSION = ("troughs", "edges", "duplicates", "coverage", "electrodes")
+"""Those that compare streams with each other. They read little."""
 _COPY_AGAIN = "Copy the file again from its source, or convert the raw files again."
 
 
@@ -56,4 +68,5 @@ def field_findings(
                 else:
                     skipped[name] = brief(explain(error))
             found[name] = grouped((each.advice, Finding(name, "implausible", *each)) for each in faults)
+            found[name] = [advised(each, ours=is_ours(file)) for each in found[name]]
     return found, skipped

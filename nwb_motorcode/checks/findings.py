@@ -34,7 +34,7 @@ class Finding:
     severity: Severity
     message: str
     advice: str
-    """What to change in the recipe."""
+    """What to change: in the recipe, or for another program's file in that program."""
     locations: tuple[str, ...] = ()
     """Paths in the file."""
 

@@ -4,6 +4,7 @@ import os
 import warnings
 from pathlib import Path
 
+from nwb_motorcode.checks.advice import advised, is_ours
 from nwb_motorcode.checks.dandi import inspector_findings, schema_findings
 from nwb_motorcode.checks.field import field_findings
 from nwb_motorcode.checks.findings import SEVERITIES, CheckReport
@@ -21,7 +22,11 @@ def check(path: str | os.PathLike[str]) -> CheckReport:
     path = Path(path)
     found, skipped = field_findings(path)
     with warnings.catch_warnings(action="ignore"):  # What matters in PyNWB's warnings comes as findings.
-        found = {"schema": schema_findings(path), "inspector": inspector_findings(path)} | found
+        general = {"schema": schema_findings(path), "inspector": inspector_findings(path)}
+    with files.open_nwb(path) as file:
+        found = {
+            name: [advised(one, ours=is_ours(file)) for one in each] for name, each in general.items()
+        } | found
     findings = [finding for each in found.values() for finding in each]
     findings.sort(key=lambda finding: (SEVERITIES.index(finding.severity), finding.check))
     passed = tuple(name for name, each in found.items() if not each and name not in skipped)

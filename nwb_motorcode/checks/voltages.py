@@ -6,14 +6,15 @@ from typing import NamedTuple
 import h5py
 import numpy as np
 
+from nwb_motorcode.checks.advice import is_ours
 from nwb_motorcode.checks.findings import Fault, NotRun
+from nwb_motorcode.checks.streams import spike_tables
 from nwb_motorcode.core.phrases import listed
 from nwb_motorcode.core.typing import Floats
 from nwb_motorcode.session.nwb.reading import Reading
 from nwb_motorcode.session.nwb.series import file_scale, file_unit
 from nwb_motorcode.session.nwb.spikes import read_waveforms
 from nwb_motorcode.storage.contents import Item
-from nwb_motorcode.storage.tables import StoredTable
 
 _BLOCKS = 4
 _BLOCK_VALUES = 2**19
@@ -79,7 +80,7 @@ def _kind(reading: Reading, item: Item) -> _Kind | None:
     if "SpikeEventSeries" in item.types:
         return _SPIKES
     # Other labs' files mark EMG by name alone.
-    if "EMGSeries" in item.types or ("emg" in item.path.lower() and "general/conversion" not in reading.file):
+    if "EMGSeries" in item.types or ("emg" in item.path.lower() and not is_ours(reading.file)):
         return None if "derived_from" in item.group else _MUSCLES
     return _NEURAL if item.is_voltage else None
 
@@ -105,7 +106,7 @@ def _blocks(data: h5py.Dataset) -> Iterator[Floats]:
 
 def _mean_waveforms(reading: Reading) -> dict[str, float]:
     sizes = {}
-    for table in (StoredTable(item.group) for item in reading.items if "spike_times" in item.group):
+    for table in spike_tables(reading):
         rows = range(0, len(table), len(table) // _MOST_UNITS + 1)
         heights = [np.ptp(shape.mean) for row in rows if (shape := read_waveforms(reading, table, row))]
         if heights:

@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
-from pathlib import Path
 
 from nwb_motorcode.conversion.derived.derive import derive
-from nwb_motorcode.conversion.electrodes import ArrayGroup, place_electrodes
+from nwb_motorcode.conversion.duplicates import require_distinct
+from nwb_motorcode.conversion.electrodes import ElectrodeLayout, place_electrodes
 from nwb_motorcode.conversion.roles import assign_roles
 from nwb_motorcode.conversion.sorting.merge import merge_sorted
 from nwb_motorcode.conversion.start_time import session_start
@@ -26,22 +26,17 @@ class AlignedSession:
     """The source whose clock is the session's."""
     sources: Mapping[str, Source]
     alignments: tuple[Alignment, ...]
-    groups: tuple[ArrayGroup, ...]
+    electrodes: ElectrodeLayout
     trials: Trials | None
     notes: tuple[str, ...]
     """Everything that was left out, repaired or assumed."""
 
 
-def files_of(recipe: Recipe, sources: Mapping[str, Source]) -> list[Path]:
-    """Every data file that the session is made from."""
-    described = [path for array in recipe.arrays.values() for path in (array.map, array.impedances) if path]
-    recorded = [path for source in sources.values() for path in source.files]
-    return list({path.resolve(): path for path in (*recorded, *described)}.values())
-
-
 def assemble(recipe: Recipe, sources: Mapping[str, Source]) -> AlignedSession:
     """Merge, align and interpret the sources as the recipe says."""
-    sources = merge_sorted(sources, {name: spec.sorts for name, spec in recipe.sources.items() if spec.sorts})
+    stated = recipe
+    sources, recipe = _with_sorts_merged(sources, recipe)
+    require_distinct(sources)
     for source in sources.values():
         require_convertible(source)
     reference = _reference(recipe, sources)
@@ -57,10 +52,30 @@ def assemble(recipe: Recipe, sources: Mapping[str, Source]) -> AlignedSession:
     notes += [*layout.notes, *(trials.notes if trials else ())]
     if not recipe.spikes.snippets and any(t.snippets for source in sources.values() for t in source.spikes):
         notes.append("Spike snippets were left out, as the recipe asks; their means and SDs are kept.")
-    groups = tuple(layout.groups)
     return AlignedSession(
-        recipe, start, reference, sources, alignments, groups, trials, tuple(dict.fromkeys(notes))
+        stated, start, reference, sources, alignments, layout, trials, tuple(dict.fromkeys(notes))
     )
+
+
+def _with_sorts_merged(sources: Mapping[str, Source], recipe: Recipe) -> tuple[dict[str, Source], Recipe]:
+    """The recordings, and the recipe with each sort's name replaced by its recording's."""
+    specs, homes = recipe.sources, dict[str, str]()
+    sorts = {name: spec.sorts for name, spec in specs.items() if spec.sorts}
+    signals = {name: spec.sorted_signal for name, spec in specs.items() if spec.sorted_signal}
+    merged = merge_sorted(sources, sorts, signals, recipe.sync, homes)
+    # Only a sorter's samples have a use for an entry in `sync`.
+    homes = {name: home for name, home in homes.items() if sources[name].sorter or name not in recipe.sync}
+    clock = homes.get(recipe.clock or "", recipe.clock)
+    sync = {
+        name: rule.model_copy(update={"to": homes.get(rule.to or "", rule.to)})
+        for name, rule in recipe.sync.items()
+        if name not in homes and not (name in homes.values() and rule.offset == 0 and clock == name)
+    }
+    arrays = {
+        name: array.model_copy(update={"source": homes.get(array.source or "", array.source)})
+        for name, array in recipe.arrays.items()
+    }
+    return merged, recipe.model_copy(update={"clock": clock, "sync": sync, "arrays": arrays})
 
 
 def _reference(recipe: Recipe, sources: Mapping[str, Source]) -> str:

@@ -2,14 +2,14 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
 from nwb_motorcode.core.errors import MissingDataError, SettingError, suggestion
 from nwb_motorcode.core.id_ranges import as_ranges
 from nwb_motorcode.readers.base.model import AT_ELECTRODES, Channel, Source
 from nwb_motorcode.readers.utah.array_map import PINS_PER_BANK, Site, read_array_map
-from nwb_motorcode.readers.utah.impedances import read_impedances
+from nwb_motorcode.readers.utah.impedances import read_impedances, read_report
 from nwb_motorcode.recipe.arrays import ArraySpec
 
 STANDARD_PITCH = 400e-6
@@ -40,6 +40,8 @@ class ArrayGroup:
 @dataclass
 class ElectrodeLayout:
     groups: list[ArrayGroup] = field(default_factory=list)
+    shared: dict[tuple[str, int], tuple[str, int]] = field(default_factory=dict)
+    """For a source's channel whose contact is another source's too, that source and its channel."""
     notes: list[str] = field(default_factory=list)
 
 
@@ -47,6 +49,7 @@ def place_electrodes(sources: Mapping[str, Source], arrays: Mapping[str, ArraySp
     """Every electrode that has data or is on a map, in its group."""
     layout = ElectrodeLayout()
     recorded = {name: _recorded(source) for name, source in sources.items()}
+    _share_contacts(recorded, {array.source for array in arrays.values()}, layout)
     owners: dict[tuple[str, int], str] = {}
     for name, array in arrays.items():
         source = _source_of(name, array, sources, recorded)
@@ -67,6 +70,19 @@ def place_electrodes(sources: Mapping[str, Source], arrays: Mapping[str, ArraySp
             electrodes = tuple(Electrode(c, position=c.position) for c in rest if c.group == probe)
             layout.groups.append(ArrayGroup("_".join(filter(None, [name, probe])), name, electrodes))
     return layout
+
+
+def _share_contacts(
+    recorded: dict[str, dict[int, Channel]], on_arrays: Collection[str | None], layout: ElectrodeLayout
+) -> None:
+    """Leaves each contact to the first source that recorded it, or to those that the arrays name."""
+    firsts: dict[str, tuple[str, int]] = {}
+    for name in sorted(recorded, key=lambda name: name not in on_arrays):
+        for id, channel in list(recorded[name].items()):
+            first = firsts.setdefault(channel.contact, (name, id))
+            if channel.contact and first[0] != name and name not in on_arrays:
+                layout.shared[name, id] = first
+                del recorded[name][id]
 
 
 def _recorded(source: Source) -> dict[int, Channel]:
@@ -170,6 +186,26 @@ def _impedances(
     measured = read_impedances(array.impedances)
     labels = Counter(site.label.lower() for site in sites.values())
     by_label = {site.label.lower(): i for i, site in sites.items() if labels[site.label.lower()] == 1}
+    if report := read_report(array.impedances):
+        labelled = {
+            label.lower(): channel for channel, (label, ohms) in enumerate(report, 1) if not math.isnan(ohms)
+        }
+        # With no map loaded, the recorder calls channel N elecN, which is not the array's elecN.
+        numbered = all(label.endswith(str(channel)) for label, channel in labelled.items())
+        if numbered or not labelled.keys() <= by_label.keys():
+            measured, shift = {channel: ohms for channel, (_, ohms) in enumerate(report, 1)}, 0
+            notes.append(
+                f"The rows of {array.impedances.name} are taken as channels 1-{len(report)}, in order."
+            )
+        if (
+            not numbered
+            and by_label
+            and any(by_label.get(label) != channel for label, channel in labelled.items())
+        ):
+            notes.append(
+                f"Warning: {array.impedances.name} and the array's map give channels other labels. "
+                f"Check that both are of this array."
+            )
     if measured.keys() >= set(ids) or (
         shift and not measured.keys() & {i - shift for i in ids}
     ):  # The recorder's own test lists the recorder's channels.

@@ -9,12 +9,13 @@ from typing import Any
 
 from nwb_motorcode.core.errors import DamagedFileError, FormatError, MissingFileError, suggestion
 from nwb_motorcode.core.interface import option
-from nwb_motorcode.core.phrases import listed
+from nwb_motorcode.readers.base.folders import beneath
 from nwb_motorcode.readers.base.format import Format
+from nwb_motorcode.readers.base.trial_files import natural_order
 from nwb_motorcode.readers.registry import READERS, format_of, formats, formats_of
+from nwb_motorcode.readers.unread import OURS
 
 ARRAY_MAP = ".cmp"
-_OURS = (".yaml", ".yml", ".nwb", ".html")
 
 
 @dataclass
@@ -25,22 +26,34 @@ class FoundFiles:
     """By the name of their format."""
     maps: list[Path] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
-    """Which files of a folder were passed over, and why."""
+    """Why some files of a folder were chosen over others."""
+    offered: list[Path] = field(default_factory=list)
+    """What was named, or lay in a named folder. Each is to be read, or named in a note."""
 
 
-def discover(paths: Iterable[Path], only: Format[Any] | None = None) -> FoundFiles:
-    """Sort paths by format. A named file is always read; in a folder, the formats choose."""
+def discover(paths: Iterable[Path], only: Format[Any] | None = None, *, every: bool = False) -> FoundFiles:
+    """Sort paths by format. A named file is always read; in a folder, the formats choose.
+
+    Subfolders are searched only if a folder has no recording of another format, or if `every` is true.
+    """
     found = FoundFiles()
-    for path in {path.resolve(): path for pattern in paths for path in _expand(pattern)}.values():
+    matches = {path.resolve(): (path, path == pattern) for pattern in paths for path in _expand(pattern)}
+    for path, named in matches.values():
         if path.is_dir() and not (only.claims(path) if only else format_of(path)):
-            _search(path, only, found)
-        elif path.suffix.lower() == ARRAY_MAP:
+            _search(path, only, found, every)
+            continue
+        found.offered.append(path)
+        if not path.exists():
+            raise MissingFileError(
+                f"{path} is a link to a file that is not there. Fetch it, or fix the link."
+            )
+        if path.suffix.lower() == ARRAY_MAP:
             found.maps.append(path)
         elif reader := only or format_of(path):
             found.files.setdefault(reader.name, []).append(path)
         elif not path.stat().st_size:
             raise DamagedFileError(f"{path} is empty. Copy it again from its original.")
-        else:
+        elif named or not any(other.is_file() and format_of(other) for other, _ in matches.values()):
             with path.open("rb"):  # A file that may not be read is not one of an unknown format.
                 raise FormatError(
                     f"{path} is of no format that is recognised by its name and first bytes. "
@@ -66,50 +79,65 @@ def _taken_by_plugins(files: Mapping[str, list[Path]]) -> Iterator[str]:
                 )
 
 
-def _in_natural_order(paths: Iterable[Path]) -> list[Path]:
-    """Trial 2 comes before trial 10."""
-    return sorted(paths, key=lambda path: re.sub(r"\d+", lambda run: run[0].zfill(20), str(path).lower()))
+def _pattern(part: str) -> str:
+    """Only * and ? are wild, as labs put brackets in names. Case is ignored beside them, as on the rig."""
+    part = part.replace("[", "[[]")
+    wild = "*" in part or "?" in part
+    return (
+        re.sub(r"[A-Za-z]", lambda letter: f"[{letter[0].lower()}{letter[0].upper()}]", part)
+        if wild
+        else part
+    )
 
 
 def _expand(path: Path) -> list[Path]:
     try:
-        if path.exists():
+        if path.exists() or path.is_symlink():
             return [path]
     except OSError as error:
         raise MissingFileError(
             f"{str(path)[:200]}: {error.strerror}. Check the path and its permissions."
         ) from error
-    # Only * and ? are wild: labs put brackets in names.
-    pattern = str(path).replace("[", "[[]")
-    if matches := [Path(match) for match in glob.glob(pattern)]:  # noqa: PTH207
-        return _in_natural_order(matches)
+    if matches := [Path(match) for match in glob.glob(str(Path(*map(_pattern, path.parts))))]:  # noqa: PTH207
+        return sorted(matches, key=natural_order)
     beside = [entry.name for entry in path.parent.iterdir()] if path.parent.is_dir() else []
     hint = suggestion(path.name, beside) if beside else ""
     raise MissingFileError(f"{path} does not exist. {hint if hint.endswith('?') else 'Check the path.'}")
 
 
-def _search(folder: Path, only: Format[Any] | None, found: FoundFiles) -> None:
+def _search(folder: Path, only: Format[Any] | None, found: FoundFiles, every: bool) -> None:
+    entries = [path for path in beneath(folder, 1) if path.suffix.lower() not in OURS]
+    found.offered += entries
     claimed: dict[str, list[Path]] = {}
-    unknown = []
-    for path in _in_natural_order(folder.iterdir()):
-        if path.name.startswith(".") or path.suffix.lower() in _OURS or not path.exists():
-            continue
+    others = []
+    for path in (path for path in entries if path.exists()):
+        reader = format_of(path) if only is None else only if only.claims(path) else None
         if path.suffix.lower() == ARRAY_MAP:
             found.maps.append(path)
-        elif reader := format_of(path) if only is None else only.claims(path) and only:
+        elif reader and not reader.nested:
             claimed.setdefault(reader.name, []).append(path)
-        elif only is None:
-            unknown.append(path.name + "/" * path.is_dir())
-    if not claimed and only is not None:
-        claimed[only.name] = [folder]
-    elif not claimed and not found.maps:
+        else:
+            others.append(path)
+    chosen = {}
+    for name, paths in claimed.items():
+        choose = formats()[name].choose
+        chosen[name], notes = choose(paths) if choose else (paths, [])
+        found.notes += notes
+    if every or not any(chosen.values()):
+        nested = [reader for reader in ([only] if only else formats().values()) if reader.nested]
+        for path in (
+            inner
+            for entry in others
+            if nested
+            for inner in (entry, *(beneath(entry) if entry.is_dir() else ()))
+        ):
+            if reader := next((reader for reader in nested if reader.claims(path)), None):
+                chosen.setdefault(reader.name, []).append(path)
+    if not chosen and only is not None:
+        chosen[only.name] = [folder]
+    elif not chosen and not found.maps:
         raise MissingFileError(
             f"{folder} holds no file of a known format. Name the files, or their {option('format')}."
         )
-    for name, paths in claimed.items():
-        choose = formats()[name].choose
-        chosen, notes = choose(paths) if choose and paths != [folder] else (paths, [])
-        found.files.setdefault(name, []).extend(chosen)
-        found.notes += notes
-    if unknown:
-        found.notes.append(f"Not read, being of no known format: {listed(unknown)}.")
+    for name, paths in chosen.items():
+        found.files.setdefault(name, []).extend(paths)

@@ -6,12 +6,13 @@ from pathlib import Path
 
 from nwb_motorcode.core.errors import InputError, MissingFileError, OutputError, SettingError, suggestion
 from nwb_motorcode.core.interface import switch
-from nwb_motorcode.core.phrases import listed
+from nwb_motorcode.core.phrases import listed, unused_name
 from nwb_motorcode.core.shipped import shipped
 from nwb_motorcode.readers.base.model import Source
 from nwb_motorcode.readers.discovery import FoundFiles, discover
-from nwb_motorcode.readers.registry import format_of
+from nwb_motorcode.readers.registry import format_of, formats
 from nwb_motorcode.readers.text.encodings import read_text
+from nwb_motorcode.readers.unread import unread
 from nwb_motorcode.recipe import draft_text
 from nwb_motorcode.recipe.json_schema import recipe_schema
 from nwb_motorcode.recipe.loading import FILL_IN
@@ -64,10 +65,11 @@ def _session_files(folder: Path) -> FoundFiles:
     inner = [path for path in sorted(folder.iterdir()) if path.is_dir() and not path.name.startswith(".")]
     for place in [folder, *(path for path in inner if not (format_of(folder) or format_of(path)))]:
         with suppress(InputError):
-            more = discover([place])
+            more = discover([place], every=place == folder)
             for name, files in more.files.items():
-                if files:
+                if place == folder or not formats()[name].nested:
                     found.files.setdefault(name, []).extend(files)
+            found.offered += more.offered
             found.maps += more.maps
             found.notes += more.notes
     if not found.files:  # Tables are passed over beside a recorder's files, but may be all that there is.
@@ -82,32 +84,64 @@ def _session_files(folder: Path) -> FoundFiles:
     return found
 
 
+def _entries(found: FoundFiles, folder: Path) -> dict[str, tuple[str, list[Path]]]:
+    """The format and files of each source. A folder stands for the many files inside it."""
+    entries: dict[str, tuple[str, list[Path]]] = {}
+    sorts = []
+    for name, files in found.files.items():
+        if not formats()[name].nested:
+            entries[name] = name, files
+        elif all(path.is_dir() for path in files):
+            sorts += [(name, [path]) for path in files]
+        else:
+            tops = dict.fromkeys(
+                folder.joinpath(*path.relative_to(folder).parent.parts[:1]) for path in files
+            )
+            entries[name] = name, [folder] if folder in tops else list(tops)
+    for entry in sorts:
+        entries[unused_name(entry[0], entries)] = entry
+    return entries
+
+
 def _from_headers(folder: Path) -> list[str]:
     found = _session_files(folder)
-    lines, sources = ["sources:"], dict[str, Source]()
-    for name, files in found.files.items():
-        lines += [f"  {name}:", f"    format: {name}", *draft_text.files(files, folder)]
+    lines, sources, sorts = ["sources:"], dict[str, Source](), list[str]()
+    entries, opened = _entries(found, folder), list(found.maps)
+    for name, (format, files) in entries.items():
+        lines += [f"  {name}:", f"    format: {format}", *draft_text.files(files, folder)]
         try:
-            read = read_sources({name: SourceSpec(files=tuple(files), format=name)}, salvage=False)
+            read = read_sources({name: SourceSpec(files=tuple(files), format=format)}, salvage=False)
         except ValueError as error:
-            lines += draft_text.unread(name, files, error)
+            lines += draft_text.unread(format, files, error)
+            opened += found.files[format]
         else:
+            opened += [path for source in read.values() for path in source.files]
             timed = {
                 key: source
                 for key, source in read.items()
                 if source.signals or source.spikes or source.events
             }
             lines += [line for source in timed.values() for line in draft_text.contents(source)]
-            lines += [] if timed else draft_text.unmapped(name, list(read.values()))
-            sources |= timed
-    lines += [line for note in found.notes for line in draft_text.comment(note, 2)]
+            lines += [] if timed else draft_text.unmapped(format, list(read.values()))
+            recorders = [key for key, one in sources.items() if draft_text.is_neural(one) and not one.sorter]
+            if recorders and any(source.sorter for source in read.values()):
+                lines += draft_text.sorts(recorders)
+                sorts.append(name)
+            else:
+                sources |= timed
+    notes = [*found.notes, *unread(found.offered, opened, found.notes)]
+    lines += [line for note in notes for line in draft_text.comment(note, 2)]
     reference = min(sources.values(), key=lambda source: not draft_text.is_neural(source), default=None)
     return [
         *draft_text.metadata_sections(reference),
         *lines,
         "",
         *draft_text.arrays_section(sources, found.maps, folder),
-        *(draft_text.sync_section(reference, sources, list(found.files)) if reference else ()),
+        *(
+            draft_text.sync_section(reference, sources, [name for name in entries if name not in sorts])
+            if reference
+            else ()
+        ),
         *draft_text.meanings(sources),
     ]
 

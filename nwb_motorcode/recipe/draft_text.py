@@ -131,6 +131,11 @@ def contents(source: Source) -> Iterator[str]:
         )
 
 
+def sorts(recorders: Sequence[str]) -> Iterator[str]:
+    recording = recorders[0] if len(recorders) == 1 else FILL_IN
+    yield _entry(f"    sorts: {recording}", f"The recording that was sorted: {' or '.join(recorders)}.")
+
+
 def arrays_section(sources: Mapping[str, Source], maps: Sequence[Path], folder: Path) -> Iterator[str]:
     recorders = [
         name
@@ -159,7 +164,11 @@ def arrays_section(sources: Mapping[str, Source], maps: Sequence[Path], folder: 
 
 def sync_section(reference: Source, sources: Mapping[str, Source], keys: Sequence[str]) -> Iterator[str]:
     others = {name: source for name, source in sources.items() if source is not reference}
-    unread = [key for key in keys if not any(source.format == key for source in sources.values())]
+    unread = [
+        key
+        for key in keys
+        if not any(name == key or source.format == key for name, source in sources.items())
+    ]
     if not (others or unread):
         return
     yield _entry(f"clock: {reference.name}", "Every time in the NWB file is on this source's clock.")

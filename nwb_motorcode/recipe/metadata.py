@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import AfterValidator, AliasChoices, BeforeValidator, Field
 
+from nwb_motorcode.core.dates import parse_instant
 from nwb_motorcode.core.settings import OneOrMore, Section
 
 _NUMBER = r"\d+(?:\.\d+)?"
@@ -35,9 +36,11 @@ def _instant(value: Any) -> Any:
     if isinstance(value, date):
         return datetime.combine(value, time())
     try:
-        return datetime.fromisoformat(str(value).strip())  # Never seconds since 1970, as pydantic would.
+        return parse_instant(str(value))  # Never seconds since 1970, as pydantic would.
     except ValueError:
-        raise ValueError(f"`{value}` is no ISO 8601 time, such as 2024-03-05T10:30:00-06:00") from None
+        raise ValueError(
+            f"`{value}` is no ISO 8601 time, such as 2024-03-05T10:30:00-06:00 or 2024-03-05 10:30"
+        ) from None
 
 
 def _age(text: str) -> str:

@@ -1,12 +1,15 @@
 """The recipe: all that is said about one session."""
 
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
-from pydantic import AliasChoices, Field
+from pydantic import AliasChoices, BaseModel, Field
 
 from nwb_motorcode.core.registry import Package
 from nwb_motorcode.core.settings import Section
+from nwb_motorcode.readers.base.model import Source
+from nwb_motorcode.readers.unread import unread
 from nwb_motorcode.recipe.arrays import ArraySpec
 from nwb_motorcode.recipe.derived import Derived
 from nwb_motorcode.recipe.loading import load_yaml
@@ -60,6 +63,18 @@ class Recipe(Section):
         """The other packages whose readers it uses."""
         return sorted({spec.plugin for spec in self.sources.values() if spec.plugin})
 
+    def unread(self, sources: Mapping[str, Source], notes: Sequence[str]) -> list[str]:
+        """Notes on the files that were offered, but that were neither read nor named in a note."""
+        offered = [path for spec in self.sources.values() for path in spec.found.offered]
+        told = [*notes, *(note for source in sources.values() for note in source.notes)]
+        return unread(offered, self.files_read(sources), told)
+
+    def files_read(self, sources: Mapping[str, Source]) -> list[Path]:
+        """Every data file that the session is made from."""
+        recorded = [path for source in sources.values() for path in source.files]
+        described = [path for key, section in self if key != "sources" for path in paths_in(section)]
+        return list({path.resolve(): path for path in (*recorded, *described)}.values())
+
     def updated(self, other: "Recipe") -> Self:
         """This recipe under `other`, which replaces keys of the session and subject, or whole entries."""
         changes = {}
@@ -69,3 +84,14 @@ class Recipe(Section):
                 new = old.model_copy(update={name: getattr(new, name) for name in new.model_fields_set})
             changes[key] = {**old, **new} if isinstance(new, dict) else new
         return self.model_copy(update=changes)
+
+
+def paths_in(value: Any) -> Iterator[Path]:
+    """The files and folders that a recipe, or a part of one, leads to."""
+    if isinstance(value, Path):
+        yield value
+    elif isinstance(value, SourceSpec):
+        yield from paths_in(value.found.files)
+    elif isinstance(value, BaseModel | dict | list | tuple):
+        for item in value if isinstance(value, list | tuple) else dict(value).values():
+            yield from paths_in(item)

@@ -10,6 +10,7 @@ from nwb_motorcode.core.interface import option, spelled
 from nwb_motorcode.core.phrases import unused_name
 from nwb_motorcode.readers.discovery import discover
 from nwb_motorcode.readers.registry import format_adopting, format_named
+from nwb_motorcode.readers.unread import unread
 from nwb_motorcode.recipe.loading import validate
 from nwb_motorcode.recipe.model import Recipe
 
@@ -87,8 +88,13 @@ def _recipe_of_everything(
     arrays = {"array": {"map": maps[0]}} if len(maps) == 1 else {}
     # A recording and its sorting, passed together from Python, are on one clock.
     objects = [name for name, source in sources.items() if "object" in source]
+    objects.sort(key=lambda name: hasattr(sources[name]["object"], "get_unit_spike_train"))
     sync = {name: {"method": "offset", "offset": "0 s"} for name in objects[1:]}
     if sync:
         notes.append("The objects are taken to share one clock. A recipe's `sync` can say otherwise.")
     stated = {"sources": sources, "arrays": arrays, "sync": sync}
-    return validate({key: value for key, value in stated.items() if value}, Recipe, "The options"), notes
+    recipe = validate({key: value for key, value in stated.items() if value}, Recipe, "The options")
+    if not recipe.sources:
+        return recipe, [*notes, *unread(found.offered, maps, notes)]
+    next(iter(recipe.sources.values())).found.offered += found.offered
+    return recipe, notes

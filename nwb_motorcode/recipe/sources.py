@@ -40,6 +40,8 @@ class SourceSpec(Section):
     """The reader, where the files' names and first bytes do not tell it."""
     sorts: str | None = None
     """The source whose spikes were sorted into these files."""
+    sorted_signal: str | None = None
+    """For a sorter such as Kilosort, the signal of that source that it was given, if several could be."""
 
     _reader: Format[Any] = PrivateAttr()
     _options: ReadOptions = PrivateAttr()
@@ -62,7 +64,7 @@ class SourceSpec(Section):
             self._reader = formats()[next(iter(self._found.files))]
 
         options = {**({"reader": variant} if variant else {}), **(self.model_extra or {})}
-        known = [*self._reader.options.model_fields, "files", "format", "sorts"]
+        known = [*self._reader.options.model_fields, "files", "format", "sorts", "sorted_signal"]
         if unknown := [key for key in options if key not in known]:
             fault = PydanticCustomError("extra_forbidden", "Extra inputs are not permitted", {"known": known})
             faults = [InitErrorDetails(type=fault, loc=(key,), input=options[key]) for key in unknown]
@@ -73,7 +75,9 @@ class SourceSpec(Section):
     @model_serializer(mode="wrap")
     def _as_it_was_read(self, handler: SerializerFunctionWrapHandler) -> dict[str, Any]:
         """The options' own model cuts their paths to base names."""
-        stated = {key: value for key, value in handler(self).items() if key in ("files", "sorts")}
+        stated = {
+            key: value for key, value in handler(self).items() if key in ("files", "sorts", "sorted_signal")
+        }
         options = self._options.model_dump(mode="json", exclude_unset=True, by_alias=True)
         return {**stated, "format": self._reader.name, **options}
 

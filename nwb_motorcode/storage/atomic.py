@@ -7,17 +7,22 @@ import os
 import secrets
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 
 from nwb_motorcode.core.errors import OutputError
 from nwb_motorcode.core.interface import switch
 
 _log = logging.getLogger(__name__)
+_ENDINGS = {False: ".partial", True: ".locked.partial"}
+
+LOCKED: ContextVar[frozenset[Path]] = ContextVar("locked", default=frozenset())
+"""The files whose lock this run holds. Only scratch files made under a lock can be known to be abandoned."""
 
 
-def scratch_files(path: Path) -> list[Path]:
-    """The unfinished versions of `path`, of runs that were killed or are still at work."""
-    return sorted(path.parent.glob(f".{glob.escape(path.name[:100])}.{'[0-9a-f]' * 8}.partial"))
+def scratch_files(path: Path, *, locked: bool = False) -> list[Path]:
+    """The unfinished versions of `path`, of runs that held its lock or else of those that did not."""
+    return sorted(path.parent.glob(f".{glob.escape(path.name[:100])}.{'[0-9a-f]' * 8}{_ENDINGS[locked]}"))
 
 
 def check_output(path: Path, *, overwrite: bool, inputs: Iterable[Path] = ()) -> None:
@@ -40,7 +45,9 @@ def whole_or_nothing(path: Path, *, overwrite: bool) -> Iterator[Path]:
     """
     check_output(path, overwrite=overwrite)
     target = path.resolve()  # Write through a link, rather than replace it.
-    scratch = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.partial")
+    scratch = target.with_name(
+        f".{target.name[:100]}.{secrets.token_hex(4)}{_ENDINGS[target in LOCKED.get()]}"
+    )
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         for other in scratch_files(target):  # Hidden, and perhaps of many gigabytes.

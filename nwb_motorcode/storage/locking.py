@@ -8,7 +8,7 @@ from pathlib import Path
 
 from nwb_motorcode.core.errors import OutputError
 from nwb_motorcode.core.interface import spelled
-from nwb_motorcode.storage.atomic import scratch_files
+from nwb_motorcode.storage.atomic import LOCKED, scratch_files
 
 _WRITER_WAIT = 3600.0
 _READER_WAIT = 60.0
@@ -37,7 +37,8 @@ def only_writer(path: Path) -> Iterator[None]:
                 ) from error
             if held:
                 stack.callback(_remove, marker)
-                for abandoned in scratch_files(path):
+                stack.callback(LOCKED.reset, LOCKED.set(LOCKED.get() | {path.resolve()}))
+                for abandoned in scratch_files(path, locked=True):
                     _remove(abandoned)
                 yield
                 return

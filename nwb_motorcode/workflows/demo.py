@@ -8,13 +8,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from textwrap import indent
 
-from nwb_motorcode.conversion.convert import convert
 from nwb_motorcode.core.errors import InputError, SettingError
 from nwb_motorcode.results.result import Result
 from nwb_motorcode.simulation.day import simulate
 from nwb_motorcode.simulation.raw_files import write_raw_files
 from nwb_motorcode.simulation.truth import Truth
 from nwb_motorcode.workflows.analyze import analyze
+from nwb_motorcode.workflows.convert import convert
 from nwb_motorcode.workflows.demo_folder import demo_folder
 
 _FEWEST_TRIALS = 8

@@ -20,10 +20,11 @@ def inspect(
     The result can be saved as JSON. Its ``sources`` are one per clock, with times in seconds on that clock.
     """
     recipe, notes = recipe_for(one_by_one(inputs), format, options or {})
+    sources = read_sources(recipe.sources, salvage=salvage)
     return {
-        "sources": [_source(source) for source in read_sources(recipe.sources, salvage=salvage).values()],
+        "sources": [_source(source) for source in sources.values()],
         "array_maps": [_array_map(array.map) for array in recipe.arrays.values() if array.map],
-        "notes": notes,
+        "notes": notes + recipe.unread(sources, notes),
     }
 
 

@@ -19,7 +19,7 @@ def command(
     ] = None,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace an existing output.")] = False,
     verify: Annotated[
-        bool, Option("--verify", help="Compare every sample and spike with the source.")
+        bool, Option("--verify", help="Read the result back, and compare it with what was read.")
     ] = False,
     salvage: SalvageOption = False,
     format: FormatOption = None,
@@ -40,6 +40,8 @@ def command(
     )
     print(f"Wrote {done.path}: {done.summary or 'no data'}.")
     if verify:
-        print("Verified: every sample and spike equals the source's.")
+        print(done.verified)
+    if done.findings:
+        print("Some of its streams contradict each other: see the warnings above, or run `motorcode check`.")
     if done.lacks_for_dandi:
         print(f"DANDI will ask for {', '.join(done.lacks_for_dandi)}: give a recipe or --metadata.")

@@ -9,8 +9,7 @@ from nwb_motorcode.conversion.sorting.coincidence import pair
 from nwb_motorcode.conversion.sorting.match import file_names
 from nwb_motorcode.core.phrases import unused_name
 from nwb_motorcode.readers.base.model import Events, Signal, Source
-
-_COMPARED_ROWS = 1000
+from nwb_motorcode.readers.base.samples import fingerprints
 
 
 def new_events(sort: Source, recording: Source, notes: list[str]) -> list[Events]:
@@ -48,7 +47,8 @@ def new_signals(
     names, new = [signal.name for signal in recording.signals], []
     for signal in sort.signals:
         originals = [own for own in recording.signals if _extent(own) == _extent(signal)]
-        if originals and _fingerprints(signal) <= set().union(*map(_fingerprints, originals)):
+        recorded = set[bytes]().union(*(fingerprints(own.segments) for own in originals))
+        if originals and fingerprints(signal.segments) <= recorded:
             notes.append(
                 f"The signal {signal.name} of {file_names(sort)} repeats the recording's, and is left out."
             )
@@ -72,11 +72,3 @@ def new_signals(
 
 def _extent(signal: Signal) -> list[tuple[int, int]]:
     return [(round(segment.rate), len(segment)) for segment in signal.segments]
-
-
-def _fingerprints(signal: Signal) -> set[bytes]:
-    """Each channel's counts at the start, the middle and the end of the longest segment."""
-    segment = max(signal.segments, key=len)
-    starts = 0, len(segment) // 2, max(len(segment) - _COMPARED_ROWS, 0)
-    rows = np.concatenate([segment.samples[start : start + _COMPARED_ROWS] for start in starts])
-    return {column.astype(float).tobytes() for column in rows.T}

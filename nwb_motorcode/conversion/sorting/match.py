@@ -8,14 +8,18 @@ import numpy as np
 
 from nwb_motorcode.conversion.sorting import coincidence
 from nwb_motorcode.core.errors import SyncError
+from nwb_motorcode.core.shifts import Shift, find_shift
 from nwb_motorcode.core.typing import Array, Bools, Floats, Ints
 from nwb_motorcode.readers.base.model import Source, SpikeTrain
 
+_ENOUGH = 20
 _SLACK = 1.0
 """Seconds by which the files of one recording may begin and end apart."""
 
 
 def file_names(source: Source) -> str:
+    if source.sorter and source.files:  # Every such folder has the same files.
+        return source.files[0].parent.resolve().name
     return " + ".join(path.name for path in source.files[:3]) or f"`{source.name}`"
 
 
@@ -55,18 +59,25 @@ class SortMatch:
     def __init__(self, sort: Source, recording: Source) -> None:
         self.sort, self.recording = sort, recording
         self.recorded = _pools((t.channel, t) for t in recording.spikes if t.channel is not None)
+        self.lag = 0.0
+        """From a recorded spike to its twin, for a sorter that detects spikes afresh."""
+        if sort.sorter and recording.spikes:
+            recorded = np.sort(ChannelSpikes(recording.spikes).unordered)
+            self.lag = coincidence.usual_lag(ChannelSpikes(sort.spikes).unordered, recorded)
         numbered = _pools((t.channel, t) for t in sort.spikes if t.channel is not None)
         groups = [*numbered.items(), *((None, ChannelSpikes([t])) for t in sort.spikes if t.channel is None)]
         found = coincidence.find_channels(
-            [(number, pool.unordered) for number, pool in groups],
+            [(number, pool.unordered - self.lag) for number, pool in groups],
             {channel: pool.times for channel, pool in self.recorded.items() if channel is not None},
         )
+        if sort.sorter:  # Its small units never crossed the recorder's threshold.
+            found = [old if new is None else new for (old, _), new in zip(groups, found, strict=True)]
         self.renumbered = {old: new for (old, _), new in zip(groups, found, strict=True) if old is not None}
         self.channels = _pools(
             (new, t) for (_, pool), new in zip(groups, found, strict=True) for t in pool.trains
         )
         self.twins = {
-            channel: coincidence.pair(pool.unordered, self.originals(channel).times)
+            channel: coincidence.pair(pool.unordered - self.lag, self.originals(channel).times)
             for channel, pool in self.channels.items()
         }
         """For each sorted spike, its place in the recorded channel's `times`, or -1."""
@@ -96,20 +107,36 @@ class SortMatch:
         return float(np.dot(probabilities, sizes)) / max(sum(sizes), 1)
 
     @cached_property
-    def offset(self) -> coincidence.SortOffset | None:
+    def offset(self) -> Shift | None:
         """A shift that explains the spikes with no twin, as a pause or a restart would."""
         left = []
         for channel, twins in self.twins.items():
             recorded = np.delete(self.originals(channel).times, twins[twins >= 0])
             left.append((self.channels[channel].unordered[twins < 0], recorded))
-        return coincidence.find_offset(left, self.tick)
+        found = find_shift(left, self.tick)
+        # Units reach their troughs at different lags.
+        return None if found and self.sort.sorter and abs(found.seconds) < coincidence.LONGEST_LAG else found
+
+    @cached_property
+    def related(self) -> bool:
+        """Whether the spikes meet beyond chance. If they were detected afresh, one channel's will do."""
+        tested = [(self.twins[channel], self.recorded[channel].times) for channel in self._testable]
+        if coincidence.beyond_chance(self.paired, sum(len(twins) for twins, _ in tested), self.chance):
+            return True
+        return self.sort.sorter is not None and any(
+            len(twins) >= _ENOUGH
+            and coincidence.beyond_chance((twins >= 0).sum(), len(twins), coincidence.chance(times))
+            for twins, times in tested
+        )
 
     def check_clock(self) -> None:
         if fault := self._clock_fault():
+            fix = "If that paused or restarted, save the sort in the recorder's own format."
+            if self.sort.sorter:
+                fix = "If so, name the continuous file that was sorted among the recording's files."
             raise SyncError(
                 f"{file_names(self.sort)} and {file_names(self.recording)} do not share a clock: {fault}.\n"
-                "Check that the sort was made from this recording. If that paused or restarted, save the "
-                "sort in the recorder's own format."
+                f"Check that the sort was made from this recording. {fix}"
             )
 
     def _clock_fault(self) -> str | None:
@@ -120,9 +147,7 @@ class SortMatch:
             )
         if self.recorded:
             testable = self._testable
-            if not coincidence.beyond_chance(
-                self.paired, sum(len(self.twins[c]) for c in testable), self.chance
-            ):
+            if not self.related:
                 return f"only {self.paired} of the sort's {self.total} spikes meet one of the recording's"
             times = np.concatenate([self.channels[channel].unordered for channel in testable])
             paired = np.concatenate([self.twins[channel] >= 0 for channel in testable])

@@ -1,28 +1,68 @@
-"""Takes a recording's units from the file in which they were sorted."""
+"""Finds which sources are sorts, and of which recordings."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 
-import numpy as np
-
 from nwb_motorcode.conversion.sorting import coincidence
-from nwb_motorcode.conversion.sorting.extras import new_events, new_signals
-from nwb_motorcode.conversion.sorting.match import ChannelSpikes, SortMatch, file_names
-from nwb_motorcode.core.errors import FormatError, MissingDataError, SettingError, suggestion
-from nwb_motorcode.core.intervals import widened
-from nwb_motorcode.core.phrases import listed
-from nwb_motorcode.core.typing import Floats, Ints
-from nwb_motorcode.readers.base.model import Source, SpikeTrain
+from nwb_motorcode.conversion.sorting.combine import combined, without_online_units
+from nwb_motorcode.conversion.sorting.match import SortMatch, file_names
+from nwb_motorcode.conversion.sorting.origin import Origin, Stated, find_origin
+from nwb_motorcode.core.errors import MissingDataError, SettingError, suggestion
+from nwb_motorcode.readers.base.model import Source
+from nwb_motorcode.recipe.sync import Sync
 
 _EXPORTS = ("pl2", "plx", "nex", "offline_sorter")
 """The formats that sorters write, from the fullest to the barest."""
 
 
-def merge_sorted(sources: Mapping[str, Source], sorts: Mapping[str, str]) -> dict[str, Source]:
-    """`sorts` maps a source of sorted spikes to the recording that they came from.
+def merge_sorted(
+    sources: Mapping[str, Source],
+    sorts: Mapping[str, str],
+    signals: Mapping[str, str] | None = None,
+    sync: Mapping[str, Sync] | None = None,
+    homes: dict[str, str] | None = None,
+) -> dict[str, Source]:
+    """`sorts` maps a source of sorted spikes to their recording, and `signals` to its signal.
 
-    A source that is not named there is merged too if its spikes are another's. Only recordings are returned.
+    A source that is not named there is merged too if its spikes or samples are another's. Only recordings are
+    returned, and `homes` gains the one that each sort went to.
     """
+    _require_sound(sources, sorts)
+    merged, homes = dict(sources), {} if homes is None else homes
+    done: dict[tuple[str, int | None], str] = {}
+    resorted: dict[str, list[Origin]] = {}
+    for name in sorted(sources, key=lambda name: _bareness(sources[name]), reverse=True):
+        sort = sources[name]
+        if sort.sorter and sort.spikes and name not in sorts.values():
+            stated = _stated(name, sources, sorts, (signals or {}).get(name), sync or {})
+            if (origin := find_origin(sort, sources, stated)) is None:
+                merged[name] = _left_alone(sort)
+                continue
+            resorted.setdefault(origin.recording, []).append(origin)
+            target, match = origin.recording, origin.match
+        elif name in sorts:
+            target, match = sorts[name], SortMatch(sort, merged[sorts[name]])
+            match.check_clock()
+        elif name not in sorts.values() and (found := _recognise(name, merged, sorts)):
+            target, match = found
+            match.check_clock()
+        else:
+            continue
+        for channel in match.channels.keys() - {None}:
+            if (other := done.setdefault((target, channel), name)) != name:
+                raise SettingError(
+                    f"{file_names(sources[other])} and {file_names(sort)} both sort channel "
+                    f"{channel} of {file_names(sources[target])}.\n"
+                    "Give only one of them, so that no spike is counted twice."
+                )
+        merged[target], homes[name] = combined(match, merged[target]), target
+        del merged[name]
+    for target, origins in resorted.items():
+        merged[target] = without_online_units(merged[target], sources[target], origins)
+    return merged
+
+
+def _require_sound(sources: Mapping[str, Source], sorts: Mapping[str, str]) -> None:
     for name, recording in sorts.items():
         if recording not in sources:
             raise SettingError(
@@ -36,26 +76,41 @@ def merge_sorted(sources: Mapping[str, Source], sorts: Mapping[str, str]) -> dic
             raise MissingDataError(
                 f"{file_names(sources[name])} holds no spikes, so it sorts nothing. Remove its `sorts`."
             )
-    merged = dict(sources)
-    done: dict[tuple[str, int | None], str] = {}
-    for name in sorted(sources, key=lambda name: _bareness(sources[name]), reverse=True):
-        if name in sorts:
-            target, match = sorts[name], SortMatch(sources[name], merged[sorts[name]])
-        elif name not in sorts.values() and (found := _recognise(name, merged, sorts)):
-            target, match = found
-        else:
-            continue
-        match.check_clock()
-        for channel in match.channels.keys() - {None}:
-            if (other := done.setdefault((target, channel), name)) != name:
-                raise SettingError(
-                    f"{file_names(sources[other])} and {file_names(sources[name])} both sort channel "
-                    f"{channel} of {file_names(sources[target])}.\n"
-                    "Give only one of them, so that no spike is counted twice."
-                )
-        merged[target] = _merge(match)
-        del merged[name]
-    return merged
+
+
+def _stated(
+    name: str,
+    sources: Mapping[str, Source],
+    sorts: Mapping[str, str],
+    signal: str | None,
+    sync: Mapping[str, Sync],
+) -> Stated:
+    rule = sync.get(name)
+    offset = rule.offset if rule else None
+    if rule and rule.method != "offset":
+        raise SettingError(f"`sync.{name}`: a sort has no pulses. Remove the entry, and give it `sorts`.")
+    if name in sorts:
+        return Stated((sorts[name],), True, signal, offset)
+    recordings = [key for key, source in sources.items() if not (source.sorter or key in sorts)]
+    if rule:
+        shares = {
+            key
+            for key in recordings
+            if key not in sync or (sync[key].method, sync[key].offset) == ("offset", 0)
+        }
+        recordings = [key for key in recordings if (key == rule.to if rule.to else key in shares)]
+    return Stated(tuple(recordings), False, signal, offset)
+
+
+def _left_alone(sort: Source) -> Source:
+    if len(sort.observed):
+        return sort
+    note = (
+        f"{file_names(sort)} does not say when the recorder was running. Its spikes are taken to span that."
+    )
+    if sort.sorter and sort.sorter.samples is not None:
+        note += " Its times count from the first sample that was sorted: convert it with its recording."
+    return replace(sort, notes=(*sort.notes, note))
 
 
 def _bareness(source: Source) -> tuple[int, bool, int, bool]:
@@ -96,110 +151,3 @@ def _recognise(
         if related or (match.offset and match.offset.share >= 0.5):
             suspect = suspect or (other, match)
     return suspect
-
-
-def _merge(match: SortMatch) -> Source:
-    sort, recording = match.sort, match.recording
-    _require_electrodes(match)
-    kept = [t for t in recording.spikes if t.channel is None or t.channel not in match.channels]
-    trains = [*kept, *(train for channel in match.channels for train in _resorted(match, channel))]
-    trains.sort(key=lambda train: (train.channel is None, train.channel or 0, train.sort_code))
-    notes = list(_account(match, kept))
-    events = new_events(sort, recording, notes)
-    signals = new_signals(sort, recording, match.renumbered, notes)
-    observed = recording.observed if len(recording.observed) else sort.observed
-    return replace(
-        recording,
-        files=(*recording.files, *sort.files),
-        observed=widened(observed, (train.times for train in trains)) if len(observed) else observed,
-        spikes=tuple(trains),
-        events=(*recording.events, *events),
-        signals=(*recording.signals, *signals),
-        notes=(*recording.notes, *sort.notes, *notes),
-    )
-
-
-def _account(match: SortMatch, kept: Sequence[SpikeTrain]) -> Iterator[str]:
-    """What became of the spikes of both."""
-    name, original = file_names(match.sort), file_names(match.recording)
-    evidence = (
-        f"Of its {match.total} spikes, {match.paired} are the recording's own, and are stored once."
-        if match.recorded
-        else "The recording holds no spikes, so a shared clock is checked only by their span of time."
-    )
-    yield f"The units of {original} are taken from {name}. {evidence}"
-    originals = [match.originals(channel) for channel in match.channels]
-    if replaced := sum(train.kind == "sorted" for pool in originals for train in pool.trains):
-        yield f"They replace the {replaced} units that {original} had on the same channels."
-    if left := sum(len(pool.times) for pool in originals) - match.paired:
-        yield f"{left} spikes on those channels are not in {name}. They are kept as unsorted or invalidated."
-    if match.recorded and (new := match.total - match.paired):
-        yield f"{new} spikes of {name} are new, and have no snippet from the recording."
-    if realigned := match.paired - sum(int(match.exact(channel).sum()) for channel in match.channels):
-        yield f"{realigned} spikes of {name} are up to 0.5 ms from the recording's, and keep the sort's time."
-    if moved := [f"{old} to {new}" for old, new in match.renumbered.items() if old != new]:
-        yield f"{name} numbers channels differently. By their spikes, they go from {listed(moved)}."
-    if untouched := sorted({t.channel for t in kept if t.kind == "sorted" and t.channel is not None}):
-        yield f"{name} has no spikes on channels {listed(untouched)}, which keep the recording's own units."
-
-
-def _require_electrodes(match: SortMatch) -> None:
-    recording = match.recording
-    known = {*match.recorded, *(channel.id for channel in recording.electrodes)}
-    known |= {
-        c.id for signal in recording.signals if signal.kind in ("neural", "lfp") for c in signal.channels
-    }
-    if lost := [old for old, new in match.renumbered.items() if new is None or (known and new not in known)]:
-        raise SettingError(
-            f"Channels {listed(lost)} of {file_names(match.sort)} match no electrode of "
-            f"{file_names(recording)}.\n"
-            "Check that the sort was made from this recording, or export it without those channels."
-        )
-
-
-def _resorted(match: SortMatch, channel: int | None) -> list[SpikeTrain]:
-    """One channel's trains: the sort's, on the recording's ticks and snippets, and what the sort left out."""
-    pool, recorded, twins = match.channels[channel], match.originals(channel), match.twins[channel]
-    if not recorded.trains:
-        return [replace(train, channel=channel) for train in pool.trains]
-    forms = {(id(s.store), s.width, s.scale) for train in recorded.trains if (s := train.snippets)}
-    if len(forms) > 1:
-        raise FormatError(
-            f"The snippets of channel {channel} in {file_names(match.recording)} are stored unit by unit, "
-            f"so they cannot follow the sort in {file_names(match.sort)}.\n"
-            "Give the original recording, or only one of these."
-        )
-    parts: dict[tuple[str, int], tuple[SpikeTrain, Floats, Ints]] = {}
-    by_train = zip(pool.trains, pool.split(twins), pool.split(match.exact(channel)), strict=True)
-    for number, (train, own, exact) in enumerate(by_train):
-        # Rounding to the sorter's clock is undone, but not its alignment of waveforms.
-        times = np.where(exact, recorded.times[own], train.times)
-        resolution = recorded.trains[0].resolution if exact.all() else train.resolution
-        key = (train.kind, -1) if (train.kind, -1) not in parts and train.kind != "sorted" else ("", number)
-        parts[key] = replace(train, channel=channel, resolution=resolution), times, own
-
-    invalid = np.concatenate([np.full(len(t.times), t.kind == "invalidated") for t in recorded.trains])
-    left = np.delete(np.arange(len(invalid)), twins[twins >= 0])
-    blank = SpikeTrain(channel, 0, "unsorted", np.empty(0), recorded.trains[0].resolution)
-    for empty in blank, replace(blank, sort_code=255, kind="invalidated"):
-        more = left[invalid[recorded.order[left]] == (empty.kind == "invalidated")]
-        if len(more):
-            train, times, own = parts.get((empty.kind, -1), (empty, empty.times, more[:0]))
-            parts[empty.kind, -1] = train, np.append(times, recorded.times[more]), np.append(own, more)
-    return [_with_snippets(train, times, own, recorded) for train, times, own in parts.values()]
-
-
-def _with_snippets(train: SpikeTrain, times: Floats, twins: Ints, recorded: ChannelSpikes) -> SpikeTrain:
-    """The train at these times, with its twins' snippets. If the recording has none, it keeps its own."""
-    order = np.argsort(times, kind="stable")
-    snippets = next((own.snippets for own in recorded.trains if own.snippets), None)
-    if snippets:
-        own_rows = [t.snippets.rows if t.snippets else np.full(len(t.times), -1) for t in recorded.trains]
-        rows = np.where(twins < 0, -1, np.concatenate(own_rows)[recorded.order[twins]])
-        snippets = replace(snippets, rows=rows[order])
-    elif train.snippets:
-        rows = np.append(train.snippets.rows, np.full(len(times) - len(train.times), -1))
-        snippets = replace(train.snippets, rows=rows[order])
-    return replace(
-        train, times=times[order], snippets=snippets if snippets and (snippets.rows >= 0).any() else None
-    )

@@ -10,7 +10,7 @@ from nwb_motorcode.conversion.sync.by_trial import match_trials, trial_clock
 from nwb_motorcode.conversion.sync.correlation import shared_moments
 from nwb_motorcode.conversion.sync.matching import ClockMatch, Matcher
 from nwb_motorcode.conversion.sync.moving import move
-from nwb_motorcode.conversion.sync.pulses import Pulses, find_pulses
+from nwb_motorcode.conversion.sync.pulses import Pulses, find_pulses, row_period
 from nwb_motorcode.conversion.sync.timemap import TimeMap
 from nwb_motorcode.core.errors import SettingError, SyncError, suggestion
 from nwb_motorcode.core.typing import Floats
@@ -163,19 +163,20 @@ def _by_sync_events(source: Source, reference: Source, sync: Sync) -> ClockMatch
         )
     if ours and sync.method == "signal":
         assert ours.channel is not None and theirs.channel is not None
+        column = find_column(source, ours.channel, ours.signal, f"{key}.source")
         own_times, times, tried = shared_moments(
-            find_column(source, ours.channel, ours.signal, f"{key}.source"),
+            column,
             find_column(reference, theirs.channel, theirs.signal, f"{key}.reference"),
             key,
         )
-        own = Pulses(own_times, f"of {tried} windows of `{source.name}`")
+        own = Pulses(own_times, f"of {tried} windows of `{source.name}`", row_period=row_period(column))
         other = Pulses(times - sync.delay, f"places in `{reference.name}` that match them")
         return Matcher(own, other, sync, _recorded(source), key).by_identity(np.indices((len(times), 2))[0])
     other = find_pulses(reference, theirs, f"{key}.reference", numbered=sync.method == "trial_numbers")
     other = replace(other, times=other.times - sync.delay)
     if ours and not by_trial:
         own = find_pulses(source, ours, f"{key}.source")
-        return Matcher(own, other, sync, _recorded(source), key).by_pattern()
+        return Matcher(own, other, sync, _recorded(source), key).by_pattern().warned_by(own, other)
     spans = _spans(source)
     if not len(spans) or not (np.diff(spans[:, 0]) > 0).all():
         raise SyncError(f"`{key}`: `{source.name}` has no trials in rising order. Use the method `pulses`.")

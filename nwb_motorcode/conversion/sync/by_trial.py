@@ -5,13 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from nwb_motorcode.conversion.sync.faults import better_numbering
 from nwb_motorcode.conversion.sync.matching import ClockMatch, Matcher
 from nwb_motorcode.conversion.sync.pairing import nearest_pulses, one_to_one
 from nwb_motorcode.conversion.sync.pulses import Pulses, find_pulses
 from nwb_motorcode.conversion.sync.timemap import ROUNDING, TimeMap
 from nwb_motorcode.conversion.trials.sheet import is_numeric
 from nwb_motorcode.core.errors import SettingError, SyncError, suggestion
-from nwb_motorcode.core.phrases import listed
+from nwb_motorcode.core.phrases import counted, listed
 from nwb_motorcode.core.typing import Floats, Ints
 from nwb_motorcode.readers.base.model import Source
 from nwb_motorcode.recipe.sync import Sync
@@ -76,6 +77,21 @@ def _by_number(matcher: Matcher, numbers: Floats) -> Ints:
             "Check `trial_column`, and the `words`, `value_mask` and `add` of `reference`",
         )
     return pairs
+
+
+def _require_steady_numbers(matcher: Matcher, pairs: Ints) -> None:
+    """Trials at their own pulses leave no residual, so only the source's clock can show a wrong count."""
+    numbers, words = matcher.other.numbers, matcher.sync.reference
+    assert numbers is not None and words is not None
+    if shift := better_numbering(matcher.own.times, matcher.other.times, pairs, matcher.tolerance):
+        rows = pairs[(pairs[:, 1] + shift >= 0) & (pairs[:, 1] + shift < len(numbers)), 1]
+        add = words.add + np.nanmedian(numbers[rows] - numbers[rows + shift])
+        raise matcher.refusal(
+            f"the source's own clock contradicts the numbers: its trials' intervals recur "
+            f"{counted(abs(shift), 'pulse')} "
+            f"{'later' if shift > 0 else 'earlier'}",
+            f"The two do not count from the same trial. Give `reference` the key `add: {add:g}`",
+        )
 
 
 def _longest_rise(values: Ints) -> Ints:
@@ -173,10 +189,17 @@ def _each_trial(spans: Floats, trials: Ints, match: ClockMatch, steady: bool) ->
 def match_trials(source: Source, other: Pulses, sync: Sync, spans: Floats, key: str) -> ClockMatch:
     """Aligns a source whose trials run over `spans`."""
     own, trials = _trial_pulses(source, sync, spans, key)
-    matcher, clock = Matcher(own, other, sync, spans, key), trial_clock(source)
+    return _matched(source, Matcher(own, other, sync, spans, key), trials).warned_by(own, other)
+
+
+def _matched(source: Source, matcher: Matcher, trials: Ints) -> ClockMatch:
+    own, other, sync, spans, key = matcher.own, matcher.other, matcher.sync, matcher.recorded, matcher.key
+    clock = trial_clock(source)
     notes: tuple[str, ...] = ()
     if sync.method == "trial_numbers":
         pairs = _by_number(matcher, _numbers(source, sync, key)[trials])
+        if clock is None:
+            _require_steady_numbers(matcher, pairs)
         if clock is None and not sync.each_trial:
             return matcher.by_identity(pairs)
         if clock == "header" and _headers_disagree(matcher, pairs):

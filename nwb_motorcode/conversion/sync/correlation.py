@@ -1,6 +1,6 @@
 """Finds where windows of one device's analog signal recur in the other's."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from nwb_motorcode.conversion.channels import SignalColumn
 from nwb_motorcode.core.errors import SyncError
 from nwb_motorcode.core.sampled import Sampled
-from nwb_motorcode.core.typing import Floats
+from nwb_motorcode.core.typing import Array, Floats
 
 WINDOW = 10.0
 """Seconds."""
@@ -19,6 +19,10 @@ _SEARCH_RATE = 100.0
 _SHORTEST = 32
 _MARGIN = 3.0
 """A rival place must leave this many times as much unexplained as the best one."""
+_SHARED = 0.6
+_LATE_FRAMES, _LATE_SECONDS = 2.5, 0.05
+_AT_REST = 0.02
+"""A window with less than this share of the signal's spread shows only each device's own noise."""
 
 
 def _averaged(time: Floats, values: Floats, width: int) -> tuple[Floats, Floats]:
@@ -37,25 +41,32 @@ def _loaded(column: SignalColumn, rate: float) -> Sampled:
             parts.append(_averaged(time, values, width))
             time, values = time[len(parts[-1][0]) * width :], values[len(parts[-1][0]) * width :]
     times, samples = map(np.concatenate, zip(*parts, strict=True))
-    return Sampled(times, samples[:, None], ("",), "")
+    # A task's loop or a camera can be late with a frame, and slow movement is known in between.
+    signal = Sampled(times, samples[:, None], ("",), "")
+    return replace(signal, max_step=max(_LATE_FRAMES * signal.period, _LATE_SECONDS))
 
 
 def _correlations(long: Floats, short: Floats) -> Floats:
-    """The size of Pearson's r at every place of `short` inside `long`; zero where `long` has a gap."""
+    """The size of Pearson's r at every place of `short` inside `long`; zero where they share too little."""
     from scipy.signal import oaconvolve
 
-    def sums(values: Floats) -> Floats:
-        running = np.append(0, np.cumsum(values))
-        return np.asarray(running[len(short) :] - running[: -len(short)])
-
-    absent = np.isnan(long)
-    if absent.all() or len(long) < len(short) + 2:
+    here, there = (~np.isnan(values) for values in (long, short))
+    if not here.any() or not there.any() or len(long) < len(short) + 2:
         return np.zeros(3)
-    long, short = np.where(absent, 0, long - np.nanmean(long)), short - short.mean()
-    power = sums(long**2) - sums(long) ** 2 / len(short)
-    usable = (sums(absent.astype(float)) == 0) & (power > 1e-9 * power.max())
-    products = np.abs(oaconvolve(long, short[::-1], "valid"))
-    return np.asarray(usable * products / np.sqrt(np.where(usable, power, 1) * (short @ short) + 1e-300))
+    long, short = np.where(here, long - np.nanmean(long), 0), np.where(there, short - np.nanmean(short), 0)
+
+    def sums(values: Array, weights: Array) -> Floats:
+        return np.asarray(oaconvolve(values.astype(float), weights[::-1].astype(float), "valid"))
+
+    count = np.maximum(sums(here, there), 1)
+    x, y = sums(long, there), sums(here, short)
+    power, other = sums(long**2, there) - x**2 / count, sums(here, short**2) - y**2 / count
+    # What is shared must hold most of the window, and most of its movement.
+    usable = (
+        (count > _SHARED * len(short)) & (power > 1e-9 * power.max()) & (other > _SHARED * (short @ short))
+    )
+    products = np.abs(sums(long, short) - x * y / count)
+    return np.asarray(usable * products / np.sqrt(np.where(usable, power * other, 1) + 1e-300))
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +111,8 @@ def shared_moments(own: SignalColumn, other: SignalColumn, key: str) -> tuple[Fl
     rate = min(_FINE_RATE, *(column.signal.segments[0].rate for column in (own, other)))
     source, reference = _loaded(own, rate), _loaded(other, rate)
     names = f"`{own.channel.label}` and `{other.channel.label}`"
-    runs = [run for run in source.segments() if run.stop - run.start >= _SHORTEST]
+    breaks = [0, *(np.flatnonzero(~source.joined) + 1).tolist(), len(source.time)]
+    runs = [slice(*run) for run in pairwise(breaks) if run[1] - run[0] >= _SHORTEST]
     if not runs or len(reference.time) < _SHORTEST:
         raise SyncError(f"`{key}`: {names} are too short to compare. Use another method.")
     grid = reference.time[0] + np.arange(int(np.ptp(reference.time) * rate) + 1) / rate
@@ -108,21 +120,22 @@ def shared_moments(own: SignalColumn, other: SignalColumn, key: str) -> tuple[Fl
     search = _Search(grid[0], 1 / rate, fine, width, _averaged(fine, fine, width)[1])
 
     windows = []
-    length = min(WINDOW, sum(np.ptp(source.time[run]) for run in runs) / 5)
+    length = min(WINDOW, sum(np.ptp(source.time[run]) for run in runs) / 8)
     for run in runs:
         first, last = source.time[run][[0, -1]]
         edges = np.linspace(first, last, max(int((last - first) / length), 1) + 1)
         windows += list(pairwise(edges))
-    tried, found = 0, []
+    tried, found, seen = 0, [], source.values[np.isfinite(source.values)]
+    rest = _AT_REST * np.std(seen) if len(seen) else np.inf
     for row in np.unique(np.linspace(0, len(windows) - 1, _MAX_WINDOWS).round()).astype(int):
         time = np.arange(*windows[row], 1 / rate)
         values = source.at(time)[:, 0]
-        if len(values) < 4 * width or not np.ptp(values) > 0:
+        if len(values) < 4 * width or np.isfinite(values).mean() <= _SHARED or not np.nanstd(values) > rest:
             continue
         tried += 1
         if (start := search.place(values)) is not None:
             # Under drift, the lag that fits best is the one where the window changes most.
-            change = np.diff(values) ** 2
+            change = np.nan_to_num(np.diff(values)) ** 2 + 1e-300
             middle = float(np.average(time[:-1], weights=change))
             found.append((middle, middle + start - time[0]))
     if len(found) < max(3, tried / 4):

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from nwb_motorcode.conversion.sync.faults import better_pairing, by_intervals, loses_rows, without_bounce
 from nwb_motorcode.conversion.sync.pairing import (
     Ambiguous,
     Trains,
@@ -24,6 +25,7 @@ _COINCIDENCE = 1e-3
 _ANCHOR = (
     "Add `anchor: first` if both devices saw the first one (or `anchor: last`), or give a rough `offset`"
 )
+_TIME_COLUMN = "time the rows by a column of times or of frame numbers, as `time`"
 _DISPUTED = {"pulses": 2, "trial_starts": 3}
 """So many unpaired pulses of both devices, past the last pair, may hide a jump of the clock."""
 
@@ -43,6 +45,11 @@ class ClockMatch:
     proven: tuple[float, float] | None = None
     """The source times of the outermost pairs that cannot be chance ones, if not all pairs are certain."""
 
+    def warned_by(self, *trains: Pulses) -> "ClockMatch":
+        return replace(
+            self, notes=(*self.notes, *(f"Warning: {one.warning}" for one in trains if one.warning))
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class Matcher:
@@ -60,13 +67,18 @@ class Matcher:
         return self.sync.tolerance + self.own.doubt + self.other.doubt
 
     def refusal(self, cause: str, fix: str) -> InputError:
-        return SyncError(f"`{self.key}`: there are {self.own} and {self.other}, but {cause}.\n{fix}.")
+        fixes = filter(None, [f"{fix}.", self.own.warning, self.other.warning])
+        return SyncError(
+            f"`{self.key}`: there are {self.own} and {self.other}, but {cause}.\n{' '.join(fixes)}"
+        )
 
     def _off_by(self, residual: float) -> InputError:
         trials = ", or set `each_trial: true` as well" if self.sync.method.startswith("trial") else ""
+        dropped = f"A dropped frame does that: if there was one, {_TIME_COLUMN}. " * bool(self.own.row_period)
         return self.refusal(
             f"residuals reach {residual * 1e3:.3g} ms, above the tolerance of {self.tolerance * 1e3:.3g} ms",
-            f"Check that they are the same pulses. If this error is acceptable, raise `tolerance`{trials}",
+            f"{dropped}Check that they are the same pulses. "
+            f"If this error is acceptable, raise `tolerance`{trials}",
         )
 
     def _trains(self, tolerance: float) -> Trains:
@@ -107,13 +119,60 @@ class Matcher:
         )
 
     def by_pattern(self) -> ClockMatch:
-        """Pairs the pulses by their intervals."""
+        """Pairs the pulses by their intervals, with or without the edges that look like bounce."""
+        clean = replace(self, own=without_bounce(self.own), other=without_bounce(self.other))
+        bounces = [len(a.times) - len(b.times) for a, b in ((self.own, clean.own), (self.other, clean.other))]
+        # Bursts that both devices saw alike may be a code.
+        attempts = [self, clean] if all(bounces) else [clean, self] if any(bounces) else [self]
+        refusals = []
+        for matcher in attempts:
+            try:
+                match = matcher._by_pattern()
+            except SyncError as refusal:
+                refusals.append(refusal)
+                continue
+            note = (
+                f"{sum(bounces)} edges that closely follow another are taken as bounce, and are not paired."
+            )
+            notes = (*match.notes, note) if matcher is clean else match.notes
+            if lost := self._lost_rows(match.source_times, match.reference_times):
+                notes += (f"Warning: {lost}. To place each sample exactly, {_TIME_COLUMN}.",)
+            return replace(match, notes=notes)
+        if self.own.row_period and (
+            lost := clean._lost_rows(*by_intervals(clean.own, clean.other, self.tolerance))
+        ):
+            raise self.refusal(lost, f"Check its `rate`. If that is right, {_TIME_COLUMN}")
+        raise refusals[0]
+
+    def _lost_rows(self, own: Floats, other: Floats) -> str:
+        period = self.own.row_period
+        if not period or len(own) < 4 or not loses_rows(own, other, period):
+            return ""
+        return "the source falls behind in steps, as if frames were dropped"
+
+    def _anchor_doubts(self, pairs: Ints) -> list[str]:
+        """Refuses an `anchor` or `offset` that the pulses contradict. Returns a warning if they only may."""
+        if self.sync.anchor is None and self.sync.offset is None:
+            return []
+        key = "`offset`" if self.sync.anchor is None else f"`anchor: {self.sync.anchor}`"
+        if (rival := better_pairing(self._trains(self.tolerance), pairs)) is None:
+            return []
+        cause = (
+            f"the odd interval at {rival.time:.1f} s of the source's time, which both saw, contradicts {key}"
+        )
+        fix = f"It pairs them at `offset: {rival.offset:.3f} s`: state that instead"
+        if rival.certain:
+            raise self.refusal(cause, fix)
+        return [f"Warning: {cause}, unless each just lost a pulse. {fix}, if it is right."]
+
+    def _by_pattern(self) -> ClockMatch:
         try:
             pairs = self._pairs(self.tolerance)
         except Ambiguous:
             rough = self.sync.offset is not None
             fix = "Give an `offset` that is right to a third of their spacing" if rough else _ANCHOR
             raise self.refusal("their spacing repeats, so several pairings fit equally well", fix) from None
+        doubts = self._anchor_doubts(pairs) if len(pairs) else []
         found = self._fit(pairs, self.tolerance)
         if found is None or not found.kept.any():
             raise self._unpairable()
@@ -126,7 +185,8 @@ class Matcher:
         pairs = np.column_stack([np.flatnonzero(hits), partners[hits]])
         if not len(pairs) or len(pairs) < (np.ptp(pairs, axis=0).min() + 1) / 2:
             raise self._unpairable()
-        return self._with_sound_ends(pairs)
+        match = self._with_sound_ends(pairs)
+        return replace(match, notes=(*match.notes, *doubts))
 
     def by_identity(self, pairs: Ints) -> ClockMatch:
         """Fits pulses that say which is which. An outer pair that strays from the rest shows a pause."""

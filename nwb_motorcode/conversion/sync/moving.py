@@ -71,7 +71,8 @@ def _moved_events(events: Events, time_map: TimeMap) -> Events:
 def _moved_spikes(train: SpikeTrain, time_map: TimeMap) -> SpikeTrain:
     times, rows = _placed(train.times, time_map)
     snippets = train.snippets and replace(train.snippets, rows=train.snippets.rows[rows])
-    return replace(train, times=times, snippets=snippets)
+    observed = None if train.observed is None else _moved_intervals(train.observed, time_map)
+    return replace(train, times=times, snippets=snippets, observed=observed)
 
 
 def _moved_trials(trials: Table, time_map: TimeMap, whole: bool) -> Table:

@@ -16,6 +16,8 @@ from nwb_motorcode.recipe.trials import Rule, TrialRules
 
 _HYSTERESIS = 0.2
 """Of the distance from the threshold to the nearer level."""
+_RESTING = 0.6
+"""A line that is in one state for more than this share of the time rests in it."""
 _SQUARE = 0.8
 """A step of this share of the whole range says nothing of when, between two samples, it happened."""
 
@@ -30,6 +32,10 @@ class Pulses:
     doubt: float = 0.0
     """How far sampling can have moved a pulse, in seconds."""
     numbers: Floats | None = None
+    row_period: float | None = None
+    """Set if they are timed by counting the rows of a signal, so that a lost row would move them."""
+    warning: str = ""
+    """What suggests that these are the wrong edges."""
 
     def __str__(self) -> str:
         return f"{len(self.times)} {self.what}"
@@ -112,7 +118,35 @@ def _edges(column: SignalColumn, wanted: SyncEvents, source: str, key: str) -> P
             f"`{key}`: there are no {what}, which runs from {low:.3g} to {high:.3g} {unit}. "
             "Check `channel` and `threshold`."
         )
-    return Pulses(np.concatenate(found), what, 0.5 / min(segment.rate for segment in segments))
+    period = 1 / min(segment.rate for segment in segments)
+    times = np.concatenate(found)
+    warning = "" if wanted.edge == "both" else _polarity(column, level, times, wanted, key)
+    return Pulses(times, what, period / 2, row_period=row_period(column), warning=warning)
+
+
+def row_period(column: SignalColumn) -> float | None:
+    """None if its rows have times of their own."""
+    segments = column.signal.segments
+    return 1 / segments[0].rate if all(segment.timestamps is None for segment in segments) else None
+
+
+def _polarity(column: SignalColumn, level: float, times: Floats, wanted: SyncEvents, key: str) -> str:
+    """A pulse is the shorter of a line's states. The wrong edges have the same pattern, but are late."""
+    high = total = 0
+    for segment in column.signal.segments:
+        for time, values in column.blocks(segment):
+            inside = np.isfinite(values) & (time >= times[0]) & (time < times[-1])
+            high, total = high + int((values[inside] > level).sum()), total + int(inside.sum())
+    state, other = ("high", "falling") if wanted.edge == "rising" else ("low", "rising")
+    share = (high if wanted.edge == "rising" else total - high) / max(total, 1)
+    if share < _RESTING:
+        return ""
+    width = (1 - share) * (times[-1] - times[0]) / (len(times) - 1)
+    return (
+        f"`{column.channel.label}` is {state} {share:.0%} of the time, so its {wanted.edge} edges may end "
+        f"its "
+        f"pulses, about {1000 * width:.0f} ms after they begin. If so, set `{key}.edge` to `{other}`."
+    )
 
 
 def _crossings(

@@ -20,6 +20,8 @@ def standardise(sheet: TrialSheet) -> None:
         kind, standard = column_named(name)
         if not standard and not name.endswith("_time"):
             continue
+        if name == "outcome" and name in sheet.unruled and not is_ragged(sheet.columns[name]):
+            _keep_known_outcomes(sheet)
         try:
             if name == "decoding_problems":
                 raise ValueError("is a name that the decoder keeps for itself")
@@ -39,6 +41,19 @@ def standardise(sheet: TrialSheet) -> None:
             sheet.notes.append(
                 f"The `outcome` is `failed` in {counted(int(np.sum(failed)), 'trial')} with `is_error` set."
             )
+
+
+def _keep_known_outcomes(sheet: TrialSheet) -> None:
+    """A slip in one row does not cost the other trials their outcomes."""
+    text = _text(sheet.columns["outcome"])
+    known = np.isin(np.char.lower(text), list(OUTCOMES))
+    if known.any() and (odd := ~known & (text != "")).any():
+        rows = listed(f"`{text[row]}` in trial {row + 1}" for row in np.flatnonzero(odd))
+        sheet.set_aside("outcome", f"has words other than {', '.join(OUTCOMES)}")
+        sheet.notes.append(
+            f"Warning: the outcome is unknown for {rows}, counting from 1. Correct the word, or give a `map`."
+        )
+        sheet.columns["outcome"] = np.where(known, text, "unknown")
 
 
 def _converted(name: str, sheet: TrialSheet) -> Array:

@@ -93,6 +93,8 @@ class Bulk:
 
     def __init__(self) -> None:
         self._fillers: list[Filler] = []
+        self.compared: dict[str, tuple[int, ...]] = {}
+        """The shape of each dataset that has been verified, by its path."""
 
     def add(self, filler: Filler) -> None:
         self._fillers.append(filler)
@@ -133,6 +135,7 @@ class Bulk:
                     if not np.array_equal(stored, piece.values, equal_nan=stored.dtype.kind == "f"):
                         return f"{piece.slot.path}, from row {piece.row}"
                     advance(stored.nbytes)
+                    self.compared[piece.slot.path] = piece.slot.shape
         return None
 
     def _jobs(self) -> Iterator[Job]:

@@ -38,11 +38,12 @@ class ElectrodeRows:
         self._nwbfile = nwbfile
         recorders = {name: _recorder(nwbfile, source) for name, source in session.sources.items()}
         rows: list[tuple[ArrayGroup, ElectrodeGroup, Electrode]] = []
-        for group in session.groups:
+        for group in session.electrodes.groups:
             written = _electrode_group(nwbfile, group, recorders[group.source])
             rows += [(group, written, electrode) for electrode in group.electrodes]
         self.row = {(group.source, each.channel.id): row for row, (group, _, each) in enumerate(rows)}
         """By source and channel id."""
+        self.row |= {key: self.row[first] for key, first in session.electrodes.shared.items()}
         if rows:
             nwbfile.electrodes = ElectrodesTable(id=np.arange(len(rows)), columns=_columns(rows))
 

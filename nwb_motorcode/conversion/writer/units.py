@@ -34,6 +34,8 @@ class _Unit:
     @property
     def observed(self) -> Floats:
         """A source that does not say when it was recording is taken to span its spikes."""
+        if self.train.observed is not None:
+            return self.train.observed
         if len(self.source.observed):
             return self.source.observed
         ends = [train.times[[0, -1]] for train in self.source.spikes if len(train.times)]
@@ -168,7 +170,7 @@ class UnitsWriter:
     def _area(self, unit: _Unit) -> str:
         areas = {
             (group.array and group.array.area) or UNKNOWN_AREA
-            for group in self._session.groups
+            for group in self._session.electrodes.groups
             if group.source == unit.source.name
             and unit.train.channel in (None, *(electrode.channel.id for electrode in group.electrodes))
         }

@@ -1,5 +1,8 @@
 """Builds the NWB file, fills its large datasets and verifies them."""
 
+import math
+from collections import Counter
+from collections.abc import Mapping
 from pathlib import Path
 
 import h5py
@@ -16,11 +19,15 @@ from nwb_motorcode.conversion.writer.tables import add_events, add_tables
 from nwb_motorcode.conversion.writer.task import add_trials
 from nwb_motorcode.conversion.writer.units import UnitsWriter
 from nwb_motorcode.core.errors import OutputError
+from nwb_motorcode.core.phrases import counted
 from nwb_motorcode.storage.cached_schemas import drop_extensions, include_extensions
 from nwb_motorcode.storage.guarded_hdf5 import guarded_hdf5
 
+_KINDS = {"spike_times": "spike time", "timestamp": "event time", "timestamps": "timestamp"}
 
-def write(session: AlignedSession, checksums: Checksums, path: Path, *, verify: bool) -> None:
+
+def write(session: AlignedSession, checksums: Checksums, path: Path, *, verify: bool) -> str:
+    """Returns what was verified, in words."""
     nwbfile, bulk = new_file(session), Bulk()
     add_behavior(nwbfile, session, bulk)
     electrodes = ElectrodeRows(nwbfile, session)
@@ -43,10 +50,26 @@ def write(session: AlignedSession, checksums: Checksums, path: Path, *, verify: 
         bulk.fill(check)
         units.fill_waveforms()
         fill_checksums(file, checksums)
-    if verify:
-        with h5py.File(path, "r") as file:
-            if place := bulk.first_difference(file):
-                raise OutputError(
-                    f"The written file differs from its source at {place}, so it was not kept. "
-                    "Check both disks, and that nothing is changing the source."
-                )
+    if not verify:
+        return ""
+    with h5py.File(path, "r") as file:
+        if place := bulk.first_difference(file):
+            raise OutputError(
+                f"The written file differs from its source at {place}, so it was not kept. "
+                "Check both disks, and that nothing is changing the source."
+            )
+    return _compared(bulk.compared)
+
+
+def _compared(shapes: Mapping[str, tuple[int, ...]]) -> str:
+    counts = Counter[str]()
+    for path, shape in shapes.items():
+        name = path.rpartition("/")[2]
+        kind = "snippet" if len(shape) == 3 else _KINDS.get(name, "sample")
+        counts[kind] += shape[0] if kind == "snippet" else math.prod(shape)
+    listed = ", ".join(counted(count, kind) for kind, count in counts.items())
+    verdict = f"as read back from the file, {listed} equal what the readers give" if counts else "nothing"
+    return (
+        f"Verified: {verdict}. Scales, rates, start times, trials and other tables were not compared, "
+        "and neither the readers nor the clocks were tested."
+    )

@@ -3,7 +3,7 @@
 import math
 import struct
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -33,11 +33,10 @@ _HEADER = np.dtype(
 )
 _PROCESSOR = struct.Struct("3xB")
 _NAME_AND_GROUP = struct.Struct("bb")
-_NEXT_RECORD = struct.Struct("<H")
 _TYPE_AND_RANK = struct.Struct("bB")
-_NUMBER_TYPES = {1: "u1", 2: "<i2", 4: "<f4"}
+_NUMBER_TYPES = {1: "u1", 2: "i2", 4: "f4"}
 _TEXT_TYPE = -1
-_INTEL = 84
+_INTEL, _DEC, _MIPS = 84, 85, 86
 _EVENT_MARK = 12345
 _MAX_FRAME = 65535
 
@@ -83,47 +82,99 @@ class C3D:
     """(frames, samples per frame, channels), as stored."""
     event_offset: int | None
     """Where KINARM's event section begins."""
+    stated_frames: int
+    """More than it holds, if it was cut short."""
 
 
-def parse_c3d(data: bytes) -> C3D:
-    """Parse an Intel C3D file with floating-point samples, the kind that both vendors write."""
-    header = ByteReader(data).array(_HEADER, 1)[0]
-    if header["signature"] != SIGNATURE:
+@dataclass(frozen=True)
+class _Numbers:
+    """Numbers as the processor that wrote the file stores them."""
+
+    processor: int
+
+    @property
+    def order(self) -> Literal["<", ">"]:
+        return ">" if self.processor == _MIPS else "<"
+
+    def read(self, cursor: ByteReader, kind: str, count: int) -> Array:
+        values = cursor.array(self.order + kind, count)
+        if self.processor == _DEC and kind == "f4":
+            # DEC's float has its halves exchanged, and an exponent that is larger by two.
+            halves = values.view("<u2").reshape(-1, 2)[:, ::-1]
+            with np.errstate(invalid="ignore"):
+                return np.asarray(np.ascontiguousarray(halves).view("<f4")[:, 0] / np.float32(4))
+        return values.astype(kind, copy=False)
+
+    def header_float(self, data: bytes, field: str) -> float:
+        """The shortest decimal that gives the stored float, such as 59.94."""
+        assert _HEADER.fields is not None
+        return float(str(self.read(ByteReader(data, _HEADER.fields[field][1]), "f4", 1)[0]))
+
+
+def parse_c3d(data: bytes, *, partial: bool = False) -> C3D:
+    """Parse a C3D file in any byte order. With `partial`, one that is cut short gives its whole frames."""
+    block, signature = ByteReader(data).take(2)
+    if signature != SIGNATURE:
         raise DamageError("it does not start as a C3D file")
-    parameters = _parameters(ByteReader(data, (max(int(header["parameter_block"]), 2) - 1) * BLOCK_BYTES))
+    cursor = ByteReader(data, (max(block, 2) - 1) * BLOCK_BYTES)
+    numbers = _Numbers(*cursor.unpack(_PROCESSOR))
+    if numbers.processor not in (_INTEL, _DEC, _MIPS):
+        raise DamageError("its byte order is none of Intel's, DEC's and MIPS's")
+    header, parameters = (
+        ByteReader(data).array(_HEADER.newbyteorder(numbers.order), 1)[0],
+        _parameters(cursor, numbers),
+    )
+    scale, rate = numbers.header_float(data, "scale"), numbers.header_float(data, "rate")
     first, last = int(header["first_frame"]), int(header["last_frame"])
     frames = max(last - first + 1, 0)
     points, values = int(header["points"]), int(header["analog_values"])
     per_frame = max(int(header["analog_per_frame"]), 1)
-    width = 4 * points + values
-    cursor = ByteReader(data, (int(header["sample_block"]) - 1) * BLOCK_BYTES if width and frames else 0)
-    if width and not header["scale"] < 0:
-        raise DamageError("its samples are integers, which neither KINARM nor Optotrak software writes")
+    width, kind = 4 * points + values, "i2" if scale > 0 else "f4"
     if values % per_frame:
         raise DamageError("its analog values do not fill whole samples")
+    start = int(header["sample_block"])
+    if width and frames:
+        _require_agreement(
+            parameters,
+            {
+                "POINT:USED": points,
+                "ANALOG:USED": values // per_frame,
+                "POINT:RATE": rate,
+                **({"POINT:SCALE": scale} if points and not scale < 0 else {}),
+                **({"POINT:DATA_START": start} if parameters.number("POINT:DATA_START") else {}),
+            },
+        )
+    cursor = ByteReader(data, (start - 1) * BLOCK_BYTES if width and frames else 0)
+    stored = max(len(data) - cursor.place, 0) // (np.dtype(kind).itemsize * width) if width else 0
     if last == _MAX_FRAME and width:
-        stored = (len(data) - cursor.place) // (4 * width)
         frames = int(parameters.number("POINT:LONG_FRAMES") or frames)
         if "LONG_FRAMES" not in parameters.get("POINT", {}) and stored > frames + BLOCK_BYTES:
             raise DamageError(f"it has over {_MAX_FRAME} frames but does not say how many")
-    rows = cursor.array("<f4", frames * width).reshape(frames if width else 0, width)
-    return C3D(
-        parameters,
-        float(str(header["rate"])),  # The shortest decimal that gives the stored float, such as 59.94.
-        first,
-        rows[:, : 4 * points].reshape(len(rows), points, 4),
-        rows[:, 4 * points :].reshape(len(rows), per_frame, values // per_frame),
-        (int(header["event_block"]) - 1) * BLOCK_BYTES if header["event_mark"] == _EVENT_MARK else None,
-    )
+    elif width and frames < (counted := (parameters.number("POINT:FRAMES") or 0) % 2**16) <= stored:
+        raise DamageError(f"its header says {frames} frames, but its POINT:FRAMES says {counted:g}")
+    held = min(frames, stored) if partial or not width else frames
+    rows = numbers.read(cursor, kind, held * width).reshape(held, width)
+    markers = rows[:, : 4 * points].reshape(held, points, 4)
+    analog = rows[:, 4 * points :].reshape(held, per_frame, values // per_frame)
+    if kind == "i2":
+        markers = markers * np.array([scale, scale, scale, 1], np.float32)
+        analog = analog.view("u2") if parameters.text("ANALOG:FORMAT") == "UNSIGNED" else analog
+    events = (int(header["event_block"]) - 1) * BLOCK_BYTES if header["event_mark"] == _EVENT_MARK else None
+    return C3D(parameters, rate, first, markers, analog, events, frames if width else 0)
+
+
+def _require_agreement(parameters: C3DParameters, header: dict[str, float]) -> None:
+    """The parameters repeat the header, which shows damage to either."""
+    for key, value in header.items():
+        if (stated := parameters.number(key)) is not None and not math.isclose(stated, value, rel_tol=1e-4):
+            raise DamageError(f"its header says {value:g} where its {key} says {stated:g}")
 
 
 def padded_text(raw: bytes) -> str:
     return raw.split(b"\0")[0].decode("latin-1").rstrip()
 
 
-def _parameters(cursor: ByteReader) -> C3DParameters:
-    if cursor.unpack(_PROCESSOR) != (_INTEL,):
-        raise DamageError("its numbers are not in Intel's byte order")
+def _parameters(cursor: ByteReader, numbers: _Numbers) -> C3DParameters:
     groups: dict[int, str] = {}
     members: dict[int, dict[str, Parameter]] = {}
     while not cursor.at_end:
@@ -132,11 +183,11 @@ def _parameters(cursor: ByteReader) -> C3DParameters:
             break
         name = padded_text(cursor.take(abs(length)))
         origin = cursor.place
-        (step,) = cursor.unpack(_NEXT_RECORD)
+        step = int(numbers.read(cursor, "u2", 1)[0])
         if group < 0:
             groups[-group] = name
         else:
-            values = _values(cursor)
+            values = _values(cursor, numbers)
             description = padded_text(cursor.take(cursor.take(1)[0]))
             members.setdefault(group, {})[name] = Parameter(values, description)
         if step == 0:
@@ -147,11 +198,11 @@ def _parameters(cursor: ByteReader) -> C3DParameters:
     return C3DParameters({name: members.get(number, {}) for number, name in groups.items()})
 
 
-def _values(cursor: ByteReader) -> Array:
+def _values(cursor: ByteReader, numbers: _Numbers) -> Array:
     kind, rank = cursor.unpack(_TYPE_AND_RANK)
     sizes = list(cursor.take(rank))
     if kind in _NUMBER_TYPES:
-        return cursor.array(_NUMBER_TYPES[kind], math.prod(sizes)).copy()
+        return numbers.read(cursor, _NUMBER_TYPES[kind], math.prod(sizes)).copy()
     if kind != _TEXT_TYPE:
         raise DamageError("a parameter is of no known type")
     width = sizes[0] if sizes else 1

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from nwb_motorcode.core.typing import Floats
+from nwb_motorcode.core.typing import Floats, Ints
 
 TrialClock = Literal["header", "none"]
 """How files of one trial each were placed: at their headers' times, or end to end."""
@@ -73,3 +73,22 @@ class Derivation:
     method: str | None = None
     band_in_hz: tuple[float, float] | None = None
     window_in_s: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class SorterOutput:
+    """What a spike sorter knows of the samples that it was given. Each tuple has an entry for each train."""
+
+    rate: float
+    samples: tuple[Ints, ...] | None
+    """Counted from 0 through all parts of the recording. None if the trains' times are the recorder's."""
+    columns: tuple[int | None, ...]
+    """The column, from 0, in which the unit is largest."""
+    channel_names: tuple[str | None, ...]
+    """That column's id or label."""
+    width: int | None = None
+    """How many columns there were."""
+    length: int | None = None
+    """How many samples there were."""
+    origin: str = ""
+    """The names of the file that was sorted and of its folders. They may tell which probe it was."""

@@ -1,7 +1,7 @@
 """The interface of a reader."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
@@ -39,3 +39,5 @@ class Format(Generic[OptionsT]):
     adopts: Callable[[object], bool] | None = None
     """Whether an object from Python, such as a SpikeInterface recording, is of this format."""
     adopt: Callable[[Any, OptionsT], Source] | None = None
+    nested: bool = field(default=False, kw_only=True)
+    """Its files are looked for in subfolders too, where a folder has no recording of a format that is not."""

@@ -16,6 +16,7 @@ from nwb_motorcode.readers.base.descriptions import (
     Marker,
     MotionTracker,
     Muscle,
+    SorterOutput,
     TrialClock,
 )
 
@@ -69,6 +70,8 @@ class Channel:
     group: str = ""
     """The probe that `position` is on, where the source has several."""
     muscle: Muscle | None = None
+    contact: str = field(default="", kw_only=True, compare=False)
+    """Names an electrode among all sources, so that those of one name share a row. It is not stored."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,6 +159,8 @@ class SpikeTrain:
     snippets: Snippets | None = None
     properties: Mapping[str, float | str] = field(default_factory=dict)
     """Further columns of the units table, such as a sorter's quality label."""
+    observed: Floats | None = field(default=None, kw_only=True)
+    """When its spikes were looked for, if that is less than the source's `observed`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -230,3 +235,5 @@ class Source:
     """Matches people's names and ids, which are withheld from the file names and text that are stored."""
     attached: Device | None = None
     """An instrument that was recorded through the inputs of `device`."""
+    sorter: SorterOutput | None = field(default=None, kw_only=True)
+    """Set if the spikes were sorted from the samples of a recording, to which conversion then ties them."""

@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from nwb_motorcode.core.typing import Array, Floats, Ints
-from nwb_motorcode.readers.base.model import Samples
+from nwb_motorcode.readers.base.model import Samples, Segment
+
+_COMPARED_ROWS = 1000
 
 
 @dataclass(frozen=True)
@@ -82,6 +84,51 @@ class RowRange:
 
 
 @dataclass(frozen=True, eq=False)
+class Field:
+    """One field of samples that are records."""
+
+    whole: Samples
+    name: str
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.whole.shape
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return self.whole.dtype[self.name]
+
+    def __getitem__(self, rows: slice, /) -> Array:
+        return self.whole[rows][self.name]
+
+
+@dataclass(frozen=True, eq=False)
+class Reordered:
+    """Other samples, with each of some ascending `rows` taken from its row in `origins`, which is near."""
+
+    whole: Samples
+    rows: Ints
+    origins: Ints
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.whole.shape
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return self.whole.dtype
+
+    def __getitem__(self, rows: slice, /) -> Array:
+        start, stop, _ = rows.indices(self.shape[0])
+        moved = slice(*np.searchsorted(self.rows, [start, stop]))
+        if not len(self.rows[moved]):
+            return self.whole[rows]
+        order = np.arange(start, stop)
+        order[self.rows[moved] - start] = self.origins[moved]
+        return np.asarray(self.whole[int(order.min()) : int(order.max()) + 1][order - order.min()])
+
+
+@dataclass(frozen=True, eq=False)
 class SideBySide:
     """The columns of several samples of equal length."""
 
@@ -116,3 +163,11 @@ class Times:
 
     def __getitem__(self, rows: slice, /) -> Floats:
         return self.seconds(self.raw[rows])
+
+
+def fingerprints(segments: Sequence[Segment]) -> set[bytes]:
+    """Each channel's counts at the start, the middle and the end of the longest segment."""
+    segment = max(segments, key=len)
+    starts = 0, len(segment) // 2, max(len(segment) - _COMPARED_ROWS, 0)
+    rows = np.concatenate([segment.samples[start : start + _COMPARED_ROWS] for start in starts])
+    return {column.astype(float).tobytes() for column in rows.T}

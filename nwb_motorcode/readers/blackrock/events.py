@@ -14,6 +14,8 @@ RECORDING_MARKS = "recording_marks"
 _CHANGED, _SERIAL = 0x01, 0x80
 _MARKS = {0: "start", 1: "stop", 2: "pause", 3: "resume"}
 _UTF_16, _REGION = 1, 255
+_SAME_COMMENT = 0.001
+"""Seconds."""
 _LEFT_OUT = {
     0xFFFD: "video tracking",
     0xFFFC: "button",
@@ -33,6 +35,11 @@ def nev_events(clock: PacketClock, notes: list[str]) -> list[Events]:
             events += _inputs(clock, rows, _fields(bodies, layout.INPUT_BODY), notes)
         elif id == nev.COMMENT:
             labels = np.array([_comment(body.tobytes()) for body in bodies])
+            if index.header.spec >= (3, 0) and (twins := _second_halves(index, rows, bodies, labels)):
+                rows, labels = np.delete(rows, twins), np.delete(labels, twins)
+                notes.append(
+                    f"{name} has {len(twins):,} comment(s) in two packets each. They are stored once."
+                )
             events.append(
                 _events(clock, "comments", rows, {"label": labels}, "Comments sent to the recorder.")
             )
@@ -97,6 +104,20 @@ def _inputs(clock: PacketClock, rows: Ints, packets: Array, notes: list[str]) ->
             readings = enumerate(packets["analog"][chosen].T, 1)
             columns |= {f"input_{number}": values for number, values in readings if values.any()}
         yield _events(clock, name, rows[chosen], columns, description)
+
+
+def _second_halves(index: nev.NevIndex, rows: Ints, bodies: Array, labels: Array) -> list[int]:
+    """Spec 3.0 can write a comment once with its colour, under flag 0, and again with its typing time."""
+    waiting: dict[tuple[str, int], list[int]] = {}
+    twins = []
+    for place, (tick, flag) in enumerate(zip(index.ticks[rows].tolist(), bodies[:, 1].tolist(), strict=True)):
+        others = waiting.get((labels[place], 1 - flag))
+        if others and abs(tick - others[-1]) <= _SAME_COMMENT * index.header.clock:
+            others.pop()
+            twins.append(place)
+        else:
+            waiting.setdefault((labels[place], flag), []).append(tick)
+    return twins
 
 
 def _comment(body: bytes) -> str:

@@ -7,7 +7,7 @@ from nwb_motorcode.readers.blackrock.source import read_blackrock
 
 FORMAT = Format(
     name="blackrock",
-    description="Blackrock NEV and NSx (.nev, .ns1 to .ns9)",
+    description="Blackrock and Ripple (.nev, .ns1 to .ns9, .nf1 to .nf9)",
     claims=claims,
     read=read_blackrock,
     options=BlackrockOptions,

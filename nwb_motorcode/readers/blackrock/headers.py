@@ -17,6 +17,8 @@ from nwb_motorcode.readers.blackrock import layout
 _VOLTS = {"nv": Fraction(1, 10**9), "uv": Fraction(1, 10**6), "mv": Fraction(1, 1000), "v": Fraction(1)}
 _OVERFLOWED_NANOVOLTS = {21516: 152588}
 """An analog input's factor does not fit the NEV header's 16 bits."""
+_RIPPLE_ANALOG = 10240
+"""Ripple numbers its analog inputs after this."""
 _ANALOG_RANGE = 0.5
 """Volts. Amplifiers of electrodes span a few millivolts, and analog inputs five volts."""
 
@@ -51,6 +53,17 @@ class Header:
     """0 in an NSx file."""
     all_16_bit: bool = True
     notes: tuple[str, ...] = ()
+    sample_type: np.dtype[Any] = np.dtype("<i2")  # noqa: RUF009
+    """Of an NSx file."""
+
+    @property
+    def step(self) -> Fraction:
+        """Ticks from one sample to the next."""
+        return self.clock / self.rate
+
+    @property
+    def row_bytes(self) -> int:
+        return self.sample_type.itemsize * len(self.channels)
 
     @property
     def is_nev(self) -> bool:
@@ -160,7 +173,8 @@ def _nsx(path: Path) -> Header:
     entries = _records(path, header.nbytes, layout.NSX_CHANNEL, _require(path, header, "channels", 1, 65535))
     end = header.nbytes + entries.nbytes
     _require_distinct(path, entries["id"])
-    channels = tuple(_nsx_channel(entry) for entry in entries)
+    floats, comment = header["magic"] == layout.NFX_MAGIC, layout.field_text(header["comment"])
+    channels = tuple(_nsx_channel(entry, floats) for entry in entries)
     odd = {
         layout.field_text(entry["unit"])
         for entry, declared in zip(entries, channels, strict=True)
@@ -175,7 +189,9 @@ def _nsx(path: Path) -> Header:
         rate=Fraction(layout.SAMPLE_CLOCK, _require(path, header, "period", 1, layout.SAMPLE_CLOCK * 60)),
         channels=channels,
         date=layout.date(header["date"]),
-        comment=layout.field_text(header["comment"]),
+        comment=comment,
+        application="Trellis" if floats or "Trellis" in comment else "",
+        sample_type=np.dtype("<f4" if floats else "<i2"),
         notes=tuple(
             WhyUnscaled(f"{path.name} gives no range in volts for its channels in {unit!r}.")
             for unit in sorted(odd)
@@ -183,10 +199,12 @@ def _nsx(path: Path) -> Header:
     )
 
 
-def _nsx_channel(entry: np.void) -> ChannelHeader:
+def _nsx_channel(entry: np.void, floats: bool) -> ChannelHeader:
     id, filtering = int(entry["id"]), layout.filtering(entry)
     label = layout.field_text(entry["label"]) or f"chan{id}"
     unit = _VOLTS.get(layout.field_text(entry["unit"]).replace("\xb5", "u").lower())
+    if floats and unit:  # The samples are in that unit already.
+        return ChannelHeader(Channel(id, label, float(unit), filtering=filtering), id > _RIPPLE_ANALOG)
     (lowest, highest), (low, high) = entry["digital"].tolist(), entry["analog"].tolist()
     if unit is None or lowest == highest or low == high:
         analog = True if unit is None else None

@@ -9,7 +9,9 @@ from nwb_motorcode.core.typing import Array
 
 NEV_MAGIC = (b"NEURALEV", b"BREVENTS")
 NSX_21_MAGIC = b"NEURALSG"
-NSX_MAGIC = (b"NEURALCD", b"BRSMPGRP")
+NFX_MAGIC = b"NEUCDFLT"
+"""Ripple's NSx with float samples."""
+NSX_MAGIC = (b"NEURALCD", b"BRSMPGRP", NFX_MAGIC)
 SAMPLE_CLOCK = 30_000
 """An NSx file's period counts these ticks, whatever clock stamps its blocks."""
 PTP_CLOCK = 1_000_000_000

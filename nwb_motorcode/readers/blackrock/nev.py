@@ -36,6 +36,8 @@ class NevIndex:
     """By packet id."""
     stimulation: dict[int, Ints]
     """Rows, by channel. Ripple's recorders store pulses as they do spikes."""
+    strays: tuple[int, ...] = ()
+    """Rows whose ticks are far from all others."""
 
 
 def index_nev(header: Header, notes: list[str]) -> NevIndex:

@@ -19,6 +19,8 @@ class BlackrockOptions(ReadOptions):
     """Channels that are analog inputs, whatever their headers suggest."""
     header_time: Literal["utc", "local"] | None = None
     """The zone of the date in the headers. By default it is UTC from spec 2.2 on, and unknown before."""
+    header_date: Literal["first_sample", "clock_zero"] | None = None
+    """What the headers' date is of, if the clock had long been running. By default, the first from 3.0."""
     ptp_origin: int | None = Field(None, ge=0, lt=2**63)
     """The PTP timestamp, in nanoseconds, that becomes time zero. By default it is the earliest one."""
 

@@ -5,11 +5,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from nwb_motorcode.core.errors import SettingError
+from nwb_motorcode.core.errors import MissingFileError, SettingError
 from nwb_motorcode.readers.blackrock import layout
 from nwb_motorcode.readers.blackrock.headers import Header, read_header
 
-_EXTENSION = re.compile(r"\.(nev|ns[1-9])", re.IGNORECASE)
+_EXTENSION = re.compile(r"\.(nev|n[sf][1-9])", re.IGNORECASE)
+_SETTINGS = (".ccf", ".sif", ".toc")
+"""The recorder saves these beside its data. They are passed over."""
 _SORTER_SUFFIX = re.compile(r"([-_](\d\d|s|sorted))+$", re.IGNORECASE)
 _SAME_START = 60
 """Seconds by which the dates in one recording's headers may differ."""
@@ -30,6 +32,11 @@ class Recorder:
 
 def claims(path: Path) -> bool:
     """By extension, so that a damaged file gets a true reason. Neuralynx also writes ``.nev`` files."""
+    if path.suffix.lower() in _SETTINGS:
+        return any(
+            claims(path.with_suffix(suffix))
+            for suffix in (".nev", ".NEV", *(f".ns{n}" for n in range(1, 10)))
+        )
     if not _EXTENSION.fullmatch(path.suffix):
         return False
     try:
@@ -57,7 +64,12 @@ def choose(paths: Sequence[Path]) -> tuple[list[Path], list[str]]:
 
 def by_recorder(paths: Sequence[Path]) -> list[Recorder]:
     """Group files by their stems, less what a sorter appends, where their dates agree."""
-    headers = [read_header(path) for path in {path.resolve(): path for path in paths}.values()]
+    data = [path for path in paths if path.suffix.lower() not in _SETTINGS]
+    if not data:
+        raise MissingFileError(
+            f"{paths[0].name} holds the recorder's settings only. Name its .nev and .ns files."
+        )
+    headers = [read_header(path) for path in {path.resolve(): path for path in data}.values()]
     recorders: list[Recorder] = []
     for header in sorted(headers, key=lambda header: (header.is_nev, header.path.stem, header.path)):
         fitting = [recorder for recorder in recorders if _belongs(header, recorder)]

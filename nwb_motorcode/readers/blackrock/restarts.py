@@ -8,9 +8,11 @@ import numpy as np
 
 from nwb_motorcode.core.errors import DamagedFileError
 from nwb_motorcode.core.typing import Array, Bools, Ints
+from nwb_motorcode.readers.base.strays import stray_note, trusted_span
 from nwb_motorcode.readers.blackrock.headers import Header
+from nwb_motorcode.readers.blackrock.layout import PTP_CLOCK
 from nwb_motorcode.readers.blackrock.nev import INPUT, RECORDING, NevIndex
-from nwb_motorcode.readers.blackrock.nsx import NsxSegment
+from nwb_motorcode.readers.blackrock.pieces import NsxSegment
 
 _LARGE_STEP = 0.1
 """Seconds. Packets reach the file a few milliseconds out of order, and PTP corrects its clock by less."""
@@ -70,6 +72,24 @@ def unwrapped(index: NevIndex) -> Ints:
     return np.asarray(ticks + _WRAP * np.maximum(np.cumsum(turns), 0))
 
 
+def without_strays(index: NevIndex, sampled: Sequence[Epoch], notes: list[str]) -> NevIndex:
+    """The index without the spikes whose ticks are far from the other packets' and from the NSx files'."""
+    clock, timed = index.header.clock, _timed(index)
+    marks = index.ticks[index.others[RECORDING].rows].tolist() if RECORDING in index.others else []
+    known = [*marks, *(float(edge * clock) for epoch in sampled for edge in (epoch.start, epoch.stop))]
+    known += [] if clock == PTP_CLOCK else [0]
+    ticks = index.ticks if timed.all() else index.ticks[timed]
+    low, high = trusted_span([ticks], (min(known), max(known)) if known else None, clock)
+    if (low, high) == (-np.inf, np.inf):
+        return index
+    rows = np.flatnonzero(timed & ((index.ticks < low) | (index.ticks > high)))
+    if len(rows) > 1 and np.array_equal(rows, np.flatnonzero(timed)[: len(rows)]):
+        return index  # The recorder can write a moment on its old clock before it restarts that.
+    notes.append(stray_note(index.header.path.name, (index.ticks[rows] / clock).tolist()))
+    trains = {key: kept for key, own in index.trains.items() if len(kept := own[~np.isin(own, rows)])}
+    return replace(index, trains=trains, strays=tuple(rows.tolist()))
+
+
 def nev_epochs(index: NevIndex, nsx_restarts: set[int], notes: list[str]) -> list[Epoch]:
     """A large step back is a restart if the NSx files have as many, or else if it looks like one."""
     header, timed = index.header, _timed(index)
@@ -105,7 +125,8 @@ def report_silence(index: NevIndex, epochs: Sequence[Epoch], notes: list[str]) -
     clock = index.header.clock
     for epoch, end in zip(epochs, [*(epoch.begin for epoch in epochs[1:]), None], strict=True):
         # The running maximum hides packets that are out of order.
-        ticks = np.maximum.accumulate(index.ticks[epoch.begin : end])
+        strays = [row - epoch.begin for row in index.strays if epoch.begin <= row < (end or len(index.ticks))]
+        ticks = np.maximum.accumulate(np.delete(index.ticks[epoch.begin : end], strays))
         steps = np.diff(ticks)
         if len(steps) and steps.max() > max(_LONG_SILENCE * clock, 1000 * steps.mean()):
             start, stop = ticks[steps.argmax() :][:2] / clock + float(epoch.shift)
@@ -121,6 +142,7 @@ def _timed(index: NevIndex) -> Bools:
     for id, packets in index.others.items():
         # A crash can leave zeros, which read as input packets with no reason.
         timed[packets.rows] = packets.bodies[:, 0] != 0 if id == INPUT else id == RECORDING
+    timed[list(index.strays)] = False
     return timed
 
 

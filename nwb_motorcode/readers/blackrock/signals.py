@@ -13,7 +13,7 @@ from nwb_motorcode.readers.base.model import Segment, Signal, SignalKind
 from nwb_motorcode.readers.base.samples import ColumnSubset, RowRange, Times
 from nwb_motorcode.readers.blackrock.channels import RecorderChannels
 from nwb_motorcode.readers.blackrock.headers import Header
-from nwb_motorcode.readers.blackrock.nsx import NsxSegment
+from nwb_motorcode.readers.blackrock.pieces import NsxSegment
 from nwb_motorcode.readers.blackrock.restarts import Epoch
 
 _FASTEST_LFP = 5000

@@ -9,14 +9,15 @@ from pathlib import Path
 from nwb_motorcode.core.errors import SettingError
 from nwb_motorcode.core.intervals import union
 from nwb_motorcode.core.typing import Floats
-from nwb_motorcode.readers.base.model import Device, Source
+from nwb_motorcode.readers.base.model import Channel, Device, Source
 from nwb_motorcode.readers.blackrock import layout, restarts, timeline
 from nwb_motorcode.readers.blackrock.channels import RecorderChannels
 from nwb_motorcode.readers.blackrock.events import RECORDING_MARKS, nev_events
 from nwb_motorcode.readers.blackrock.headers import Header
 from nwb_motorcode.readers.blackrock.nev import index_nev
-from nwb_motorcode.readers.blackrock.nsx import NsxSegment, index_nsx
+from nwb_motorcode.readers.blackrock.nsx import index_nsx
 from nwb_motorcode.readers.blackrock.options import BlackrockOptions
+from nwb_motorcode.readers.blackrock.pieces import NsxSegment
 from nwb_motorcode.readers.blackrock.recorders import Recorder, by_recorder, require_one_sorting
 from nwb_motorcode.readers.blackrock.signals import nsx_signals
 from nwb_motorcode.readers.blackrock.spikes import nev_electrodes, nev_spikes
@@ -62,6 +63,7 @@ def _indexed(recorder: Recorder, options: BlackrockOptions) -> _Indexed:
     for header in recorder.nevs:
         index = index_nev(header, notes)
         index = replace(index, ticks=restarts.unwrapped(index))
+        index = restarts.without_strays(index, [epoch for own in epochs.values() for epoch in own], notes)
         own = restarts.nev_epochs(index, {len(found) - 1 for found in epochs.values()}, notes)
         epochs, packets = {header.path.name: own} | epochs, timeline.PacketClock(index, own)
         if not len(index.ticks):
@@ -147,7 +149,44 @@ def _source(
                 restarts.report_silence(clock.index, clock.epochs, notes)
         trains = (train.times for train in source.spikes)
         observed = timeline.covering_spikes(observed, trains, 1 / clock.index.header.clock)
-    return replace(source, observed=observed, notes=tuple(notes))
+    if origin is None and len(observed):
+        source = replace(
+            source, started=_at_clock_zero(date, float(observed[0, 0]), headers[0], options, notes)
+        )
+    return replace(_with_contacts(source, headers[0]), observed=observed, notes=tuple(notes))
+
+
+def _at_clock_zero(
+    date: datetime | None, first: float, header: Header, options: BlackrockOptions, notes: list[str]
+) -> datetime | None:
+    """Most recorders reset their clock as a file begins. Newer ones can leave it running."""
+    if date is None or (first <= timeline.PROMPT_START and options.header_date is None):
+        return date
+    meant = options.header_date or ("first_sample" if header.spec >= (3, 0) else "clock_zero")
+    if options.header_date is None:
+        taken, other = (
+            ("its beginning", "clock_zero")
+            if meant == "first_sample"
+            else ("the clock's zero", "first_sample")
+        )
+        notes.append(
+            f"Warning: {header.path.name} begins {first:.3f} s after its clock read zero. "
+            f"Its header's date is "
+            f"taken to be that of {taken}; the option `header_date: {other}` changes that."
+        )
+    return date - timedelta(seconds=first) if meant == "first_sample" else date
+
+
+def _with_contacts(source: Source, header: Header) -> Source:
+    """So that one recording's files share their electrodes even as separate sources."""
+
+    def named(channels: Sequence[Channel]) -> tuple[Channel, ...]:
+        return tuple(
+            replace(one, contact=f"{header.path.resolve().with_suffix('')}/{one.id}") for one in channels
+        )
+
+    signals = tuple(replace(signal, channels=named(signal.channels)) for signal in source.signals)
+    return replace(source, signals=signals, electrodes=named(source.electrodes))
 
 
 def _nev_spans(

@@ -23,7 +23,13 @@ from nwb_motorcode.core.typing import Array
 
 # Readers share file handles and caches between their streams, and some between their instances.
 _ONE_AT_A_TIME = threading.RLock()
-_CORRECTED = {"blackrock": "blackrock", "plexon": "plx", "neuroexplorer": "nex", "tdt": "tdt"}
+_CORRECTED = {
+    **{name: name for name in ("alphaomega", "blackrock", "intan", "phy", "spikeglx", "tdt")},
+    "plexon": "plx",
+    "neuroexplorer": "nex",
+    "openephys": "openephys_legacy",
+    "openephysbinary": "openephys",
+}
 
 
 @contextmanager
@@ -66,14 +72,17 @@ def overheard(notes: list[str], path: Path) -> Iterator[None]:
             )
 
 
-def known_faults(reader: object) -> list[str]:
-    """A warning for a Neo reader that is known to be wrong on real files."""
-    name = type(reader).__name__.lower().removesuffix("io").removesuffix("raw")
-    if name not in _CORRECTED:
-        return []
+def known_faults(reader: object, name: str) -> list[str]:
+    """A warning for a library's reader, which is either known to be wrong on real files or untested."""
+    kind = type(reader).__name__.lower().removesuffix("io").removesuffix("raw")
+    if kind not in _CORRECTED:
+        return [
+            f"Warning: the reader {name} has not been tested on real data here. Compare its scales and times "
+            "with those that the recorder's own software shows."
+        ]
     return [
-        f"Neo's {name} reader is known to give wrong scales, times or values for some files. "
-        f"The format `{_CORRECTED[name]}` corrects them: name the files with no format."
+        f"Warning: Neo's {kind} reader is known to give wrong scales, times or values for some files. "
+        f"The format `{_CORRECTED[kind]}` corrects them: name the files with no format."
     ]
 
 

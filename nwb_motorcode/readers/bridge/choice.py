@@ -14,7 +14,9 @@ _ALIASES = {"ripple": "blackrock", "pl2": "plexon2"}
 def reader_name(library: str, options: LibraryOptions, known: Collection[str]) -> str:
     offered = sorted(name for name in known if not name.startswith("plexon2"))
     if not options.reader:
-        raise SettingError(f"Name the reader, as in `{library}:intan`. Choose from: {', '.join(offered)}.")
+        raise SettingError(
+            f"Name the reader, as in `{library}:neuralynx`. Choose from: {', '.join(offered)}."
+        )
     name = options.reader.lower().removesuffix("rawio")
     name = _ALIASES.get(name, name)
     if name.startswith("plexon2"):
@@ -28,12 +30,13 @@ def reader_name(library: str, options: LibraryOptions, known: Collection[str]) -
 
 
 def of_files(source: Source, path: Path, notes: list[str]) -> Source:
-    """The libraries do not say which files they open: a folder stands for all but our own inside it."""
-    inside = sorted(
-        file for file in path.rglob("*") if file.is_file() and file.suffix not in (".nwb", ".yaml")
+    """The libraries do not say which files they open: all in a folder count, or all with a file's stem."""
+    near = (
+        path.rglob("*") if path.is_dir() else (one for one in path.parent.iterdir() if one.stem == path.stem)
     )
-    files = tuple(inside) if path.is_dir() else (path,)
-    return replace(source, name=path.stem, files=files, notes=(*source.notes, *notes))
+    files = (file for file in near if file.is_file() and file.suffix not in (".nwb", ".yaml"))
+    ordered = tuple(sorted(files, key=lambda file: (file.name != path.name, file)))
+    return replace(source, name=path.stem, files=ordered, notes=(*source.notes, *notes))
 
 
 def descends_from(thing: object, package: str, *classes: str) -> bool:

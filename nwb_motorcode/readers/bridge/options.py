@@ -1,4 +1,4 @@
-"""What a recipe can tell the readers of Neo and SpikeInterface."""
+"""What a recipe can tell the readers that go through Neo and SpikeInterface."""
 
 from typing import Annotated
 
@@ -10,17 +10,30 @@ from nwb_motorcode.readers.base.format import ReadOptions
 _Names = Annotated[tuple[str, ...], OneOrMore]
 
 
-class LibraryOptions(ReadOptions):
-    reader: str | None = None
-    """The library's reader, such as `intan`. `format: neo:intan` says the same."""
-    arguments: dict[str, JsonValue] = Field(default_factory=dict)
-    """Further keyword arguments of that reader."""
+class StreamOptions(ReadOptions):
     scale: Voltage | None = Field(None, gt=0)
     """The voltage of one count, as in `0.195 uV`, on channels for which the reader gives none."""
     streams: _Names | None = None
     """The signals to convert, by the names that `motorcode inspect` shows. Default: all."""
     electrode_streams: _Names | None = None
     """The signals that are voltages at electrodes. By default their names and scales decide."""
+
+
+class ExperimentOptions(StreamOptions):
+    block: int | None = Field(None, ge=0)
+    """Which of the folder's experiments to read, from 0. Default: all."""
+
+
+class SortOptions(ReadOptions):
+    zero_filled: bool = False
+    """The sorter's input had zeros before the recording and in its pauses, so it counted ticks."""
+
+
+class LibraryOptions(StreamOptions, SortOptions):
+    reader: str | None = None
+    """The library's reader, such as `neuralynx`. `format: neo:neuralynx` says the same."""
+    arguments: dict[str, JsonValue] = Field(default_factory=dict)
+    """Further keyword arguments of that reader."""
 
 
 class NeoOptions(LibraryOptions):

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -14,7 +14,8 @@ from nwb_motorcode.core.quantities import parse_unit
 from nwb_motorcode.core.settings import MAX_CHANNEL_ID
 from nwb_motorcode.readers.base.model import Channel, Segment, Signal, SignalKind, WhyUnscaled
 from nwb_motorcode.readers.base.samples import ColumnSubset
-from nwb_motorcode.readers.bridge.options import LibraryOptions
+from nwb_motorcode.readers.bridge.contacts import one_id_per_contact
+from nwb_motorcode.readers.bridge.options import StreamOptions
 
 _DIGITAL = re.compile(r"digital|sync|ttl", re.IGNORECASE)
 _NOT_ELECTRODES = re.compile(
@@ -36,6 +37,8 @@ class Lead(NamedTuple):
     offset: float
     position: tuple[float, float] | None = None
     group: str = ""
+    contact: str = ""
+    """As `Channel.contact`: a name that all bands of one contact share, and no other contact."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,8 +46,15 @@ class LibraryStream:
     name: str
     leads: Sequence[Lead]
     segments: Sequence[Segment]
-    gain_may_be_default: bool
+    gain_may_be_default: bool = False
     """Neo's readers give a gain of 1 where the file states none."""
+    knows_electrodes: bool = True
+    """Whether it is at electrodes just if its leads name contacts. If not, its name and scale decide."""
+
+    def part(self, name: str, columns: Sequence[int]) -> "LibraryStream":
+        """Some of its columns, as a stream of their own."""
+        segments = [replace(one, samples=ColumnSubset(one.samples, tuple(columns))) for one in self.segments]
+        return replace(self, name=name, leads=[self.leads[column] for column in columns], segments=segments)
 
 
 def segment_shifts(spans: Sequence[tuple[float, float]], notes: list[str]) -> list[float]:
@@ -61,27 +71,18 @@ def segment_shifts(spans: Sequence[tuple[float, float]], notes: list[str]) -> li
     return shifts
 
 
-def signals_of(streams: Sequence[LibraryStream], options: LibraryOptions, notes: list[str]) -> list[Signal]:
+def signals_of(streams: Sequence[LibraryStream], options: StreamOptions, notes: list[str]) -> list[Signal]:
     """A signal for each stream and unit."""
     ids = _channel_ids(streams, notes)
     signals: list[Signal] = []
-    for stream in streams:
-        scaled = [_scaled(stream, lead) for lead in stream.leads] if stream.segments else []
-        for unit in dict.fromkeys(unit for unit, *_ in scaled):
-            columns = tuple(number for number, (own, *_) in enumerate(scaled) if own == unit)
-            channels = tuple(
-                Channel(ids[lead.id], lead.label or lead.id, scale, offset, "", lead.position, lead.group)
-                for lead, (own, scale, offset) in zip(stream.leads, scaled, strict=True)
-                if own == unit
+    for stream in (stream for stream in streams if stream.segments):
+        units = [_scaled(stream, lead)[0] for lead in stream.leads]
+        for unit in dict.fromkeys(units):
+            part = stream.part(stream.name, [column for column, own in enumerate(units) if own == unit])
+            signals.append(
+                _signal(part, plain_name(stream.name, (one.name for one in signals)), ids, options)
             )
-            segments = [replace(one, samples=ColumnSubset(one.samples, columns)) for one in stream.segments]
-            name = plain_name(stream.name, (signal.name for signal in signals))
-            stated = ", ".join(dict.fromkeys(stream.leads[column].unit for column in columns))
-            description = f"The stream {stream.name}" + (
-                f", in {stated}." if unit == "a.u." and stated else "."
-            )
-            signal = Signal(name, "analog", channels, tuple(segments), unit, description)
-            signals.append(replace(signal, kind=_kind(signal, options)))
+    signals = one_id_per_contact(signals, notes)
     names = [signal.name for signal in signals]
     for name in (*(options.streams or ()), *(options.electrode_streams or ())):
         if name not in names:
@@ -89,12 +90,25 @@ def signals_of(streams: Sequence[LibraryStream], options: LibraryOptions, notes:
     if options.streams is not None and (others := [name for name in names if name not in options.streams]):
         notes.append(f"Left out, not being among `streams`: {', '.join(others)}.")
         signals = [signal for signal in signals if signal.name in options.streams]
-    if options.electrode_streams is None and len(signals) > 1:
+    guessed = not all(stream.knows_electrodes for stream in streams)
+    if guessed and options.electrode_streams is None and len(signals) > 1:
         chosen = ", ".join(signal.name for signal in signals if signal.kind != "analog") or "none"
         notes.append(
             f"Streams taken to be at electrodes: {chosen}. The option `electrode_streams` changes that."
         )
     return _with_given_scale(signals, options.scale, notes)
+
+
+def _signal(stream: LibraryStream, name: str, ids: Mapping[str, int], options: StreamOptions) -> Signal:
+    channels = []
+    for lead in stream.leads:
+        unit, scale, offset = _scaled(stream, lead)
+        channel = Channel(ids[lead.id], lead.label or lead.id, scale, offset, "", lead.position, lead.group)
+        channels.append(replace(channel, contact=lead.contact))
+    stated = ", ".join(dict.fromkeys(lead.unit for lead in stream.leads))
+    description = f"The stream {stream.name}" + (f", in {stated}." if unit == "a.u." and stated else ".")
+    signal = Signal(name, "analog", tuple(channels), tuple(stream.segments), unit, description)
+    return replace(signal, kind=_kind(signal, stream, options))
 
 
 def _channel_ids(streams: Sequence[LibraryStream], notes: list[str]) -> dict[str, int]:
@@ -123,7 +137,7 @@ def _scaled(stream: LibraryStream, lead: Lead) -> tuple[str, float | None, float
     return unit.si, lead.gain * unit.factor, lead.offset * unit.factor
 
 
-def _kind(signal: Signal, options: LibraryOptions) -> SignalKind:
+def _kind(signal: Signal, stream: LibraryStream, options: StreamOptions) -> SignalKind:
     first = signal.segments[0]
     if options.electrode_streams is not None:
         at_electrodes = signal.name in options.electrode_streams
@@ -131,6 +145,8 @@ def _kind(signal: Signal, options: LibraryOptions) -> SignalKind:
             raise SettingError(
                 f"The stream `{signal.name}` is not in volts. Take it out of `electrode_streams`."
             )
+    elif stream.knows_electrodes:
+        at_electrodes = bool(stream.leads[0].contact)
     else:
         steps = [abs(channel.scale or options.scale or 0) for channel in signal.channels]
         fine = first.samples.dtype.kind == "f" or min(steps) < _COARSEST_ELECTRODE

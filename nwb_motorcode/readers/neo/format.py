@@ -1,15 +1,15 @@
 """Opens files with one of Neo's raw readers, chosen by name."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from nwb_motorcode.readers.base.format import Format
 from nwb_motorcode.readers.base.model import Source
 from nwb_motorcode.readers.bridge.calls import blamed_on, check_arguments, overheard
 from nwb_motorcode.readers.bridge.choice import descends_from, of_files, reader_name
 from nwb_motorcode.readers.bridge.options import NeoOptions
-from nwb_motorcode.readers.bridge.phy import read_phy
+from nwb_motorcode.readers.corrections import read_corrected
 from nwb_motorcode.readers.neo.raw_io import from_neo
 
 
@@ -18,9 +18,9 @@ def read_with_neo(paths: Sequence[Path], options: NeoOptions) -> list[Source]:
 
     readers = {reader.__name__.lower().removesuffix("rawio"): reader for reader in rawiolist}
     name = reader_name("neo", options, readers)
-    if name == "phy":
-        return [replace(read_phy(path), format="neo") for path in paths]
     check_arguments(readers[name], options.arguments, name)
+    if corrected := read_corrected(name, paths, options):
+        return corrected
     sources = []
     for path in paths:
         notes: list[str] = []
@@ -30,12 +30,23 @@ def read_with_neo(paths: Sequence[Path], options: NeoOptions) -> list[Source]:
     return sources
 
 
+def _adopt(reader: Any, options: NeoOptions) -> Source:
+    """A reader that was made with no more than a path is corrected as if it had been named."""
+    name, given = type(reader).__name__.lower().removesuffix("io").removesuffix("raw"), vars(reader)
+    path = given.get("dirname") or given.get("filename")
+    if path and not (given.get("experiment_names") or given.get("_lsx_files")):
+        corrected = read_corrected(name, [Path(path)], options)
+        if corrected and len(corrected) == 1:
+            return corrected[0]
+    return from_neo(reader, options)
+
+
 FORMAT = Format(
     name="neo",
-    description="Any of Neo's raw readers, as in neo:intan",
+    description="Any of Neo's raw readers, as in neo:neuralynx",
     claims=lambda path: False,
     read=read_with_neo,
     options=NeoOptions,
     adopts=lambda thing: descends_from(thing, "neo.", "BaseRawIO"),
-    adopt=from_neo,
+    adopt=_adopt,
 )

@@ -2,7 +2,6 @@
 
 import re
 from datetime import datetime
-from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -11,9 +10,10 @@ from nwb_motorcode.core.errors import SettingError
 from nwb_motorcode.core.phrases import plain_name
 from nwb_motorcode.core.typing import Array
 from nwb_motorcode.readers.base.model import Device, Events, Segment, Source, SpikeTrain
-from nwb_motorcode.readers.bridge.calls import Fetched, blamed_on, known_faults
+from nwb_motorcode.readers.bridge.calls import blamed_on, known_faults
+from nwb_motorcode.readers.bridge.neo_streams import stream_leads, stream_samples
 from nwb_motorcode.readers.bridge.options import NeoOptions
-from nwb_motorcode.readers.bridge.streams import Lead, LibraryStream, segment_shifts, signals_of
+from nwb_motorcode.readers.bridge.streams import LibraryStream, segment_shifts, signals_of
 
 _CHANNEL_AND_CLASS = re.compile(r"ch(\d{1,5})#(\d{1,5})")
 _KINDS: dict[int, Literal["unsorted", "invalidated"]] = {0: "unsorted", 255: "invalidated"}
@@ -30,7 +30,7 @@ def from_neo(reader: Any, options: NeoOptions, name: str = "") -> Source:
             raise SettingError(
                 f"{name or kind} has {blocks} block(s). Choose one with the option `block`, from 0."
             )
-        notes = known_faults(reader)
+        notes = known_faults(reader, kind)
         spans = [_span(reader, block, part) for part in range(reader.segment_count(block))]
         shifts = segment_shifts(spans, notes)
         streams = [
@@ -76,20 +76,13 @@ def _date(reader: Any, block: int) -> datetime | None:
 
 
 def _stream(reader: Any, block: int, index: int, shifts: list[float], name: str) -> LibraryStream:
-    stream, channels = reader.header["signal_streams"][index], reader.header["signal_channels"]
-    channels = channels[channels["stream_id"] == stream["id"]]
-    leads = [Lead(*fields) for fields in channels[["id", "name", "units", "gain", "offset"]].tolist()]
     segments = []
     for part, shift in enumerate(shifts):
-        size = int(reader.get_signal_size(block, part, index)) if leads else 0
-        if size:
-            fetch = partial(reader.get_analogsignal_chunk, block, part, stream_index=index)
-            # The last sample shows a file that is cut short, and the type that the reader truly gives.
-            samples = Fetched(name, fetch, (size, len(leads)), fetch(size - 1, size).dtype.newbyteorder("="))
-            samples[-1:]
+        if (samples := stream_samples(reader, index, name, block, part)) is not None:
             start = float(reader.get_signal_t_start(block, part, index)) + shift
             segments.append(Segment(samples, start, float(reader.get_signal_sampling_rate(index))))
-    return LibraryStream(str(stream["name"]), leads, segments, gain_may_be_default=True)
+    stream, leads = str(reader.header["signal_streams"][index]["name"]), stream_leads(reader, index)
+    return LibraryStream(stream, leads, segments, gain_may_be_default=True, knows_electrodes=False)
 
 
 def _spikes(reader: Any, block: int, shifts: list[float], notes: list[str]) -> list[SpikeTrain]:

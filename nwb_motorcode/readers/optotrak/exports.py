@@ -1,4 +1,4 @@
-"""The text and C3D exports of NDI's First Principles."""
+"""The text exports of NDI's First Principles, and the C3D files of any maker."""
 
 import re
 from pathlib import Path
@@ -16,6 +16,7 @@ from nwb_motorcode.core.quantities import Unit, parse_unit
 from nwb_motorcode.core.typing import Bools, Floats
 from nwb_motorcode.readers.base.byte_reader import DamageError
 from nwb_motorcode.readers.base.c3d import C3D, parse_c3d
+from nwb_motorcode.readers.base.model import Device
 from nwb_motorcode.readers.optotrak.names import FileName
 from nwb_motorcode.readers.optotrak.options import OptotrakOptions
 from nwb_motorcode.readers.optotrak.stream import MARKERS, OptotrakData, with_nan
@@ -167,15 +168,19 @@ def _markers(path: Path, titles: list[str]) -> tuple[tuple[str, ...], list[int]]
 def read_c3d_export(name: FileName, options: OptotrakOptions, notes: list[str]) -> list[OptotrakData]:
     path = name.path
     try:
-        file = parse_c3d(path.read_bytes())
+        file = parse_c3d(path.read_bytes(), partial=True)
     except DamageError as error:
         raise FormatError(f"{path.name} cannot be read as a C3D export: {error}. Export it again.") from error
-    maker = file.parameters.text("MANUFACTURER:COMPANY")
     if file.parameters.number("TRIAL:TP") is not None:
         raise FormatError(f"{path.name} is one trial of a KINARM exam. Give the exam's `.zip` file instead.")
-    if maker and not re.search("northern|ndi", maker, re.IGNORECASE):
-        notes.append(f"{path.name} was written by software of {maker}; check that it came from an Optotrak.")
     frames, count, _ = file.points.shape
+    if frames < file.stated_frames:
+        fault = f"{path.name} holds {frames} whole frames, but its header says {file.stated_frames}."
+        if not options.salvage:
+            raise DamagedFileError(
+                f"{fault}\nExport it again, or convert the frames that it has with {switch('salvage')}."
+            )
+        notes.append(f"{fault} Those that it holds were converted.")
     positions = np.where(file.points[:, :, 3:] < 0, np.nan, with_nan(file.points[:, :, :3]))
     units = file.parameters.texts("POINT:UNITS") or [""]
     scales = tuple(_meters(path, units[k if len(units) >= count else 0], options) for k in range(count))
@@ -190,9 +195,18 @@ def read_c3d_export(name: FileName, options: OptotrakOptions, notes: list[str]) 
             scales,
             _labels(file, "POINT", count),
             frames=numbers,
+            device=_maker(file, len(units) == count),
         )
     ]
     return [*streams, _c3d_analog(path, file, notes)] if file.analog.size else streams
+
+
+def _maker(file: C3D, unit_for_each: bool) -> Device | None:
+    """None for NDI. Its exports name no maker, but they alone give each marker a unit of its own."""
+    company, software = (file.parameters.text(f"MANUFACTURER:{key}") for key in ("COMPANY", "SOFTWARE"))
+    if re.search(r"northern digital|\bndi\b", company, re.IGNORECASE) or (unit_for_each and not company):
+        return None
+    return Device(company or "unknown", software or "unknown", "Motion capture, read from a C3D file.")
 
 
 def _labels(file: C3D, group: str, count: int) -> tuple[str, ...] | None:
@@ -209,7 +223,8 @@ def _c3d_analog(path: Path, file: C3D, notes: list[str]) -> OptotrakData:
     stated = set(file.parameters.texts("ANALOG:UNITS")[:count])
     unit = _voltage(path, stated.pop() if len(stated) == 1 else "", notes)
     scales = each("SCALE", 1) * (file.parameters.number("ANALOG:GEN_SCALE") or 1) * unit.factor
-    samples = with_nan(file.analog.reshape(-1, count)) - each("OFFSET", 0).astype(np.float32)
+    offsets = each("OFFSET", 0) % 2**16 if file.analog.dtype.kind == "u" else each("OFFSET", 0)
+    samples = with_nan(file.analog.reshape(-1, count).astype(np.float32)) - offsets.astype(np.float32)
     numbers = np.arange(frames * per_frame) + max(file.first_frame - 1.0, 0) * per_frame
     labels = _labels(file, "ANALOG", count)
     return OptotrakData(

@@ -42,7 +42,8 @@ def _choose(paths: Sequence[Path]) -> tuple[list[Path], list[str]]:
         notes.append(
             f"Left out, being raw sensor data or poses: {listed((path.name for path in refused), 3)}."
         )
-    return list(chosen.values()) or refused, notes
+    settings = [name.path for name in names if name.content == "settings"]
+    return [*chosen.values(), *settings] if chosen else refused, notes
 
 
 FORMAT = Format(

@@ -1,6 +1,7 @@
 """Groups Optotrak files into recordings, and recordings into sessions."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
@@ -81,17 +82,16 @@ def _read_session(session: list[Recording], settings: list[Path], options: Optot
         table = trial_table(starts, starts + durations, _trial_numbers(session))
     tracker = MotionTracker(axes_of(options), options.transform.matrix() if options.transform else None)
     signals = _signals(trials, starts, options, notes)
+    device = Device("Northern Digital", options.model, "Optical motion tracker.", instrument=tracker)
+    if other := next((stream.device for stream in trials[0] if stream.device), None):
+        model = options.model if "model" in options.model_fields_set else other.model
+        # The extension's only tracker is the Optotrak. Each marker's reference frame has the axes too.
+        device = device if "optotrak" in model.lower() else replace(other, model=model)
     return Source(
         files[0].stem,
         "optotrak",
         tuple(files),
-        Device(
-            "Northern Digital",
-            options.model,
-            "Optical motion tracker.",
-            instrument=tracker,
-            trial_clock=clock,
-        ),
+        replace(device, trial_clock=clock),
         started=headers[0],
         observed=np.column_stack([starts, starts + durations]),
         signals=tuple(signals),

@@ -8,7 +8,7 @@ import numpy as np
 
 from nwb_motorcode.core.errors import FormatError, MissingDataError
 from nwb_motorcode.core.typing import Array, Floats
-from nwb_motorcode.readers.base.model import Segment
+from nwb_motorcode.readers.base.model import Device, Segment
 
 MARKERS = "markers"
 
@@ -34,6 +34,8 @@ class OptotrakData:
     started: datetime | None = None
     frames: Floats | None = None
     """Each row's frame from 0, if the rows are not simply the first frames."""
+    device: Device | None = None
+    """Set if it is not an Optotrak."""
 
     def __post_init__(self) -> None:
         if not _RATES[0] <= self.rate <= _RATES[1]:

@@ -1,6 +1,7 @@
 """When a device was recording: the unbroken runs of a continuous channel, and the spans of a whole file."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from nwb_motorcode.core.intervals import union, widened
 from nwb_motorcode.core.typing import Floats, Ints
 from nwb_motorcode.readers.base.model import Events, Signal, SpikeTrain
+from nwb_motorcode.readers.base.strays import stray_note, trusted_span
 from nwb_motorcode.readers.plexon.reading import PlexonFile
 
 _START, _STOP = "Start", "Stop"
@@ -112,7 +114,32 @@ def in_order(reading: PlexonFile, timing: SampleTiming, clock: float, label: str
     return SampleTiming(timing.rate, tuple(kept))
 
 
-def recorded_spans(
+def without_strays(
+    reading: PlexonFile,
+    events: Sequence[Events],
+    spikes: Sequence[SpikeTrain],
+    signals: Sequence[Signal],
+    whole: tuple[float, float],
+) -> tuple[list[SpikeTrain], Floats]:
+    """The spikes, and when they were observed. `whole` is the span that the header states."""
+    stamps = [*(stream.times for stream in events), *(train.times for train in spikes)]
+    end = max([whole[1], *(signal.segments[-1].stop for signal in signals)])
+    low, high = trusted_span(stamps, (whole[0], end))
+    if strays := [time for own in stamps for time in own[(own < low) | (own > high)].tolist()]:
+        reading.notes.append(stray_note(reading.path.name, strays))
+        spikes = [own for train in spikes if len((own := _between(train, low, high)).times)]
+        timed = (replace(one, times=one.times[(one.times >= low) & (one.times <= high)]) for one in events)
+        events = [one for one in timed if len(one.times)]
+    return list(spikes), _recorded_spans(reading, events, spikes, signals, whole)
+
+
+def _between(train: SpikeTrain, low: float, high: float) -> SpikeTrain:
+    rows = slice(*np.searchsorted(train.times, [low, high]))
+    snippets = train.snippets and replace(train.snippets, rows=train.snippets.rows[rows])
+    return replace(train, times=train.times[rows], snippets=snippets)
+
+
+def _recorded_spans(
     reading: PlexonFile,
     events: Sequence[Events],
     spikes: Sequence[SpikeTrain],

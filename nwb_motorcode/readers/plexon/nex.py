@@ -16,7 +16,7 @@ from nwb_motorcode.readers.base.model import Channel, Device, Events, Signal, So
 from nwb_motorcode.readers.base.samples import SideBySide
 from nwb_motorcode.readers.plexon import nex_layout as nex
 from nwb_motorcode.readers.plexon.continuous import ContinuousHeader, form_signals
-from nwb_motorcode.readers.plexon.fragments import find_timing, in_order, recorded_spans
+from nwb_motorcode.readers.plexon.fragments import find_timing, in_order, without_strays
 from nwb_motorcode.readers.plexon.nex_units import read_ticks, read_units
 from nwb_motorcode.readers.plexon.nex_variables import Variable, read_variables
 from nwb_motorcode.readers.plexon.plx_layout import offset_of
@@ -47,12 +47,13 @@ def read_nex(reading: PlexonFile) -> Source:
         raise reading.no_data()
     has_end = header["magic"] == nex.MAGIC or header["version"] >= 501
     whole = int(header["begin"]) / clock, int(header["end"]) / clock if has_end else 0.0
+    spikes, observed = without_strays(reading, list(events.values()), spikes, signals, whole)
     return Source(
         name=reading.path.stem,
         format="nex",
         files=(reading.path,),
         device=Device("unknown", "unknown", f"Read from a NeuroExplorer file, version {header['version']}"),
-        observed=recorded_spans(reading, list(events.values()), spikes, signals, whole),
+        observed=observed,
         signals=tuple(signals),
         spikes=tuple(spikes),
         events=tuple(events.values()),
@@ -107,7 +108,7 @@ def _signals(reading: PlexonFile, variables: Sequence[Variable], clock: float) -
     for key, variable in enumerate(variables):
         firsts = read_records(reading.path, variable.after_ticks, variable.index_type, variable.count)
         lengths = np.diff(firsts.astype(np.int64), append=variable.points)
-        if firsts[0] or (lengths < 0).any() or firsts.max() > variable.points:
+        if firsts[0] or (lengths < 0).any() or not firsts[1:].all() or firsts.max() > variable.points:
             cause = f"the fragments of `{variable.name}` do not divide its {variable.points} samples"
             reading.damaged(variable.after_ticks, cause, "that variable")
         elif variable.points:

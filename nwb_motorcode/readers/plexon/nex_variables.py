@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from nwb_motorcode.core.phrases import listed
+from nwb_motorcode.readers.base.file_rows import read_records
 from nwb_motorcode.readers.plexon import nex_layout as nex
 from nwb_motorcode.readers.plexon.reading import PlexonFile, header_text
 
@@ -75,6 +76,9 @@ def read_variables(reading: PlexonFile) -> tuple[Any, list[Variable]]:
             f"{len(empty)} variables of {reading.path.name} are empty, and left out: {listed(empty)}."
         )
     variables = _intact(reading, [v for v in variables if v.count], layout.itemsize + rows.nbytes)
+    if not reading.salvaged:
+        _report_unread(reading, variables, layout.itemsize + rows.nbytes)
+    variables = [variable for variable in variables if not _is_zeroed(reading, variable)]
     if is_5 and header["metadata"]:
         variables = _with_metadata(reading, variables, int(header["metadata"]))
     return header, variables
@@ -129,6 +133,42 @@ def _intact(reading: PlexonFile, variables: list[Variable], data_start: int) -> 
             kept.append(variable)
             taken = variable.end
     return sorted(kept, key=lambda variable: variable.header_byte)
+
+
+def _report_unread(reading: PlexonFile, variables: list[Variable], data_start: int) -> None:
+    """A count that was damaged downwards shows only in the bytes that it leaves over."""
+    ordered = sorted(variables, key=lambda variable: variable.offset)
+    starts, stops = (
+        [data_start, *(one.end for one in ordered)],
+        [*(one.offset for one in ordered), reading.size],
+    )
+    for after, start, stop in zip(
+        ["the headers", *(f"`{one.name}`" for one in ordered)], starts, stops, strict=True
+    ):
+        content = (
+            read_records(reading.path, start, np.dtype("u1"), min(stop - start, 2**16)).tobytes().strip(b"\0")
+        )
+        if content and not (stop == reading.size and content.lstrip().startswith(b"{")):
+            reading.notes.append(
+                f"Warning: {reading.path.name} has {stop - start:,} bytes after {after}, from byte {start} "
+                f"on, "
+                "that belong to no variable and are not read. If a count is damaged, they are lost data."
+            )
+
+
+def _is_zeroed(reading: PlexonFile, variable: Variable) -> bool:
+    """A failed copy leaves zeros, which would read as events, or fragments, at time zero."""
+    if variable.kind == nex.POPULATION_VECTOR:
+        return False
+    ticks = read_records(reading.path, variable.offset, variable.tick_type, variable.count)
+    zeros = np.flatnonzero(ticks[1:] == 0) + 1
+    if len(zeros) < 2 and not (len(zeros) and (variable.kind == nex.CONTINUOUS or ticks[0] > 0)):
+        return False
+    if len(zeros) == variable.count - 1 and not ticks[0] and variable.kind in (nex.WAVEFORM, nex.MARKER):
+        return False  # Templates and notes have no time.
+    byte = variable.offset + int(zeros[0]) * ticks.itemsize
+    reading.damaged(byte, f"zeros stand among the timestamps of `{variable.name}`", "that variable")
+    return True
 
 
 def _with_metadata(reading: PlexonFile, variables: list[Variable], offset: int) -> list[Variable]:

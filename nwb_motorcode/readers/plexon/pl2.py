@@ -13,7 +13,7 @@ from nwb_motorcode.core.typing import Array
 from nwb_motorcode.readers.base.model import Channel, Device, Events, Source, SpikeTrain
 from nwb_motorcode.readers.plexon import pl2_layout as pl2
 from nwb_motorcode.readers.plexon.continuous import BlockIndex, ContinuousHeader
-from nwb_motorcode.readers.plexon.fragments import recorded_spans
+from nwb_motorcode.readers.plexon.fragments import without_strays
 from nwb_motorcode.readers.plexon.plx_layout import offset_of
 from nwb_motorcode.readers.plexon.reading import PlexonFile, header_text
 from nwb_motorcode.readers.plexon.spikes import SpikeIndex
@@ -94,13 +94,14 @@ def read_pl2(reading: PlexonFile) -> Source:
         f"PL2 support is experimental: it has never been compared with Plexon's own reader. Check the "
         f"results from {reading.path.name} against a .plx export. Its marks of pauses are not read."
     )
+    spikes, observed = without_strays(reading, events, spikes, signals, (0.0, duration))
     return Source(
         name=reading.path.stem,
         format="pl2",
         files=(reading.path,),
         device=Device("Plexon", "OmniPlex" if "OmniPlex" in program else "unknown", program),
         started=reading.date(year + 1900, month + 1, day, hour, minute, second),
-        observed=recorded_spans(reading, events, spikes, signals, (0.0, duration)),
+        observed=observed,
         signals=tuple(signals),
         spikes=tuple(spikes),
         electrodes=tuple(

@@ -11,11 +11,12 @@ import numpy as np
 
 from nwb_motorcode.core.errors import FormatError
 from nwb_motorcode.core.phrases import unused_name
-from nwb_motorcode.core.typing import Array
+from nwb_motorcode.core.typing import Array, Floats
 from nwb_motorcode.readers.base.model import Channel, Device, Events, Source, SpikeTrain
+from nwb_motorcode.readers.base.strays import trusted_span
 from nwb_motorcode.readers.plexon import plx_layout as plx
 from nwb_motorcode.readers.plexon.continuous import BlockIndex, ContinuousHeader
-from nwb_motorcode.readers.plexon.fragments import recorded_spans
+from nwb_motorcode.readers.plexon.fragments import without_strays
 from nwb_motorcode.readers.plexon.plx_blocks import Blocks, walk
 from nwb_motorcode.readers.plexon.reading import PlexonFile, header_text
 from nwb_motorcode.readers.plexon.scattered import groups
@@ -36,9 +37,7 @@ def read_plx(reading: PlexonFile) -> Source:
 
     spike_index, event_blocks = SpikeIndex(), []
     block_index = BlockIndex(clock, {key: channel.rate for key, channel in declared.items()})
-    last_tick = 0
     for blocks in walk(reading, data_start):
-        last_tick = max(last_tick, int(blocks.ticks.max()))
         some = blocks.of_type(plx.SPIKE)
         spike_index.add(some.heads["channel"], some.heads["unit"], some.ticks, some.offsets, some.lengths)
         some = blocks.of_type(plx.CONTINUOUS)
@@ -58,15 +57,17 @@ def read_plx(reading: PlexonFile) -> Source:
     if not (spikes or signals or events):
         raise reading.no_data()
     _note_spike_headers(reading, header, spikes)
-    end = _end(reading, header["last_tick"] / clock, last_tick / clock)
+    stamps = [*(stream.times for stream in events), *(train.times for train in spikes)]
+    end = _end(reading, header["last_tick"] / clock, stamps, [signal.segments[-1].stop for signal in signals])
     labels = {int(row["channel"]): header_text(row["name"]) for row in spike_headers if row["channel"] >= 0}
+    spikes, observed = without_strays(reading, events, spikes, signals, (0.0, end))
     return Source(
         name=reading.path.stem,
         format="plx",
         files=(reading.path,),
         device=_device(header),
         started=reading.date(*header["date"]),
-        observed=recorded_spans(reading, events, spikes, signals, (0.0, end)),
+        observed=observed,
         signals=tuple(signals),
         spikes=tuple(spikes),
         electrodes=tuple(Channel(number, label) for number, label in labels.items()),
@@ -81,7 +82,12 @@ def _headers(reading: PlexonFile) -> tuple[Any, list[Array], int]:
         if file.read(len(plx.MAGIC)) != plx.MAGIC:
             raise reading.refusal(0, "it does not begin with PLEX, as a .plx file does")
     header = reading.headers(0, plx.FILE_HEADER, 1, "its header")[0]
-    if int(header["version"]) not in VERSIONS:
+    if VERSIONS[-1] < header["version"] < 1000:
+        reading.notes.append(
+            f"{reading.path.name} states PLX version {header['version']}, which is not one of Plexon's. Its "
+            f"structure checks out, and it is read as version {VERSIONS[-1]}. Check its scales."
+        )
+    elif int(header["version"]) not in VERSIONS:
         raise FormatError(
             f"{reading.path.name} states PLX version {header['version']} at byte 4, but only 100 to 107 "
             "are known.\nIf it is not damaged, export it again from PlexUtil or Offline Sorter."
@@ -158,8 +164,10 @@ def _note_spike_headers(reading: PlexonFile, header: Any, spikes: Sequence[Spike
         )
 
 
-def _end(reading: PlexonFile, stated: float, last_block: float) -> float:
+def _end(reading: PlexonFile, stated: float, stamps: Sequence[Floats], stops: Sequence[float]) -> float:
     """When recording ended, in seconds."""
+    _, latest = trusted_span(stamps, (0.0, max([stated if stated > 0 else 0.0, *stops])))
+    last_block = max([*stops, *(float(own[own <= latest].max(initial=0)) for own in stamps)])
     if reading.salvaged or not stated > 0:
         return last_block
     if abs(stated - last_block) > _LONGEST_SILENCE:

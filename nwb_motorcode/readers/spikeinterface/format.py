@@ -8,13 +8,12 @@ from typing import Any
 from nwb_motorcode.core.errors import SettingError
 from nwb_motorcode.readers.base.format import Format
 from nwb_motorcode.readers.base.model import Source
-from nwb_motorcode.readers.bridge.calls import blamed_on, check_arguments, overheard
+from nwb_motorcode.readers.bridge.calls import blamed_on, check_arguments, known_faults, overheard
 from nwb_motorcode.readers.bridge.choice import descends_from, of_files, reader_name
 from nwb_motorcode.readers.bridge.options import LibraryOptions
-from nwb_motorcode.readers.bridge.phy import read_phy
+from nwb_motorcode.readers.corrections import read_corrected
 from nwb_motorcode.readers.spikeinterface.extractors import from_recordings, from_spikeinterface
 
-_PHY = ("kilosort", "phy")
 # Beside those built on Neo, the extractors known to run, unpickle and download nothing.
 _PLAIN_EXTRACTORS = (
     *("intansplitfiles", "neuroscope"),
@@ -34,12 +33,10 @@ _SORTING = "_sorting"
 
 
 def read_with_spikeinterface(paths: Sequence[Path], options: LibraryOptions) -> list[Source]:
-    if (options.reader or "").lower() in _PHY:
-        if options.arguments:
-            raise SettingError(f"The reader `{options.reader}` takes no `arguments`. Remove them.")
-        return [read_phy(path) for path in paths]
+    if corrected := read_corrected((options.reader or "").lower(), paths, options):
+        return corrected
     readers = _extractors()
-    name = reader_name("spikeinterface", options, [*readers, *_PHY])
+    name = reader_name("spikeinterface", options, readers)
     reader = readers[name]
     if not hasattr(reader, "NeoRawIOClass") and name.removesuffix(_SORTING) not in _PLAIN_EXTRACTORS:
         raise SettingError(
@@ -56,6 +53,8 @@ def read_with_spikeinterface(paths: Sequence[Path], options: LibraryOptions) -> 
                 source = from_recordings(_every_stream(reader, path, arguments), options, path.name)
             else:
                 source = from_spikeinterface(reader(path, **arguments), options, path.name)
+        if not hasattr(reader, "NeoRawIOClass"):
+            notes += known_faults(None, reader.__name__)
         sources.append(of_files(source, path, notes))
     return sources
 
@@ -92,7 +91,7 @@ def _every_stream(reader: Any, path: Path, arguments: Mapping[str, Any]) -> list
 
 FORMAT = Format(
     name="spikeinterface",
-    description="A SpikeInterface recording or sorting, as in spikeinterface:phy",
+    description="A SpikeInterface recording or sorting, as in spikeinterface:binary",
     claims=lambda path: False,
     read=read_with_spikeinterface,
     options=LibraryOptions,

@@ -9,6 +9,7 @@ from nwb_motorcode.core.errors import FormatError, SettingError
 from nwb_motorcode.readers.base.model import Events, Segment, Signal, SpikeTrain, Table
 from nwb_motorcode.readers.table.options import TableOptions
 from nwb_motorcode.readers.table.records import read_events, read_table, spike_trains_of
+from nwb_motorcode.readers.table.restarts import check_trials
 from nwb_motorcode.readers.table.sheet import Sheet
 from nwb_motorcode.readers.table.signals import read_signal
 
@@ -54,14 +55,17 @@ class FileContents:
 
 
 def read_piece(sheet: Sheet, options: TableOptions, notes: list[str]) -> FileContents:
+    trials = None
+    if options.trials is not None:
+        trials = _checked(sheet, read_table(sheet, "trials", options.trials, options))
+        if not options.unordered:
+            check_trials(sheet, dict(trials.columns), notes)
     return FileContents(
         sheet.path,
         [read_signal(sheet, name, wanted, options, notes) for name, wanted in options.signals.items()],
         spike_trains_of(sheet, options.spikes, options, notes) if options.spikes else [],
         [read_events(sheet, name, wanted, options) for name, wanted in options.events.items()],
-        None
-        if options.trials is None
-        else _checked(sheet, read_table(sheet, "trials", options.trials, options)),
+        trials,
         [read_table(sheet, name, wanted, options) for name, wanted in options.tables.items()],
     )
 

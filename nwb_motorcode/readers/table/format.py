@@ -17,7 +17,9 @@ def _is_table(path: Path) -> bool:
 
 def _choose_none(paths: Sequence[Path]) -> tuple[list[Path], list[str]]:
     """A session's folder holds notes and logs too, and no table means anything without a mapping."""
-    return [], [f"Left out, as a table is read only if it is named: {listed(path.name for path in paths)}."]
+    return [], [
+        f"Left out, as a table is read only if it is named: {listed((path.name for path in paths), 200)}."
+    ]
 
 
 FORMAT = Format(

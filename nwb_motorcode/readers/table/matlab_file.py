@@ -155,6 +155,8 @@ def _load_hdf5(path: Path, limit: int) -> MatlabValue:
             raise DamageError("it claims more data than it can hold")
         if isinstance(node, h5py.Group):
             return sparse(node) if "MATLAB_sparse" in node.attrs else fields(node)
+        if not isinstance(node, h5py.Dataset):
+            raise DamageError("a variable is neither an array nor a structure")
         if "MATLAB_object_decode" in node.attrs or node.external or node.is_virtual:
             return None
         if node.attrs.get("MATLAB_empty"):

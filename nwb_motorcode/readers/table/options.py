@@ -173,6 +173,8 @@ class TableOptions(ReadOptions):
     """Subtract the first time from all, for a clock that started long before the session."""
     trial_per_file: bool = False
     """Each file is one trial."""
+    unordered: bool = False
+    """The rows of spikes, events and trials are on one clock, though their times go back."""
     signals: dict[str, SignalColumns] = Field(default_factory=dict)
     """Kinematics, EMG and binned counts, by the name each is to have."""
     spikes: SpikeColumns | None = None

@@ -16,6 +16,7 @@ from nwb_motorcode.readers.table.options import (
     TableOptions,
     stated_unit,
 )
+from nwb_motorcode.readers.table.restarts import require_one_run
 from nwb_motorcode.readers.table.sheet import Sheet, SheetColumn
 from nwb_motorcode.readers.table.signals import read_times
 
@@ -28,13 +29,16 @@ def spike_trains_of(
 ) -> list[SpikeTrain]:
     if wanted.unit_id is None:
         columns = sheet.select(wanted.time)
-        trains = [np.sort(read_times(sheet, column, options)) for column in columns]
+        trains = [read_times(sheet, column, options) for column in columns]
         for column, times in zip(columns, trains, strict=True):
             if np.count_nonzero(times == 0) > 1:
                 raise FormatError(
                     f"{sheet.name}: `{column.label}` has several spikes at time 0, which look like padding. "
                     "Pad with NaN or blanks."
                 )
+            if not options.unordered:
+                require_one_run(sheet, times, np.flatnonzero(np.isfinite(times)))
+            times.sort()
         return [
             SpikeTrain(None, number, "sorted", times[np.isfinite(times)], wanted.resolution, column.label)
             for number, (column, times) in enumerate(zip(columns, trains, strict=True), 1)
@@ -48,6 +52,10 @@ def spike_trains_of(
     if wanted.channel:
         channels = _integers(sheet, sheet.one(wanted.channel, len(times)), rows)
     names, codes = np.unique(ids[rows], return_inverse=True)
+    if not options.unordered:
+        keys = np.zeros(len(times), np.int64)
+        keys[rows] = channels[rows] * len(names) + codes
+        require_one_run(sheet, times, np.flatnonzero(rows), keys)
     order = np.lexsort((times[rows], codes, channels[rows]))
     times, codes, channels = times[rows][order], codes[order], channels[rows][order]
     firsts = np.flatnonzero(np.diff(codes, prepend=-1) | np.diff(channels, prepend=channels[:1]))
@@ -73,6 +81,8 @@ def read_events(sheet: Sheet, name: str, wanted: EventColumns, options: TableOpt
     if wanted.label:
         labels = sheet.one(wanted.label, len(times), numeric=False).values.tolist()
         columns["label"] = np.array([str(label) for label in labels], object)
+    if not options.unordered:
+        require_one_run(sheet, times, np.flatnonzero(rows), next(iter(columns.values()), None))
     order = np.flatnonzero(rows)[np.argsort(times[rows], kind="stable")]
     columns = {key: values[order] for key, values in columns.items()}
     return Events(name, times[order], columns, "Events from the lab's own table.")

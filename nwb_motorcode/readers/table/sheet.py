@@ -17,13 +17,16 @@ from nwb_motorcode.readers.text.delimited import read_delimited
 from nwb_motorcode.readers.text.layout import fold
 from nwb_motorcode.readers.text.numerals import DecimalMark
 
-_UNIT_IN_LABEL = re.compile(r"\s[(\[]([^()\[\]]+)[)\]]$")
+_SAMPLE_ROWS = 50
+_UNIT_IN_LABEL = re.compile(r"[(\[]([^()\[\]]+)[)\]]$|(?<=\w)_(ms|us|sec|cm|mm|uV|mV|deg|rad)$")
 
 
 class SheetColumn(NamedTuple):
     label: str
     values: Array
     """Numbers, or an object array of text."""
+    unit: str = ""
+    """From a row of units below the names."""
 
     def in_si(self, unit: Unit) -> Array:
         # Dividing by 1000 rounds correctly where multiplying by 0.001 does not.
@@ -38,6 +41,7 @@ class Sheet(ABC):
     def __init__(self, path: Path) -> None:
         self.path = path
         self.name = path.name
+        self.notes: list[str] = []
 
     @abstractmethod
     def _select(self, selector: str, rows: int | None, numeric: bool) -> list[SheetColumn]: ...
@@ -90,14 +94,15 @@ class Sheet(ABC):
         return values.astype(np.int64)
 
     def check_unit(self, column: SheetColumn, unit: Unit) -> None:
-        """Refuse a unit that the column's own name, such as ``x (cm)``, contradicts."""
+        """Refuse a unit that the column's own name, such as ``x (cm)``, or a row of units contradicts."""
         named = _UNIT_IN_LABEL.search(column.label)
-        own = parse_unit(named[1]) if named else None
-        if own and own.si == unit.si and not np.isclose(own.factor, abs(unit.factor), atol=0):
-            raise SettingError(
-                f"{self.name}: the column `{column.label}` names another unit than the recipe does. "
-                "Correct whichever is wrong."
-            )
+        for stated in (named[1] or named[2] if named else "", column.unit):
+            own = parse_unit(stated)
+            if own and own.si == unit.si and not np.isclose(own.factor, abs(unit.factor), atol=0):
+                raise SettingError(
+                    f"{self.name}: the column `{column.label}` names another unit than the recipe does, "
+                    f"`{stated}`. Correct whichever is wrong."
+                )
 
 
 class TextSheet(Sheet):
@@ -109,6 +114,25 @@ class TextSheet(Sheet):
         self._used: set[int] = set()
         if not len(self._table):
             raise MissingDataError(f"{path.name} has no rows of values. Check that it was saved in full.")
+        if header is None and not self._table.has_header:
+            self._doubt_numbered_columns()
+
+    def _doubt_numbered_columns(self) -> None:
+        """pandas names columns 0, 1, 2, and other programs 1, 2, 3. Those would pass for values."""
+        first, *rest = self._table.cells[:_SAMPLE_ROWS].tolist()
+        first = first if first[0] else first[1:]  # Above an index.
+        start = int(first[0] == "1") if first else 0
+        if not (first and rest) or first != [str(start + k) for k in range(len(first))]:
+            return
+        fractions = [any(re.search("[.,]", row[-k]) for row in rest) for k in range(1, len(first) + 1)]
+        doubt = (
+            f"{self.place(0)}: `{', '.join(first[:4])}` could be the columns' names, or values. "
+            "Set `header: true` if they are names, or `header: false` if not."
+        )
+        if len(first) > 2 and all(fractions):
+            raise FormatError(doubt)
+        if not start and (len(first) > 1 or all(fractions)):
+            self.notes.append(f"Warning: {doubt} They are read as values.")
 
     def _indices(self, selector: str) -> list[int]:
         table = self._table
@@ -127,7 +151,8 @@ class TextSheet(Sheet):
         indices = self._indices(selector)
         self._used.update(indices)
         read = self._table.numbers if numeric else self._table.values
-        return [SheetColumn(self._table.names[index], read(index)) for index in indices]
+        units = [unit.strip("[]()") for unit in self._table.units] + [""] * len(self._table.names)
+        return [SheetColumn(self._table.names[index], read(index), units[index]) for index in indices]
 
     def contents(self) -> list[str]:
         table = self._table

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import pairwise
+from itertools import groupby, pairwise
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +21,7 @@ from nwb_motorcode.readers.base.trial_files import (
 from nwb_motorcode.readers.table.contents import FileContents, read_piece
 from nwb_motorcode.readers.table.matlab_sheet import MatlabSheet
 from nwb_motorcode.readers.table.options import BetweenCodes, TableOptions
+from nwb_motorcode.readers.table.restarts import require_apart
 from nwb_motorcode.readers.table.sheet import Sheet, TextSheet
 
 _DEVICE = Device("unknown", "unknown", "Whatever recorded the lab's own tables.")
@@ -33,17 +34,33 @@ def read_tables(paths: Sequence[Path], options: TableOptions) -> list[Source]:
         raise SettingError("Tables are not read from a whole folder. Name the files, as in `folder/*.csv`.")
     if not options.maps_anything:
         return [_described(_open(path, options)) for path in paths]
-    notes: list[str] = []
+    notes = _copies(paths, options)
     pieces = []
     # Values that are not finite pass through the arithmetic as they are.
     with np.errstate(all="ignore"):
         for path in sorted(paths, key=natural_order):
             sheet = _open(path, options)
             pieces.append(read_piece(sheet, options, notes))
+            notes += sheet.notes
             if unused := sheet.unused():
                 notes.append(f"Not converted, as the recipe does not name them: {_listed(unused)}.")
     source = _joined(pieces, options, notes)
     return [replace(source, notes=tuple(dict.fromkeys(notes)))]
+
+
+def _copies(paths: Sequence[Path], options: TableOptions) -> list[str]:
+    by_size = sorted(paths, key=lambda path: path.stat().st_size)
+    for _, alike in groupby(by_size, key=lambda path: path.stat().st_size):
+        own, digests = list(alike), dict[int, Path]()
+        for path in own if len(own) > 1 else ():
+            if (other := digests.setdefault(hash(path.read_bytes()), path)) != path:
+                fault = f"{other.name} and {path.name} are identical"
+                if not options.trial_per_file:
+                    raise SettingError(
+                        f"{fault}, so their rows would be stored twice. Name only one of them."
+                    )
+                return [f"Warning: {fault}, and are stored as two trials. If one is a copy, leave it out."]
+    return []
 
 
 def _open(path: Path, options: TableOptions) -> Sheet:
@@ -130,12 +147,33 @@ def _placed(
             f"The times of {overlaps[0][0].path.name} and {overlaps[0][1].path.name} overlap. "
             "Set `trial_per_file: true` if each is a trial, or else make them separate sources."
         )
+    if overlaps and not options.unordered:
+        _require_other_records(pieces)
     if overlaps:
         notes.append("The files' times overlap. They were merged as records on one clock.")
     zero = float(spans.min()) if options.start_at_zero else 0.0
     if zero:
         notes.append(f"The first time in the files, {zero!r} s, was subtracted from all times.")
     return [pieces[index].moved(-zero) for index in order], True
+
+
+def _require_other_records(pieces: Sequence[FileContents]) -> None:
+    """Files may overlap in time if each has its own units or codes."""
+    records: dict[str, list[tuple[str, Floats]]] = {}
+    for piece in pieces:
+        own = {
+            f"unit {t.label or t.sort_code} of channel {t.channel}".removesuffix(" of channel None"): t.times
+            for t in piece.spikes
+        }
+        for events in piece.events:
+            keys = next(iter(events.columns.values()), np.full(len(events.times), events.name))
+            own |= {f"the event `{key}`": events.times[keys == key] for key in np.unique(keys)[:_MAX_LISTED]}
+        if piece.trials is not None:
+            own["trials"] = np.sort(piece.trials.columns["start_time"])
+        for what, times in own.items():
+            records.setdefault(what, []).append((piece.path.name, times))
+    for what, parts in records.items():
+        require_apart([name for name, _ in parts], [times for _, times in parts], what)
 
 
 def _chained(parts: Sequence[Signal], pieces: Sequence[FileContents]) -> Signal:

@@ -15,6 +15,7 @@ from nwb_motorcode.readers.base.format import ReadOptions
 from nwb_motorcode.readers.base.model import Device, Source
 from nwb_motorcode.readers.tdt import stores
 from nwb_motorcode.readers.tdt.index import OFFSET, SNIP, STREAM, read_index
+from nwb_motorcode.readers.tdt.sev import sev_signal, unindexed
 
 _EXTENSIONS = (".tsq", ".tev", ".sev", ".tbk", ".tdx", ".tin", ".tnt")
 _Scale = Annotated[Voltage, Field(gt=0)]
@@ -62,18 +63,16 @@ def _source(path: Path, options: TdtOptions) -> Source:
             events.append(stores.events(name, store, type, records))
         elif signal := stores.signal(block, name, store, records, scale):
             signals.append(signal)
+    for store, files in unindexed(block).items():
+        names.append(name := plain_name(store, names))
+        scale = options.scale.get(name) if isinstance(options.scale, dict) else options.scale
+        if signal := sev_signal(block, name, store, files, scale):
+            signals.append(signal)
     for name in options.scale if isinstance(options.scale, dict) else ():
         if name not in names:
             raise SettingError(
                 f"`scale` names a store `{name}`, which {path.name} lacks. {suggestion(name, names)}"
             )
-    unread = [
-        one.name for one in path.parent.iterdir() if one.suffix.lower() == ".sev" and one not in block.files
-    ]
-    if unread:
-        block.notes.append(
-            f"{len(unread)} .sev file(s), such as {min(unread)}, are not in the index and are left out."
-        )
     if spikes and (path.parent / "sort").is_dir():
         block.notes.append("The sort codes are the online ones. The block's `sort` folder is not read.")
     first = min([0.0, *(train.times[0] for train in spikes)])

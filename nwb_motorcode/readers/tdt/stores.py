@@ -21,7 +21,7 @@ from nwb_motorcode.readers.base.model import (
 from nwb_motorcode.readers.tdt.chunks import StreamSamples
 from nwb_motorcode.readers.tdt.index import OFFSET, ONSET, SCALAR, SEPARATE_FILES, TdtBlock
 
-_DTYPES = {0: "<f4", 1: "<i4", 2: "<i2", 3: "i1", 4: "<f8", 5: "<i8"}
+DTYPES = {0: "<f4", 1: "<i4", 2: "<i2", 3: "i1", 4: "<f8", 5: "<i8"}
 _RECORD_WORDS = 10
 _STAMP_ERROR = 2e-6
 """Seconds. A timestamp is a float of Unix time, and so is coarser than a sample at the highest rates."""
@@ -79,7 +79,9 @@ def signal(block: TdtBlock, name: str, store: str, records: Array, scale: float 
         Segment(StreamSamples(files, offsets[first:stop], chunk, dtype), float(times[first, 0]), rate)
         for first, stop in pairwise([0, *gaps.tolist(), count])
     )
-    channels = tuple(Channel(id, f"{name} {id}", _volts(block, store, dtype, scale)) for id in ids.tolist())
+    channels = tuple(
+        Channel(id, f"{name} {id}", volts_per_count(block, store, dtype, scale)) for id in ids.tolist()
+    )
     return Signal(name, "analog", channels, segments, description=f"The TDT store {store}.")
 
 
@@ -98,14 +100,16 @@ def spikes(block: TdtBlock, name: str, store: str, records: Array, scale: float 
         channel, code = divmod(int(keys[rows[0]]), 2**16)
         snippets = None
         if present[rows].any():
-            snippets = Snippets(chunks, store_rows[rows], width, rate, _volts(block, store, dtype, scale))
+            snippets = Snippets(
+                chunks, store_rows[rows], width, rate, volts_per_count(block, store, dtype, scale)
+            )
         kind: Literal["sorted", "unsorted", "invalidated"] = _KINDS.get(code, "sorted")
         resolution = 1 / form[2] if form else None
         trains.append(SpikeTrain(channel, code, kind, records["timestamp"][rows], resolution, name, snippets))
     return trains
 
 
-def _volts(block: TdtBlock, store: str, dtype: np.dtype[Any], scale: float | None) -> float | None:
+def volts_per_count(block: TdtBlock, store: str, dtype: np.dtype[Any], scale: float | None) -> float | None:
     if dtype.kind == "f":
         return 1.0
     given = f"; {scale:g} V is given" if scale else ""
@@ -119,8 +123,8 @@ def _form(block: TdtBlock, store: str, records: Array) -> tuple[np.dtype[Any], i
     """The type, number and rate of the samples in each of a store's chunks."""
     words, code, rate = records[["size", "dataformat", "frequency"]][0].item()
     same = (records["size"] == words) & (records["dataformat"] == code) & (records["frequency"] == rate)
-    if same.all() and code in _DTYPES and 1e-3 < rate < 1e8:
-        dtype = np.dtype(_DTYPES[code])
+    if same.all() and code in DTYPES and 1e-3 < rate < 1e8:
+        dtype = np.dtype(DTYPES[code])
         if (count := 4 * (words - _RECORD_WORDS) // dtype.itemsize) > 0:
             return dtype, count, rate
     fault = f"{block.path.name} gives store {store} no one possible size, type and rate of samples"

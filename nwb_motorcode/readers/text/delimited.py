@@ -28,6 +28,7 @@ from nwb_motorcode.readers.text.numerals import DecimalMark, is_blank, is_number
 _SAMPLE_ROWS = 200
 _BLOCK_ROWS = 20_000
 _PLAIN_NUMBERS = re.compile(r"[-+.0-9eE]*")
+_GROUPED = re.compile(r"(-?(0|[1-9]\d{0,2}(\.\d{3})*))?")
 _EXCEL_DELIMITER = re.compile(r'"?sep=(.)"?', re.IGNORECASE)
 _COMMENT = re.compile(r"(#(?![A-Z/0!?]{3})|%|//)\s*")
 
@@ -50,11 +51,14 @@ class Delimited:
     lines: Ints
     """Each row's line in the file, from 1."""
     empty_lines: tuple[int, ...]
-    """Lines between rows that held no values. They matter where a row's place is its time."""
+    """Lines above the last row that held no values. They matter where a row's place is its time."""
     cut: bool
     """Whether the last line was left out, being cut short."""
     decimal: DecimalMark | None
     """As the user stated it."""
+    delimiter: str
+    units: tuple[str, ...]
+    """The row of units below the names, if there is one."""
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -84,6 +88,7 @@ class Delimited:
         """A column as floats, with NaN for its blanks. Refuses words and ambiguous marks."""
         index = self.index(column)
         cells = self.text(index)
+        self._refuse_point_thousands(index, cells)
         if (plain := self._plain_numbers(cells)) is not None:
             return plain
         mark = self.decimal or self._mark_of(index, cells)
@@ -99,12 +104,27 @@ class Delimited:
     def values(self, column: str | int) -> Array:
         """A column as integers if all are, as floats if all are numbers or blank, and else as text."""
         cells = self.text(column)
+        self._refuse_point_thousands(self.index(column), cells)
         if (numbers := self._plain_numbers(cells)) is None:
             if not all(is_number(cell) or is_blank(cell) for cell in cells):
                 return np.array(cells, object)
             numbers = self.numbers(column)
         whole = (np.abs(numbers) < 2**53) & (numbers == np.round(numbers))
         return numbers.astype(np.int64) if whole.all() else numbers
+
+    def _refuse_point_thousands(self, index: int, cells: list[str]) -> None:
+        """``1.250`` among ``500`` and ``998`` is how much of Europe writes 1250."""
+        if self.decimal or self.delimiter == "," or self._marks or not all(map(_GROUPED.fullmatch, cells)):
+            return
+        pointed = [row for row, cell in enumerate(cells) if "." in cell]
+        # A program that writes 500 bare would write 1.25, too.
+        padded = self.delimiter == ";" or any(cells[row].endswith("0") for row in pointed)
+        if pointed and padded and any(cell and "." not in cell for cell in cells) and not proven_marks(cells):
+            raise FormatError(
+                f"{self._place(pointed[0], index)} is ambiguous among whole numbers: its `.` could mark "
+                f"decimals "
+                'or thousands.\nSet `decimal: ","` if it marks thousands, or `decimal: "."` if not.'
+            )
 
     def _plain_numbers(self, cells: list[str]) -> Floats | None:
         """The quick way, for cells that hold nothing but digits, signs, decimal points and exponents."""
@@ -177,7 +197,7 @@ def read_delimited(
         if delimiter == "," and decimal == "," and not any('"' in line for line in sample):
             delimiter = "\t"
         top = list(islice((pair for pair in split(lines, delimiter) if any(pair[1])), _SAMPLE_ROWS))
-        titles, names, last_line = _heading(top, delimiter, expect, header)
+        titles, names, units, last_line = _heading(top, delimiter, expect, header)
         if delimiter == "," and decimal is None and not names:
             _refuse_lone_decimal_commas(path, titles, [pair for pair in top if pair[0] > last_line])
         width = len(names) or max((filled_width(row) for line, row in top if line > last_line), default=0)
@@ -194,16 +214,18 @@ def read_delimited(
     except csv.Error as error:
         raise FormatError(f"{path.name} is not a table ({error}). Look for an unclosed quote.") from error
     named = tuple(name or str(place) for place, name in enumerate(names or [""] * width, 1))
-    return Delimited(path.name, titles, named, bool(names), cells, numbers, empty, cut, decimal)
+    return Delimited(
+        path.name, titles, named, bool(names), cells, numbers, empty, cut, decimal, delimiter, units
+    )
 
 
 def _heading(
     top: list[tuple[int, Row]], delimiter: str, expect: Collection[str], header: bool | None
-) -> tuple[tuple[str, ...], Row, int]:
-    """The titles, the columns' names, and the last line before the values."""
+) -> tuple[tuple[str, ...], Row, tuple[str, ...], int]:
+    """The titles, the columns' names and units, and the last line before the values."""
     rows = [_uncommented(row, delimiter) for _, row in top]
     if not rows:
-        return (), [], 0
+        return (), [], (), 0
     named, first = find_header(rows, delimiter, expect)
     if header and named is None and first < len(rows):
         named, first = first, first + 1
@@ -211,7 +233,8 @@ def _heading(
         first, named = named, None
     titles = tuple(" ".join(filter(None, row)) for row in rows[: first if named is None else named])
     names = [] if named is None else rows[named][: filled_width(rows[named])]
-    return titles, names, top[first - 1][0] if first else 0
+    units = tuple(rows[first - 1]) if named is not None and first == named + 2 else ()
+    return titles, names, units, top[first - 1][0] if first else 0
 
 
 def _uncommented(row: Row, delimiter: str) -> Row:
@@ -263,7 +286,8 @@ def _body(path: Path, rows: Iterator[tuple[int, Row]], width: int, delimiter: st
     padding = 0
     for line, row in rows:
         if not any(row) and not (keep_empty and len(row) >= max(width, 2)):
-            empty.append(line)
+            # A blank line above the values is only layout, but bare delimiters are a row.
+            empty += [line] * bool(lines or len(row) > 1 or width == 1)
             continue
         if len(row) != width:
             if _COMMENT.match(row[0]):
@@ -284,5 +308,5 @@ def _body(path: Path, rows: Iterator[tuple[int, Row]], width: int, delimiter: st
             blocks.append(np.array(block, np.dtypes.StringDType()))
             block = []
     blocks.append(np.array(block, np.dtypes.StringDType()).reshape(len(block), width))
-    between = tuple(line for line in empty if lines and lines[0] < line < lines[-1])
+    between = tuple(line for line in empty if lines and line < lines[-1])
     return np.concatenate(blocks), np.array(lines, np.int64), between

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from nwb_motorcode.core.errors import FormatError
 from nwb_motorcode.readers.text.encodings import read_text
+from nwb_motorcode.readers.utah.array_map import PINS_PER_BANK
 
 _SEPARATORS = " \t,;|\xa0"
 _ROW = re.compile(r"([^\s,;|]+)[\s,;|]*(.*)")
@@ -17,10 +18,29 @@ _VALUE = re.compile(
     rf"[\s,;|]*(?P<unit>{_OHMS})?",
     re.IGNORECASE,
 )
+_NOISE = re.compile(r"[\d.,]+[\s,;|]*[u\xb5\u03bc]V", re.IGNORECASE)
 _UNMEASURED = re.compile(r"(open|short(ed)?)( circuit)?|#?n/?a|nan|inf|null|none|-*", re.IGNORECASE)
 _CHANNEL = re.compile(r"(?:(?:\w+-)?ch(?:an(?:nel)?)?)?(\d{1,5})(?:\.0+)?", re.IGNORECASE)
 _NAME_TITLE = re.compile(r"(ch|chan|channel|elec|electrode|label)(?![a-z])(?!.*imped)", re.IGNORECASE)
 _VALUE_TITLE = re.compile(rf"imped|{_UNIT.pattern}", re.IGNORECASE)
+
+
+def read_report(path: Path) -> list[tuple[str, float]] | None:
+    """The label and ohms of each channel in turn, from 1, if the file is the recorder's own whole report.
+
+    That lists every channel in order. For one with no electrode it gives the noise in microvolts.
+    """
+    lines = [
+        line for line in read_text(path).replace('"', "").splitlines() if re.match(r"[\s,;|]*[^*\s,;|]", line)
+    ]
+    rows = [row.groups() for line in lines if (row := _ROW.fullmatch(line.strip(_SEPARATORS)))]
+    rows = [(name, value) for name, value in rows if _is_entry(name, value)]
+    if len(rows) % PINS_PER_BANK or not any(_NOISE.fullmatch(value) for _, value in rows):
+        return None
+    return [
+        (name, math.nan if _NOISE.fullmatch(value) else _ohms(value, "", f"{path.name}, `{name}`", False))
+        for name, value in rows
+    ]
 
 
 def read_impedances(path: Path) -> dict[int | str, float]:
@@ -36,6 +56,8 @@ def read_impedances(path: Path) -> dict[int | str, float]:
         if row is None or raw.lstrip(_SEPARATORS + '"').startswith(("*", "#", "//", "```")):
             continue
         name, value = row.groups()
+        if _NOISE.fullmatch(value):
+            continue
         if not impedances and not _is_entry(name, value):
             # A row of units adds to the titles above it.
             is_units = _UNIT.fullmatch(value.strip("()[]") or name.strip("()[]")) and not _NAME_TITLE.match(

@@ -2,14 +2,11 @@
 
 import hashlib
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from pydantic import BaseModel
-
-from nwb_motorcode.recipe.model import Recipe
-from nwb_motorcode.recipe.sources import SourceSpec
+from nwb_motorcode.recipe.model import Recipe, paths_in
 from nwb_motorcode.workflows.batch.jobs import BatchOptions
 
 
@@ -56,19 +53,9 @@ def settings_of(recipe: Recipe, options: BatchOptions) -> dict[str, str]:
 def named_files(recipe: Recipe) -> dict[Path, Stamp]:
     """Every file that the recipe leads to, in the recipe's order."""
     files: list[Path] = []
-    for path in _paths(recipe):
+    for path in paths_in(recipe):
         files += sorted(path.rglob("[!.]*")) if path.is_dir() else [path]
     return {path.resolve(): stamp(path) for path in files if path.is_file()}
-
-
-def _paths(value: Any) -> Iterator[Path]:
-    if isinstance(value, Path):
-        yield value
-    elif isinstance(value, SourceSpec):
-        yield from _paths(value.found.files)
-    elif isinstance(value, BaseModel | dict | list | tuple):
-        for item in value if isinstance(value, list | tuple) else dict(value).values():
-            yield from _paths(item)
 
 
 def inputs_of(named: Mapping[Path, Stamp], read: Mapping[Path, str]) -> list[InputFile]:

@@ -8,7 +8,6 @@ from pathlib import Path
 
 from nwb_motorcode import __version__
 from nwb_motorcode.analysis.registry import ANALYSES, analysis_named
-from nwb_motorcode.conversion.convert import convert
 from nwb_motorcode.core.errors import InputError, OutputError, SettingError, explain
 from nwb_motorcode.core.interface import option, switch
 from nwb_motorcode.core.phrases import listed
@@ -30,6 +29,7 @@ from nwb_motorcode.workflows.batch.fingerprints import (
 from nwb_motorcode.workflows.batch.jobs import BatchOptions, Outcome, SessionRow, Status
 from nwb_motorcode.workflows.batch.names import dandi_file_name, subject_folder
 from nwb_motorcode.workflows.batch.record import Record, identity, publish, set_aside_if_cut_short, sighting
+from nwb_motorcode.workflows.convert import convert
 
 
 def process(row: SessionRow, options: BatchOptions, scratch: Path) -> Outcome:

@@ -8,21 +8,31 @@ import csv
 import io
 import math
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from nwb_motorcode.core.errors import DamagedFileError, FormatError, MissingFileError
-from nwb_motorcode.core.typing import Array, Ints
+from nwb_motorcode.core.typing import Ints
+from nwb_motorcode.readers.base.descriptions import SorterOutput
+from nwb_motorcode.readers.base.format import Format
 from nwb_motorcode.readers.base.model import Device, Source, SpikeTrain
 from nwb_motorcode.readers.bridge.calls import blamed_on
+from nwb_motorcode.readers.bridge.clusters import sorted_train
+from nwb_motorcode.readers.bridge.options import SortOptions
+from nwb_motorcode.readers.phy.peaks import peak_columns
 from nwb_motorcode.readers.text.encodings import read_text
 
-_RATE = re.compile(r"^sample_rate\s*=\s*(\d+\.?\d*(?:e\+?\d\d?)?)\s*(?:#.*)?$", re.MULTILINE | re.IGNORECASE)
+_NUMBER = r"(\d+\.?\d*(?:e\+?\d\d?)?)\s*(?:#.*)?"
 _RENAMED = {"group": "quality"}
 
 
-def read_phy(path: Path) -> Source:
+def _claims(path: Path) -> bool:
+    return path.is_dir() and (path / "spike_times.npy").is_file() and (path / "params.py").is_file()
+
+
+def read_phy(path: Path, options: SortOptions) -> Source:
     folder = path if path.is_dir() else path.parent
     curated = folder / "spike_clusters.npy"
     files = [folder / "params.py", folder / "spike_times.npy"]
@@ -31,10 +41,10 @@ def read_phy(path: Path) -> Source:
         raise MissingFileError(
             f"{folder.name} has no {missing[0]}. Name the folder that Kilosort or Phy wrote."
         )
-    rates = _RATE.findall(read_text(files[0]))
-    if not rates or not float(rates[-1]):
+    params = read_text(files[0])
+    if not (rate := float(_parameter(params, "sample_rate", _NUMBER) or 0)):
         raise FormatError(f"params.py in {folder.name} needs a line such as `sample_rate = 30000.`. Add one.")
-    rate, samples, clusters = float(rates[-1]), _integers(files[1]), _integers(files[2])
+    samples, clusters = _integers(files[1]), _integers(files[2])
     if len(samples) != len(clusters):
         raise DamagedFileError(
             f"{files[1].name} has {len(samples):,} spikes but {files[2].name} {len(clusters):,}. "
@@ -44,19 +54,33 @@ def read_phy(path: Path) -> Source:
     tables = sorted(folder.glob("cluster_*.[tc]sv"), key=lambda table: (table.stem != "cluster_info", table))
     columns = {key: column for table in tables for key, column in _columns(table).items()}
     order = np.lexsort((samples, clusters))
+    members = np.split(order, np.flatnonzero(np.diff(clusters[order])) + 1) if len(order) else []
     trains: list[SpikeTrain] = []
-    for rows in np.split(order, np.flatnonzero(np.diff(clusters[order])) + 1) if len(order) else []:
+    for rows in members:
         id = str(clusters[rows[0]])
         properties = {key: column[id] for key, column in columns.items() if id in column}
         trains.append(sorted_train(id, len(trains), samples[rows] / rate, rate, properties))
-    note = (
-        f"Times in {folder.name} count from the first sample that was sorted. The folder does not say how "
-        "long the recorder ran, or the recorder's ids of the channels."
+    files += tables
+    with blamed_on(folder.name):
+        peaks = peak_columns(folder, trains, members, files)
+    width = _parameter(params, "n_channels_dat", _NUMBER)
+    sorter = SorterOutput(
+        rate,
+        None if options.zero_filled else tuple(samples[rows] for rows in members),
+        peaks,
+        (None,) * len(trains),
+        width=int(float(width)) if width else None,
+        origin=f"{_parameter(params, 'dat_path', '(.*)')} {'/'.join(folder.resolve().parts[-4:])}",
     )
     device = Device("unknown", "Kilosort or Phy", "A spike sorter's output.")
     return Source(
-        folder.name, "spikeinterface", (*files, *tables), device, spikes=tuple(trains), notes=(note,)
+        folder.name, "phy", tuple(dict.fromkeys(files)), device, spikes=tuple(trains), sorter=sorter
     )
+
+
+def _parameter(params: str, name: str, form: str) -> str:
+    found = re.findall(rf"^{name}\s*=\s*{form}$", params, re.MULTILINE | re.IGNORECASE)
+    return str(found[-1]) if found else ""
 
 
 def _integers(path: Path) -> Ints:
@@ -87,17 +111,8 @@ def _columns(path: Path) -> dict[str, dict[str, float | str]]:
     return columns
 
 
-def sorted_train(
-    id: str, index: int, times: Array, rate: float, properties: dict[str, float | str]
-) -> SpikeTrain:
-    """A sorter's cluster. One that was curated as noise is no unit."""
-    channel = re.fullmatch(r"(\d{1,5})(\.0)?", str(properties.get("main_channel_id")))
-    return SpikeTrain(
-        channel=int(channel[1]) if channel else None,
-        sort_code=int(id) if re.fullmatch(r"\d{1,9}", id) else index,
-        kind="invalidated" if properties.get("quality") == "noise" else "sorted",
-        times=times,
-        resolution=1 / rate,
-        label=id,
-        properties=properties,
-    )
+def _read(paths: Sequence[Path], options: SortOptions) -> list[Source]:
+    return [read_phy(path, options) for path in paths]
+
+
+FORMAT = Format("phy", "A sort by Kilosort or Phy (its folder)", _claims, _read, SortOptions, nested=True)

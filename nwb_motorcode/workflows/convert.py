@@ -5,10 +5,12 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import datetime
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
-from nwb_motorcode.conversion.assemble import AlignedSession, assemble, files_of
+from nwb_motorcode.checks.findings import Finding
+from nwb_motorcode.conversion.assemble import AlignedSession, assemble
 from nwb_motorcode.conversion.checksums import Checksums
 from nwb_motorcode.core.errors import SettingError
 from nwb_motorcode.core.phrases import counted
@@ -34,6 +36,10 @@ class Conversion:
     """The metadata that DANDI will ask for, as recipe keys."""
     checksums: Mapping[Path, str]
     """Of each file that was read."""
+    findings: tuple[Finding, ...] = ()
+    """Where the file's streams contradict each other. They are also logged as warnings."""
+    verified: str = ""
+    """With `verify`, what was compared and what was not."""
 
     def __fspath__(self) -> str:
         return str(self.path)
@@ -68,7 +74,7 @@ def convert(
     salvage
         Convert the intact part of damaged files, instead of refusing them.
     verify
-        Read the result back, and compare every sample and spike with the source.
+        Read the result back, and compare its samples, snippets and times with what the readers give.
     format, options
         With no recipe: the reader of the files (``neo:intan``), and its options (``{"scale": "0.25 uV"}``).
     """
@@ -93,7 +99,7 @@ def convert(
         )
 
     sources = read_sources(recipe.sources, salvage=salvage)
-    files = files_of(recipe, sources)
+    files, notes = recipe.files_read(sources), notes + recipe.unread(sources, notes)
     check_output(path, overwrite=overwrite, inputs=files)
     with Checksums(files) as checksums:
         session = assemble(recipe, sources)
@@ -103,11 +109,17 @@ def convert(
         )
 
         with whole_or_nothing(path, overwrite=overwrite) as scratch:
-            write(session, checksums, scratch, verify=verify)
+            verified = write(session, checksums, scratch, verify=verify)
             digests = dict(zip(checksums.files, checksums.wait(), strict=True))
     for note in session.notes:
         _log.warning(note)
-    return Conversion(path, _summary(session), session.notes, recipe.subject.lacks_for_dandi(), digests)
+    from nwb_motorcode.checks.field import AFTER_CONVERSION, field_findings
+
+    findings = tuple(chain(*field_findings(path, AFTER_CONVERSION)[0].values()))
+    for finding in findings:
+        _log.warning("Warning: the check `%s` finds: %s %s", finding.check, finding.message, finding.advice)
+    lacking = recipe.subject.lacks_for_dandi()
+    return Conversion(path, _summary(session), session.notes, lacking, digests, findings, verified)
 
 
 def _summary(session: AlignedSession) -> str:

@@ -1,0 +1,31 @@
+"""Open Ephys's .npy files, whose headers count too few rows after a crash."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+
+from nwb_motorcode.core.errors import FormatError
+from nwb_motorcode.readers.base.file_rows import FileRows
+
+
+def npy_rows(path: Path, notes: list[str]) -> FileRows:
+    """All the rows that the file has bytes for."""
+    with path.open("rb") as file:
+        version = np.lib.format.read_magic(file)
+        read = (
+            np.lib.format.read_array_header_1_0 if version == (1, 0) else np.lib.format.read_array_header_2_0
+        )
+        shape, _, dtype = read(file)
+        offset = file.tell()
+    width = math.prod(shape[1:])
+    if dtype.hasobject or not shape or not width * dtype.itemsize:
+        raise FormatError(f"{path.name} holds no rows of numbers or text. Copy it again from its original.")
+    count = (path.stat().st_size - offset) // (width * dtype.itemsize)
+    if count != shape[0]:
+        notes.append(
+            f"Warning: {path.parent.name}/{path.name} counts {shape[0]:,} rows but holds {count:,}, which "
+            f"are "
+            "read. The recorder may have crashed."
+        )
+    return FileRows(path, offset, (count, width), dtype)
