@@ -14,7 +14,7 @@ import pytest
 
 import nwb_motorcode
 from nwb_motorcode import checks
-from nwb_motorcode.checks.field import field_findings
+from nwb_motorcode.checks.field import AFTER_CONVERSION, field_findings
 from nwb_motorcode.checks.voltages import check_voltages
 from nwb_motorcode.recipe.model import Recipe
 from nwb_motorcode.session.nwb.reading import Reading
@@ -72,7 +72,7 @@ def test_the_exit_code_is_1_exactly_for_the_files_that_dandi_refuses(plain, tmp_
     assert "wrong_scale" not in refused
     runs = {path.stem: motorcode("check", path) for path in paths}
     assert {name: run[0] for name, run in runs.items()} == {name: int(name in refused) for name in runs}
-    assert "subject.species" in runs["no_subject"][1]
+    assert "a species" in runs["no_subject"][1] and "subject.species" not in runs["no_subject"][1]
     assert "DANDI would accept wrong_scale.nwb, but some of its numbers look wrong" in runs["wrong_scale"][1]
 
 
@@ -88,7 +88,16 @@ def test_like_findings_are_grouped_and_unrun_checks_do_not_pass(tmp_path, motorc
     assert len(regular["locations"]) == 100
     assert "99 more" in regular["message"]
     assert said["passed"] == ["schema"]
-    assert set(said["skipped"]) == {"targets", "speeds", "voltages", "spikes", "trials", "sync"}
+    assert set(said["skipped"]) == {
+        "targets",
+        "speeds",
+        "voltages",
+        "spikes",
+        "trials",
+        "sync",
+        *AFTER_CONVERSION,
+    }
+    assert not any("`" in one["advice"] or "recipe" in one["advice"] for one in said["findings"])
 
 
 @pytest.mark.slow

@@ -106,7 +106,7 @@ def test_real_sensor_data_are_refused_under_any_name(real_files, tmp_path):
 
 def test_a_real_folder_gives_each_recording_once(real_files):
     chosen, notes = format_named("optotrak").choose(sorted((real_files / "optotrak").iterdir()))
-    assert {path.name for path in chosen} == {*REAL_POSITIONS, "v1#004.dat"} - {
+    assert {path.name for path in chosen} == {*REAL_POSITIONS, "v1#004.dat", "optotrak.ndo"} - {
         f"{TRIO}.c3d",
         f"{TRIO}_3d.xls",
     }

@@ -114,9 +114,13 @@ def test_each_version_and_kind_of_channel_has_its_own_scale(path, version, spike
     assert source.signals[0].channels[0].scale == pytest.approx(continuous_mv / 1000)
 
 
-def test_an_unknown_version_is_refused(path):
-    with pytest.raises(InputError, match="version 108"):
-        read(write_plx(path, **small_day(), version=108))
+def test_a_third_partys_version_is_read_with_a_note_and_an_impossible_one_is_refused(path):
+    known = [train.times.tolist() for train in read(write_plx(path, **small_day())).spikes]
+    source = read(write_plx(path, **small_day(), version=200))
+    assert [train.times.tolist() for train in source.spikes] == known
+    assert "version 200" in source.notes[0]
+    with pytest.raises(InputError, match="version 99"):
+        read(write_plx(path, **small_day(), version=99))
 
 
 def test_channels_are_grouped_by_rate_and_timing_whatever_their_names(path):
