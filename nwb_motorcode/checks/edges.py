@@ -6,7 +6,7 @@ import h5py
 import numpy as np
 
 from nwb_motorcode.checks.findings import Fault, NotRun
-from nwb_motorcode.checks.streams import continuous, early_or_late, rate_of, row_times
+from nwb_motorcode.checks.streams import around, continuous, early_or_late, rate_of, row_times
 from nwb_motorcode.core.shifts import find_shift, nearest
 from nwb_motorcode.core.typing import Array, Floats
 from nwb_motorcode.session.nwb.reading import Reading
@@ -37,7 +37,7 @@ def check_edges(reading: Reading) -> Iterator[Fault]:
             where = f"column {column + 1} of {item.name}"
             both = np.sort(np.append(rises, falls))
             met = (
-                nearest(edges, np.sort(lists[0]))[1] <= allowed
+                nearest(edges, lists[0])[1] <= allowed
                 for lists in events.values()
                 for edges in (rises, falls)
             )
@@ -56,7 +56,14 @@ def check_edges(reading: Reading) -> Iterator[Fault]:
 
 def _shift(edges: Floats, times: Floats, allowed: float) -> str:
     """In words, the shift at which the events and the edges are one to one; else nothing."""
-    shift = find_shift([(edges, times)], allowed / 2, _MOST_EDGES) if len(times) >= len(edges) / 2 else None
+    if len(edges) < 3 or len(times) < _NEARLY_ALL * len(edges):
+        return ""
+    times = around(times, edges[len(edges) // 2], 3 * _MOST_EDGES)
+    # The same line has the same intervals, which is much quicker to test.
+    own, others = np.diff(edges), np.sort(np.diff(times))
+    if (nearest(own, others)[1] <= allowed).mean() < 0.8 or not 0.2 < np.median(others) / np.median(own) < 5:
+        return ""
+    shift = find_shift([(edges, times)], allowed / 2, _MOST_EDGES)
     if shift is None or shift.share < _NEARLY_ALL or abs(shift.seconds) <= allowed:
         return ""
     first, stop = np.searchsorted(times - shift.seconds, [edges[0] - allowed, edges[-1] + allowed])

@@ -1,11 +1,11 @@
 """What the checks that compare streams read: spike trains, and the times of a series' rows."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 import numpy as np
 
-from nwb_motorcode.core.typing import Floats, Ints
+from nwb_motorcode.core.typing import Floats
 from nwb_motorcode.session.nwb.reading import Reading
 from nwb_motorcode.storage.contents import Item, load
 from nwb_motorcode.storage.tables import StoredTable
@@ -17,13 +17,19 @@ def spike_tables(reading: Reading) -> list[StoredTable]:
     return [StoredTable(item.group) for item in reading.items if "spike_times" in item.group]
 
 
-def trains_of(table: StoredTable, rows: Ints | None = None) -> Iterator[Floats]:
+def trains_of(table: StoredTable, rows: Sequence[int] | None = None) -> Iterator[Floats]:
     """The spike times of some units, or of all, each read as it is needed."""
     spikes, spans = table.group["spike_times"], list(pairwise(table.bounds("spike_times")))
     whole = load(spikes) if rows is None else spikes
     for start, stop in spans if rows is None else (spans[row] for row in rows):
         times = whole[start:stop].astype(float, copy=False)
         yield times if (times[1:] >= times[:-1]).all() else np.sort(times[np.isfinite(times)])
+
+
+def around(times: Floats, time: float, most: int) -> Floats:
+    """So many of some ascending times, which bounds the search for a shift."""
+    first = min(int(np.searchsorted(times, time)) - most // 2, len(times) - most)
+    return times[max(first, 0) :][:most]
 
 
 def continuous(item: Item) -> bool:

@@ -1,11 +1,13 @@
 """Whether spike times lie on the troughs of the raw voltage, judged from a few seconds here and there."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import cache, partial
 
 import numpy as np
 
 from nwb_motorcode.checks.findings import Fault, NotRun
 from nwb_motorcode.checks.streams import (
+    around,
     continuous,
     early_or_late,
     rate_of,
@@ -29,6 +31,7 @@ _DEPTH = 4.0
 """In robust standard deviations."""
 _TROUGHS = 40
 """The deepest so many of each electrode are the likeliest to be spikes."""
+_MOST_SPIKES = 200_000
 _SPREAD = 0.3e-3
 _ALLOWED = 2e-3
 """Seconds. Recorders stamp a snippet's start or its threshold crossing, and filters delay."""
@@ -50,9 +53,10 @@ def check_troughs(reading: Reading) -> Iterator[Fault]:
         raise NotRun("The file does not have both spike times and raw voltage.")
     judged = False
     for table in tables:
+        pooled = cache(partial(_pooled, table))
         for item, start, stop in _windows(series):
             times = row_times(item, start, stop)
-            if (shift := _shift(table, item, slice(start, stop), times)) is None:
+            if (shift := _shift(table, pooled, item, slice(start, stop), times)) is None:
                 continue
             judged = True
             if abs(shift.seconds) > _ALLOWED:
@@ -78,7 +82,13 @@ def _windows(series: list[Item]) -> Iterator[tuple[Item, int, int]]:
             yield item, start, start + rows
 
 
-def _shift(table: StoredTable, item: Item, rows: slice, times: Floats) -> Shift | None:
+def _shift(
+    table: StoredTable,
+    pooled: Callable[[tuple[int, ...] | None], Floats],
+    item: Item,
+    rows: slice,
+    times: Floats,
+) -> Shift | None:
     """From the troughs to the spikes. It is zero if enough meet as they are."""
     data, units = item.group["data"], _units_by_column(table, item)
     if not units:
@@ -92,10 +102,11 @@ def _shift(table: StoredTable, item: Item, rows: slice, times: Floats) -> Shift 
     columns = columns[:: -(-len(columns) // (_ELECTRODES if linked else _COLUMNS // 2))]
     troughs = [times[_troughs(block[:, column - first] * signs[column], rate_of(item))] for column in columns]
     if linked:
-        pairs = [(own, _pooled(table, units[column])) for column, own in zip(columns, troughs, strict=True)]
+        pairs = [(own, pooled(tuple(units[column]))) for column, own in zip(columns, troughs, strict=True)]
     else:  # Any unit may be on any electrode. One spike shows on several, so close troughs count once.
-        pooled = np.sort(np.concatenate(troughs))
-        pairs = [(pooled[np.diff(pooled, prepend=-np.inf) > _ALLOWED], _pooled(table, None))]
+        every = np.sort(np.concatenate(troughs))
+        pairs = [(every[np.diff(every, prepend=-np.inf) > _ALLOWED], pooled(None))]
+    pairs = [(own, around(spikes, times[0], _MOST_SPIKES)) for own, spikes in pairs]
     shift = find_shift(pairs, _SPREAD)
     if shift is None or abs(shift.seconds) <= _ALLOWED:
         return shift
@@ -108,7 +119,7 @@ def _shift(table: StoredTable, item: Item, rows: slice, times: Floats) -> Shift 
     return shift if shift.rival < 0.75 * shift.share else None
 
 
-def _pooled(table: StoredTable, rows: Ints | None) -> Floats:
+def _pooled(table: StoredTable, rows: tuple[int, ...] | None) -> Floats:
     return np.sort(np.concatenate([np.empty(0), *trains_of(table, rows)]))
 
 

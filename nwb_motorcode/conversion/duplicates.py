@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from itertools import combinations
+from pathlib import Path
 
 import numpy as np
 
@@ -29,7 +30,8 @@ def require_distinct(sources: Mapping[str, Source]) -> None:
 
 def _shared(one: Source, other: Source) -> str | None:
     largest = [
-        max(source.files, key=lambda path: path.stat().st_size, default=None) for source in (one, other)
+        max(filter(Path.is_file, source.files), key=lambda path: path.stat().st_size, default=None)
+        for source in (one, other)
     ]
     if (
         largest[0]

@@ -63,18 +63,6 @@ class Recipe(Section):
         """The other packages whose readers it uses."""
         return sorted({spec.plugin for spec in self.sources.values() if spec.plugin})
 
-    def unread(self, sources: Mapping[str, Source], notes: Sequence[str]) -> list[str]:
-        """Notes on the files that were offered, but that were neither read nor named in a note."""
-        offered = [path for spec in self.sources.values() for path in spec.found.offered]
-        told = [*notes, *(note for source in sources.values() for note in source.notes)]
-        return unread(offered, self.files_read(sources), told)
-
-    def files_read(self, sources: Mapping[str, Source]) -> list[Path]:
-        """Every data file that the session is made from."""
-        recorded = [path for source in sources.values() for path in source.files]
-        described = [path for key, section in self if key != "sources" for path in paths_in(section)]
-        return list({path.resolve(): path for path in (*recorded, *described)}.values())
-
     def updated(self, other: "Recipe") -> Self:
         """This recipe under `other`, which replaces keys of the session and subject, or whole entries."""
         changes = {}
@@ -95,3 +83,17 @@ def paths_in(value: Any) -> Iterator[Path]:
     elif isinstance(value, BaseModel | dict | list | tuple):
         for item in value if isinstance(value, list | tuple) else dict(value).values():
             yield from paths_in(item)
+
+
+def files_read(recipe: Recipe, sources: Mapping[str, Source]) -> list[Path]:
+    """Every data file that the session is made from."""
+    recorded = [path for source in sources.values() for path in source.files]
+    described = [path for key, section in recipe if key != "sources" for path in paths_in(section)]
+    return list({path.resolve(): path for path in (*recorded, *described)}.values())
+
+
+def with_unread_files(notes: Sequence[str], recipe: Recipe, sources: Mapping[str, Source]) -> list[str]:
+    """The notes, and more on the files that were offered but were neither read nor named in one."""
+    offered = [path for spec in recipe.sources.values() for path in spec.found.offered]
+    told = [*notes, *(note for source in sources.values() for note in source.notes)]
+    return [*notes, *unread(offered, files_read(recipe, sources), told)]

@@ -15,7 +15,7 @@ from nwb_motorcode.conversion.checksums import Checksums
 from nwb_motorcode.core.errors import SettingError
 from nwb_motorcode.core.phrases import counted
 from nwb_motorcode.recipe.loading import validate
-from nwb_motorcode.recipe.model import Recipe
+from nwb_motorcode.recipe.model import Recipe, files_read, with_unread_files
 from nwb_motorcode.recipe.request import as_recipe, one_by_one, recipe_for
 from nwb_motorcode.recipe.sources import read_sources
 from nwb_motorcode.storage.atomic import check_output, whole_or_nothing
@@ -99,7 +99,7 @@ def convert(
         )
 
     sources = read_sources(recipe.sources, salvage=salvage)
-    files, notes = recipe.files_read(sources), notes + recipe.unread(sources, notes)
+    files, notes = files_read(recipe, sources), with_unread_files(notes, recipe, sources)
     check_output(path, overwrite=overwrite, inputs=files)
     with Checksums(files) as checksums:
         session = assemble(recipe, sources)

@@ -8,6 +8,7 @@ import numpy as np
 
 from nwb_motorcode.readers.base.model import Events, Signal, Source, SpikeTrain, Table
 from nwb_motorcode.readers.utah.array_map import read_array_map
+from nwb_motorcode.recipe.model import with_unread_files
 from nwb_motorcode.recipe.request import one_by_one, recipe_for
 from nwb_motorcode.recipe.sources import read_sources
 
@@ -24,7 +25,7 @@ def inspect(
     return {
         "sources": [_source(source) for source in sources.values()],
         "array_maps": [_array_map(array.map) for array in recipe.arrays.values() if array.map],
-        "notes": notes + recipe.unread(sources, notes),
+        "notes": with_unread_files(notes, recipe, sources),
     }
 
 

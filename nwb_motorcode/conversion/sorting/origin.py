@@ -8,7 +8,7 @@ import numpy as np
 
 from nwb_motorcode.conversion.sorting.coincidence import LONGEST_LAG
 from nwb_motorcode.conversion.sorting.match import SortMatch, file_names
-from nwb_motorcode.conversion.sorting.placement import placed, sortable, sorted_channels
+from nwb_motorcode.conversion.sorting.placement import can_confirm, placed, sortable, sorted_channels
 from nwb_motorcode.core.errors import SettingError, SyncError, suggestion
 from nwb_motorcode.core.phrases import listed
 from nwb_motorcode.readers.base.model import Signal, Source
@@ -41,7 +41,12 @@ def find_origin(sort: Source, sources: Mapping[str, Source], stated: Stated) -> 
             found.append(Origin(name, signal, _checked(sort, recording, signal, stated.offset)))
         except SyncError as refusal:
             # With `sync`, it may be of another device, whose spikes have nothing to do with these.
-            if stated.named or stated.offset is None or not recording.spikes or _suspect(sort, recording):
+            if (
+                stated.named
+                or stated.offset is None
+                or not can_confirm(recording)
+                or _suspect(sort, recording)
+            ):
                 refusals.append(refusal)
     if len(found) > 1 and sort.sorter:
         linked = [one for one in found if any(train.channel is not None for train in one.match.sort.spikes)]
@@ -64,7 +69,7 @@ def _candidates(
     candidates: list[tuple[str, Signal | None]] = []
     for name, source in recordings.items():
         signals = sortable(sort, source) or (sortable(sort, source, ["analog"]) if stated.named else [])
-        candidates += [(name, signal) for signal in signals] or [(name, None)] * bool(source.spikes)
+        candidates += [(name, signal) for signal in signals] or [(name, None)] * can_confirm(source)
     candidates = candidates or [
         (name, None) for name, source in recordings.items() if stated.named or sorted_channels(source, None)
     ]
@@ -74,7 +79,7 @@ def _candidates(
     return [
         (name, signal)
         for name, signal in candidates
-        if recordings[name].spikes
+        if can_confirm(recordings[name])
         or (signal and any(abs(part.start - stated.offset) < LONGEST_LAG for part in signal.segments))
     ]
 
@@ -84,7 +89,7 @@ def _checked(sort: Source, recording: Source, signal: Signal | None, offset: flo
         match = SortMatch(placed(sort, recording, signal, offset), recording)
         match.check_clock()
     except SyncError as refusal:
-        if not (signal and recording.spikes and sort.sorter and sort.sorter.samples is not None):
+        if not (signal and can_confirm(recording) and sort.sorter and sort.sorter.samples is not None):
             raise
         # Blackrock's own tools pad a late start and pauses with zeros, unless they are told not to.
         note = f"By its spikes, the input of {file_names(sort)} was padded with zeros to the clock."

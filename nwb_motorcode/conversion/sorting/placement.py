@@ -23,6 +23,11 @@ _SHORTEST_REST = 3.0
 """Seconds."""
 
 
+def can_confirm(recording: Source) -> bool:
+    """Whether it has spikes of its own, on known electrodes, with which to compare a sort's."""
+    return any(train.channel is not None for train in recording.spikes)
+
+
 def sortable(sort: Source, recording: Source, kinds: Sequence[str] = AT_ELECTRODES) -> list[Signal]:
     """The signals that the sorter can have been given."""
     sorter = sort.sorter
@@ -113,7 +118,7 @@ def _require_plain_clock(sort: Source, recording: Source, offset: float | None) 
     """Without its signal, a sample number is a time only if the recording began at zero and never paused."""
     spans = recording.observed
     slack = max([LONGEST_LAG, *(1 / signal.segments[0].rate for signal in recording.signals)])
-    if recording.spikes or not len(spans) or (len(spans) == 1 and (offset or spans[0, 0] <= slack)):
+    if can_confirm(recording) or not len(spans) or (len(spans) == 1 and (offset or spans[0, 0] <= slack)):
         return  # Its spikes will show whether that is so.
     raise SyncError(
         f"{file_names(sort)} counts samples at a rate that no signal of {file_names(recording)} has, and "
@@ -141,7 +146,7 @@ def _linked(sort: Source, recording: Source, signal: Signal | None, notes: list[
         return named
     if signal and len(channels) == 1:
         return [channels[0].id] * len(sort.spikes)
-    if (columns or names) and not recording.spikes:
+    if (columns or names) and not can_confirm(recording):
         notes.append(
             f"The channels of {file_names(sort)} are not those of the recording, in number or in name, so "
             f"its "

@@ -103,6 +103,13 @@ def test_each_probes_sort_goes_by_its_own_first_sample_and_true_rate(tmp_path):
         file.close()
 
 
+def test_another_devices_spikes_are_left_beside_a_sort_that_sync_places(tmp_path):
+    (tmp_path / "t.csv").write_text("t\n0.5\n4\n9.9\n", encoding="utf-8")
+    given = recipe(tmp_path / "t.csv", write_phy(tmp_path / "ks", SAMPLES), "0 s")
+    given["sources"]["rec"] |= {"time_unit": "s", "spikes": {"time": "t"}}
+    assert list(map(len, units_of(converted(given, tmp_path)[1]))) == [3, 150, 150]
+
+
 def test_init_drafts_the_sort_beside_its_recording_and_convert_names_it(tmp_path):
     paused(tmp_path), write_phy(tmp_path / "ks", SAMPLES)
     draft = nwb_motorcode.init(tmp_path).read_text(encoding="utf-8")
