@@ -19,6 +19,9 @@ _VALUE = re.compile(
     re.IGNORECASE,
 )
 _NOISE = re.compile(r"[\d.,]+[\s,;|]*[u\xb5\u03bc]V", re.IGNORECASE)
+_REPORTED = re.compile(
+    rf"([^*].*?)[\s,;|]+((?:[<>]=? ?)?[\d.]+(?:,\d+)?[\s,;|]*(?:[u\xb5\u03bc]V|{_OHMS}))", re.IGNORECASE
+)
 _UNMEASURED = re.compile(r"(open|short(ed)?)( circuit)?|#?n/?a|nan|inf|null|none|-*", re.IGNORECASE)
 _CHANNEL = re.compile(r"(?:(?:\w+-)?ch(?:an(?:nel)?)?)?(\d{1,5})(?:\.0+)?", re.IGNORECASE)
 _NAME_TITLE = re.compile(r"(ch|chan|channel|elec|electrode|label)(?![a-z])(?!.*imped)", re.IGNORECASE)
@@ -30,12 +33,11 @@ def read_report(path: Path) -> list[tuple[str, float]] | None:
 
     That lists every channel in order. For one with no electrode it gives the noise in microvolts.
     """
-    lines = [
-        line for line in read_text(path).replace('"', "").splitlines() if re.match(r"[\s,;|]*[^*\s,;|]", line)
-    ]
-    rows = [row.groups() for line in lines if (row := _ROW.fullmatch(line.strip(_SEPARATORS)))]
-    rows = [(name, value) for name, value in rows if _is_entry(name, value)]
-    if len(rows) % PINS_PER_BANK or not any(_NOISE.fullmatch(value) for _, value in rows):
+    text = read_text(path).replace('"', "")
+    found = (_REPORTED.fullmatch(line.strip(_SEPARATORS)) for line in text.splitlines())
+    rows = [(row[1], row[2]) for row in found if row]
+    whole = "AutoImpedance" in text or any(_NOISE.fullmatch(value) for _, value in rows)
+    if len(rows) % PINS_PER_BANK or not whole:
         return None
     return [
         (name, math.nan if _NOISE.fullmatch(value) else _ohms(value, "", f"{path.name}, `{name}`", False))
@@ -56,7 +58,7 @@ def read_impedances(path: Path) -> dict[int | str, float]:
         if row is None or raw.lstrip(_SEPARATORS + '"').startswith(("*", "#", "//", "```")):
             continue
         name, value = row.groups()
-        if _NOISE.fullmatch(value):
+        if _NOISE.search(value):
             continue
         if not impedances and not _is_entry(name, value):
             # A row of units adds to the titles above it.

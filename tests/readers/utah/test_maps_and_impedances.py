@@ -1,11 +1,12 @@
 import math
 import re
 
+import numpy as np
 import pytest
 
 from nwb_motorcode.core.errors import InputError
 from nwb_motorcode.readers.utah.array_map import Site, read_array_map
-from nwb_motorcode.readers.utah.impedances import read_impedances
+from nwb_motorcode.readers.utah.impedances import read_impedances, read_report
 
 
 def saved(folder, text, encoding="utf-8"):
@@ -86,3 +87,12 @@ def test_a_bound_is_no_measurement(tmp_path):
 def test_an_ambiguous_impedance_is_refused(tmp_path, text, fault):
     with pytest.raises(InputError, match=fault):
         read_impedances(saved(tmp_path, text))
+
+
+def test_a_report_keeps_its_order_whatever_the_lab_called_its_other_channels(tmp_path):
+    rows = [f"elec{n}\t{100 + n} kOhm" for n in range(1, 31)] + ["left biceps\t0.5 uV", "elec1\t4315.56 uV"]
+    (tmp_path / "report").write_text("\n".join(["* Chan\tRMS/Impedance", *rows]), encoding="utf-8")
+    assert [ohms for _, ohms in read_report(tmp_path / "report")][29:31] == pytest.approx(
+        [130e3, np.nan], nan_ok=True
+    )
+    assert len(read_impedances(tmp_path / "report")) == 30
