@@ -139,3 +139,26 @@ def test_probes_as_sources_of_their_own_are_aligned_by_their_sync_words(tmp_path
 def test_any_other_reader_warns_that_it_is_untested():
     (source,) = nwb_motorcode.inspect(ExampleRawIO("example.fake"), options={"block": 0})["sources"]
     assert "not been tested on real data" in source["notes"][0]
+
+
+def test_the_older_format_keeps_both_edges_messages_and_inputs_in_volts(tmp_path):
+    from neo.rawio.openephysrawio import continuous_dtype, events_dtype
+
+    def write(name, records, channel="", step=1):
+        header = f"header.channel = '{channel}';header.sampleRate = 30000;header.bitVolts = {step};"
+        (tmp_path / name).write_bytes(header.encode().ljust(1024) + records.tobytes())
+
+    records = np.zeros(2, continuous_dtype)
+    records["timestamp"], records["markers"], records["samples"] = [30000, 31024], [*range(9), 255], 7
+    write("100_1.continuous", records, "CH1", 0.195), write("100_2.continuous", records, "CH2", 0.00015259)
+    write(
+        "all_channels.events",
+        np.array([(30300, 0, 3, 100, 1, 2, 0), (30600, 0, 3, 100, 0, 2, 0)], events_dtype),
+    )
+    (tmp_path / "messages.events").write_text("5 Software time: 5@1000Hz\n30900 go\n", encoding="utf-8")
+    source = read_one("openephys_legacy", tmp_path)
+    assert [signal.kind for signal in source.signals] == ["neural", "analog"]
+    assert_allclose([signal.channels[0].scale for signal in source.signals], [0.195e-6, 0.00015259])
+    edges, messages = source.events
+    assert (edges.times.tolist(), edges.columns["code"].tolist()) == ([1.01, 1.02], [3, -3])
+    assert (messages.times.tolist(), messages.columns["label"].tolist()) == ([1.03], ["go"])

@@ -256,3 +256,14 @@ def test_a_real_files_scale_is_kept_and_a_default_gain_is_not_taken_for_one(real
     assert [segment.start for segment in signal.segments] == facts[name]["facts"]["segment_start_s"]
     (signal,) = read(library, "blackrock", real_files / "blackrock/l101210-001.ns2").signals
     assert {channel.scale for channel in signal.channels} == {None}
+
+
+def test_intans_split_files_are_one_series_on_their_own_sample_numbers(intan, tmp_path):
+    content, block = bytearray(intan.read_bytes()), 60 * (4 + 2 * 5)
+    for number in range(10):
+        start = len(content) - (10 - number) * block
+        content[start : start + 240] = np.arange(600 + 60 * number, 660 + 60 * number, dtype="<i4").tobytes()
+    (tmp_path / "day_2.rhd").write_bytes(content)
+    (source,) = format_named("intan").read([tmp_path], format_named("intan").options())
+    assert [(part.start, len(part)) for part in source.signals[0].segments] == [(0, 1200)]
+    assert read("neo", "intan", tmp_path / "day_2.rhd").observed.tolist() == [[0.03, 0.06]]
