@@ -11,8 +11,10 @@ from nwb_motorcode.core.errors import InputError
 from nwb_motorcode.core.intervals import covered, overlapping, union, within
 from nwb_motorcode.core.phrases import listed
 from nwb_motorcode.core.typing import Floats
-from nwb_motorcode.session.nwb.movement import read_position
+from nwb_motorcode.session.nwb.counts import counted_units
+from nwb_motorcode.session.nwb.movement import choose_position
 from nwb_motorcode.session.nwb.reading import Reading
+from nwb_motorcode.session.nwb.series import sample_times
 from nwb_motorcode.session.nwb.trials import EVENT_NAMES, EVENT_SLACK
 from nwb_motorcode.storage.contents import Item, load
 from nwb_motorcode.storage.tables import StoredTable
@@ -123,6 +125,9 @@ def _neural_spans(reading: Reading) -> Floats:
     tables = spike_tables(reading)
     spans = [_observed(table) for table in tables if table.group["spike_times"].size]
     spans = spans or [_binned(item) for item in reading.items if _is_binned(item)]
+    spans = spans or [
+        _counted(item, units) for item in reading.series if (units := counted_units(reading, item))
+    ]
     spans = spans or [_sampled(item) for item in reading.series if item.is_voltage]
     return covered(np.vstack(spans)) if spans else np.empty((0, 2))
 
@@ -143,6 +148,13 @@ def _binned(item: Item) -> Floats:
     return np.array([[start / 1000, (start + width * item.group["data"].shape[-1]) / 1000]])
 
 
+def _counted(item: Item, units: StoredTable) -> Floats:
+    if "timestamps" not in item.group:
+        return _sampled(item)
+    starts = load(item.group["timestamps"])
+    return union(np.column_stack([starts, starts + (width := units.column("bin_width")[0])]), width / 2)
+
+
 def _sampled(item: Item) -> Floats:
     if "timestamps" in item.group:
         times = item.group["timestamps"]
@@ -152,12 +164,22 @@ def _sampled(item: Item) -> Floats:
 
 
 def _hand_spans(reading: Reading) -> Floats:
+    """From its times alone, since its samples can be as large as the session."""
     try:
-        time = read_position(reading).time
+        movement, _ = choose_position(reading)
+        item = movement.items[0]
+        reading.inputs["position"] = ", ".join(item.path for item in movement.items)
+        if "timestamps" not in item.group:
+            return covered(_sampled(item))
+        time, _ = sample_times(reading, item, len(item.group["data"]))
     except InputError:  # The checks of targets and speeds say why.
         return np.empty((0, 2))
     gaps = np.diff(time) > _LONGEST_STEP
-    return covered(np.column_stack([time[np.append(True, gaps)], time[np.append(gaps, True)]]))
+    return (
+        covered(np.column_stack([time[np.append(True, gaps)], time[np.append(gaps, True)]]))
+        if len(time)
+        else np.empty((0, 2))
+    )
 
 
 _RECORDINGS = {"neural activity": _neural_spans, "the hand": _hand_spans}

@@ -31,9 +31,27 @@ class Scaled:
         return np.promote_types(self.raw.dtype, np.float32)
 
     def __getitem__(self, rows: slice, /) -> Floats:
+        return np.asarray(self._exact(rows), self.dtype)
+
+    def _exact(self, rows: slice) -> Floats:
         scales = np.array([channel.scale for channel in self.channels], float)
         offsets = np.array([channel.offset for channel in self.channels], float)
-        return np.asarray(self.raw[rows] * scales + offsets, self.dtype)
+        return np.asarray(self.raw[rows] * scales + offsets)
+
+
+@dataclass(frozen=True, eq=False)
+class Weighted(Scaled):
+    """Sums of the scaled channels, with a row of weights for each."""
+
+    weights: Floats
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.raw.shape[0], len(self.weights)
+
+    def __getitem__(self, rows: slice, /) -> Floats:
+        # A matrix product would round a row differently in blocks of different sizes.
+        return np.asarray(np.einsum("sc,oc->so", self._exact(rows), self.weights), self.dtype)
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from nwb_motorcode.conversion.channels import SignalColumn, columns_called, find_column
+from nwb_motorcode.conversion.channels import SignalColumn, Weighted, columns_called, find_column
 from nwb_motorcode.conversion.hands import from_joints, from_marker, with_robot
 from nwb_motorcode.core.errors import SettingError, suggestion
 from nwb_motorcode.core.quantities import parse_quantity
@@ -94,8 +94,11 @@ def _with_channels(source: Source, roles: Mapping[str, Role]) -> Source:
         used = {(column.signal, column.index) for column in columns}
         if len(used) < len(columns):
             raise SettingError(f"`{key}.channels` names one channel twice. Check the labels and ids.")
-        taken |= used
         made.append(_from_channels(name, role, entries, columns, key))
+        if role.matrix:  # Its outputs may not give the channels back, so those stay too.
+            made[-1] = _weighted(made[-1], role.matrix)
+        else:
+            taken |= used
         if made[-1].unit == "a.u." and role.kind == "emg":
             notes.append(f"`{name}` is in arbitrary units; `{key}.scale` would put it in volts.")
     rest = []
@@ -111,7 +114,7 @@ def _with_channels(source: Source, roles: Mapping[str, Role]) -> Source:
 
 
 def _labelled(role: Role, key: str) -> dict[str, ChannelRole]:
-    if role.kind not in ("hand", "cursor"):
+    if role.kind not in ("hand", "cursor") or role.matrix:
         return role.channels
     named, axes = {label.lower(): entry for label, entry in role.channels.items()}, AXES[: len(role.channels)]
     if set(named) == set(axes):
@@ -119,6 +122,20 @@ def _labelled(role: Role, key: str) -> dict[str, ChannelRole]:
     if all(label == str(entry.channel) for label, entry in role.channels.items()):
         return dict(zip(axes, role.channels.values(), strict=True))
     raise SettingError(f"`{key}.channels` must be named {', '.join(axes)}, or be a list in that order.")
+
+
+def _weighted(signal: Signal, matrix: Mapping[str, tuple[float, ...]]) -> Signal:
+    weights = np.array(list(matrix.values()))
+    rows = "; ".join(f"{label}: {', '.join(map(repr, row))}" for label, row in matrix.items())
+    return replace(
+        signal,
+        channels=tuple(Channel(number, label) for number, label in enumerate(matrix, 1)),
+        segments=tuple(
+            replace(part, samples=Weighted(part.samples, signal.channels, weights))
+            for part in signal.segments
+        ),
+        description=f"{signal.description} Each column is a sum of those, with these weights. {rows}.",
+    )
 
 
 def _remainder(signal: Signal, kept: tuple[int, ...], name: str) -> Signal:

@@ -47,14 +47,33 @@ class OutputError(InputError):
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
-    """A sentence that offers the nearest of the `known` names, or else lists them."""
+    """A sentence that offers the one of the `known` names that was misspelled, or else lists them."""
     names = list(known)
     by_lower = {name.lower(): name for name in names}
-    if close := get_close_matches(word.lower(), by_lower, n=1):
-        return f"Did you mean `{by_lower[close[0]]}`?"
+    for close in get_close_matches(word.lower(), by_lower, n=5):
+        if _could_mean(word.lower(), close):
+            return f"Did you mean `{by_lower[close]}`?"
     if not names:
         return "There are none."
     return f"Choose from: {', '.join(names[:20])}{', ...' if len(names) > 20 else ''}."
+
+
+def _could_mean(word: str, name: str) -> bool:
+    """Whether one is the other with more before or after it, or with a slip for every four letters."""
+    shorter, longer = sorted((word, name), key=len)
+    if len(shorter) > 2 and (longer.startswith(shorter) or longer.endswith(shorter)):
+        return True
+    # The edit distance, in which two swapped letters are one slip.
+    rows = [list(range(len(name) + 1))]
+    for i, own in enumerate(word, 1):
+        row = [i]
+        for j, other in enumerate(name, 1):
+            swapped = (
+                rows[-2][j - 2] + 1 if min(i, j) > 1 and word[i - 2 : i] == name[j - 2 : j][::-1] else i + j
+            )
+            row.append(min(rows[-1][j] + 1, row[-1] + 1, rows[-1][j - 1] + (own != other), swapped))
+        rows = [rows[-1], row]
+    return rows[-1][-1] <= max(1, min(len(longer) // 4, 3))
 
 
 def packages_on_the_way(error: BaseException) -> list[str]:

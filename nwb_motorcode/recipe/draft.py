@@ -1,27 +1,34 @@
 """Writes a first recipe for a folder of raw files."""
 
 import json
+import re
+from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
+from string import ascii_lowercase
 
 from nwb_motorcode.core.errors import InputError, MissingFileError, OutputError, SettingError, suggestion
 from nwb_motorcode.core.interface import switch
-from nwb_motorcode.core.phrases import listed, unused_name
+from nwb_motorcode.core.phrases import listed, plain_name, unused_name
 from nwb_motorcode.core.shipped import shipped
+from nwb_motorcode.readers.base.draft import FILL_IN, Draft, comment
 from nwb_motorcode.readers.base.model import Source
+from nwb_motorcode.readers.base.successive import find_successive
 from nwb_motorcode.readers.discovery import FoundFiles, discover
 from nwb_motorcode.readers.registry import format_of, formats
 from nwb_motorcode.readers.text.encodings import read_text
 from nwb_motorcode.readers.unread import unread
 from nwb_motorcode.recipe import draft_text
 from nwb_motorcode.recipe.json_schema import recipe_schema
-from nwb_motorcode.recipe.loading import FILL_IN
 from nwb_motorcode.recipe.sources import SourceSpec, read_sources
 from nwb_motorcode.recipe.yaml_tree import read_yaml
 from nwb_motorcode.storage.atomic import check_output, whole_or_nothing
 
 RECIPE_NAME = "recipe.yaml"
 SCHEMA_NAME = ".recipe.schema.json"
+_TASK_LOGS = (".bhv2",)
+"""Tables that are surely part of a session, even beside a recorder's files."""
 
 
 def rigs() -> dict[str, Path]:
@@ -32,10 +39,11 @@ def rigs() -> dict[str, Path]:
 def init(folder: str | Path, like: str | None = None, *, overwrite: bool = False) -> Path:
     """Draft `folder`/recipe.yaml from the headers of the files there, and return its path.
 
+    Given one file in place of a folder, it drafts the recipe for that file, beside it.
     What only the lab knows is marked FILL_IN, which `convert` refuses until it is replaced. With `like`, the
     draft starts from that shipped rig's recipe. An existing recipe is kept unless `overwrite` is true.
     """
-    folder = Path(folder)
+    folder, only = (Path(folder).parent, Path(folder)) if Path(folder).is_file() else (Path(folder), None)
     if like is not None and like not in rigs():
         raise SettingError(f"There is no rig `{like}`. {suggestion(like, rigs())}")
     if not folder.is_dir():
@@ -44,7 +52,11 @@ def init(folder: str | Path, like: str | None = None, *, overwrite: bool = False
     if path.exists() and not overwrite:
         raise OutputError(f"{path} exists. Edit it, or pass {switch('overwrite')} to draft it afresh.")
     check_output(path, overwrite=overwrite)
-    body = _like(rigs()[like], folder) if like else _from_headers(folder)
+    body = (
+        _like(rigs()[like], folder)
+        if like
+        else _from_headers(folder, discover([only]) if only else _session_files(folder))
+    )
     lines = [
         f"# yaml-language-server: $schema={SCHEMA_NAME}",
         "# A draft. Replace each capitalised placeholder, check the rest, and run:",
@@ -72,6 +84,10 @@ def _session_files(folder: Path) -> FoundFiles:
             found.offered += more.offered
             found.maps += more.maps
             found.notes += more.notes
+    if found.files:
+        for log in (path for path in found.offered if path.suffix.lower() in _TASK_LOGS and path.is_file()):
+            found.files.setdefault("table", []).append(log)
+            found.notes = [note for note in found.notes if log.name not in note]
     if not found.files:  # Tables are passed over beside a recorder's files, but may be all that there is.
         found.notes.clear()
         for path in sorted(folder.iterdir()):
@@ -89,7 +105,13 @@ def _entries(found: FoundFiles, folder: Path) -> dict[str, tuple[str, list[Path]
     entries: dict[str, tuple[str, list[Path]]] = {}
     sorts = []
     for name, files in found.files.items():
-        if not formats()[name].nested:
+        if name == "table":  # The files of one source have the same columns, and so mostly similar names.
+            kinds: dict[str, list[Path]] = {}
+            for path in files:
+                kinds.setdefault(re.sub(r"\d+", "", path.name.casefold()), []).append(path)
+            for own in kinds.values():
+                entries[unused_name(name if len(kinds) == 1 else _key(own[0]), entries)] = name, own
+        elif not formats()[name].nested:
             entries[name] = name, files
         elif all(path.is_dir() for path in files):
             sorts += [(name, [path]) for path in files]
@@ -103,46 +125,80 @@ def _entries(found: FoundFiles, folder: Path) -> dict[str, tuple[str, list[Path]
     return entries
 
 
-def _from_headers(folder: Path) -> list[str]:
-    found = _session_files(folder)
-    lines, sources, sorts = ["sources:"], dict[str, Source](), list[str]()
-    entries, opened = _entries(found, folder), list(found.maps)
+def _key(path: Path) -> str:
+    """With no number at its end, which would pass for that of a part."""
+    return plain_name(path.stem).strip("_0123456789").lower() or "recording"
+
+
+def _read(
+    entries: dict[str, tuple[str, list[Path]]],
+) -> Iterator[tuple[str, str, list[Path], dict[str, Source] | ValueError]]:
+    """Each entry with its sources. Recorders that each made several recordings get an entry each."""
     for name, (format, files) in entries.items():
-        lines += [f"  {name}:", f"    format: {format}", *draft_text.files(files, folder)]
         try:
             read = read_sources({name: SourceSpec(files=tuple(files), format=format)}, salvage=False)
         except ValueError as error:
-            lines += draft_text.unread(format, files, error)
-            opened += found.files[format]
+            yield name, format, files, error
+            continue
+        runs = [[part.source for part in run] for run in find_successive(list(read.values()))]
+        groups = [*runs, *([source] for source in read.values() if not any(source in run for run in runs))]
+        if runs and len(groups) > 1:
+            own = ([path for source in group for path in source.files] for group in groups)
+            yield from _read(
+                {
+                    f"{name}_{letter}": (format, paths)
+                    for letter, paths in zip(ascii_lowercase, own, strict=False)
+                }
+            )
         else:
-            opened += [path for source in read.values() for path in source.files]
-            timed = {
-                key: source
-                for key, source in read.items()
-                if source.signals or source.spikes or source.events
-            }
-            lines += [line for source in timed.values() for line in draft_text.contents(source)]
-            lines += [] if timed else draft_text.unmapped(format, list(read.values()))
-            recorders = [key for key, one in sources.items() if draft_text.is_neural(one) and not one.sorter]
-            if recorders and any(source.sorter for source in read.values()):
-                lines += draft_text.sorts(recorders)
-                sorts.append(name)
-            else:
-                sources |= timed
+            yield name, format, files, read
+
+
+def _from_headers(folder: Path, found: FoundFiles) -> list[str]:
+    lines, sources, keys = ["sources:"], dict[str, Source](), list[str]()
+    opened, drafts = list(found.maps), dict[str, Draft]()
+    if not found.files:
+        raise MissingFileError(
+            f"{found.maps[0].name} is no recording. Name the folder with one session's raw files."
+        )
+    for name, format, files, read in _read(_entries(found, folder)):
+        lines += [f"  {name}:", f"    format: {format}", *draft_text.files(files, folder)]
+        keys.append(name)
+        if isinstance(read, ValueError):
+            lines += draft_text.unread(format, files, read)
+            opened += found.files[format]
+            continue
+        opened += [path for source in read.values() for path in source.files]
+        timed = {
+            key: source for key, source in read.items() if source.signals or source.spikes or source.events
+        }
+        for run in find_successive(list(timed.values())):
+            lines += draft_text.successive(run)
+            timed = {name: replace(run[0].source, name=name)}
+        lines += [line for source in timed.values() for line in draft_text.contents(source)]
+        make_draft = formats()[format].draft
+        if make_draft and len(timed) < 2 and (draft := make_draft(list(read.values()), name)):
+            lines += draft_text.drafted(format, draft)
+            drafts[name] = draft
+        elif not timed:
+            lines += draft_text.unmapped(format, list(read.values()))
+        recorders = [key for key, one in sources.items() if draft_text.is_neural(one) and not one.sorter]
+        if recorders and any(source.sorter for source in read.values()):
+            lines += draft_text.sorts(recorders)
+            keys.remove(name)
+        else:
+            sources |= timed
     notes = [*found.notes, *unread(found.offered, opened, found.notes)]
-    lines += [line for note in notes for line in draft_text.comment(note, 2)]
+    lines += [line for note in notes for line in comment(note, 2)]
     reference = min(sources.values(), key=lambda source: not draft_text.is_neural(source), default=None)
+    clock = reference.name if reference else min(keys, key=lambda key: not drafts.get(key, Draft()).is_neural)
     return [
-        *draft_text.metadata_sections(reference),
+        *draft_text.metadata_sections(reference, start=drafts.get(clock, Draft()).started),
         *lines,
         "",
         *draft_text.arrays_section(sources, found.maps, folder),
-        *(
-            draft_text.sync_section(reference, sources, [name for name in entries if name not in sorts])
-            if reference
-            else ()
-        ),
-        *draft_text.meanings(sources),
+        *draft_text.sync_section(clock, sources, keys),
+        *draft_text.meanings(sources, next((own.sections for own in drafts.values() if own.sections), [])),
     ]
 
 
@@ -158,7 +214,7 @@ def _like(rig: Path, folder: Path) -> list[str]:
                         row = item.place.line - 1
                         lines[row] = lines[row].replace(item.value, f"{FILL_IN} {item.value}", 1)
     return [
-        *draft_text.comment(f"This folder holds: {listed(present, 12) or 'nothing yet'}.", 0),
+        *comment(f"This folder holds: {listed(present, 12) or 'nothing yet'}.", 0),
         "",
         *([] if sections.keys() & {"session", "subject"} else draft_text.metadata_sections(None, dated=True)),
         *lines,

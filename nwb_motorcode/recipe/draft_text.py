@@ -1,55 +1,45 @@
 """The sections of a drafted recipe, as lines of commented YAML."""
 
-import json
-import textwrap
+import re
 from collections.abc import Iterator, Mapping, Sequence
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
 
 from nwb_motorcode.core.id_ranges import as_ranges
 from nwb_motorcode.core.phrases import listed
+from nwb_motorcode.readers.base.draft import FILL_IN, Draft, comment, quoted, remarked
 from nwb_motorcode.readers.base.model import AT_ELECTRODES, Source
+from nwb_motorcode.readers.base.successive import Part
 from nwb_motorcode.readers.registry import formats
-from nwb_motorcode.recipe.loading import FILL_IN
 
-_WIDTH = 110
 _FILES_ON_A_LINE = 4
 
 
-def comment(text: object, indent: int) -> list[str]:
-    """Text from a file as a comment, which no character in it can end."""
-    printable = "".join(character if character.isprintable() else " " for character in str(text))
-    lead = f"{' ' * indent}# "
-    return textwrap.wrap(printable, _WIDTH, initial_indent=lead, subsequent_indent=f"{lead}  ")
-
-
-def _quoted(text: str) -> str:
-    return json.dumps(text, ensure_ascii=not text.isprintable())
-
-
-def _entry(line: str, remark: str) -> str:
-    return f"{line:30}  # {remark}"
-
-
 def _relative(path: Path, folder: Path) -> str:
-    return _quoted(path.relative_to(folder).as_posix())
+    return quoted(path.relative_to(folder).as_posix())
 
 
 def is_neural(source: Source) -> bool:
     return bool(source.spikes) or any(signal.kind in (*AT_ELECTRODES, "counts") for signal in source.signals)
 
 
-def metadata_sections(reference: Source | None, *, dated: bool = False) -> Iterator[str]:
+def metadata_sections(
+    reference: Source | None, *, dated: bool = False, start: datetime | None = None
+) -> Iterator[str]:
+    """`start` is a date that was found for the recipe to state."""
     started = reference and reference.started
     yield "session:"
-    yield _entry(f"  description: {FILL_IN}", "What was done on this day.")
-    if not (started or dated):
-        yield _entry(f"  start: {FILL_IN}", "When the recorder's clock read zero, as 2024-03-05T10:30:00.")
+    yield remarked(f"  description: {FILL_IN}", "What was done on this day.")
+    if start:
+        yield remarked(f"  start: {start.isoformat()}", "From the first trial's date.")
+    elif not (started or dated):
+        yield remarked(f"  start: {FILL_IN}", "When the recorder's clock read zero, as 2024-03-05T10:30:00.")
     if started and started.tzinfo:
-        yield _entry("  # timezone: America/Chicago", f"The header says {started:%Y-%m-%d %H:%M:%S %Z}.")
+        yield remarked("  # timezone: America/Chicago", f"The header says {started:%Y-%m-%d %H:%M:%S %Z}.")
     else:
-        yield _entry(f"  timezone: {FILL_IN}", "The lab's, such as America/Chicago.")
+        yield remarked(f"  timezone: {FILL_IN}", "The lab's, such as America/Chicago.")
     yield from (
         '  # experimenter: ["Family name, Given name"]',
         "  # institution:",
@@ -63,7 +53,7 @@ def metadata_sections(reference: Source | None, *, dated: bool = False) -> Itera
         ("sex", "M, F, U (unknown) or O (other)."),
         ("age", "Such as 7 years, or a range: P6Y/P8Y."),
     ):
-        yield _entry(f"  {key}: {FILL_IN}", remark)
+        yield remarked(f"  {key}: {FILL_IN}", remark)
     yield ""
 
 
@@ -74,7 +64,7 @@ def files(paths: Sequence[Path], folder: Path) -> Iterator[str]:
     )
     matched = {match for pattern in patterns for match in folder.glob(pattern.as_posix())}
     if len(names) > _FILES_ON_A_LINE and matched == set(paths):
-        names = [_quoted(pattern.as_posix()) for pattern in patterns]
+        names = [quoted(pattern.as_posix()) for pattern in patterns]
     if len(names) <= _FILES_ON_A_LINE:
         yield f"    files: {names[0] if len(names) == 1 else '[' + ', '.join(names) + ']'}"
     else:
@@ -94,11 +84,23 @@ def unmapped(name: str, sources: Sequence[Source]) -> Iterator[str]:
     yield from _needs_options(name)
 
 
+def drafted(name: str, draft: Draft) -> Iterator[str]:
+    yield from (f"    {line}" for line in draft.options)
+    if draft.options and all(line.lstrip().startswith("#") for line in draft.options):
+        yield from _needs_options(name)
+
+
+def successive(run: Sequence[Part]) -> Iterator[str]:
+    yield from comment(
+        f"These are {len(run)} successive recordings, which become one source. The first holds:", 4
+    )
+
+
 def _needs_options(name: str) -> Iterator[str]:
     yield from comment(
         f"The options of this format are: {', '.join(formats()[name].options.model_fields)}.", 4
     )
-    yield _entry(f"    {FILL_IN}: options", "Or remove this source.")
+    yield remarked(f"    {FILL_IN}: options", "Or remove this source.")
 
 
 def contents(source: Source) -> Iterator[str]:
@@ -126,14 +128,14 @@ def contents(source: Source) -> Iterator[str]:
         yield from comment(f"{len(source.trials)} trials, with {listed(source.trials.columns, 20)}", 4)
     scales = [channel.scale for signal in source.signals for channel in signal.channels]
     if None in (*scales, *(train.snippets.scale for train in source.spikes if train.snippets)):
-        yield _entry(
+        yield remarked(
             f"    scale: {FILL_IN}", "The voltage of one count, with its unit. The files do not say."
         )
 
 
 def sorts(recorders: Sequence[str]) -> Iterator[str]:
     recording = recorders[0] if len(recorders) == 1 else FILL_IN
-    yield _entry(f"    sorts: {recording}", f"The recording that was sorted: {' or '.join(recorders)}.")
+    yield remarked(f"    sorts: {recording}", f"The recording that was sorted: {' or '.join(recorders)}.")
 
 
 def arrays_section(sources: Mapping[str, Source], maps: Sequence[Path], folder: Path) -> Iterator[str]:
@@ -144,37 +146,40 @@ def arrays_section(sources: Mapping[str, Source], maps: Sequence[Path], folder: 
     ]
     if not recorders:
         return
-    yield _entry("arrays:", "One entry for each array.")
+    yield remarked("arrays:", "One entry for each array.")
     for number, path in enumerate(list[Path | None](maps) or [None], 1):
         yield f"  array{number}:"
-        yield _entry(f"    area: {FILL_IN}", "Such as M1 or PMd.")
+        yield remarked(f"    area: {FILL_IN}", "Such as M1 or PMd.")
         if len(recorders) > 1:
-            yield _entry(f"    source: {FILL_IN}", f"One of {', '.join(recorders)}.")
+            yield remarked(f"    source: {FILL_IN}", f"One of {', '.join(recorders)}.")
         if path:
             yield f"    map: {_relative(path, folder)}"
         else:
-            yield _entry(f"    kind: {FILL_IN}", "utah, or other for single electrodes and other probes.")
-            yield _entry("    # map: array.cmp", "Places the electrodes of a Utah array.")
+            yield remarked(f"    kind: {FILL_IN}", "utah, or other for single electrodes and other probes.")
+            yield remarked("    # map: array.cmp", "Places the electrodes of a Utah array.")
         several = len(maps) > 1
-        yield _entry(
+        yield remarked(
             f"    channels: {FILL_IN}" if several else "    # channels: 1-96", "On the recorder, as 97-192."
         )
     yield ""
 
 
-def sync_section(reference: Source, sources: Mapping[str, Source], keys: Sequence[str]) -> Iterator[str]:
+def sync_section(clock: str, sources: Mapping[str, Source], keys: Sequence[str]) -> Iterator[str]:
+    """`keys` are the entries of `sources` in the recipe, of which some could not be read."""
+    reference = sources.get(clock)
     others = {name: source for name, source in sources.items() if source is not reference}
     unread = [
         key
         for key in keys
-        if not any(name == key or source.format == key for name, source in sources.items())
+        if key != clock and not any(re.fullmatch(rf"{re.escape(key)}(_\d+)?", name) for name in sources)
     ]
     if not (others or unread):
         return
-    yield _entry(f"clock: {reference.name}", "Every time in the NWB file is on this source's clock.")
+    yield remarked(f"clock: {clock}", "Every time in the NWB file is on this source's clock.")
     yield "# Methods: pulses, trial_starts, trial_numbers, signal, offset (`offset: 0 s` for one clock)."
     yield "sync:"
     for name, source in others.items():
+        assert reference is not None
         if source.spikes and source.format != reference.format:
             yield from comment(
                 f"If {name} is a sorting of {reference.name}, give it `sorts: {reference.name}`, not this.", 2
@@ -183,19 +188,19 @@ def sync_section(reference: Source, sources: Mapping[str, Source], keys: Sequenc
         if source.trials:
             yield "    method: trial_starts"
             remark = f"The event that {reference.name} got as each of the {len(source.trials)} trials began."
-            yield _entry(f"    reference: {{code: {FILL_IN}}}", remark)
+            yield remarked(f"    reference: {{code: {FILL_IN}}}", remark)
         else:
             yield "    method: pulses"
             for key, seer in (("reference", reference), ("source", source)):
                 way, other = ("events", "channel") if seer.events else ("channel", "events")
-                yield _entry(
+                yield remarked(
                     f"    {key}: {{{way}: {FILL_IN}}}", f"Where {seer.name} got the pulses; or `{other}`."
                 )
     yield from (f"  {key}: {{method: {FILL_IN}}}" for key in unread)
     yield ""
 
 
-def meanings(sources: Mapping[str, Source]) -> Iterator[str]:
+def meanings(sources: Mapping[str, Source], sections: Sequence[str]) -> Iterator[str]:
     kinds = {signal.kind for source in sources.values() for signal in source.signals}
     examples = []
     if "analog" in kinds:
@@ -214,6 +219,8 @@ def meanings(sources: Mapping[str, Source]) -> Iterator[str]:
         (kinds & {"emg"}, ["  emg_envelope: {band: [20 Hz, 450 Hz], low_pass: 7 Hz}"]),
     ):
         yield from lines if wanted else ()
-    if any(source.events for source in sources.values()):
+    if sections:
+        yield from ("", *sections)
+    elif any(source.events for source in sources.values()):
         yield from ("", "# What the event codes mean, for example:", "# trials:", "#   columns:")
         yield from (f"#     {column}: CODE" for column in ("start_time", "go_cue_time", "stop_time"))

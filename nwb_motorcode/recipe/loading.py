@@ -10,12 +10,11 @@ from pydantic_core import ErrorDetails
 
 from nwb_motorcode.core.errors import FormatError, MissingFileError, SettingError, suggestion
 from nwb_motorcode.core.set_options import Model
+from nwb_motorcode.readers.base.draft import FILL_IN
 from nwb_motorcode.recipe.yaml_tree import Node, Place, read_yaml
 
 Keys = tuple[Any, ...]
 
-FILL_IN = "FILL_IN"
-"""Marks what the user has yet to supply."""
 MAX_FILES = 16
 """A recipe and all its bases."""
 _SHOWN = 30

@@ -12,6 +12,7 @@ from nwb_motorcode.readers.base.model import Source
 from nwb_motorcode.readers.unread import unread
 from nwb_motorcode.recipe.arrays import ArraySpec
 from nwb_motorcode.recipe.derived import Derived
+from nwb_motorcode.recipe.events import FoundEvents
 from nwb_motorcode.recipe.loading import load_yaml
 from nwb_motorcode.recipe.metadata import SessionInfo, SubjectInfo
 from nwb_motorcode.recipe.signals import Role
@@ -50,6 +51,8 @@ class Recipe(Section):
     """How each other source is put on that clock."""
     signals: dict[str, Role] = {}
     """What recorded channels measure."""
+    events: dict[str, FoundEvents] = {}
+    """Events to find in channels or words, by the name each stream is to have."""
     derived: Derived = Field(default_factory=Derived)
     task: Task | None = None
     trials: TrialRules | None = None

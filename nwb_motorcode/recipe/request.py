@@ -13,6 +13,7 @@ from nwb_motorcode.readers.registry import format_adopting, format_named
 from nwb_motorcode.readers.unread import unread
 from nwb_motorcode.recipe.loading import validate
 from nwb_motorcode.recipe.model import Recipe
+from nwb_motorcode.recipe.sources import JOINING_KEYS
 
 _RECIPE_SUFFIXES = (".yaml", ".yml")
 
@@ -69,12 +70,17 @@ def _recipe_of_everything(
     specs += [(format_adopting(item), {"object": item}) for item in inputs if not isinstance(item, Path)]
 
     known = [key for reader, _ in specs for key in reader.options.model_fields]
+    known += JOINING_KEYS
     for key in options:
         if key not in known:
             raise SettingError(f"These files have no option `{key}`. {suggestion(key, dict.fromkeys(known))}")
     sources: dict[str, Any] = {}
     for reader, spec in specs:
-        own = {key: value for key, value in options.items() if key in reader.options.model_fields}
+        own = {
+            key: value
+            for key, value in options.items()
+            if key in (*reader.options.model_fields, *JOINING_KEYS)
+        }
         sources[unused_name(reader.name, sources)] = spec | own
 
     notes, maps = found.notes, found.maps

@@ -1,5 +1,6 @@
 """The recipe's ``signals`` section."""
 
+from itertools import count
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
@@ -63,6 +64,13 @@ def _by_name(channels: Any) -> Any:
     }
 
 
+def _by_axis(rows: Any) -> Any:
+    """Up to three rows that have no names are x, y and z."""
+    if not isinstance(rows, list | tuple):
+        return rows
+    return dict(zip(AXES if len(rows) <= len(AXES) else map(str, count(1)), rows, strict=False))
+
+
 class Role(Calibration):
     """One named signal, made from `channels`, a `marker`, or an arm's `joints`."""
 
@@ -81,6 +89,11 @@ class Role(Calibration):
         ),
     ] = {}
     """The channel of each axis, joint or muscle; or a list of channels, which keep their labels."""
+    matrix: Annotated[
+        dict[str, tuple[float, ...]],
+        BeforeValidator(_by_axis, json_schema_input_type=dict[str, list[float]] | list[list[float]]),
+    ] = {}
+    """Each output's weight for each of `channels`, as on a load cell's calibration sheet."""
     marker: str | None = None
     """The marker that is the hand."""
     joints: str | None = None
@@ -120,8 +133,31 @@ class Role(Calibration):
             raise ValueError("a hand from `joints` needs `side`, `upper_arm` and `forearm`")
         if self.locked_angle is not None and not self.locked_joint:
             raise ValueError("`locked_angle` goes with `locked_joint`")
-        if self.kind in ("hand", "cursor") and len(self.channels) > len(AXES):
+        if self.kind in ("hand", "cursor") and len(self.matrix or self.channels) > len(AXES):
             raise ValueError("a position has three channels at most")
         if any(part.scale and parse_quantity(part.scale)[0] == 0 for part in parts):
             raise ValueError("`scale` cannot be zero")
+        return self
+
+    @model_validator(mode="after")
+    def _matrix_fits(self) -> Self:
+        if not self.matrix:
+            return self
+        if any(len(row) != len(self.channels) for row in self.matrix.values()) or not self.channels:
+            raise ValueError(
+                f"each row of `matrix` needs a weight for each of the {len(self.channels)} `channels`"
+            )
+        if self.kind == "emg" or self.offset or any(part.offset for part in self.channels.values()):
+            raise ValueError(
+                "`matrix` goes with neither `offset` nor `kind: emg`; "
+                "`zero` gives a channel's reading at rest"
+            )
+        if self.kind == "force" and len(self.matrix) > len(AXES):
+            raise ValueError(
+                "one signal has one unit, so give the `matrix` rows of forces with `scale: 1 N/V`, and those "
+                "of "
+                "torques in a second signal with `scale: 1 N m/V`"
+            )
+        if self.kind in ("hand", "cursor") and tuple(self.matrix) != AXES[: len(self.matrix)]:
+            raise ValueError("the rows of a position's `matrix` are x, y and perhaps z")
         return self

@@ -1,6 +1,7 @@
 """A recipe's sources: which files, which reader, and with which options."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Annotated, Any, Self
 
@@ -26,6 +27,8 @@ from nwb_motorcode.readers.base.model import Source
 from nwb_motorcode.readers.discovery import FoundFiles, discover
 from nwb_motorcode.readers.registry import READERS, format_adopting, format_named, formats
 
+JOINING_KEYS = ("join_recordings", "join_units")
+
 
 class SourceSpec(Section):
     """One device's files. Any further key is an option of their format."""
@@ -42,6 +45,10 @@ class SourceSpec(Section):
     """The source whose spikes were sorted into these files."""
     sorted_signal: str | None = None
     """For a sorter such as Kilosort, the signal of that source that it was given, if several could be."""
+    join_recordings: bool | None = None
+    """Whether its files are one recorder's successive recordings. By default their headers decide."""
+    join_units: bool = True
+    """In those, the same channel and sort code are one unit."""
 
     _reader: Format[Any] = PrivateAttr()
     _options: ReadOptions = PrivateAttr()
@@ -64,7 +71,10 @@ class SourceSpec(Section):
             self._reader = formats()[next(iter(self._found.files))]
 
         options = {**({"reader": variant} if variant else {}), **(self.model_extra or {})}
-        known = [*self._reader.options.model_fields, "files", "format", "sorts", "sorted_signal"]
+        known = [
+            *self._reader.options.model_fields,
+            *(key for key in type(self).model_fields if key != "object"),
+        ]
         if unknown := [key for key in options if key not in known]:
             fault = PydanticCustomError("extra_forbidden", "Extra inputs are not permitted", {"known": known})
             faults = [InitErrorDetails(type=fault, loc=(key,), input=options[key]) for key in unknown]
@@ -75,9 +85,8 @@ class SourceSpec(Section):
     @model_serializer(mode="wrap")
     def _as_it_was_read(self, handler: SerializerFunctionWrapHandler) -> dict[str, Any]:
         """The options' own model cuts their paths to base names."""
-        stated = {
-            key: value for key, value in handler(self).items() if key in ("files", "sorts", "sorted_signal")
-        }
+        own = {"files", "sorts", "sorted_signal", *self.model_fields_set.intersection(JOINING_KEYS)}
+        stated = {key: value for key, value in handler(self).items() if key in own}
         options = self._options.model_dump(mode="json", exclude_unset=True, by_alias=True)
         return {**stated, "format": self._reader.name, **options}
 
@@ -117,3 +126,13 @@ def read_sources(specs: Mapping[str, SourceSpec], *, salvage: bool) -> dict[str,
             name = key if len(read) == 1 else unused_name(f"{key}_{number}", {*specs, *sources})
             sources[name] = replace(source, name=name)
     return sources
+
+
+def parts_of(key: str, specs: Collection[str], sources: Mapping[str, Source]) -> list[Source]:
+    """The sources KEY_1, KEY_2 and so on."""
+    own = re.compile(rf"{re.escape(key)}_\d+")
+    return (
+        []
+        if key in sources
+        else [source for name, source in sources.items() if own.fullmatch(name) and name not in specs]
+    )

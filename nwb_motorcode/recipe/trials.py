@@ -3,7 +3,15 @@
 import re
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    TypeAdapter,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    field_validator,
+    model_validator,
+)
 
 from nwb_motorcode.core.errors import suggestion
 from nwb_motorcode.core.quantities import Unit, parse_quantity
@@ -30,13 +38,20 @@ class Lookup(Section):
     """The column in which to find the value; by default the value is a row, counted from 1."""
 
 
+def _one_or_several(value: Any, handler: ValidatorFunctionWrapHandler) -> Any:
+    """So that a fault is reported once, and not for each type of the union."""
+    if isinstance(value, list | tuple):
+        return TypeAdapter(tuple[Lookup, ...]).validate_python(value)
+    return None if value is None else Lookup.model_validate(value)
+
+
 class Rule(Section):
     """Where a column comes from (`code`, `column` or `value`), and the steps that follow, in this order."""
 
     code: Codes = ()
     """Events to take: numbers, ranges such as `64-71`, or labels. By default the keys of `map`."""
     column: Names = ()
-    """A column of the source's own trials; several give a ragged column."""
+    """A column of the source's own trials, or else one defined above; several give a ragged column."""
     value: Value | None = None
     """The same for every trial."""
     source: str | None = None
@@ -57,8 +72,8 @@ class Rule(Section):
     """The words are a two's complement number."""
     add: Annotated[int | float, Field(gt=-(2**53), lt=2**53)] = 0
     """Added to the value."""
-    lookup: Lookup | None = None
-    """Looks the value up in a table."""
+    lookup: Annotated[Lookup | tuple[Lookup, ...] | None, WrapValidator(_one_or_several)] = None
+    """Looks the value up in a table; or in several, each time with what the last one gave."""
     map: dict[Value, Value] = Field(default_factory=dict)
     """What each value or range means."""
     take: Literal["first", "last", "all"] | Annotated[int, Field(ge=1)] | None = None
@@ -82,6 +97,10 @@ class Rule(Section):
         return self.code or (() if self.value_mask or self.lookup or self.add else tuple(self.map))
 
     @property
+    def lookups(self) -> tuple[Lookup, ...]:
+        return (self.lookup,) if isinstance(self.lookup, Lookup) else self.lookup or ()
+
+    @property
     def scale(self) -> Unit | None:
         return None if self.unit is None else parse_scale(self.unit)
 
@@ -91,7 +110,7 @@ class Rule(Section):
 
     def is_ragged(self, name: str) -> bool:
         by_name = is_sequence(name) or name.endswith("_times")
-        several = len(self.column) > 1 or (self.lookup and len(self.lookup.column) > 1)
+        several = len(self.column) > 1 or any(len(lookup.column) > 1 for lookup in self.lookups)
         return self.take == "all" or bool(self.take is None and (by_name or several))
 
     @model_validator(mode="after")

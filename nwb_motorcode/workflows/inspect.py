@@ -1,4 +1,4 @@
-"""What raw files hold, as plain data."""
+"""What raw files and NWB files hold, as plain data."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from nwb_motorcode.core.phrases import listed
 from nwb_motorcode.readers.base.model import Events, Signal, Source, SpikeTrain, Table
+from nwb_motorcode.readers.base.successive import find_successive
 from nwb_motorcode.readers.utah.array_map import read_array_map
 from nwb_motorcode.recipe.model import with_unread_files
 from nwb_motorcode.recipe.request import one_by_one, recipe_for
-from nwb_motorcode.recipe.sources import read_sources
+from nwb_motorcode.recipe.sources import parts_of, read_sources
 
 
 def inspect(
@@ -19,14 +21,35 @@ def inspect(
     """The streams, units, event codes and clocks of whatever `convert` takes, with the same arguments.
 
     The result can be saved as JSON. Its ``sources`` are one per clock, with times in seconds on that clock.
+    NWB files are described under ``nwb_files``, by their series, tables and stored results.
     """
-    recipe, notes = recipe_for(one_by_one(inputs), format, options or {})
+    given = one_by_one(inputs)
+    stored = [
+        item for item in given if isinstance(item, Path) and item.suffix.lower() == ".nwb" and not format
+    ]
+    raw = [item for item in given if not any(item is path for path in stored)]
+    recipe, notes = recipe_for(raw, format, options or {})
     sources = read_sources(recipe.sources, salvage=salvage)
+    notes += [
+        f"{listed(part.source.name for part in run)} are successive recordings, which `convert` joins."
+        for key, spec in recipe.sources.items()
+        if spec.join_recordings is not False
+        for run in find_successive(parts_of(key, recipe.sources, sources))
+    ]
     return {
         "sources": [_source(source) for source in sources.values()],
         "array_maps": [_array_map(array.map) for array in recipe.arrays.values() if array.map],
         "notes": with_unread_files(notes, recipe, sources),
+        **({"nwb_files": list(map(_nwb_file, stored))} if stored else {}),
     }
+
+
+def _nwb_file(path: Path) -> dict[str, Any]:
+    from nwb_motorcode.session.nwb.overview import overview
+    from nwb_motorcode.storage.files import open_nwb, reading
+
+    with open_nwb(path) as file, reading(file, str(path)):
+        return {"file": path.name, **overview(file)}
 
 
 def _source(source: Source) -> dict[str, Any]:

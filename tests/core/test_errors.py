@@ -11,8 +11,9 @@ import pytest
 
 import nwb_motorcode as mc
 from nwb_motorcode.checks import field
+from nwb_motorcode.core.errors import suggestion
 from nwb_motorcode.core.interface import command_line, setting
-from nwb_motorcode.readers.table import matlab_file
+from nwb_motorcode.readers.table.containers import loading, matlab
 from nwb_motorcode.session.nwb import session as nwb_session
 from tests.support.archives import summary_of, write_table
 from tests.support.demo_days import demo_day
@@ -125,9 +126,9 @@ def test_our_own_bug_is_not_blamed_on_a_matlab_file(tmp_path, monkeypatch):
     from scipy.io import savemat
 
     savemat(tmp_path / "a.mat", {"x": [1, 2]})
-    monkeypatch.setattr(matlab_file, "_flattened", None)
+    monkeypatch.setattr(matlab, "screen", None)
     with pytest.raises(TypeError):
-        matlab_file.load_matlab(tmp_path / "a.mat")
+        loading.load_tree(tmp_path / "a.mat")
 
 
 def test_arguments_that_a_library_does_not_take_are_a_wrong_setting(day):
@@ -175,3 +176,19 @@ def test_corrupt_bytes_are_damage(day, tmp_path):
         file.write(bytes(chunk.size))
     with mc.open_session(path) as session, pytest.raises(mc.DamagedFileError, match=r"day\.nwb"):
         session.activity  # noqa: B018
+
+
+@pytest.mark.parametrize(
+    ("word", "meant"),
+    [
+        ("depth", None),
+        ("side", None),
+        ("pich", "pitch"),
+        ("ptich", "pitch"),
+        ("chanels", "channels"),
+        ("serial", "serial_number"),
+    ],
+)
+def test_only_a_plausible_misspelling_gets_a_suggestion(word, meant):
+    hint = suggestion(word, ["pitch", "kind", "source", "channels", "serial_number"])
+    assert hint == f"Did you mean `{meant}`?" if meant else hint.startswith("Choose from: pitch")

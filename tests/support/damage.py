@@ -1,11 +1,15 @@
 """Small simulated files of every format that we parse, and what may happen when one of them is damaged."""
 
 import re
+import shutil
+import warnings
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
 
+import matio
 import numpy as np
+import pandas as pd
 from scipy.io import savemat
 
 import nwb_motorcode
@@ -17,7 +21,7 @@ from nwb_motorcode.simulation.files import blackrock, optotrak, tdt
 from nwb_motorcode.simulation.files.nex import write_nex
 from nwb_motorcode.simulation.files.pl2 import write_pl2
 from nwb_motorcode.simulation.files.plexon import write_plx
-from tests.support import blackrock_days, motion_files, plexon_files
+from tests.support import blackrock_days, containers, motion_files, plexon_files
 from tests.support.blackrock_days import counts
 
 STARTED = datetime(2024, 3, 5, 14, 30, 1, tzinfo=UTC)
@@ -307,13 +311,81 @@ def tables(folder):
 
 
 def matlab(folder):
-    titles, *rows = (line.split(",") for line in TABLE.split())
-    variables = {**dict(zip(titles, np.array(rows, float).T, strict=True)), "more": {"name": "ab", "n": 1.0}}
+    variables = {
+        **{name: own.to_numpy() for name, own in _columns().items()},
+        "more": {"name": "ab", "n": 1.0},
+    }
     savemat(folder / "plain.mat", variables)
     savemat(folder / "packed.mat", variables, do_compression=True)
     motion_files.write_matlab_73(folder / "hdf5.mat", variables)
     for name in ("plain", "packed", "hdf5"):
         yield Specimen(folder / f"{name}.mat", MAPPING)
+
+
+def _columns():
+    titles, *rows = (line.split(",") for line in TABLE.split())
+    return pd.DataFrame(np.array(rows, float), columns=titles)
+
+
+def per_trial(folder):
+    for write in (containers.matlab, containers.matlab_73):
+        path = write(folder / f"{write.__name__}.mat", {"R": containers.reaches(lengths=(30, 31, 32))})
+        yield Specimen(path, containers.REACHES)
+
+
+def matlab_objects(folder):
+    table = _columns().assign(when=pd.Timestamp(2024, 3, 5).as_unit("ns"), text="ab")
+    mapping = {
+        "time": "T.t",
+        "time_unit": "ms",
+        "signals": {"hand": {"columns": ["T.x", "T.y"], "unit": "cm"}},
+    }
+    for version in ("v7", "v7.3"):
+        with warnings.catch_warnings(action="ignore"):
+            matio.save_to_mat(
+                str(folder / f"{version}.mat"), {"T": table}, version=version, do_compression=False
+            )
+        yield Specimen(
+            folder / f"{version}.mat", mapping | {"tables": {"more": {"when": "T.when", "text": "T.text"}}}
+        )
+
+
+def hdf5(folder):
+    variables = {**{name: own.to_numpy() for name, own in _columns().items()}, "more": {"text": "ab"}}
+    yield Specimen(containers.hdf5(folder / "a.h5", variables | {"log": _columns().to_records()}), MAPPING)
+
+
+def numpy_files(folder):
+    np.save(folder / "a.npy", _columns().to_records())
+    np.savez(folder / "a.npz", **_columns())
+    yield from (Specimen(folder / name, MAPPING) for name in ("a.npy", "a.npz"))
+    yield Specimen(shutil.copy(folder / "a.npz", folder / "b.npz"), MAPPING, member="t.npy")
+
+
+def parquet(folder):
+    _columns().assign(text="ab", lists=[[1.0] * (k % 3) for k in range(30)]).to_parquet(
+        folder / "a.parquet", compression=None
+    )
+    yield Specimen(folder / "a.parquet", MAPPING)
+
+
+def workbooks(folder):
+    for name, member in (("a.xlsx", None), ("b.xlsx", "xl/worksheets/sheet1.xml")):
+        _columns().to_excel(folder / name, index=False)
+        yield Specimen(folder / name, MAPPING, member=member)
+
+
+def bhv2(folder):
+    trials = {f"Trial{number}": trial for number, trial in enumerate(containers.reaches(), 1)}
+    yield Specimen(containers.bhv2(folder / "a.bhv2", trials), containers.REACHES | {"per_trial": "Trial*"})
+
+
+def raw_binary(folder):
+    (folder / "a.dat").write_bytes(_columns().to_numpy("f4").tobytes())
+    mapping = {"time": 1, "time_unit": "ms", "signals": {"hand": {"columns": "2-3", "unit": "cm"}}}
+    yield Specimen(
+        folder / "a.dat", {"format": "table", "binary": {"type": "float32", "columns": 5}, **mapping}
+    )
 
 
 def recipes(folder):
@@ -326,6 +398,7 @@ PARSERS = {
     for make in (
         *(nev, nsx, cmp, impedances, plx, pl2, nex, nex5, sorter_text, tdt_block, phy),
         *(kinarm_binary, kinarm_c3d, c3d, optotrak_binary, optotrak_text, tables, matlab, recipes),
+        *(per_trial, matlab_objects, hdf5, numpy_files, parquet, workbooks, bhv2, raw_binary),
     )
 }
 """Each writes its specimens into an empty folder."""

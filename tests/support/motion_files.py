@@ -1,5 +1,6 @@
 """Small simulated exams and MATLAB files, and ways to read and to damage them."""
 
+import itertools
 import zipfile
 from datetime import datetime
 
@@ -91,9 +92,16 @@ def write_matlab_73(path, variables):
             node, kind = group.create_group(name), "struct"
             for key, field in value.items():
                 store(node, key, field)
+        elif type(value).__name__ == "Structs":  # Its fields are cells with no class.
+            node, kind = group.create_group(name), "struct"
+            for key in value[0]:
+                del store(node, key, [element[key] for element in value]).attrs["MATLAB_class"]
+        elif not isinstance(value, str | list) and not np.size(value):
+            node, kind = group.create_dataset(name, data=np.zeros(2, "u8")), "double"
+            node.attrs["MATLAB_empty"] = np.uint8(1)
         elif isinstance(value, list):
             refs = file.require_group("#refs#")
-            items = [[store(refs, str(len(refs)), item).ref] for item in value]
+            items = [[store(refs, str(next(numbers)), item).ref] for item in value]
             node, kind = group.create_dataset(name, data=items, dtype=h5py.ref_dtype), "cell"
         elif isinstance(value, str):
             node, kind = group.create_dataset(name, data=np.array([[ord(c)] for c in value], "u2")), "char"
@@ -102,6 +110,7 @@ def write_matlab_73(path, variables):
         node.attrs["MATLAB_class"] = np.bytes_(kind)
         return node
 
+    numbers = itertools.count()
     with h5py.File(path, "w", userblock_size=512) as file:
         for name, value in variables.items():
             store(file, name, value)

@@ -10,12 +10,14 @@ _RIGS = ", ".join(sorted(path.stem for path in shipped("converters").glob("*.yam
 
 
 def command(
-    folder: Annotated[Path, Argument(metavar="DIR", help="The folder with one session's raw files.")],
+    folder: Annotated[
+        Path, Argument(metavar="DIR", help="The folder with one session's raw files, or one file.")
+    ],
     like: Annotated[str | None, Option(metavar="RIG", help=f"Start from a rig's recipe: {_RIGS}.")] = None,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace the folder's recipe.yaml.")] = False,
 ) -> None:
     """Draft a recipe.yaml from the headers of a session's files."""
-    from nwb_motorcode.recipe.loading import FILL_IN
+    from nwb_motorcode.readers.base.draft import FILL_IN
 
     path = nwb_motorcode.init(folder, like, overwrite=overwrite)
     unfilled = path.read_text(encoding="utf-8").count(FILL_IN)

@@ -14,13 +14,15 @@ _SHOWN = 60
 
 
 def command(
-    paths: Annotated[list[Path], Argument(metavar="PATH...", help="Raw files, folders, or a recipe.")],
+    paths: Annotated[
+        list[Path], Argument(metavar="PATH...", help="Raw files, folders, a recipe, or NWB files.")
+    ],
     as_json: Annotated[bool, Option("--json", help="Print every detail, as JSON.")] = False,
     salvage: SalvageOption = False,
     format: FormatOption = None,
     settings: ReaderSettings = None,
 ) -> None:
-    """Show what raw files hold: streams, units, event codes and clocks."""
+    """Show what raw files or NWB files hold: streams, units, event codes and clocks."""
     found = nwb_motorcode.inspect(paths, salvage=salvage, format=format, options=parse_settings(settings))
     if as_json:
         print(json.dumps(found, indent=2))
@@ -28,6 +30,10 @@ def command(
     for source in found["sources"]:
         print(f"{listed(source['files'], 6)} ({source['format']}; {source['device'] or 'unknown device'})")
         for topic, text in _lines(source):
+            print(f"  {topic:8}{printable(text)}")
+    for file in found.get("nwb_files", ()):
+        print(printable(f"{file['file']} (NWB {file['nwb_version']})"))
+        for topic, text in _nwb_lines(file):
             print(f"  {topic:8}{printable(text)}")
     for mapped in found["array_maps"]:
         print(
@@ -71,3 +77,28 @@ def _lines(source: dict[str, Any]) -> Iterator[tuple[str, str]]:
         yield "table", f"{table['name']}: {table['rows']} rows of {listed(table['columns'], 20)}"
     for note in source["notes"]:
         yield "note", note
+
+
+def _nwb_lines(file: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    yield "session", f"{file['started']}. {file['description'][:200]}"
+    if file["subject"]:
+        yield "subject", ", ".join(file["subject"].values())
+    snippets = [series for series in file["series"] if series["type"] == "SpikeEventSeries"]
+    for series in [series for series in file["series"] if series not in snippets][:_SHOWN]:
+        facts = [series["type"], " x ".join(map(str, series["shape"])), series["unit"]]
+        facts.append(f"{series['rate']:.6g} Hz" if series["rate"] else "")
+        if None not in (series["start"], series["stop"]):
+            facts.append(f"{series['start']:.3f} to {series['stop']:.3f} s")
+        yield "series", f"{series['path']}: {', '.join(filter(None, facts))}"
+    if (more := len(file["series"]) - len(snippets) - _SHOWN) > 0:
+        yield "series", f"and {more} more, which --json lists"
+    if snippets:
+        yield "series", f"{len(snippets)} of spike snippets"
+    for table in file["tables"]:
+        spikes = f", with {counted(table['spikes'], 'spike')}" if "spikes" in table else ""
+        yield (
+            "table",
+            f"{table['path']}: {counted(table['rows'], 'row')} of {listed(table['columns'], 30)}{spikes}",
+        )
+    if file["results"]:
+        yield "results", listed(file["results"], _SHOWN)

@@ -15,11 +15,8 @@ from nwb_motorcode.conversion.sync.timemap import TimeMap
 from nwb_motorcode.core.errors import SettingError, SyncError, suggestion
 from nwb_motorcode.core.typing import Floats
 from nwb_motorcode.readers.base.model import Source
+from nwb_motorcode.readers.base.successive import SAME_DAY, ptp_offset
 from nwb_motorcode.recipe.sync import Sync
-
-_SAME_PTP_CLOCK = 60.0
-"""Seconds by which two recorders' PTP timestamps may disagree with their dates, and be of one clock."""
-_SAME_DAY = 86400.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,9 +46,15 @@ class Alignment:
 
 
 def align(
-    sources: Mapping[str, Source], sync: Mapping[str, Sync], reference: str
+    sources: Mapping[str, Source],
+    sync: Mapping[str, Sync],
+    reference: str,
+    firsts: Mapping[str, str] | None = None,
 ) -> tuple[dict[str, Source], tuple[Alignment, ...]]:
-    """The sources with all their times on the clock of `reference`, and how each got there."""
+    """The sources with all their times on the clock of `reference`, and how each got there.
+
+    `firsts` names, for a recorder's later recording, its first one.
+    """
     for name, rule in sync.items():
         for key, named in ((f"sync.{name}", name), (f"sync.{name}.to", rule.to or reference)):
             if named not in sources:
@@ -64,7 +67,10 @@ def align(
     matches = {name: ClockMatch(TimeMap.shift(0), np.empty(0), np.empty(0)) for name in placed}
     alignments = []
     while waiting := [name for name in sources if name not in placed]:
-        targets = {name: (sync[name].to if name in sync else None) or reference for name in waiting}
+        targets = {
+            name: (sync[name].to if name in sync else (firsts or {}).get(name)) or reference
+            for name in waiting
+        }
         name = next((name for name in waiting if targets[name] in placed), waiting[0])
         source, target = replace(sources[name], name=name), targets[name]
         if target not in placed:
@@ -72,10 +78,11 @@ def align(
                 f"`sync.{name}.to` never leads to `{reference}`. Align one of these sources to it."
             )
         method: str = sync[name].method if name in sync else "header_time"
-        if name not in sync and (offset := _ptp_offset(source, placed[target])) is not None:
+        if name not in sync and (offset := ptp_offset(source, placed[target])) is not None:
             method, match = "ptp_clock", _shifted(matches[target], offset)
         elif name not in sync:
-            match = _by_header(source, replace(placed[target], name=target))
+            match = _by_header(source, replace(sources[target], name=target))
+            match = replace(_shifted(matches[target], match.map.offsets[0]), notes=match.notes)
         elif (rule := sync[name]).method == "offset":
             match = _shifted(matches[target], rule.offset or 0.0)
         else:
@@ -86,6 +93,11 @@ def align(
         )
         placed[name], matches[name] = move(source, match.map, whole_trials=match.whole_trials), match
     return {name: placed[name] for name in sources}, tuple(alignments)
+
+
+def by_shift(source: Source, reference: str, method: str, shift: float) -> Alignment:
+    """The record of a source that was placed with no pulses."""
+    return _record(source, reference, method, ClockMatch(TimeMap.shift(shift), np.empty(0), np.empty(0)))
 
 
 def _has_times(source: Source) -> bool:
@@ -107,16 +119,6 @@ def _recorded(source: Source) -> Floats:
     return np.array([(segment.start, segment.stop) for segment in source.signals[0].segments])
 
 
-def _ptp_offset(source: Source, reference: Source) -> float | None:
-    """The exact offset between two recorders on one PTP clock."""
-    own, other = (each.device.ptp_origin for each in (source, reference))
-    if own is None or other is None:
-        return None
-    offset, one, two = float(own - other) / 1e9, source.started, reference.started
-    dated = (one - two).total_seconds() if one and two and one.tzinfo == two.tzinfo else np.inf
-    return offset if own == other or abs(offset - dated) < _SAME_PTP_CLOCK else None
-
-
 def _by_header(source: Source, reference: Source) -> ClockMatch:
     one, other = source.started, reference.started
     if (
@@ -133,7 +135,7 @@ def _by_header(source: Source, reference: Source) -> ClockMatch:
             f"`{source.name}` is on another clock than `{reference.name}`, and nothing relates them.\n"
             f"Give it a `sync` entry in a recipe, which `motorcode init` drafts. {fix}"
         )
-    if abs((one - other).total_seconds()) > _SAME_DAY:
+    if abs((one - other).total_seconds()) > SAME_DAY:
         names = [each.files[0].name if each.files else f"`{each.name}`" for each in (reference, source)]
         raise SyncError(
             f"{names[0]} is dated {other:%Y-%m-%d} and {names[1]} {one:%Y-%m-%d}, over a day apart.\n"

@@ -170,12 +170,18 @@ def _in_order(matcher: Matcher, clock: str) -> tuple[Ints, tuple[str, ...]]:
     )
 
 
-def _each_trial(spans: Floats, trials: Ints, match: ClockMatch, steady: bool) -> ClockMatch:
+def _beginnings(spans: Floats, observed: Floats) -> Floats:
+    """Where each trial's data begin. That can be before its start, if they follow a gap."""
+    held = np.append(observed[:, 0], np.inf)[np.searchsorted(observed[:, 0], spans[:, 0], "right") - 1]
+    return np.where((held <= spans[:, 0]) & (held > np.append(-np.inf, spans[:-1, 1])), held, spans[:, 0])
+
+
+def _each_trial(source: Source, spans: Floats, trials: Ints, match: ClockMatch, steady: bool) -> ClockMatch:
     """Gives each of `trials` a piece through its own pair. The others follow a `steady` clock's map."""
     starts = spans[:, 0]
     offsets = match.map(starts) - starts * (1 + match.drift) if steady else np.full(len(spans), np.nan)
     offsets[trials] = match.reference_times - match.source_times * (1 + match.drift)
-    borders = np.concatenate([[-np.inf], starts[1:] - ROUNDING, [np.inf]])
+    borders = np.concatenate([[-np.inf], _beginnings(spans, source.observed)[1:] - ROUNDING, [np.inf]])
     placed = np.isfinite(offsets)
     time_map = TimeMap(
         borders[:-1][placed], borders[1:][placed], offsets[placed], np.full(placed.sum(), match.drift)
@@ -210,10 +216,10 @@ def _matched(source: Source, matcher: Matcher, trials: Ints) -> ClockMatch:
     elif clock is None:
         match = matcher.by_pattern()
         paired = trials[np.searchsorted(own.times, match.source_times)]
-        return _each_trial(spans, paired, match, steady=True) if sync.each_trial else match
+        return _each_trial(source, spans, paired, match, steady=True) if sync.each_trial else match
     else:
         pairs, notes = _in_order(matcher, clock)
     if spare := len(other.times) - len(pairs):
         notes += (f"{spare} of the reference's pulses have no trial.",)
     match = ClockMatch(TimeMap.shift(0), own.times[pairs[:, 0]], other.times[pairs[:, 1]], notes=notes)
-    return _each_trial(spans, trials[pairs[:, 0]], match, steady=False)
+    return _each_trial(source, spans, trials[pairs[:, 0]], match, steady=False)

@@ -5,21 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from nwb_motorcode.conversion.channels import SignalColumn, find_column
+from nwb_motorcode.conversion.crossings import crossings, levels_of
 from nwb_motorcode.conversion.trials.words import EventPort
 from nwb_motorcode.core.errors import SettingError, SyncError, suggestion
-from nwb_motorcode.core.quantities import parse_quantity
-from nwb_motorcode.core.sampled import GAP_PERIODS
 from nwb_motorcode.core.typing import Floats
-from nwb_motorcode.readers.base.model import Events, Segment, Source
+from nwb_motorcode.readers.base.model import Events, Source
 from nwb_motorcode.recipe.sync import SyncEvents
 from nwb_motorcode.recipe.trials import Rule, TrialRules
 
-_HYSTERESIS = 0.2
-"""Of the distance from the threshold to the nearer level."""
 _RESTING = 0.6
 """A line that is in one state for more than this share of the time rests in it."""
-_SQUARE = 0.8
-"""A step of this share of the whole range says nothing of when, between two samples, it happened."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,39 +82,19 @@ def _events(source: Source, wanted: SyncEvents, key: str) -> Events:
 
 def _edges(column: SignalColumn, wanted: SyncEvents, source: str, key: str) -> Pulses:
     segments, unit = column.signal.segments, column.signal.unit
-    low, high = np.inf, -np.inf
-    for segment in segments:
-        for _, values in column.blocks(segment):
-            finite = values[np.isfinite(values)]
-            low, high = (
-                min(low, float(finite.min(initial=np.inf))),
-                max(high, float(finite.max(initial=-np.inf))),
-            )
-    if wanted.threshold is None:
-        level = (low + high) / 2
-    else:
-        level, stated = (
-            parse_quantity(wanted.threshold)
-            if isinstance(wanted.threshold, str)
-            else (wanted.threshold, "a.u.")
-        )
-        if stated != unit:
-            form = "a bare number" if unit == "a.u." else f"a value in {unit}, with its unit"
-            raise SettingError(f"`{key}.threshold` must be {form}, as `{wanted.channel}` is in {unit}.")
+    levels = levels_of(column, wanted.threshold, key)
+    level, low, high = levels
     kinds = {"rising": [1], "falling": [-1], "both": [1, -1]}[wanted.edge]
-    found = [
-        _crossings(column, segment, level, low, high, kinds) for segment in segments if low < level < high
-    ]
+    times = crossings(column, levels, kinds)
     what = (
         f"{'' if wanted.edge == 'both' else wanted.edge + ' '}edges in `{column.channel.label}` of `{source}`"
     )
-    if not any(map(len, found)):
+    if not len(times):
         raise SyncError(
             f"`{key}`: there are no {what}, which runs from {low:.3g} to {high:.3g} {unit}. "
             "Check `channel` and `threshold`."
         )
     period = 1 / min(segment.rate for segment in segments)
-    times = np.concatenate(found)
     warning = "" if wanted.edge == "both" else _polarity(column, level, times, wanted, key)
     return Pulses(times, what, period / 2, row_period=row_period(column), warning=warning)
 
@@ -147,28 +122,3 @@ def _polarity(column: SignalColumn, level: float, times: Floats, wanted: SyncEve
         f"its "
         f"pulses, about {1000 * width:.0f} ms after they begin. If so, set `{key}.edge` to `{other}`."
     )
-
-
-def _crossings(
-    column: SignalColumn, segment: Segment, level: float, low: float, high: float, kinds: list[int]
-) -> Floats:
-    """When the signal passed `level` on its way from one side of a dead band to the other."""
-    margin = _HYSTERESIS * min(high - level, level - low)
-    found = []
-    side, last_crossing = 0, np.nan
-    last_time, last_value = np.nan, np.nan
-    for block_times, block_values in column.blocks(segment):
-        time, values = np.append(last_time, block_times), np.append(last_value, block_values)
-        before = np.flatnonzero((values[1:] >= level) != (values[:-1] >= level))
-        step, period = values[before + 1] - values[before], time[before + 1] - time[before]
-        share = np.where(np.abs(step) > _SQUARE * (high - low), 0.5, (level - values[before]) / step)
-        # An edge inside a gap has no known time.
-        crossings = np.where(period < GAP_PERIODS / segment.rate, time[before] + share * period, np.nan)
-        crossings = np.append(last_crossing, crossings)
-        outside = np.flatnonzero(np.abs(values - level) > margin)
-        sides = np.append(side, np.sign(values[outside] - level)).astype(int)
-        flips = (sides[1:] == -sides[:-1]) & np.isin(sides[1:], kinds)
-        found.append(crossings[np.searchsorted(before, outside[flips])])
-        side, last_crossing, last_time, last_value = sides[-1], crossings[-1], time[-1], values[-1]
-    times = np.concatenate(found)
-    return np.asarray(times[np.isfinite(times)])

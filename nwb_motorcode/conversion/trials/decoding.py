@@ -7,7 +7,7 @@ import numpy as np
 
 from nwb_motorcode.conversion.trials.bounds import NO_TRIAL, delimit, trial_at
 from nwb_motorcode.conversion.trials.sheet import TrialSheet, is_numeric, is_ragged
-from nwb_motorcode.conversion.trials.tables import source_named
+from nwb_motorcode.conversion.trials.tables import has_column, source_named
 from nwb_motorcode.conversion.trials.values import TrialValues, apply_rule, from_events, from_table
 from nwb_motorcode.conversion.trials.words import EventPort, match_events
 from nwb_motorcode.core.errors import SettingError, suggestion
@@ -59,7 +59,7 @@ def sheet_of(table: Table) -> TrialSheet:
         sheet.columns[allowed] = values if is_numeric(values) or is_ragged(values) else values.astype(str)
         if description := table.column_descriptions.get(name):
             sheet.descriptions[allowed] = description
-    sheet.unruled = set(sheet.columns)
+    sheet.unruled, sheet.units = set(sheet.columns), dict(table.column_units)
     return sheet
 
 
@@ -86,6 +86,14 @@ def _from_trials(
     rows = _overlapping_rows(source.trials, sheet) if own_rows is None else own_rows
     sheet.flag(f"no trial of {source.name} at that time", rows == NO_TRIAL)
     return from_table(source.trials, rule.column, np.arange(len(sheet)), rows, key)
+
+
+def _from_above(name: str, rule: Rule, sheet: TrialSheet) -> TrialValues:
+    """The values of columns that earlier rules made."""
+    trials = np.arange(len(sheet))
+    if len(rule.column) == 1 and is_ragged(rows := sheet.columns[rule.column[0]]):
+        return TrialValues(np.repeat(trials, [len(row) for row in rows]), np.concatenate(list(rows)))
+    return from_table(Table("trials", sheet.columns), rule.column, trials, trials, f"trials.columns.{name}")
 
 
 def decode_columns(sources: Mapping[str, Source], main: Source, rules: TrialRules) -> TrialSheet:
@@ -119,10 +127,16 @@ def decode_columns(sources: Mapping[str, Source], main: Source, rules: TrialRule
     if outside:
         sheet.notes.append(f"Events outside every trial are in no column: {listed(outside, 20)}.")
 
-    bounds = {name: sheet.columns[name] for name in _BOUNDS}
+    bounds, ruled = {name: sheet.columns[name] for name in _BOUNDS}, set(_BOUNDS)
     for name, rule in rules.columns.items():
         if name in matches:
             found = from_events(name, rule, matches[name], trial_of[name], sheet)
+        elif (
+            rule.column
+            and not rule.source
+            and all(own in ruled and not has_column(main.trials, own) for own in rule.column)
+        ):
+            found = _from_above(name, rule, sheet)
         elif rule.column:
             source = source_named(sources, rule.source, f"trials.columns.{name}") if rule.source else main
             rows = own_rows if source is main else None
@@ -138,6 +152,7 @@ def decode_columns(sources: Mapping[str, Source], main: Source, rules: TrialRule
         elif name in sheet.columns and rule.column != (name,):
             sheet.set_aside(name, "is replaced by a rule")
         sheet.columns[name] = column
+        ruled.add(name)
         sheet.unruled.discard(name)
         sheet.descriptions.pop(name, None)
         if description := rule.description or _own_description(name, rule):

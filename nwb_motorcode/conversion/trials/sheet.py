@@ -39,6 +39,8 @@ class TrialSheet:
     """For each kind of problem, the trials that have it."""
     unruled: set[str] = field(default_factory=set)
     """The columns that are a source's own, and that no rule has vouched for."""
+    units: dict[str, str] = field(default_factory=dict)
+    """The SI units of those whose unit the source states."""
 
     def __len__(self) -> int:
         return len(self.columns.get("start_time", ()))

@@ -9,6 +9,12 @@ from nwb_motorcode.core.trial_columns import NO_ID, OUTCOMES, column_named, is_s
 from nwb_motorcode.core.typing import Array, Floats
 
 _FLAGS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
+_UNITS = {
+    "meters": ("meters",),
+    "radians": ("radians",),
+    "speed": ("meters/second", "radians/second"),
+    "other": ("meters", "radians"),
+}
 
 
 def standardise(sheet: TrialSheet) -> None:
@@ -107,7 +113,11 @@ def _outcomes(text: Array) -> Array:
 
 
 def _check_unit(name: str, column: Array, sheet: TrialSheet) -> None:
-    """A source's column has no unit. It passes as SI only if it cannot well be degrees, cm or an index."""
+    """A column with no stated unit passes as SI only if it cannot well be degrees, cm or an index."""
+    if (stated := sheet.units.get(name)) is not None:
+        if stated not in _UNITS[column_named(name).kind]:
+            raise ValueError(f"is in {stated}, which does not fit that name")
+        return
     values = np.abs(np.concatenate(list(column)) if is_ragged(column) else column)
     values = values[values > 0]
     angle = column_named(name).kind == "radians"

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from nwb_motorcode.conversion.trials.sheet import is_numeric
+from nwb_motorcode.conversion.trials.sheet import is_numeric, is_ragged
 from nwb_motorcode.core.errors import SettingError, suggestion
 from nwb_motorcode.core.typing import Array, Floats
 from nwb_motorcode.readers.base.model import Source, Table
@@ -39,6 +39,10 @@ def _bare(name: str) -> str:
     return re.sub(r"[\W_]+", "_", name.casefold()).strip("_")
 
 
+def has_column(table: Table | None, column: str) -> bool:
+    return table is not None and _bare(column) in map(_bare, table.columns)
+
+
 def cells(table: Table, column: str, key: str) -> Array:
     """A column, as numbers or as text. Case and blanks in its name may differ, as readers tidy headers."""
     alike = [name for name in table.columns if _bare(name) == _bare(column)]
@@ -50,7 +54,7 @@ def cells(table: Table, column: str, key: str) -> Array:
             f"{suggestion(column, table.columns)}"
         )
     values = np.asarray(table.columns[column])
-    if values.ndim != 1:
+    if values.ndim != 1 or is_ragged(values):
         raise SettingError(f"`{key}` names the column `{column}`, which has several values in each row.")
     return values if is_numeric(values) else np.char.strip(values.astype(str))
 

@@ -122,8 +122,8 @@ def apply_rule(
         found = TrialValues(
             found.trial, (found.values.astype(int) if whole else as_numbers(found.values, key)) + rule.add
         )
-    if rule.lookup:
-        found = _looked_up(name, found, rule.lookup, sources, sheet)
+    for lookup in rule.lookups:
+        found = _looked_up(name, found, lookup, sources, sheet)
     if rule.map:
         found = _mapped(name, found, rule, sheet)
     many = rule.is_ragged(name)

@@ -186,6 +186,12 @@ def _events_named(source: Source, name: str | None, rules: TrialRules, key: str)
     return coded[0] if name is None else streams[name]
 
 
+def _holder(sources: Mapping[str, Source], main: Source, rule: Rule) -> Source:
+    """A stream that only one source has needs no `source`."""
+    holders = [source for source in sources.values() if rule.events in [each.name for each in source.events]]
+    return holders[0] if len(holders) == 1 else main
+
+
 def match_events(
     sources: Mapping[str, Source], main: Source, rules: TrialRules
 ) -> tuple[dict[str, MatchedEvents], list[str]]:
@@ -195,7 +201,7 @@ def match_events(
     for name, rule in rules.columns.items():
         if rule.reads_events:
             key = f"trials.columns.{name}"
-            source = source_named(sources, rule.source, key) if rule.source else main
+            source = source_named(sources, rule.source, key) if rule.source else _holder(sources, main, rule)
             events = _events_named(
                 source, rule.events or (rules.events if source is main else None), rules, key
             )

@@ -11,7 +11,7 @@ from pynwb.device import Device
 from nwb_motorcode import extension
 from nwb_motorcode.conversion.assemble import AlignedSession
 from nwb_motorcode.conversion.channels import Scaled
-from nwb_motorcode.conversion.writer.behavior_counts import add_counts
+from nwb_motorcode.conversion.writer.behavior_counts import add_counted_units, by_bin_width
 from nwb_motorcode.conversion.writer.behavior_devices import add_alignment, add_instrument, stated
 from nwb_motorcode.conversion.writer.bulk import Bulk
 from nwb_motorcode.conversion.writer.names import clean_text, free_name
@@ -40,7 +40,7 @@ def add_behavior(nwbfile: NWBFile, session: AlignedSession, bulk: Bulk) -> None:
         for signal in source.signals:
             name = prefixed(session, source, signal.name, "signals")
             if signal.kind == "counts":
-                add_counts(nwbfile, signal, name)
+                writer.add_counts(signal, name)
             elif signal.kind in _POSITIONS:
                 writer.add_position(signal, name)
             elif signal.kind == "joint_angle":
@@ -116,6 +116,18 @@ class _SourceWriter:
         else:
             self._add_processed(extension.EMGEnvelope, signal, name, fields)
 
+    def add_counts(self, signal: Signal, name: str) -> None:
+        for part in by_bin_width(signal):
+            own = add_counted_units(self.nwbfile, part, name)
+            about = (
+                f"{signal.description} Spikes in the bin that starts at each time. "
+                f"The columns are the rows of "
+                f"processing/ecephys/{own}_units, which also has the bins' width."
+            )
+            self.nwbfile.add_acquisition(
+                self._series(TimeSeries, replace(part, description=about.strip()), own, {})
+            )
+
     def _frame(self, signal: Signal) -> dict[str, Any]:
         frame = signal.reference_frame or f"As {self.source.name} recorded it; not stated further."
         return {"reference_frame": clean_text(frame)}
@@ -159,11 +171,14 @@ class _SourceWriter:
         first, *others = signal.segments
         if not others and first.timestamps is None:
             return {"starting_time": float(first.start), "rate": float(first.rate)}, None
-        times = np.concatenate([segment.times() for segment in signal.segments], dtype=float)
+        times = np.concatenate([part.times() for part in signal.segments]) if others else first.times()
+        times = times.astype(float, copy=False)
         for stored, series in self._stamped:
             if np.array_equal(stored, times):
                 return {"timestamps": series}, None
-        if np.abs(times - np.linspace(times[0], times[-1], len(times))).max() < _ON_GRID:
+        errors = np.linspace(times[0], times[-1], len(times))
+        errors -= times
+        if max(errors.max(), -errors.min()) < _ON_GRID:
             rate = (len(times) - 1) / np.ptp(times) if len(times) > 1 else first.rate
             return {"starting_time": float(times[0]), "rate": float(rate)}, None
         return {"timestamps": self.bulk.vector(times)}, times

@@ -1,6 +1,7 @@
-"""Writes binned spike counts, as ndx-binned-spikes defines them."""
+"""Writes what goes with a series of binned counts: their units, and with no gap their `BinnedSpikes`."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from hdmf.backends.hdf5 import H5DataIO
@@ -10,51 +11,81 @@ from pynwb import NWBFile
 from nwb_motorcode.conversion.channels import Scaled
 from nwb_motorcode.conversion.writer.names import clean_text, free_name
 from nwb_motorcode.conversion.writer.tables import column, processing_module
-from nwb_motorcode.core.typing import Array
-from nwb_motorcode.readers.base.model import Signal
+from nwb_motorcode.core.typing import Floats
+from nwb_motorcode.readers.base.model import Segment, Signal
+from nwb_motorcode.readers.base.samples import Joined
 
 _OFF_GRID = 0.01
-"""A bin that starts further than this share of its width from its place on the grid begins a new series."""
+"""The share of a bin's width by which it may start off the grid, or be wider than its fellows."""
+_UNIT_COLUMNS = {
+    "channel_id": "The recorder's number for the channel.",
+    "sort_code": "The vendor's number for the unit on its channel.",
+}
 
 
-def _even_runs(signal: Signal) -> Iterator[tuple[float, float, Array]]:
-    """The start, bin width and (bins, units) counts of each run of adjoining bins."""
-    unscaled = all((channel.scale, channel.offset) == (1, 0) for channel in signal.channels)
+def by_bin_width(signal: Signal) -> Iterator[Signal]:
+    """One series has bins of one width."""
+    groups: list[list[Segment]] = []
     for segment in signal.segments:
-        counts = (segment.samples if unscaled else Scaled(segment.samples, signal.channels))[:]
-        times = segment.times()
-        breaks = np.flatnonzero(np.abs(np.diff(times) * segment.rate - 1) > _OFF_GRID) + 1
-        for starts, run in zip(np.split(times, breaks), np.split(counts, breaks), strict=True):
-            measured = segment.timestamps is not None and len(starts) > 1
-            yield starts[0], float(np.ptp(starts)) / (len(starts) - 1) if measured else 1 / segment.rate, run
+        if alike := [group for group in groups if abs(group[0].rate / segment.rate - 1) < _OFF_GRID]:
+            alike[0].append(segment)
+        else:
+            groups.append([segment])
+    return (replace(signal, segments=tuple(group)) for group in groups)
 
 
-def add_counts(nwbfile: NWBFile, signal: Signal, name: str) -> None:
-    from ndx_binned_spikes import BinnedSpikes
-
+def add_counted_units(nwbfile: NWBFile, signal: Signal, name: str) -> str:
+    """All but the series. Returns the name that it must have, by which its units are found."""
     module, count = processing_module(nwbfile, "ecephys"), len(signal.channels)
+    taken = {*module.data_interfaces, *nwbfile.acquisition, "LFP", "unsorted_spikes"}
+    name = free_name(name, {*taken, *(other.removesuffix("_units") for other in taken)})
+    starts = np.concatenate([segment.times() for segment in signal.segments])
+    width, unbroken = _width(signal, starts)
     columns = [
-        column("label", "The unit's name in the source.", [channel.label for channel in signal.channels])
+        column("label", "The unit's name in the source.", [channel.label for channel in signal.channels]),
+        column(
+            "bin_width", "Of the bins in which its spikes are counted, in seconds.", np.full(count, width)
+        ),
+        *(column(key, _UNIT_COLUMNS.get(key, key), values) for key, values in signal.units.items()),
     ]
     if signal.area:
         columns.append(column("area", "The brain area.", np.broadcast_to(signal.area, count)))
     units = DynamicTable(
-        name=free_name(f"{name}_units", module.data_interfaces),
+        name=f"{name}_units",
         description=clean_text(f"The units whose spikes are counted in {name}."),
         id=[channel.id for channel in signal.channels],
         columns=columns,
     )
     module.add(units)
-    for start, width, counts in _even_runs(signal):
-        region = DynamicTableRegion(
-            name="units_region", data=np.arange(count), description="The unit of each row.", table=units
-        )
-        binned = BinnedSpikes(
-            name=free_name(name, module.data_interfaces),
-            bin_width_in_ms=float(width * 1e3),
-            start_time_in_ms=float(start * 1e3),
-            data=np.ascontiguousarray(counts.T),
-            units_region=region,
-        )
-        binned.set_data_io("data", H5DataIO, data_io_kwargs={"compression": "gzip", "compression_opts": 1})
-        module.add(binned)
+    if unbroken:
+        module.add(_binned_spikes(signal, name, units, float(starts[0]), width))
+    return name
+
+
+def _width(signal: Signal, starts: Floats) -> tuple[float, bool]:
+    """And whether the bins all adjoin."""
+    first, *others = signal.segments
+    if len(starts) == 1 or (first.timestamps is None and not others):
+        return 1 / first.rate, True
+    even = np.linspace(starts[0], starts[-1], len(starts))
+    if max(abs(even[1] - even[0] - 1 / first.rate), np.abs(starts - even).max()) < _OFF_GRID / first.rate:
+        return float(f"{np.ptp(starts) / (len(starts) - 1):.12g}"), True
+    return 1 / first.rate, False
+
+
+def _binned_spikes(signal: Signal, name: str, units: DynamicTable, start: float, width: float) -> object:
+    from ndx_binned_spikes import BinnedSpikes
+
+    samples = Joined([segment.samples for segment in signal.segments])
+    unscaled = all((channel.scale, channel.offset) == (1, 0) for channel in signal.channels)
+    binned = BinnedSpikes(
+        name=name,
+        bin_width_in_ms=float(width * 1e3),
+        start_time_in_ms=start * 1e3,
+        data=np.ascontiguousarray((samples if unscaled else Scaled(samples, signal.channels))[:].T),
+        units_region=DynamicTableRegion(
+            name="units_region", data=np.arange(len(units)), description="The unit of each row.", table=units
+        ),
+    )
+    binned.set_data_io("data", H5DataIO, data_io_kwargs={"compression": "gzip", "compression_opts": 1})
+    return binned

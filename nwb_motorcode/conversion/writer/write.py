@@ -41,9 +41,7 @@ def write(session: AlignedSession, checksums: Checksums, path: Path, *, verify: 
 
     with guarded_hdf5(path, "w") as (file, check), NWBHDF5IO(file=file, mode="w") as io:
         io.write(nwbfile)
-        binned = any(
-            signal.kind == "counts" for source in session.sources.values() for signal in source.signals
-        )
+        binned = any(type(each).__name__ == "BinnedSpikes" for each in nwbfile.objects.values())
         drop_extensions(file, keep=["ndx-binned-spikes"] if binned else [])
         include_extensions(file)
         units.series.create_the_rest(file)

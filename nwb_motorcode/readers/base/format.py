@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 from nwb_motorcode.core.settings import Section
+from nwb_motorcode.readers.base.draft import Draft
 from nwb_motorcode.readers.base.model import Source
 
 
@@ -39,5 +40,7 @@ class Format(Generic[OptionsT]):
     adopts: Callable[[object], bool] | None = None
     """Whether an object from Python, such as a SpikeInterface recording, is of this format."""
     adopt: Callable[[Any, OptionsT], Source] | None = None
+    draft: Callable[[Sequence[Source], str], Draft | None] | None = field(default=None, kw_only=True)
+    """What `init` writes for the sources that were read with no options, given their key in the recipe."""
     nested: bool = field(default=False, kw_only=True)
     """Its files are looked for in subfolders too, where a folder has no recording of a format that is not."""

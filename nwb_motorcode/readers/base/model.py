@@ -124,6 +124,8 @@ class Signal:
     area: str | None = None
     """Of the brain, for counts."""
     derivation: Derivation | None = None
+    units: Mapping[str, Array] = field(default_factory=dict)
+    """Of counts: the ``channel_id`` and ``sort_code`` of each column, where they are known."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -171,6 +173,8 @@ class Table:
     columns: Mapping[str, Array]
     description: str = ""
     column_descriptions: Mapping[str, str] = field(default_factory=dict)
+    column_units: Mapping[str, str] = field(default_factory=dict, kw_only=True)
+    """The SI unit of each column that is known to be in one."""
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values()), ()))

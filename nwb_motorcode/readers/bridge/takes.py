@@ -13,7 +13,8 @@ import numpy as np
 from nwb_motorcode.core.errors import MissingDataError, SettingError
 from nwb_motorcode.core.intervals import union, widened
 from nwb_motorcode.core.phrases import plain_name
-from nwb_motorcode.core.typing import Array, Floats, Ints
+from nwb_motorcode.core.typing import Floats, Ints
+from nwb_motorcode.readers.base.merging import merged_events
 from nwb_motorcode.readers.base.model import Device, Events, Segment, Source, SpikeTrain
 from nwb_motorcode.readers.base.samples import Joined, fingerprints
 from nwb_motorcode.readers.bridge.options import StreamOptions
@@ -186,11 +187,5 @@ def _events(placed: Sequence[tuple[Take, float]]) -> tuple[Events, ...]:
             parts.setdefault(key, []).append(replace(stream, times=stream.times + shift))
     events: list[Events] = []
     for own in parts.values():
-        times = np.concatenate([one.times for one in own])
-        order = np.argsort(times, kind="stable")
-        columns: dict[str, Array] = {
-            key: np.concatenate([one.columns[key] for one in own])[order] for key in own[0].columns
-        }
-        name = plain_name(own[0].name, (one.name for one in events))
-        events.append(Events(name, times[order], columns, own[0].description))
+        events.append(replace(merged_events(own), name=plain_name(own[0].name, (one.name for one in events))))
     return tuple(events)

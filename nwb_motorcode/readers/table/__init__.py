@@ -1,4 +1,4 @@
-"""A lab's own tables: CSV, TSV, blank-separated text and MATLAB files, mapped by the recipe."""
+"""A lab's own tables: text, workbooks and files of named arrays, mapped by the recipe."""
 
 from nwb_motorcode.readers.table.format import FORMAT
 

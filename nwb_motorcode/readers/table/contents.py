@@ -6,12 +6,14 @@ from pathlib import Path
 import numpy as np
 
 from nwb_motorcode.core.errors import FormatError, SettingError
+from nwb_motorcode.core.typing import Floats
 from nwb_motorcode.readers.base.model import Events, Segment, Signal, SpikeTrain, Table
 from nwb_motorcode.readers.table.options import TableOptions
-from nwb_motorcode.readers.table.records import read_events, read_table, spike_trains_of
+from nwb_motorcode.readers.table.records import read_events, read_table
 from nwb_motorcode.readers.table.restarts import check_trials
 from nwb_motorcode.readers.table.sheet import Sheet
-from nwb_motorcode.readers.table.signals import read_signal
+from nwb_motorcode.readers.table.signals import make_signal, read_rows
+from nwb_motorcode.readers.table.spikes import read_spikes, read_waveforms, resolution_of
 
 # A spike or event at a file's last time must still lie inside it.
 _LAST_INSTANT = 1e-6
@@ -25,6 +27,10 @@ class FileContents:
     events: list[Events]
     trials: Table | None
     tables: list[Table]
+    observed: Floats | None = None
+    """The spans of its trials or its raster."""
+    has_clock: bool = True
+    """False if its trials were laid end to end."""
 
     def span(self) -> tuple[float, float] | None:
         """From the first time to the last, if there are any."""
@@ -34,9 +40,16 @@ class FileContents:
         if self.trials is not None:
             limits = [self.trials.columns.get(key, np.empty(0)) for key in ("start_time", "stop_time")]
             edges += [edge for times in limits if len(times) for edge in (times.min(), times.max())]
+        edges += [] if self.observed is None else [self.observed.min(), self.observed.max()]
         return (float(min(edges)), float(max(edges))) if edges else None
 
     def moved(self, seconds: float) -> "FileContents":
+        if not seconds:
+            return self
+
+        def later(times: Floats | None) -> Floats | None:
+            return None if times is None else times + seconds
+
         def segment(old: Segment) -> Segment:
             timestamps = None if old.timestamps is None else old.times() + seconds
             return replace(old, start=old.start + seconds, timestamps=timestamps)
@@ -48,7 +61,10 @@ class FileContents:
         return replace(
             self,
             signals=[replace(old, segments=tuple(map(segment, old.segments))) for old in self.signals],
-            spikes=[replace(old, times=old.times + seconds) for old in self.spikes],
+            spikes=[
+                replace(old, times=old.times + seconds, observed=later(old.observed)) for old in self.spikes
+            ],
+            observed=later(self.observed),
             events=[replace(old, times=old.times + seconds) for old in self.events],
             trials=trials,
         )
@@ -60,14 +76,25 @@ def read_piece(sheet: Sheet, options: TableOptions, notes: list[str]) -> FileCon
         trials = _checked(sheet, read_table(sheet, "trials", options.trials, options))
         if not options.unordered:
             check_trials(sheet, dict(trials.columns), notes)
-    return FileContents(
-        sheet.path,
-        [read_signal(sheet, name, wanted, options, notes) for name, wanted in options.signals.items()],
-        spike_trains_of(sheet, options.spikes, options, notes) if options.spikes else [],
-        [read_events(sheet, name, wanted, options) for name, wanted in options.events.items()],
-        trials,
-        [read_table(sheet, name, wanted, options) for name, wanted in options.tables.items()],
-    )
+    signals = [
+        make_signal(sheet, name, wanted, read_rows(sheet, name, wanted, options, notes), notes)
+        for name, wanted in options.signals.items()
+    ]
+    trains, observed = [], None
+    if options.spikes:
+        spikes = read_spikes(sheet, options.spikes, options, notes)
+        snippets = list(read_waveforms(sheet, spikes, cells)) if (cells := options.spikes.waveforms) else []
+        trains = spikes.trains(options.spikes, resolution_of(options.spikes, options), snippets)
+        observed = None if spikes.span is None else np.array([spikes.span])
+    events = [read_events(sheet, name, wanted, options) for name, wanted in options.events.items()]
+    if sheet.dates.midnight is not None and sheet.dates.other_times:
+        raise SettingError(
+            f"{sheet.name} is timed by dates, but `{sheet.dates.other_times}` is not, so the two share no "
+            f"zero. "
+            "Make them separate sources, and relate them under `sync`."
+        )
+    tables = [read_table(sheet, name, wanted, options) for name, wanted in options.tables.items()]
+    return FileContents(sheet.path, signals, trains, events, trials, tables, observed)
 
 
 def _checked(sheet: Sheet, trials: Table) -> Table:

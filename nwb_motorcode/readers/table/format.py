@@ -5,14 +5,17 @@ from pathlib import Path
 
 from nwb_motorcode.core.phrases import listed
 from nwb_motorcode.readers.base.format import Format
+from nwb_motorcode.readers.table.containers.loading import CONTAINERS
+from nwb_motorcode.readers.table.drafts.draft import draft_mappings
 from nwb_motorcode.readers.table.options import TableOptions
 from nwb_motorcode.readers.table.source import read_tables
+from nwb_motorcode.readers.text.workbook import is_workbook
 
-_SUFFIXES = (".csv", ".tsv", ".txt", ".gdf", ".mat")
+_SUFFIXES = (".csv", ".tsv", ".txt", ".gdf", *CONTAINERS)
 
 
 def _is_table(path: Path) -> bool:
-    return path.suffix.lower() in _SUFFIXES and path.is_file()
+    return path.is_file() and (path.suffix.lower() in _SUFFIXES or is_workbook(path))
 
 
 def _choose_none(paths: Sequence[Path]) -> tuple[list[Path], list[str]]:
@@ -24,9 +27,10 @@ def _choose_none(paths: Sequence[Path]) -> tuple[list[Path], list[str]]:
 
 FORMAT = Format(
     "table",
-    "A lab's own table (.csv, .tsv, .txt, .gdf, .mat)",
+    "A lab's own table (text, MATLAB, HDF5, NumPy, Parquet, Excel, MonkeyLogic)",
     _is_table,
     read_tables,
     TableOptions,
     _choose_none,
+    draft=draft_mappings,
 )

@@ -1,38 +1,62 @@
-"""What text tables and MATLAB files have in common: columns that a recipe can select."""
+"""What all kinds of table have in common: columns that a recipe can select."""
 
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from fnmatch import fnmatchcase
+from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from nwb_motorcode.core.errors import FormatError, MissingDataError, SettingError
-from nwb_motorcode.core.id_ranges import id_range
+from nwb_motorcode.core.errors import FormatError, SettingError
 from nwb_motorcode.core.quantities import Unit, parse_unit
 from nwb_motorcode.core.typing import Array, Ints
-from nwb_motorcode.readers.text.delimited import read_delimited
-from nwb_motorcode.readers.text.layout import fold
-from nwb_motorcode.readers.text.numerals import DecimalMark
+from nwb_motorcode.readers.base.model import Samples
+from nwb_motorcode.readers.table.options import TimeAlong
 
-_SAMPLE_ROWS = 50
 _UNIT_IN_LABEL = re.compile(r"[(\[]([^()\[\]]+)[)\]]$|(?<=\w)_(ms|us|sec|cm|mm|uV|mV|deg|rad)$")
 
 
 class SheetColumn(NamedTuple):
     label: str
     values: Array
-    """Numbers, or an object array of text."""
+    """Numbers, dates, durations, or an object array of text."""
     unit: str = ""
     """From a row of units below the names."""
 
     def in_si(self, unit: Unit) -> Array:
         # Dividing by 1000 rounds correctly where multiplying by 0.001 does not.
         inverse = round(1 / unit.factor) if 1e-12 < unit.factor < 1 else 0
-        values: Array = self.values.astype(float)
+        values: Array = self.values.astype(float, copy=False)
+        if unit.factor == 1:
+            return values
         return values / inverse if inverse and 1 / inverse == unit.factor else values * unit.factor
+
+
+class Block(NamedTuple):
+    """Columns that were sampled together."""
+
+    labels: list[str]
+    samples: Samples
+
+
+class Vectors(NamedTuple):
+    """Columns of any lengths."""
+
+    columns: list[SheetColumn]
+    cell_shape: tuple[int, ...] | None = None
+    """Set if they are the elements of a cell or a struct array, in MATLAB's order."""
+
+
+@dataclass
+class DateOrigin:
+    """What the dates in a source's files are counted from."""
+
+    midnight: np.datetime64 | None = None
+    in_utc: bool = False
+    other_times: str = ""
+    """A column of times that are no dates."""
 
 
 class Sheet(ABC):
@@ -42,6 +66,9 @@ class Sheet(ABC):
         self.path = path
         self.name = path.name
         self.notes: list[str] = []
+        self.dates = DateOrigin()
+        self.time_along: TimeAlong | None = None
+        """Of the matrix that is being read."""
 
     @abstractmethod
     def _select(self, selector: str, rows: int | None, numeric: bool) -> list[SheetColumn]: ...
@@ -77,6 +104,25 @@ class Sheet(ABC):
                 )
         return columns
 
+    def block(self, selectors: Sequence[str], rows: int | None, unit: Unit) -> Block:
+        """With no `rows`, as many as the first selector has."""
+        columns = self.select(selectors, len(self.select(selectors[:1])[0].values) if rows is None else rows)
+        for column in columns:
+            self.check_unit(column, unit)
+            if column.values.dtype.kind in "Mm":
+                raise SettingError(f"{self.name}: `{column.label}` holds times. Name it as a `time`.")
+        return Block([column.label for column in columns], self._stacked(columns))
+
+    def _stacked(self, columns: list[SheetColumn]) -> Samples:
+        return np.column_stack([column.values for column in columns])
+
+    def vectors(self, selectors: Sequence[str]) -> Vectors:
+        return Vectors(self.select(selectors))
+
+    def lookup(self, selector: str, numeric: bool = True) -> SheetColumn:
+        """A column with a value for each unit or channel."""
+        return self.one(selector, numeric=numeric)
+
     def one(self, selector: str, rows: int | None = None, numeric: bool = True) -> SheetColumn:
         columns = self.select([selector], rows, numeric)
         if len(columns) != 1:
@@ -84,7 +130,9 @@ class Sheet(ABC):
         return columns[0]
 
     def whole_numbers(self, column: SheetColumn) -> Ints:
-        values = column.values.astype(float)
+        if column.values.dtype.kind in "iub" and column.values.dtype.itemsize < 8:
+            return column.values.astype(np.int64)
+        values = column.values.astype(float, copy=False)
         broken = np.flatnonzero(~(np.abs(values) < 2**53) | (values != np.round(values)))
         if len(broken):
             raise FormatError(
@@ -103,76 +151,3 @@ class Sheet(ABC):
                     f"{self.name}: the column `{column.label}` names another unit than the recipe does, "
                     f"`{stated}`. Correct whichever is wrong."
                 )
-
-
-class TextSheet(Sheet):
-    def __init__(
-        self, path: Path, expect: Sequence[str], header: bool | None, decimal: DecimalMark | None
-    ) -> None:
-        super().__init__(path)
-        self._table = read_delimited(path, expect=expect, header=header, decimal=decimal)
-        self._used: set[int] = set()
-        if not len(self._table):
-            raise MissingDataError(f"{path.name} has no rows of values. Check that it was saved in full.")
-        if header is None and not self._table.has_header:
-            self._doubt_numbered_columns()
-
-    def _doubt_numbered_columns(self) -> None:
-        """pandas names columns 0, 1, 2, and other programs 1, 2, 3. Those would pass for values."""
-        first, *rest = self._table.cells[:_SAMPLE_ROWS].tolist()
-        first = first if first[0] else first[1:]  # Above an index.
-        start = int(first[0] == "1") if first else 0
-        if not (first and rest) or first != [str(start + k) for k in range(len(first))]:
-            return
-        fractions = [any(re.search("[.,]", row[-k]) for row in rest) for k in range(1, len(first) + 1)]
-        doubt = (
-            f"{self.place(0)}: `{', '.join(first[:4])}` could be the columns' names, or values. "
-            "Set `header: true` if they are names, or `header: false` if not."
-        )
-        if len(first) > 2 and all(fractions):
-            raise FormatError(doubt)
-        if not start and (len(first) > 1 or all(fractions)):
-            self.notes.append(f"Warning: {doubt} They are read as values.")
-
-    def _indices(self, selector: str) -> list[int]:
-        table = self._table
-        if (index := table.find(selector)) is not None:
-            return [index]
-        if numbers := id_range(selector):
-            if all(str(number) in table.names for number in numbers):
-                return [table.index(str(number)) for number in numbers]
-            if numbers[0] >= 1 and numbers[-1] <= len(table.names):
-                return [number - 1 for number in numbers]
-        pattern = fold(selector).replace("[", "[[]")
-        matches = [index for index, name in enumerate(table.names) if fnmatchcase(fold(name), pattern)]
-        return matches or [table.index(selector)]
-
-    def _select(self, selector: str, rows: int | None, numeric: bool) -> list[SheetColumn]:
-        indices = self._indices(selector)
-        self._used.update(indices)
-        read = self._table.numbers if numeric else self._table.values
-        units = [unit.strip("[]()") for unit in self._table.units] + [""] * len(self._table.names)
-        return [SheetColumn(self._table.names[index], read(index), units[index]) for index in indices]
-
-    def contents(self) -> list[str]:
-        table = self._table
-        return [
-            f"{name} ({len(table)} rows, first {table.cells[0, k][:20]!r})"
-            for k, name in enumerate(table.names)
-        ]
-
-    def unused(self) -> list[str]:
-        return [name for index, name in enumerate(self._table.names) if index not in self._used]
-
-    def every_column(self) -> list[str]:
-        return list(self._table.names)
-
-    def place(self, row: int) -> str:
-        return f"{self.name}, line {self._table.lines[row]}"
-
-    def check_no_row_is_skipped(self) -> None:
-        if self._table.empty_lines:
-            raise FormatError(
-                f"{self.name}, line {self._table.empty_lines[0]} is blank; with `rate` it could be a lost "
-                "sample or nothing. Write NaN in it if it is a sample, or else delete it."
-            )

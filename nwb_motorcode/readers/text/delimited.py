@@ -114,7 +114,7 @@ class Delimited:
 
     def _refuse_point_thousands(self, index: int, cells: list[str]) -> None:
         """``1.250`` among ``500`` and ``998`` is how much of Europe writes 1250."""
-        if self.decimal or self.delimiter == "," or self._marks or not all(map(_GROUPED.fullmatch, cells)):
+        if self.decimal or self.delimiter == "," or self.marks or not all(map(_GROUPED.fullmatch, cells)):
             return
         pointed = [row for row, cell in enumerate(cells) if "." in cell]
         # A program that writes 500 bare would write 1.25, too.
@@ -128,13 +128,14 @@ class Delimited:
 
     def _plain_numbers(self, cells: list[str]) -> Floats | None:
         """The quick way, for cells that hold nothing but digits, signs, decimal points and exponents."""
-        if _PLAIN_NUMBERS.fullmatch("".join(cells)) and self.decimal != "," and "," not in self._marks:
+        if _PLAIN_NUMBERS.fullmatch("".join(cells)) and self.decimal != "," and "," not in self.marks:
             with suppress(ValueError):
                 return np.array([cell or "nan" for cell in cells], float)
         return None
 
     @cached_property
-    def _marks(self) -> set[DecimalMark]:
+    def marks(self) -> set[DecimalMark]:
+        """The decimal marks that a sample of the cells proves."""
         return proven_marks(self.cells[:: len(self) // _SAMPLE_ROWS + 1].ravel().tolist())
 
     def _mark_of(self, index: int, cells: list[str]) -> DecimalMark:
@@ -149,7 +150,7 @@ class Delimited:
         for row, cell in enumerate(cells):
             if is_number(cell) and ("," in cell or "." in cell):
                 mark: DecimalMark = "," if "," in cell else "."
-                if (self._marks or {"."}) == {mark}:
+                if (self.marks or {"."}) == {mark}:
                     return mark
                 raise FormatError(
                     f"{self._place(row, index)} is ambiguous: its `{mark}` could mark decimals or thousands. "
@@ -186,14 +187,38 @@ def read_delimited(
     salvage
         Leave out a last line that was cut short, instead of refusing the file.
     """
-    lines = read_text(path).split("\n")
+    return parse_delimited(
+        path,
+        read_text(path),
+        expect=expect,
+        header=header,
+        decimal=decimal,
+        keep_empty_rows=keep_empty_rows,
+        salvage=salvage,
+    )
+
+
+def parse_delimited(
+    path: Path,
+    text: str,
+    *,
+    expect: Collection[str] = (),
+    header: bool | None = None,
+    decimal: DecimalMark | None = None,
+    keep_empty_rows: bool = False,
+    salvage: bool = False,
+    delimiter: str | None = None,
+) -> Delimited:
+    """As `read_delimited`, of some text of the file."""
+    lines = text.split("\n")
+    del text
     if stated := _EXCEL_DELIMITER.match(lines[0]):
         lines[0] = ""
     sample = list(islice((line for line in lines if line.strip(' \t,;|"')), _SAMPLE_ROWS))
     if not sample:
         raise DamagedFileError(f"{path.name} is empty. Check that it was saved and copied in full.")
     try:
-        delimiter = stated[1] if stated else find_delimiter(sample)
+        delimiter = delimiter or (stated[1] if stated else find_delimiter(sample))
         if delimiter == "," and decimal == "," and not any('"' in line for line in sample):
             delimiter = "\t"
         top = list(islice((pair for pair in split(lines, delimiter) if any(pair[1])), _SAMPLE_ROWS))

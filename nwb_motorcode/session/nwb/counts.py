@@ -11,8 +11,17 @@ from nwb_motorcode.session.nwb.series import file_scale, sample_times
 from nwb_motorcode.session.nwb.trial_series import joins_recordings
 from nwb_motorcode.session.nwb.trials import read_trials
 from nwb_motorcode.storage.contents import Item, load
+from nwb_motorcode.storage.tables import StoredTable
 
 _SHARE_BEFORE_TIMESTAMP = {"start": 0.0, "center": 0.5, "end": 1.0}
+
+
+def counted_units(reading: Reading, item: Item) -> StoredTable | None:
+    """The table of units that `convert` writes with a series of counts."""
+    if item.folder != "/acquisition" or not item.is_series:
+        return None
+    group = reading.file.get(f"processing/ecephys/{item.name}_units")
+    return StoredTable(group) if group is not None and "bin_width" in group else None
 
 
 def read_counts(reading: Reading, items: list[Item], units: Ints) -> Counts:
@@ -63,6 +72,8 @@ def _from_series(reading: Reading, item: Item) -> Counts:
     conversion, offset = file_scale(item)
     if (conversion != 1).any() or offset:
         data = data * conversion + offset
+    if (units := counted_units(reading, item)) is not None:
+        return Counts(time, float(units.column("bin_width")[0]), data[rows])
     width = round(float(np.median(np.diff(time))), 9) if len(time) > 1 else np.nan
     mark = reading.selection.bin_time
     reading.notes.append(

@@ -10,6 +10,7 @@ from nwb_motorcode.core.interface import setting
 from nwb_motorcode.core.typing import Array, Bools
 from nwb_motorcode.results.layout import parse_result
 from nwb_motorcode.results.reading import stored_runs
+from nwb_motorcode.session.nwb.counts import counted_units
 from nwb_motorcode.session.nwb.reading import Reading
 from nwb_motorcode.session.nwb.selection import chosen_rows
 from nwb_motorcode.storage.contents import Item, items_named, text
@@ -38,10 +39,16 @@ def find_neural_data(reading: Reading) -> list[Item]:
     """One units table, one set of counts, or the segments of one set of counts."""
     tables = [item for item in reading.items if "spike_times" in item.group]
     binned = [item for item in reading.items if "bin_width_in_ms" in item.group.attrs]
+    # Counts with no gap are stored in both forms, under one name.
+    ours = [item for item in reading.series if counted_units(reading, item) is not None]
+    binned += [item for item in ours if item.name not in [other.name for other in binned]]
     if (wanted := reading.selection.spikes) is not None:
-        found = items_named(tables + binned + reading.series, wanted, "spikes", reading.name)
+        series = [
+            item for item in reading.series if item not in ours or (item not in binned and "/" in wanted)
+        ]
+        found = items_named(tables + binned + series, wanted, "spikes", reading.name)
         if len(found) == 1 and found[0] in binned:
-            found = [item for item in binned if _counted_units(item) == _counted_units(found[0])]
+            found = [item for item in binned if _unit_rows(item) == _unit_rows(found[0])]
     else:
         counts = [
             item for item in reading.series if re.search(r"(?i)spikes?_?counts?|binned_?spikes", item.name)
@@ -58,7 +65,7 @@ def find_neural_data(reading: Reading) -> list[Item]:
             else "Sort them and convert again"
         )
         raise MissingDataError(f"{reading.name} has no sorted spikes or binned counts.", f"{fix}.")
-    if len({_counted_units(item) for item in found}) > 1:
+    if len({_unit_rows(item) for item in found}) > 1:
         raise SettingError(
             f"{reading.name} has several sets of spikes: {', '.join(item.path for item in found[:12])}.",
             f"Choose one with {setting('spikes', 'PATH')}.",
@@ -68,7 +75,9 @@ def find_neural_data(reading: Reading) -> list[Item]:
 
 def describe_units(reading: Reading, item: Item) -> pd.DataFrame:
     """Every unit of a units table or of a set of counts, in the order of the data."""
-    if "spike_times" in item.group or "units_region" in item.group:
+    if (table := counted_units(reading, item)) is not None:
+        units, reading.inputs["units"] = _from_table(reading, table), table.path
+    elif "spike_times" in item.group or "units_region" in item.group:
         region = item.group.get("units_region")
         table = StoredTable(item.group if region is None else reading.file[region.attrs["table"]])
         units = _from_table(reading, table)
@@ -131,7 +140,7 @@ def _good_enough(reading: Reading, ids: pd.Index, condition: str) -> Bools:
     return np.asarray(ids.isin(table.index[chosen_rows(table, condition, reading.name)]))
 
 
-def _counted_units(item: Item) -> object:
+def _unit_rows(item: Item) -> object:
     """Equal for the segments of one recording, which count the same rows of one table."""
     region = item.group.get("units_region")
     if region is None or item.group["data"].ndim != 2:
@@ -150,6 +159,7 @@ def _from_table(reading: Reading, table: StoredTable) -> pd.DataFrame:
     }
     ids = table.index("unit_id", reading.notes)
     own.pop("unit_id", None)
+    own.pop("bin_width", None)
     columns = _from_electrodes(reading, table, ids) | own
     if stated := next((name for name in _AREA_COLUMNS if name in own), None):
         columns["area"] = own[stated]

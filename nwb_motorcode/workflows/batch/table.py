@@ -18,9 +18,11 @@ from nwb_motorcode.core.errors import (
     suggestion,
 )
 from nwb_motorcode.core.phrases import listed
-from nwb_motorcode.readers.text.delimited import Delimited, read_delimited
+from nwb_motorcode.readers.base.draft import FILL_IN
+from nwb_motorcode.readers.text.delimited import Delimited, parse_delimited, read_delimited
 from nwb_motorcode.readers.text.layout import fold
-from nwb_motorcode.recipe.loading import FILL_IN, Keys, merge_trees, read_tree
+from nwb_motorcode.readers.text.workbook import is_workbook, read_worksheet
+from nwb_motorcode.recipe.loading import Keys, merge_trees, read_tree
 from nwb_motorcode.recipe.metadata import SessionInfo, SubjectInfo
 from nwb_motorcode.recipe.model import Recipe
 from nwb_motorcode.recipe.yaml_tree import Node, Place, parse_yaml, scalar
@@ -47,7 +49,7 @@ _METADATA = {"session": SessionInfo.model_fields, "subject": SubjectInfo.model_f
 def read_sessions(path: Path, recipe: Path | None) -> list[SessionRow | Outcome]:
     """Each row, or its failure. A fault of the table as a whole is raised."""
     base = read_tree(recipe) if recipe else Node({}, Place(path, 0))
-    table = read_delimited(path, expect=[*_PLAIN_COLUMNS, "subject.id", "session.id"], header=True)
+    table = _read_table(path)
     columns = {keys: table.text(index) for keys, index in _columns(table).items()}
     if not len(table):
         raise FormatError(
@@ -72,6 +74,16 @@ def read_sessions(path: Path, recipe: Path | None) -> list[SessionRow | Outcome]
             _log.warning("Lines %s of %s name the same recording.", listed(lines), path.name)
     _note_shared_starts(usable)
     return rows
+
+
+def _read_table(path: Path) -> Delimited:
+    expect, notes = [*_PLAIN_COLUMNS, "subject.id", "session.id"], list[str]()
+    if not is_workbook(path):
+        return read_delimited(path, expect=expect, header=True)
+    text = read_worksheet(path, None, notes)
+    for note in notes:
+        _log.warning(note)
+    return parse_delimited(path, text, expect=expect, header=True, delimiter=",")
 
 
 def _note_shared_starts(rows: list[SessionRow]) -> None:

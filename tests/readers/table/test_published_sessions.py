@@ -7,6 +7,8 @@ import h5py
 import numpy as np
 import pytest
 
+import nwb_motorcode
+
 CONVERTERS = Path(__file__).parents[3] / "converters"
 
 
@@ -89,3 +91,61 @@ def test_the_pen_trials_keep_their_irregular_times_and_pen_down_samples(converte
             times = down[(down >= start) & (down < stop)]
             assert len(times) == expected["pen_down_samples"]
             assert np.ptp(times) == pytest.approx(expected["duration_s"], abs=0.0051)
+
+
+def test_trialdata_has_its_counts_in_one_object_and_its_bin_numbers_as_times(converted, facts):
+    expected = facts["sessions/tdMove2Fac.mat"]["facts"]
+    with converted("miller-trialdata", "lab", "tdMove2Fac.mat") as file:
+        assert list(file["processing/ecephys"]) == ["counts_units"]
+        path = file.filename
+    with nwb_motorcode.open_session(path) as session:
+        counts, trials = session.activity.counts, session.trials
+        assert (counts.shape, counts.sum()) == (
+            (41 * expected["trials"], expected["units"]),
+            expected["spikes"],
+        )
+        assert session.position.values.sum() == pytest.approx(expected["pos_sum"] / 100)
+        np.testing.assert_allclose(trials["move_onset_time"] - trials["start_time"], 0.1)
+        assert session.units["channel_id"].tolist()[:6] == [10, 12, 13, 14, 19, 19]
+        path = session.position.values.reshape(-1, 41, 2) @ [1, 1j]
+        errors = np.angle((path[:, -1] - path[:, 10]) * np.exp(-1j * trials["target_direction"]), deg=True)
+        assert np.median(np.abs(errors)) < 15
+
+
+def test_datahighs_rasters_have_their_spikes_within_their_trials(converted, facts):
+    expected = facts["sessions/ex2_rawspiketrains.mat"]["facts"]
+    with converted("cowley-2013", "lab", "ex2_rawspiketrains.mat") as file:
+        units, trials = file["units"], file["intervals/trials"]
+        assert [len(own) for own in (trials["id"], units["id"], units["spike_times"])] == [
+            expected[key] for key in ("trials", "units", "spikes")
+        ]
+        bounds = np.column_stack([trials["start_time"], trials["stop_time"]])
+        np.testing.assert_allclose(units["obs_intervals"][: len(bounds)], bounds)
+        assert bounds[0].tolist() == pytest.approx([0, 1.362]) and set(trials["condition"].asstr()) == {
+            "reach1",
+            "reach2",
+        }
+
+
+def test_bmi3d_has_its_trials_and_its_camera_on_the_tasks_clock(real_files, facts, tmp_path):
+    expected, folder = facts["sessions/bmi3d"]["facts"], real_files / "sessions" / "bmi3d"
+    sources = {"task": {"files": str(folder / "*.hdf")}, "camera": {"files": str(folder / "*.csv")}}
+    (tmp_path / "day.yaml").write_text(
+        json.dumps({"extends": str(CONVERTERS / "orsborn-bmi3d.yaml"), "sources": sources}), "utf-8"
+    )
+    with h5py.File(nwb_motorcode.convert(tmp_path / "day.yaml", tmp_path / "day.nwb")) as file:
+        behavior, trials = file["processing/behavior"], file["intervals/trials"]
+        cursor, camera = behavior["CursorPosition/cursor"], behavior["MarkerPosition/rigid_body"]
+        np.testing.assert_allclose(100 * cursor["data"][:].sum(axis=0), expected["cursor_sum"][::2])
+        assert len(camera["data"]) == expected["optitrack_frames"]
+        assert camera["timestamps"][0] == pytest.approx(
+            expected["task_clock_minus_optitrack_clock_s"], abs=0.001
+        )
+        assert len(file["events/sync_events/id"]) == expected["events"]
+        rewarded = trials["outcome"].asstr()[:] == "success"
+        assert (len(rewarded), rewarded.sum()) == (expected["trial_ends"], expected["rewards"])
+        entered = cursor["data"][:][
+            np.searchsorted(cursor["timestamps"], trials["target_reached_time"][rewarded])
+        ]
+        targets = np.column_stack([trials["target_x"], trials["target_y"]])[rewarded]
+        assert (np.hypot(*(entered - targets).T) < 0.013).all()

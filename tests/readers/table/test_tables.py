@@ -8,7 +8,7 @@ from hypothesis import given
 from pydantic import ValidationError
 
 from nwb_motorcode.core.errors import InputError
-from nwb_motorcode.readers.table.matlab_file import load_matlab
+from nwb_motorcode.readers.table.containers.loading import load_tree
 from tests.support.motion_files import (
     DAMAGE,
     SEEDED,
@@ -259,7 +259,7 @@ def test_files_that_matlab_itself_wrote_keep_their_shape(name):
     if not (WRITTEN_BY_MATLAB / f"{name}.mat").is_file():
         pytest.skip("this SciPy was installed without its test files")
     np.testing.assert_allclose(
-        load_matlab(WRITTEN_BY_MATLAB / f"{name}.mat")["testdouble"], [np.arange(9) * np.pi / 4]
+        load_tree(WRITTEN_BY_MATLAB / f"{name}.mat")["testdouble"], [np.arange(9) * np.pi / 4]
     )
 
 

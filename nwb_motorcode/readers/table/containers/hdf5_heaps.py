@@ -1,10 +1,12 @@
 """Finds the damage that sends the HDF5 library round a loop for ever, where nothing can interrupt it.
 
-Heaps are found by their signatures, in a file with 8-byte addresses and lengths, as MATLAB writes.
+Heaps are found by their signatures, in a file with 8-byte addresses and lengths, as is usual.
 """
 
 import re
 import struct
+from mmap import ACCESS_READ, mmap
+from pathlib import Path
 
 from nwb_motorcode.readers.base.byte_reader import DamageError
 
@@ -15,20 +17,21 @@ _GLOBAL_HEAP = struct.Struct("<8xQ")  # Its size.
 _OBJECT = struct.Struct("<H6xQ")  # Its number, 0 for free space, and its size.
 
 
-def check_heaps(content: bytes, base: int) -> None:
+def check_heaps(path: Path, base: int) -> None:
     """Addresses count from the byte `base`. Other damage is left for the library to report."""
-    loops = [at for at in _starts(content, b"HEAP\0", _LOCAL_HEAP) if _local_loops(content, at, base)]
-    loops += [at for at in _starts(content, b"GCOL\1", _GLOBAL_HEAP) if _global_loops(content, at)]
+    with path.open("rb") as file, mmap(file.fileno(), 0, access=ACCESS_READ) as content:
+        loops = [at for at in _starts(content, b"HEAP\0", _LOCAL_HEAP) if _local_loops(content, at, base)]
+        loops += [at for at in _starts(content, b"GCOL\1", _GLOBAL_HEAP) if _global_loops(content, at)]
     if loops:
         raise DamageError(f"it is damaged at byte {min(loops)}")
 
 
-def _starts(content: bytes, signature: bytes, header: struct.Struct) -> list[int]:
+def _starts(content: mmap, signature: bytes, header: struct.Struct) -> list[int]:
     starts = (found.start() for found in re.finditer(signature, content))
     return [start for start in starts if start + header.size <= len(content)]
 
 
-def _local_loops(content: bytes, start: int, base: int) -> bool:
+def _local_loops(content: mmap, start: int, base: int) -> bool:
     size, block, address = _LOCAL_HEAP.unpack_from(content, start)
     seen = set()
     while block != _NO_BLOCK and base + address + block + _FREE_BLOCK.size <= len(content):
@@ -42,7 +45,7 @@ def _local_loops(content: bytes, start: int, base: int) -> bool:
     return False
 
 
-def _global_loops(content: bytes, start: int) -> bool:
+def _global_loops(content: mmap, start: int) -> bool:
     (size,) = _GLOBAL_HEAP.unpack_from(content, start)
     place = start + _GLOBAL_HEAP.size
     while place + _OBJECT.size <= min(start + size, len(content)):

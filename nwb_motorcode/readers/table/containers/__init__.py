@@ -1,0 +1,1 @@
+"""Loads files of named arrays, each as the same kind of tree."""

@@ -1,0 +1,1 @@
+"""Drafts the mappings of a file of named arrays, for `init`."""
