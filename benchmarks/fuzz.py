@@ -16,7 +16,6 @@ import random
 import resource
 import sys
 import tempfile
-import time
 import traceback
 import warnings
 from pathlib import Path
@@ -26,6 +25,11 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 SLOWEST = 10.0
 MEMORY_KB = 300_000
 ADDRESS_SPACE = 6 << 30
+
+
+def cpu_seconds():
+    """With those of the processes that read workbooks."""
+    return sum(os.times()[:4])
 
 
 class Campaign:
@@ -48,7 +52,7 @@ class Campaign:
 
         specimen, salvage = self.specimen(data), sum(data[:1]) % 2
         specimen.write(data[1:])
-        began, before = time.process_time(), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+        began, before = cpu_seconds(), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
         try:
             with contextlib.suppress(InputError):
                 job(specimen, bool(salvage), *arguments)
@@ -60,7 +64,7 @@ class Campaign:
         finally:
             if resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before > MEMORY_KB:
                 self.keep("memory", data, "")
-            if time.process_time() - began > SLOWEST:
+            if cpu_seconds() - began > SLOWEST:
                 self.keep("time", data, "")
         return False
 
@@ -87,15 +91,15 @@ def fuzz(name, seconds, folder, faults):
             (corpus / f"{number}-{salvage}").write_bytes(bytes([2 * number + salvage]) + specimen.intact)
     warnings.simplefilter("error")
     resource.setrlimit(resource.RLIMIT_AS, (ADDRESS_SPACE, ADDRESS_SPACE))
-    stop = time.process_time() + seconds
+    stop = cpu_seconds() + seconds
 
     def one_input(data):
         campaign.tally["inputs"] += 1
         campaign.tally["refused"] += not campaign.attempt(data, damage.read)
-        if time.process_time() > stop:
+        if cpu_seconds() > stop:
             for path in random.Random(0).sample(found := sorted(corpus.iterdir()), len(found)):
                 campaign.tally["converted"] += campaign.attempt(path.read_bytes(), damage.convert, output)
-                if time.process_time() > stop + seconds / 4:
+                if cpu_seconds() > stop + seconds / 4:
                     break
             (folder / "tally.json").write_text(json.dumps(campaign.tally), encoding="utf-8")
             os._exit(0)

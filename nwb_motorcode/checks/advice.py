@@ -14,6 +14,7 @@ _EXPERIMENTER = "List `session.experimenter`, each as `Family name, Given name`.
 _BEFORE_ZERO = "If the device did not start before the one named as `clock`, correct its entry in `sync`."
 _BOUNDS = "Check the rules for `start_time` and `stop_time` in `trials.columns`, and their `unit`."
 _TIME_UNIT = "Check the unit of the times, or the rate, in the source's entry in `sources`."
+_RESOLUTION = "For a table, set `sources.NAME.spikes.resolution` to the tick of its clock, such as `1 ms`."
 _AREA = "Set `arrays.NAME.area` to a term of the Allen atlas, as NWB asks for mice."
 
 _BY_CHECK = {
@@ -45,6 +46,8 @@ _BY_CHECK = {
     "time_intervals_duration": _BOUNDS,
     "time_interval_time_columns": "Check the `unit` and `after` of that column's rule in `trials.columns`.",
     "spike_times_not_in_samples": _TIME_UNIT,
+    "ascending_spike_times": _RESOLUTION,
+    "units_resolution_is_set": _RESOLUTION,
     "units_table_duration": _TIME_UNIT,
     "time_series_duration": _TIME_UNIT,
     "rate_not_below_threshold": _TIME_UNIT,

@@ -24,16 +24,13 @@ def recordings_of(
         for own in parts_of(key, recipe.sources, sources) or [replace(sources[key], name=key)]
     }
     runs = [run for run in find_runs(recipe, sources) if not run.named]
-    if not runs:
-        merged, recipe = _with_sorts_merged(sources, recipe, sorts)
-        return merged, recipe, find_runs(recipe, merged)
-
     # A sorter that was given the joined files counts their samples. Any other sort is of one file.
     parts = {name for run in runs for name in run.names}
+    targets = {name: rule.to for name, rule in recipe.sync.items()}
     late = {
         name: source
         for name, source in sources.items()
-        if source.sorter and sorts.get(name, name in recipe.sync and recipe.sync[name].to) not in parts
+        if runs and source.sorter and parts.isdisjoint([sorts.get(name), targets.get(name)])
     }
     early = {name: source for name, source in sources.items() if name not in late}
     for run in runs:

@@ -1,5 +1,6 @@
 """The errors that users are meant to see. Code tells them apart by type, never by their text."""
 
+import re
 from collections.abc import Iterable
 from difflib import get_close_matches
 from traceback import walk_tb
@@ -59,9 +60,11 @@ def suggestion(word: str, known: Iterable[str]) -> str:
 
 
 def _could_mean(word: str, name: str) -> bool:
-    """Whether one is the other with more before or after it, or with a slip for every four letters."""
+    """Whether one is the other with another end or more before it, or with a slip in every four letters."""
+    word, name = (re.sub(r"[\W_]", "", text) for text in (word, name))
     shorter, longer = sorted((word, name), key=len)
-    if len(shorter) > 2 and (longer.startswith(shorter) or longer.endswith(shorter)):
+    stem = shorter[: max(len(shorter) - 1, 4)]
+    if len(shorter) > 2 and (longer.startswith(stem) or longer.endswith(shorter)):
         return True
     # The edit distance, in which two swapped letters are one slip.
     rows = [list(range(len(name) + 1))]

@@ -1,6 +1,6 @@
 """Simulated days on which a recorder was stopped and started again."""
 
-from datetime import timedelta
+from datetime import datetime, timedelta
 
 import h5py
 import numpy as np
@@ -9,6 +9,8 @@ import pytest
 import nwb_motorcode
 from nwb_motorcode import InputError
 from nwb_motorcode.simulation.files import blackrock
+from nwb_motorcode.simulation.files.plexon import PlxUnit, write_plx
+from tests.support import motion_files, plexon_files
 from tests.support.blackrock_days import STARTED, counts, nev, nsx
 
 STARTS = (0.0, 100.0, 250.0)
@@ -200,3 +202,30 @@ def test_init_drafts_one_source_for_each_recorder_and_no_sync_between_its_files(
         write_part(day, part + 3, start + 0.25, "other")
     draft = nwb_motorcode.init(day, overwrite=True).read_text("utf-8")
     assert draft.count("3 successive recordings") == 2 and draft.count("method:") == 1
+
+
+def test_plexon_files_are_joined_too(tmp_path):
+    for part, name in enumerate("ba"):
+        units = [PlxUnit(1, 1, spike_ticks(part), counts(120, 32))]
+        write_plx(
+            tmp_path / f"{name}.plx",
+            **plexon_files.small_day() | {"started": datetime(2024, 3, 5, 10, 5 * part), "units": units},
+        )
+    done = nwb_motorcode.convert(tmp_path, tmp_path / "out.nwb", timezone="UTC", verify=True)
+    with nwb_motorcode.open_session(done) as session:
+        np.testing.assert_allclose(
+            session.activity.times, [np.append(spike_ticks(0) / 40000, 300 + spike_ticks(1) / 40000)]
+        )
+
+
+def test_exams_are_joined_only_if_their_protocols_are_the_same(tmp_path):
+    for number, load in enumerate((1.0, 1.0)):
+        write_exam(tmp_path, number, load)
+    assert "4 trials" in nwb_motorcode.convert(tmp_path, tmp_path / "a.nwb", timezone="UTC").summary
+    write_exam(tmp_path, 1, 2.0)
+    assert "2 trials" in nwb_motorcode.convert(tmp_path, tmp_path / "b.nwb", timezone="UTC").summary
+
+
+def write_exam(folder, number, load):
+    started = datetime(2024, 3, 5, 10, number)
+    motion_files.exam(folder, name=f"{number}.kinarm", started=started, tables={"LOAD_TABLE": {"FX": [load]}})

@@ -14,7 +14,7 @@ from nwb_motorcode.core.typing import Array
 from nwb_motorcode.readers.base.file_rows import FileRows
 from nwb_motorcode.readers.base.samples import ColumnSubset
 from nwb_motorcode.readers.table.options import BinaryLayout
-from nwb_motorcode.readers.table.sheet import Block, Sheet, SheetColumn
+from nwb_motorcode.readers.table.sheet import SampleColumns, Sheet, SheetColumn
 
 _BLOCK_BYTES = 2**22
 
@@ -74,9 +74,9 @@ class BinarySheet(Sheet):
             for index, values in zip(indices, np.concatenate(blocks).T, strict=True)
         ]
 
-    def block(self, selectors: Sequence[str], rows: int | None, unit: Unit) -> Block:
+    def block(self, selectors: Sequence[str], rows: int | None, unit: Unit) -> SampleColumns:
         indices = self._indices(selectors)
-        return Block([str(index + 1) for index in indices], self._samples(indices))
+        return SampleColumns([str(index + 1) for index in indices], self._samples(indices))
 
     def contents(self) -> list[str]:
         return ["{} rows of {} columns".format(*self._rows.shape)]

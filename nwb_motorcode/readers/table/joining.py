@@ -10,6 +10,7 @@ import numpy as np
 
 from nwb_motorcode.core.errors import FormatError, MissingDataError, SettingError
 from nwb_motorcode.core.intervals import union, within
+from nwb_motorcode.core.phrases import counted
 from nwb_motorcode.core.typing import Floats
 from nwb_motorcode.readers.base.merging import merged_events, merged_trains
 from nwb_motorcode.readers.base.model import Device, Events, Signal, Source, SpikeTrain, Table
@@ -58,6 +59,12 @@ def join_files(
         stacked = _stacked([piece.trials for piece in pieces if piece.trials is not None], files)
         trials = _in_run_order(stacked, float(spans.max()), notes)
     spikes = _merged_spikes(pieces)
+    if twice := sum(int((own.times[1:] == own.times[:-1]).sum()) for own in spikes if not own.resolution):
+        notes.append(
+            f"Warning: in {counted(twice, 'case')}, a unit has two spikes at one time. "
+            f"If the times were rounded, "
+            "state `spikes.resolution`, as DANDI will otherwise refuse them."
+        )
     if options.per_trial:
         spans = np.concatenate([piece.observed for piece in pieces if piece.observed is not None])
     elif trials is not None and options.spikes and options.spikes.observed == "trials":

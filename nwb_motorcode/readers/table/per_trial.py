@@ -17,7 +17,7 @@ from nwb_motorcode.readers.table.records import read_events, read_table, table_o
 from nwb_motorcode.readers.table.signals import BIN_LEADS, MAX_BIN_JITTER, Rows, make_signal, read_rows
 from nwb_motorcode.readers.table.spikes import FoundSpikes, UnitName, read_spikes, resolution_of
 from nwb_motorcode.readers.table.trial_clock import TrialClock, TrialTimes, trial_clock
-from nwb_motorcode.readers.table.trial_sheets import FileOfTrials, TrialSheet
+from nwb_motorcode.readers.table.trial_sheets import FileOfTrials, OneTrial
 from nwb_motorcode.readers.table.trial_values import trial_column, wanted_columns
 
 _SAME_TIME = 1e-6
@@ -96,7 +96,7 @@ def _bounds(
     }
 
 
-def _filled(file: FileOfTrials, name: str, selectors: Sequence[str]) -> list[TrialSheet]:
+def _filled(file: FileOfTrials, name: str, selectors: Sequence[str]) -> list[OneTrial]:
     if not (filled := [trial for trial in file.trials if not trial.lacks(selectors)]):
         raise MissingDataError(
             f"{file.whole.name}: `{name}` is empty in every trial. Remove it from the recipe."
@@ -139,7 +139,7 @@ class _TrialSignal:
         run_on = _run_on(wanted.times_run_on, None, options) if options.time_of(wanted) else False
         self.times = TrialTimes(name, "samples", run_on, times, spans - lead)
 
-    def _identity(self, trial: TrialSheet) -> object:
+    def _identity(self, trial: OneTrial) -> object:
         """What must not change from trial to trial."""
         named = (self.wanted.channel, self.wanted.unit_id, self.wanted.array, self.wanted.names)
         lookups = [trial.lookup(key, numeric=False).values.tolist() for key in named if isinstance(key, str)]
@@ -202,7 +202,7 @@ class _TrialSignal:
         )
 
 
-def _require_alike(trials: Sequence[TrialSheet], name: str, identities: Sequence[object]) -> None:
+def _require_alike(trials: Sequence[OneTrial], name: str, identities: Sequence[object]) -> None:
     for (one, own), (other, theirs) in pairwise(zip(trials, identities, strict=True)):
         if own != theirs:
             raise FormatError(

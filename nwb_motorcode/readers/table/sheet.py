@@ -34,7 +34,7 @@ class SheetColumn(NamedTuple):
         return values / inverse if inverse and 1 / inverse == unit.factor else values * unit.factor
 
 
-class Block(NamedTuple):
+class SampleColumns(NamedTuple):
     """Columns that were sampled together."""
 
     labels: list[str]
@@ -104,14 +104,14 @@ class Sheet(ABC):
                 )
         return columns
 
-    def block(self, selectors: Sequence[str], rows: int | None, unit: Unit) -> Block:
+    def block(self, selectors: Sequence[str], rows: int | None, unit: Unit) -> SampleColumns:
         """With no `rows`, as many as the first selector has."""
         columns = self.select(selectors, len(self.select(selectors[:1])[0].values) if rows is None else rows)
         for column in columns:
             self.check_unit(column, unit)
             if column.values.dtype.kind in "Mm":
                 raise SettingError(f"{self.name}: `{column.label}` holds times. Name it as a `time`.")
-        return Block([column.label for column in columns], self._stacked(columns))
+        return SampleColumns([column.label for column in columns], self._stacked(columns))
 
     def _stacked(self, columns: list[SheetColumn]) -> Samples:
         return np.column_stack([column.values for column in columns])

@@ -24,7 +24,7 @@ from nwb_motorcode.readers.table.per_trial import read_trials
 from nwb_motorcode.readers.table.sheet import DateOrigin, Sheet
 from nwb_motorcode.readers.table.text_sheet import TextSheet
 from nwb_motorcode.readers.table.tree_sheet import TreeSheet
-from nwb_motorcode.readers.table.trial_sheets import FileOfTrials
+from nwb_motorcode.readers.table.trial_sheets import FileOfTrials, sampled_in
 from nwb_motorcode.readers.text.workbook import is_workbook
 
 _MAX_LISTED = 40
@@ -90,8 +90,7 @@ def _read_file(sheet: Sheet, options: TableOptions, notes: list[str]) -> FileCon
     if not options.per_trial:
         contents, unused = read_piece(sheet, options, notes), sheet.unused()
     elif isinstance(sheet, TreeSheet):
-        sampled = [name for signal in options.signals.values() for name in signal.columns]
-        file = FileOfTrials(sheet, options.per_trial, sampled)
+        file = FileOfTrials(sheet, options.per_trial, sampled_in(options))
         contents, unused = read_trials(file, options, notes), file.unused()
         file.release()
     else:

@@ -23,7 +23,7 @@ from nwb_motorcode.readers.table.containers.tree import (
     outline,
 )
 from nwb_motorcode.readers.table.selectors import Found, Selector, find
-from nwb_motorcode.readers.table.sheet import Block, Sheet, SheetColumn, Vectors
+from nwb_motorcode.readers.table.sheet import SampleColumns, Sheet, SheetColumn, Vectors
 from nwb_motorcode.readers.text.layout import fold
 
 CLEARLY_LONGER = 20
@@ -126,8 +126,9 @@ class TreeSheet(Sheet):
 
     def _either_way(self, name: str, shape: tuple[int, ...]) -> SettingError:
         return SettingError(
-            f"{self.name}: `{name}` is {shape[0]}x{shape[1]}, so its samples could run either way.\n"
-            "Set `time_along: rows` if each row is a sample, or `time_along: columns` if each column is."
+            f"{self.name}: `{name}` is {shape[0]}x{shape[1]}, so its values could run either way.",
+            "Set `time_along: rows` if each row is a sample, or `time_along: columns` if each column is.",
+            missing="time_along",
         )
 
     def _cells(self, name: str, cell: Array) -> list[SheetColumn]:
@@ -140,18 +141,27 @@ class TreeSheet(Sheet):
             )
         return [SheetColumn(f"{label}_{k}", item.ravel()) for k, item in enumerate(items, 1)]
 
-    def block(self, selectors: Sequence[str], rows: int | None, unit: Unit) -> Block:
+    def block(self, selectors: Sequence[str], rows: int | None, unit: Unit) -> SampleColumns:
         one, *others = (one for text in selectors for one in self._expanded(text))
         if not others and (matrix := self._matrix(one.name)).dtype.kind in "biuf":
             labels, samples = self._oriented(one, matrix, rows)
             if len(labels) > 1 and rows in (None, len(samples)):  # It needs no taking apart.
-                return Block(labels, samples)
+                return SampleColumns(labels, samples)
         return super().block(selectors, rows, unit)
 
     def vectors(self, selectors: Sequence[str]) -> Vectors:
         one, *others = (one for text in selectors for one in self._expanded(text))
         if others or not is_cell(self.value(one.name)):
-            return super().vectors(selectors)
+            try:
+                return super().vectors(selectors)
+            except SettingError as error:
+                if error.missing != "time_along" or type(self) is not TreeSheet:
+                    raise
+                raise SettingError(
+                    f"{error.cause}\nIf each row is a trial of one unit, set `per_trial: {one.name}`. "
+                    f"If each "
+                    "row is a unit, set `time_along: columns`; if each column is, `time_along: rows`."
+                ) from None
         chosen = self._picked_cells(one, self._matrix(one.name))
         return Vectors(self._cells(one.name, chosen), chosen.shape)
 

@@ -69,9 +69,10 @@ def trial_clock(
         raise FormatError(
             f"{file}, trial {lost[0] + 1} has no `trial_start`. Fill it in, or leave that key out."
         )
+    lengths = [float(np.nanmax(np.diff(part.bounds))) for part in parts if part.kind == "samples"]
     for part in parts:
         if part.run_on is None:
-            _refuse_running_times(file, part, starts)
+            _refuse_running_times(file, part, starts, max(lengths, default=np.inf))
     if starts is None and any(part.run_on for part in parts):
         starts = _first_times(file, count, parts)
     clock = TrialClock(np.zeros(count) if starts is None else starts, starts is not None)
@@ -93,8 +94,11 @@ def trial_clock(
     return TrialClock(end_to_end((last - first).tolist()) - first, is_real=False)
 
 
-def _refuse_running_times(file: str, part: TrialTimes, starts: Floats | None) -> None:
-    """Times that count from each trial's start do not follow on from one trial to the next."""
+def _refuse_running_times(file: str, part: TrialTimes, starts: Floats | None, longest: float) -> None:
+    """Times that count from each trial's start do not follow on from one trial to the next.
+
+    In a few trials they can by chance, but not while reaching far beyond the `longest` trial's samples.
+    """
     order = np.arange(len(part.times)) if starts is None else np.argsort(starts, kind="stable")
     held = order[np.isfinite(part.bounds[order, 0])]
     first, last = part.bounds[held].T
@@ -103,12 +107,10 @@ def _refuse_running_times(file: str, part: TrialTimes, starts: Floats | None) ->
         return
     counts = [len(part.times[trial]) for trial in held]
     unlikely = lgamma(sum(counts) + 1) - sum(lgamma(count + 1) for count in counts) > -log(_BY_CHANCE)
-    if unlikely or (
-        starts is not None
-        and starts[held].max() > 0
-        and (last >= starts[held] - _ROUNDING).all()
-        and last[-1] > 2 * last[0]
-    ):
+    like_starts = (
+        starts is not None and (last >= starts[held] - _ROUNDING).all() and starts[held].max() > last[0]
+    )
+    if unlikely or like_starts or last[-1] > 2 * longest:
         raise SettingError(
             f"{file}: the times of `{part.name}` go on from one trial to the next, to {last[-1]:g} s.\n"
             "Set `times_run_on: true`, for it or for the whole source. "

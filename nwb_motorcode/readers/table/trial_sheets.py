@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 from functools import cache, cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from nwb_motorcode.readers.table.containers.tree import (
     matrix_shape,
     numbered_structs,
 )
+from nwb_motorcode.readers.table.options import TableOptions, TimeAlong
 from nwb_motorcode.readers.table.selectors import Found, Selector, find
 from nwb_motorcode.readers.table.sheet import SheetColumn
 from nwb_motorcode.readers.table.tree_sheet import CLEARLY_LONGER, TreeSheet
@@ -28,16 +30,36 @@ from nwb_motorcode.readers.table.tree_sheet import CLEARLY_LONGER, TreeSheet
 _SAMPLED_TRIALS = 20
 
 
+class Sampling(NamedTuple):
+    selector: Selector
+    rate: float | str | None
+    """Or the column that times it."""
+    time_along: TimeAlong | None
+
+
+def sampled_in(options: TableOptions) -> list[Sampling]:
+    rasters = [options.spikes.as_signal()] if options.spikes and options.spikes.raster else []
+    return [
+        Sampling(
+            Selector.parse(text),
+            options.time_of(own) or own.rate or options.rate,
+            own.time_along or options.time_along,
+        )
+        for own in (*options.signals.values(), *rasters)
+        for text in own.columns
+    ]
+
+
 class FileOfTrials:
     """A name is looked for in the trial's own element, and then among variables with a row for each trial."""
 
-    def __init__(self, whole: TreeSheet, name: str, signals: Sequence[str] = ()) -> None:
-        """`signals` are the selectors of samples, whose shapes can show which way another matrix runs."""
-        self.whole, self.signals = whole, signals
+    def __init__(self, whole: TreeSheet, name: str, sampled: Sequence[Sampling] = ()) -> None:
+        """The shapes of what is `sampled` can show which way another matrix runs."""
+        self.whole, self.sampled = whole, sampled
         self.homes, elements = self._elements(name)
         if not elements:
             raise MissingDataError(f"{whole.name}: `{name}` is empty. Check `per_trial`.")
-        self.trials = [TrialSheet(self, index, element) for index, element in enumerate(elements)]
+        self.trials = [OneTrial(self, index, element) for index, element in enumerate(elements)]
         self.outside = cache(self._outside)
         self.shapes, self.time_axis = cache(self._shapes), cache(self._time_axis)
         self.likely_axis = cache(self._likely_axis)
@@ -105,26 +127,24 @@ class FileOfTrials:
             return varying[0]
         return int(shapes[0][0] == 1) if shapes and not varying and min(shapes[0]) == 1 else None
 
-    def _likely_axis(self, name: str) -> int | None:
-        """The dimension that is as long as another signal, or else far longer than its fellow."""
-
-        def far_longer(name: str) -> int | None:
-            sizes = np.sum([shape for shape in self.shapes(name) if len(shape) == 2], axis=0)
-            return int(sizes.argmax()) if sizes.max() >= CLEARLY_LONGER * sizes.min() > 0 else None
-
+    def _likely_axis(self, name: str, stated: TimeAlong | None) -> int | None:
+        """The dimension that is as long as a signal of the same rate, or else an unproven one."""
+        rates = {own.rate for own in self.sampled if own.selector.name == name}
         fitting = set()
-        for other in map(Selector.parse, self.signals):
-            if other.name == name or not self.trials[0].has(other.name):
+        for other, rate, along in self.sampled:
+            if rate not in rates or other.name == name or not self.trials[0].has(other.name):
                 continue
-            axes = (
-                int(other.of_rows) if other.picks else None,
-                self.time_axis(other.name),
-                far_longer(other.name),
-            )
-            if (axis := next((axis for axis in axes if axis is not None), None)) is not None:
+            axis = int(other.of_rows) if other.picks else self.time_axis(other.name)
+            if (axis := self._unproven_axis(other.name, along) if axis is None else axis) is not None:
                 lengths = [shape[axis] for shape in self.shapes(other.name)]
                 fitting |= {own for own in (0, 1) if [shape[own] for shape in self.shapes(name)] == lengths}
-        return fitting.pop() if len(fitting) == 1 else far_longer(name)
+        return fitting.pop() if len(fitting) == 1 else self._unproven_axis(name, stated)
+
+    def _unproven_axis(self, name: str, stated: TimeAlong | None) -> int | None:
+        if stated:
+            return int(stated == "columns")
+        sizes = np.sum([shape[:2] for shape in self.shapes(name)], axis=0)
+        return int(sizes.argmax()) if sizes.max() >= CLEARLY_LONGER * sizes.min() > 0 else None
 
     @cached_property
     def fields(self) -> dict[str, bool]:
@@ -153,7 +173,7 @@ class FileOfTrials:
         ]
 
 
-class TrialSheet(TreeSheet):
+class OneTrial(TreeSheet):
     def __init__(self, file: FileOfTrials, index: int, element: Tree) -> None:
         super().__init__(file.whole.path, element)
         self.file, self.index = file, index
@@ -218,7 +238,7 @@ class TrialSheet(TreeSheet):
         if axis is None and (min(shape) == 1 or (rows in shape and shape[0] != shape[1])):
             return super()._runs_across(name, shape, rows)
         if axis is None:
-            axis = int(self.time_along == "columns") if self.time_along else self.file.likely_axis(name)
+            axis = self.file.likely_axis(name, self.time_along)
         if axis is None:
             raise self._either_way(name, shape)
         return bool(axis)

@@ -111,11 +111,12 @@ def test_emg_keeps_its_integers_and_says_how_it_was_recorded_and_filtered(nwbfil
     assert (list(envelope.band_in_hz), envelope.low_pass_in_hz, envelope.filter_order) == ([100, 500], 7, 4)
 
 
-def test_counts_are_split_at_gaps_and_share_one_table_of_units(nwbfile):
-    first, second = (nwbfile.processing["ecephys"][name] for name in ("counts", "counts_2"))
-    assert np.array_equal(np.hstack([first.data, second.data]), COUNTS.T)
-    assert (second.start_time_in_ms, second.bin_width_in_ms) == (5000, 50)
-    assert second.units_region[:].to_dict("list") == {"label": ["u", "v"], "area": ["M1", "M1"]}
+def test_counts_with_gaps_are_one_series_with_a_table_of_units(nwbfile):
+    counts, module = nwbfile.acquisition["counts"], nwbfile.processing["ecephys"]
+    assert np.array_equal(counts.data, COUNTS) and 5 in counts.timestamps[:]
+    assert list(module.data_interfaces) == ["counts_units"]
+    units = module["counts_units"].to_dataframe().to_dict("list")
+    assert units == {"label": ["u", "v"], "bin_width": [0.05, 0.05], "area": ["M1", "M1"]}
 
 
 def test_the_stored_alignment_maps_its_own_pairs(path):

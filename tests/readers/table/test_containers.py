@@ -231,3 +231,13 @@ def test_rows_can_count_from_zero(tmp_path):
     with pytest.raises(InputError, match="first_row: 0"):
         read_one("table", path, **mapping)
     assert read_one("table", path, **mapping, first_row=0).events[0].times.tolist() == [5, 8]
+
+
+def test_a_float_of_an_odd_form_is_not_handed_to_h5py(tmp_path):
+    odd, table = h5py.h5t.IEEE_F64LE.copy(), h5py.h5t.create(h5py.h5t.COMPOUND, 16)
+    odd.set_ebias(4000)
+    table.insert(b"x", 0, odd)
+    table.insert(b"y", 8, h5py.h5t.IEEE_F64LE)
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        h5py.h5d.create(file.id, b"log", table, h5py.h5s.create_simple((30,)))
+    assert load_tree(tmp_path / "a.h5") == {"log": None}

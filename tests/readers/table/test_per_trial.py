@@ -378,3 +378,41 @@ def test_a_cell_that_is_wider_than_tall_must_be_explained(read, grid):
         turned, mapping, spikes={"time": "spikes", "cells": "units_by_channels", "unsorted": "none"}
     )
     assert [own.channel for own in source.spikes if own.kind == "sorted"] == [1, 1, 1, 2, 2, 3, 3, 3, 4, 4]
+
+
+def test_the_advice_for_a_matrix_of_trials_by_spikes_gives_one_unit(read):
+    variables, mapping = (
+        {"ts": np.array([[10.0, 20, 30], [5, np.nan, np.nan]])},
+        {"time_unit": "ms", "spikes": {"time": "ts"}},
+    )
+    with pytest.raises(InputError, match="a trial of one unit, set `per_trial: ts`"):
+        read(variables, mapping)
+    assert trains(read(variables, mapping, per_trial="ts")) == [[0.01, 0.02, 0.03, 1.035]]
+    assert trains(read(variables, mapping, time_along="columns")) == [[0.01, 0.02, 0.03], [0.005]]
+
+
+def test_a_signal_of_the_same_rate_shows_which_way_a_raster_runs(read):
+    trials = Structs(
+        {"xy": np.zeros((30, 2)), "data": np.eye(5, 30), "fast": np.zeros((60, 30))} for _ in range(2)
+    )
+    signals = {
+        "hand": {"columns": "xy", "unit": "m"},
+        "emg": {"columns": "fast", "unit": "V", "rate": "2 kHz"},
+    }
+    mapping = {
+        "per_trial": "D",
+        "rate": "1 kHz",
+        "time_along": "rows",
+        "signals": signals,
+        "spikes": {"raster": "data"},
+    }
+    source = read({"D": trials}, mapping)
+    assert (len(source.spikes), values(source, "emg").shape) == (5, (120, 30))
+
+
+def test_starts_that_are_named_only_among_the_trials_columns_are_not_taken_as_delays(read):
+    mapping = {key: value for key, value in REACHES.items() if key != "trial_start"}
+    with pytest.raises(InputError, match="`start_time` go on"):
+        read({"R": reaches()}, mapping, trials={"start_time": "t0"})
+    source = read({"R": reaches()}, mapping, trials={"start_time": {"column": "t0", "times_run_on": True}})
+    assert trains(source) == trains(read({"R": reaches()}))

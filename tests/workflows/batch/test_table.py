@@ -1,4 +1,5 @@
 import re
+from datetime import datetime
 
 import pytest
 
@@ -6,6 +7,7 @@ from nwb_motorcode import InputError, Recipe, batch
 from nwb_motorcode.recipe.loading import validated_tree
 from nwb_motorcode.workflows.batch.table import read_sessions
 from tests.support.archives import write_archive, write_table
+from tests.support.containers import workbook
 
 
 @pytest.fixture
@@ -124,3 +126,15 @@ def test_a_wrong_analysis_or_setting_is_refused_before_any_work(lab, motorcode):
     assert "`aera` is not a setting" in motorcode(*words, "--analyze", "tuning", "--set", "tuning.aera=M1")[2]
     assert motorcode(*words, "--set", "area=M1")[0] == 2
     assert not (lab / "out").exists()
+
+
+def test_a_workbook_is_a_table_of_sessions_too(lab):
+    rows = [
+        ["folder", "subject", "session", "session.start"],
+        [],
+        ["a", "007", 12, datetime(2024, 3, 5, 10, 30)],
+    ]
+    (row,) = read_sessions(workbook(lab / "sessions.xlsx", days=rows), lab / "recipe.yaml")
+    recipe = recipe_of(row)
+    assert (row.line, recipe.subject.id, recipe.session.id) == (3, "007", "12")
+    assert recipe.session.start.replace(tzinfo=None) == datetime(2024, 3, 5, 10, 30)

@@ -25,6 +25,8 @@ _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _USER_BLOCKS = (0, 512, 1024, 2048, 4096)
 _READ_AT_ONCE = 2**20
 _NODE_COST = 1000
+_VLEN_KIND = 3
+"""The byte of an encoded type that tells a list (0) from text (1)."""
 _OF_PYTABLES = re.compile(r"CLASS|VERSION|TITLE|FLAVOR|NROWS|EXTDIM|FIELD_\d+_(NAME|FILL)|PYTABLES_\w+")
 
 
@@ -58,7 +60,7 @@ def load_hdf5(path: Path) -> Tree:
 
 
 def _dataset(path: Path, node: Any, budget: Budget) -> Value:
-    if node.external or node.is_virtual:
+    if node.external or node.is_virtual or not is_sound_type(node.id.get_type()):
         return None
     if not node.size:
         return EMPTY
@@ -83,4 +85,18 @@ def _read_later(path: Path, name: str) -> Array:
 
 def _attributes(node: Any) -> Tree:
     names = [name for name in node.attrs if not _OF_PYTABLES.fullmatch(name)]
-    return {name: from_numpy(np.asarray(node.attrs[name])) for name in names}
+    sound = (name for name in names if is_sound_type(node.attrs.get_id(name).get_type()))
+    return dict.fromkeys(names) | {name: from_numpy(np.asarray(node.attrs[name])) for name in sound}
+
+
+def is_sound_type(kind: Any) -> bool:
+    """h5py writes past its buffer for a float of an odd form in a table, or a list of an unknown kind."""
+    from h5py import h5t
+
+    if isinstance(kind, h5t.TypeCompoundID):
+        return all(is_sound_type(kind.get_member_type(index)) for index in range(kind.get_nmembers()))
+    if isinstance(kind, h5t.TypeVlenID) and kind.encode()[_VLEN_KIND] & 0xF:
+        return False
+    if isinstance(kind, h5t.TypeArrayID | h5t.TypeVlenID):
+        return is_sound_type(kind.get_super())
+    return not isinstance(kind, h5t.TypeFloatID) or bool(kind.dtype.itemsize == kind.get_size())

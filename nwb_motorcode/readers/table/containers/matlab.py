@@ -10,7 +10,7 @@ import numpy as np
 from nwb_motorcode.readers.base.byte_reader import DamageError
 from nwb_motorcode.readers.table.containers.matlab_hdf5 import load_v73
 from nwb_motorcode.readers.table.containers.matlab_objects import load_objects
-from nwb_motorcode.readers.table.containers.matlab_screen import OPAQUE, screen
+from nwb_motorcode.readers.table.containers.matlab_screen import OPAQUE, has_sound_objects, screen
 from nwb_motorcode.readers.table.containers.tree import Budget, Deferred, Tree, Value, cell
 
 _HEADER_BYTES = 128
@@ -25,9 +25,12 @@ def load_matlab(path: Path) -> Tree:
         if header.endswith(_HDF5_VERSIONS):
             variables, with_objects = load_v73(path)
         else:
-            special = screen(file.read(), "<" if header.endswith(b"IM") else ">")
+            order = "<" if header.endswith(b"IM") else ">"
+            special = screen(file.read(), order)
             variables = _load_v5(path, special)
             with_objects = [name for name, kinds in special.items() if OPAQUE in kinds]
+            if with_objects and not has_sound_objects(path.read_bytes(), order):
+                return variables
     plain = partial(_from_scipy, limit=Budget(path.stat().st_size).left)
     return variables | load_objects(path, with_objects, plain) if with_objects else variables
 

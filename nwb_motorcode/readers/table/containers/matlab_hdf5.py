@@ -9,6 +9,7 @@ import numpy as np
 
 from nwb_motorcode.core.typing import Array
 from nwb_motorcode.readers.base.byte_reader import DamageError
+from nwb_motorcode.readers.table.containers.hdf5 import is_sound_type
 from nwb_motorcode.readers.table.containers.hdf5_doubles import plain_doubles
 from nwb_motorcode.readers.table.containers.hdf5_heaps import check_heaps
 from nwb_motorcode.readers.table.containers.tree import EMPTY, Budget, Deferred, Tree, Value, cell
@@ -58,7 +59,7 @@ class _Reader:
         return self._group(node) if isinstance(node, self.h5py.Group) else self._dataset(node)
 
     def _dataset(self, node: Any) -> Value:
-        if node.external or node.is_virtual:
+        if node.external or node.is_virtual or not is_sound_type(node.id.get_type()):
             return None
         if node.attrs.get("MATLAB_empty"):
             return EMPTY

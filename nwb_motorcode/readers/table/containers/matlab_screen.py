@@ -8,7 +8,8 @@ from itertools import islice
 
 from nwb_motorcode.readers.base.byte_reader import DamageError
 
-_MATRIX, _COMPRESSED = 14, 15
+_OBJECTS_AT = 116
+_BYTES, _MATRIX, _COMPRESSED = 2, 14, 15
 _DATA_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
 _CELL, _STRUCT, _OBJECT, _CHAR, _SPARSE, FUNCTION, OPAQUE = 1, 2, 3, 4, 5, 16, 17
 _COMPLEX_FLAG = 0x800
@@ -33,6 +34,21 @@ def screen(content: bytes, order: str) -> dict[str, set[int]]:
                 is_object = struct.unpack_from(f"{order}I", parts[0][1])[0] & 0xFF == OPAQUE
                 variables[bytes(parts[1 if is_object else 2][1]).decode("latin-1")] = special
     return variables
+
+
+def has_sound_objects(content: bytes, order: str) -> bool:
+    """Of a whole file. Its objects' values are a file within it, in a matrix that its header locates."""
+    try:
+        (start,) = struct.unpack_from(f"{order}Q", content, _OBJECTS_AT)
+        kind, packed = next(_elements(memoryview(content)[start:], order))
+        if kind == _COMPRESSED:
+            kind, packed = next(_elements(memoryview(zlib.decompress(packed)), order))
+        _check_matrix(packed, order, set(), set())
+        _, _, _, (tag, inner) = _elements(packed, order)
+        screen(bytes(inner[8:]), "<" if bytes(inner[2:4]) == b"IM" else ">")
+    except (ValueError, StopIteration, IndexError, struct.error, zlib.error):
+        return False
+    return (kind, tag) == (_MATRIX, _BYTES)
 
 
 def _elements(content: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:

@@ -9,7 +9,7 @@ from nwb_motorcode.core.phrases import plain_name, unused_name
 from nwb_motorcode.core.trial_columns import column_named, is_allowed
 from nwb_motorcode.readers.base.draft import FILL_IN, Draft, comment, entry
 from nwb_motorcode.readers.table.containers.tree import loaded
-from nwb_motorcode.readers.table.drafts.survey import SHORTEST_SIGNAL, Variable
+from nwb_motorcode.readers.table.drafts.survey import SHORTEST_SIGNAL, Surveyed
 from nwb_motorcode.readers.table.options import POSITIONS
 from nwb_motorcode.readers.table.tree_sheet import CLEARLY_LONGER
 
@@ -34,13 +34,13 @@ def plain_column(name: str) -> str:
 class Guesser:
     """Each method takes the variables that it explains from those that are left."""
 
-    def __init__(self, variables: list[Variable], per_trial: bool) -> None:
+    def __init__(self, variables: list[Surveyed], per_trial: bool) -> None:
         self.left, self.per_trial = list(variables), per_trial
         self.draft = Draft()
-        self._start: Variable | None = None
+        self._start: Surveyed | None = None
         self._needs_time_unit = False
 
-    def guess(self, lookups: list[Variable]) -> Draft:
+    def guess(self, lookups: list[Surveyed]) -> Draft:
         """`lookups` are the variables that could give each unit's channel."""
         start, events, time = list(self._trial_start()), list(self._events()), self._time()
         spikes = list(self._spikes(lookups))
@@ -58,7 +58,7 @@ class Guesser:
         self.draft.options = [*lines, *spikes]
         return self.draft
 
-    def _take(self, *variables: Variable) -> None:
+    def _take(self, *variables: Surveyed) -> None:
         self.left = [own for own in self.left if own not in variables]
 
     def _trial_start(self) -> Iterator[str]:
@@ -87,7 +87,7 @@ class Guesser:
                     wanted, remark = wanted | {"time_unit": FILL_IN}, "s, ms, or row; see also `first_row`."
                 yield entry(f"  {snake_case(parent or 'events')}", wanted, remark)
 
-    def _time(self) -> Variable | None:
+    def _time(self) -> Surveyed | None:
         """The longest rising vector with the name of a time, that other variables are as long as."""
         timed = [
             own
@@ -105,10 +105,10 @@ class Guesser:
             self._needs_time_unit = True
         return time
 
-    def _fits(self, variable: Variable, time: Variable) -> bool:
+    def _fits(self, variable: Surveyed, time: Surveyed) -> bool:
         return variable.is_matrix and time.sizes() in (variable.sizes(0), variable.sizes(1))
 
-    def _spikes(self, lookups: list[Variable]) -> Iterator[str]:
+    def _spikes(self, lookups: list[Surveyed]) -> Iterator[str]:
         lists = [own for own in self.left if own.is_trains or (own.is_rising and _SPIKES.search(own.name))]
         if spikes := max(lists, key=lambda own: bool(_SPIKES.search(own.name)), default=None):
             self._needs_time_unit, wanted = True, {"time": spikes.name}
@@ -133,7 +133,7 @@ class Guesser:
                     key = "array" if "array" in own.last_word.lower() else "channel"
                     yield f"  # {entry(key, own.name, f'If that is the {key} of each unit.')}"
 
-    def _signals(self, time: Variable | None) -> Iterator[str]:
+    def _signals(self, time: Surveyed | None) -> Iterator[str]:
         sampled = [
             own for own in self.left if own.is_matrix and (self._fits(own, time) if time else _is_long(own))
         ]
@@ -183,12 +183,12 @@ class Guesser:
             yield entry(f"  {names[-1]}", own.name)
 
 
-def _is_long(variable: Variable) -> bool:
+def _is_long(variable: Surveyed) -> bool:
     are_times = variable.is_rising and bool(_TIME.search(variable.last_word) or _SPIKES.search(variable.name))
     return max(max(own.shape) for own in variable.filled) >= SHORTEST_SIGNAL and not are_times
 
 
-def _whole_numbers(variable: Variable) -> float | None:
+def _whole_numbers(variable: Surveyed) -> float | None:
     """The largest, if it is a matrix of several columns of counts."""
     if not (variable.is_matrix and _is_long(variable) and min(variable.filled[0].shape) > 1):
         return None
@@ -198,13 +198,13 @@ def _whole_numbers(variable: Variable) -> float | None:
     return float(values.max()) if values.any() else None
 
 
-def _is_raster(variable: Variable) -> bool:
+def _is_raster(variable: Surveyed) -> bool:
     return _whole_numbers(variable) == 1 and (
         min(variable.filled[0].shape) > 8 or bool(_SPIKES.search(variable.name))
     )
 
 
-def _is_counts(variable: Variable) -> bool:
+def _is_counts(variable: Surveyed) -> bool:
     return (
         bool(_SPIKES.search(variable.name))
         and "rate" not in variable.name.lower()
@@ -212,9 +212,9 @@ def _is_counts(variable: Variable) -> bool:
     )
 
 
-def _by_axes(variables: list[Variable]) -> dict[str, list[Variable]]:
+def _by_axes(variables: list[Surveyed]) -> dict[str, list[Surveyed]]:
     """``hand.x`` and ``hand.y`` are one signal."""
-    groups: dict[str, list[Variable]] = {}
+    groups: dict[str, list[Surveyed]] = {}
     for own in variables:
         parent = own.name.rpartition(".")[0]
         groups.setdefault(

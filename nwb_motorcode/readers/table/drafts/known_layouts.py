@@ -8,13 +8,13 @@ import numpy as np
 
 from nwb_motorcode.readers.base.draft import FILL_IN, Draft, comment, entry
 from nwb_motorcode.readers.table.drafts.guesses import plain_column, snake_case
-from nwb_motorcode.readers.table.drafts.survey import Variable
+from nwb_motorcode.readers.table.drafts.survey import Surveyed
 
-Fields = Mapping[str, Variable]
+Fields = Mapping[str, Surveyed]
 
 _MONKEYLOGIC_COLUMNS = {
     "trial_number": "Trial",
-    "block_number": "Block",
+    "block_number": "SampleColumns",
     "condition": "Condition",
     "trial_error": "TrialError",
 }
@@ -38,7 +38,7 @@ _MOVEMENT = {"pos": ("hand", "cm"), "vel": ("hand_velocity", "cm/s"), "acc": ("h
 _RESULTS = {"R": "success", "A": "aborted", "F": "failed", "I": "failed"}
 
 
-def _rate(period: Variable | None, per_second: float) -> str:
+def _rate(period: Surveyed | None, per_second: float) -> str:
     """From a field that is the same in all trials."""
     periods = set() if period is None or period.singles is None else set(period.singles.tolist())
     return f"{per_second / value:.12g} Hz" if len(periods) == 1 and (value := periods.pop()) > 0 else FILL_IN

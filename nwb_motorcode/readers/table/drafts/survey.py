@@ -44,7 +44,7 @@ def ascends(values: Array) -> bool:
 
 
 @dataclass(frozen=True, eq=False)
-class Variable:
+class Surveyed:
     """Its value in each of the first trials, or else its one value."""
 
     name: str
@@ -101,14 +101,14 @@ class Variable:
         return len(ends) > 1 and bool((ends[1:, 0] > ends[:-1, 1]).all())
 
 
-def whole_variables(sheet: TreeSheet) -> list[Variable]:
+def whole_variables(sheet: TreeSheet) -> list[Surveyed]:
     usable = (
         (name, value) for name, value in sheet.leaves.items() if value is not None and not is_empty(value)
     )
-    return [Variable(name, [value]) for name, value in usable if "attrs" not in name.split(".")[:-1]]
+    return [Surveyed(name, [value]) for name, value in usable if "attrs" not in name.split(".")[:-1]]
 
 
-def trial_variables(file: FileOfTrials) -> list[Variable]:
+def trial_variables(file: FileOfTrials) -> list[Surveyed]:
     """Those inside the trials' elements, and those outside with a row for each trial."""
     variables, count = [], len(file.trials)
     outside = [
@@ -116,7 +116,7 @@ def trial_variables(file: FileOfTrials) -> list[Variable]:
     ]
     for name in (*file.fields, *outside):
         with suppress(InputError):
-            variable = Variable(name, [trial.value(name) for trial in file.trials[:_SURVEYED_TRIALS]])
+            variable = Surveyed(name, [trial.value(name) for trial in file.trials[:_SURVEYED_TRIALS]])
             if variable.filled and all(
                 own is not None and not isinstance(own, dict) for own in variable.filled
             ):
@@ -134,7 +134,7 @@ def find_trials(sheet: TreeSheet) -> str | None:
             arrays = [own for own in held if isinstance(own, np.ndarray | Deferred)]
             # A unit has nothing long but its times, and perhaps its waveform.
             samples = [own for own in arrays if max(own.shape) >= SHORTEST_SIGNAL or is_cell(own)]
-            if any(not Variable(name, [own]).is_rising for own in samples) or (
+            if any(not Surveyed(name, [own]).is_rising for own in samples) or (
                 samples and "trial" in name.lower()
             ):
                 sizes[name] = len(elements) * sum(own.size for own in samples)
