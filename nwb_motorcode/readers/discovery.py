@@ -36,7 +36,7 @@ def discover(paths: Iterable[Path], only: Format[Any] | None = None, *, every: b
 
     Subfolders are searched only if a folder has no recording of another format, or if `every` is true.
     """
-    found = FoundFiles()
+    found, bystanders = FoundFiles(), set()
     matches = {path.resolve(): (path, path == pattern) for pattern in paths for path in _expand(pattern)}
     for path, named in matches.values():
         if path.is_dir() and not (only.claims(path) if only else format_of(path)):
@@ -51,6 +51,8 @@ def discover(paths: Iterable[Path], only: Format[Any] | None = None, *, every: b
             found.maps.append(path)
         elif reader := only or format_of(path):
             found.files.setdefault(reader.name, []).append(path)
+            if not (named or only) and reader.gives_way and reader.gives_way(path):
+                bystanders.add(path)
         elif not path.stat().st_size:
             raise DamagedFileError(f"{path} is empty. Copy it again from its original.")
         elif named or not any(other.is_file() and format_of(other) for other, _ in matches.values()):
@@ -59,6 +61,10 @@ def discover(paths: Iterable[Path], only: Format[Any] | None = None, *, every: b
                     f"{path} is of no format that is recognised by its name and first bytes. "
                     f"If it is intact, name its reader with {option('format')}: {', '.join(formats())}."
                 )
+    if any(path not in bystanders for files in found.files.values() for path in files):
+        found.files = {
+            name: [own for own in files if own not in bystanders] for name, files in found.files.items()
+        }
     found.files = {name: list(dict.fromkeys(files)) for name, files in found.files.items() if files}
     if only is None:
         found.notes += _taken_by_plugins(found.files)

@@ -12,6 +12,7 @@ from nwb_motorcode.simulation.files import blackrock
 from nwb_motorcode.simulation.files.plexon import PlxUnit, write_plx
 from tests.support import motion_files, plexon_files
 from tests.support.blackrock_days import STARTED, counts, nev, nsx
+from tests.support.containers import workbook
 
 STARTS = (0.0, 100.0, 250.0)
 RATE, LENGTH = 30000, 20
@@ -229,3 +230,33 @@ def test_exams_are_joined_only_if_their_protocols_are_the_same(tmp_path):
 def write_exam(folder, number, load):
     started = datetime(2024, 3, 5, 10, number)
     motion_files.exam(folder, name=f"{number}.kinarm", started=started, tables={"LOAD_TABLE": {"FX": [load]}})
+
+
+def test_a_pattern_passes_over_a_workbook_beside_the_recordings(day):
+    workbook(day / "day_notes.xlsx", notes=[["calm"]])
+    done = nwb_motorcode.convert({"sources": {"cerebus": {"files": day / "day*"}}}, day / "out.nwb")
+    assert "2 sorted units" in done.summary and told(done, "Not read: day_notes.xlsx")
+
+
+def test_a_later_recording_can_be_the_clock_or_have_a_stated_start(day):
+    stated = {"sync": {"cerebus_2": {"method": "offset", "offset": "90 s"}}}
+    for recipe, starts in (({"clock": "cerebus_2"}, (-100, 0, 150)), (stated, (0, 90, 250))):
+        with nwb_motorcode.open_session(convert(day, recipe)) as session:
+            np.testing.assert_allclose(session.activity.times[0], true_times(1, starts))
+            assert session.started == STARTED - timedelta(seconds=starts[0])
+    stated["sync"]["cerebus_2"]["offset"] = "5 s"
+    with pytest.raises(InputError, match=r"15\.000 s before the recording before it ends"):
+        convert(day, stated)
+
+
+def test_files_with_no_dates_are_joined_on_request_and_need_sync(tmp_path):
+    for part in range(2):
+        rows = [f"1,1,{tick / RATE!r}" for tick in spike_ticks(part)[::2].tolist()]
+        (tmp_path / f"s{part}.txt").write_text("\n".join(["Channel,Unit,Timestamp", *rows]), "utf-8")
+    source = {"files": tmp_path / "s?.txt", "format": "offline_sorter", "join_recordings": True}
+    recipe = {"session": {"start": STARTED}, "sources": {"lab": source}}
+    with pytest.raises(InputError, match="`lab_2` is on another clock"):
+        nwb_motorcode.convert(recipe, tmp_path / "out.nwb")
+    recipe["sync"] = {"lab_2": {"method": "offset", "offset": "100 s"}}
+    with nwb_motorcode.open_session(nwb_motorcode.convert(recipe, tmp_path / "out.nwb")) as session:
+        np.testing.assert_allclose(session.activity.times, [true_times(1, (0, 100))])

@@ -42,5 +42,7 @@ class Format(Generic[OptionsT]):
     adopt: Callable[[Any, OptionsT], Source] | None = None
     draft: Callable[[Sequence[Source], str], Draft | None] | None = field(default=None, kw_only=True)
     """What `init` writes for the sources that were read with no options, given their key in the recipe."""
+    gives_way: Callable[[Path], bool] | None = field(default=None, kw_only=True)
+    """Whether a file that only a pattern matches is passed over, if that also matches files that are not."""
     nested: bool = field(default=False, kw_only=True)
     """Its files are looked for in subfolders too, where a folder has no recording of a format that is not."""

@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 from fractions import Fraction
 from pathlib import Path
 
-from nwb_motorcode.core.errors import SettingError
+from nwb_motorcode.core.errors import DamagedFileError, SettingError
 from nwb_motorcode.core.intervals import union
 from nwb_motorcode.core.typing import Floats
 from nwb_motorcode.readers.base.model import Channel, Device, Source
@@ -174,7 +174,12 @@ def _at_clock_zero(
             f"Its header's date is "
             f"taken to be that of {taken}; the option `header_date: {other}` changes that."
         )
-    return date - timedelta(seconds=first) if meant == "first_sample" else date
+    try:
+        return date - timedelta(seconds=first) if meant == "first_sample" else date
+    except OverflowError:
+        raise DamagedFileError(
+            f"{header.path.name} begins at the impossible time {first:g} s. Copy it again from its original."
+        ) from None
 
 
 def _with_contacts(source: Source, header: Header) -> Source:

@@ -11,11 +11,17 @@ from nwb_motorcode.readers.table.options import TableOptions
 from nwb_motorcode.readers.table.source import read_tables
 from nwb_motorcode.readers.text.workbook import is_workbook
 
-_SUFFIXES = (".csv", ".tsv", ".txt", ".gdf", *CONTAINERS)
+_USUAL = (".csv", ".tsv", ".txt", ".gdf", ".mat")
+_SUFFIXES = (*_USUAL, *CONTAINERS)
 
 
 def _is_table(path: Path) -> bool:
     return path.is_file() and (path.suffix.lower() in _SUFFIXES or is_workbook(path))
+
+
+def _gives_way(path: Path) -> bool:
+    """`day12*` is not meant for the day's spreadsheet of notes."""
+    return path.suffix.lower() not in _USUAL
 
 
 def _choose_none(paths: Sequence[Path]) -> tuple[list[Path], list[str]]:
@@ -33,4 +39,5 @@ FORMAT = Format(
     TableOptions,
     _choose_none,
     draft=draft_mappings,
+    gives_way=_gives_way,
 )

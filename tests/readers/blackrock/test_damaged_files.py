@@ -122,3 +122,8 @@ def test_any_cut_or_corruption_gives_a_consistent_source_or_a_refusal(tmp_path, 
             assert path.name in str(error) and str(error).count("\n") <= 1
             outcomes.add("refused")
     assert outcomes == {"read", "refused"}
+
+
+def test_a_first_sample_from_before_any_date_is_refused(tmp_path):
+    with pytest.raises(InputError, match=r"a\.ns2 begins at the impossible time"):
+        read(nsx(tmp_path / "a.ns2", (2**60, counts(20)), spec="3.0"))

@@ -17,7 +17,7 @@ import nwb_motorcode
 from nwb_motorcode import InputError
 from nwb_motorcode.readers.table.containers.loading import load_tree
 from tests.support import containers
-from tests.support.blackrock_days import says
+from tests.support.blackrock_days import patch, says
 from tests.support.motion_files import read_one, times, values
 
 TABLE = pd.DataFrame(
@@ -241,3 +241,11 @@ def test_a_float_of_an_odd_form_is_not_handed_to_h5py(tmp_path):
     with h5py.File(tmp_path / "a.h5", "w") as file:
         h5py.h5d.create(file.id, b"log", table, h5py.h5s.create_simple((30,)))
     assert load_tree(tmp_path / "a.h5") == {"log": None}
+
+
+def test_a_text_that_claims_gigabytes_is_refused_before_they_are_allocated(tmp_path):
+    with h5py.File(containers.hdf5(tmp_path / "a.h5", {"name": "ab"})) as file:
+        place = file["name"].id.get_offset()
+    patch(tmp_path / "a.h5", place, b"\xff" * 4)
+    with pytest.raises(InputError, match="claims more data"):
+        load_tree(tmp_path / "a.h5")

@@ -25,6 +25,7 @@ _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _USER_BLOCKS = (0, 512, 1024, 2048, 4096)
 _READ_AT_ONCE = 2**20
 _NODE_COST = 1000
+_LIST = np.dtype([("length", "<u4"), ("place", "V12")])
 _VLEN_KIND = 3
 """The byte of an encoded type that tells a list (0) from text (1)."""
 _OF_PYTABLES = re.compile(r"CLASS|VERSION|TITLE|FLAVOR|NROWS|EXTDIM|FIELD_\d+_(NAME|FILL)|PYTABLES_\w+")
@@ -65,6 +66,13 @@ def _dataset(path: Path, node: Any, budget: Budget) -> Value:
     if not node.size:
         return EMPTY
     budget.spend(max(node.size, node.nbytes // 8))
+    if (
+        node.dtype == object
+        and node.id.get_storage_size() == node.size * _LIST.itemsize
+        and node.id.get_offset()
+    ):
+        # The library allocates what a list or a text claims before it looks for it.
+        budget.spend(int(np.fromfile(path, _LIST, node.size, offset=node.id.get_offset())["length"].sum()))
     if node.size > _READ_AT_ONCE and node.dtype.kind in "biuf":
         return Deferred(matrix_shape(node.shape), partial(_read_later, path, node.name))
     return from_numpy(np.asarray(node[()]))
