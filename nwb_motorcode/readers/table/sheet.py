@@ -130,9 +130,13 @@ class Sheet(ABC):
         return columns[0]
 
     def whole_numbers(self, column: SheetColumn) -> Ints:
-        if column.values.dtype.kind in "iub" and column.values.dtype.itemsize < 8:
-            return column.values.astype(np.int64)
-        values = column.values.astype(float, copy=False)
+        values = column.values
+        if (
+            values.dtype.kind in "iub"
+            and max(int(values.max(initial=0)), -int(values.min(initial=0))) < 2**53
+        ):
+            return values.astype(np.int64, copy=False)
+        values = values.astype(float, copy=False)
         broken = np.flatnonzero(~(np.abs(values) < 2**53) | (values != np.round(values)))
         if len(broken):
             raise FormatError(
