@@ -149,5 +149,6 @@ def test_the_manual_s_examples_are_valid(page, written):
     text = (Path(__file__).parents[2] / "docs" / page).read_text(encoding="utf-8")
     written("arrays: {PMd: {}}", "lab.yaml")
     for example in re.findall(r"```yaml\n(.*?)```", text, re.DOTALL):
-        without_files = re.sub(r"(?m)^sources:\n(  .*\n)+", "", example)
-        assert Recipe.load(written(without_files, "day/recipe.yaml")).model_fields_set
+        for name in re.findall(r"day[\w*]*\.\w+", example):  # A recipe's files must exist.
+            written("", f"day/{name.replace('*', '1')}")
+        assert Recipe.load(written(example, "day/recipe.yaml")).model_fields_set
