@@ -100,7 +100,8 @@ def _shift(
     signs = np.broadcast_to(np.sign(file_scale(item)[0]), data.shape[1:] or (1,))
     linked = any(len(own) < len(table) for own in units.values()) or len(units) == 1
     columns = columns[:: -(-len(columns) // (_ELECTRODES if linked else _COLUMNS // 2))]
-    troughs = [times[_troughs(block[:, column - first] * signs[column], rate_of(item))] for column in columns]
+    rate = rate_of(item)
+    troughs = [times[_troughs(block[:, column - first] * signs[column], rate)] for column in columns]
     if linked:
         pairs = [(own, pooled(tuple(units[column]))) for column, own in zip(columns, troughs, strict=True)]
     else:  # Any unit may be on any electrode. One spike shows on several, so close troughs count once.

@@ -11,7 +11,7 @@ from nwb_motorcode import InputError
 from nwb_motorcode.simulation.files import blackrock
 from nwb_motorcode.simulation.files.plexon import PlxUnit, write_plx
 from tests.support import motion_files, plexon_files
-from tests.support.blackrock_days import STARTED, counts, nev, nsx
+from tests.support.blackrock_days import STARTED, counts, nev, nsx, says
 from tests.support.containers import workbook
 
 STARTS = (0.0, 100.0, 250.0)
@@ -62,10 +62,6 @@ def true_times(channel=1, starts=STARTS):
     )
 
 
-def told(done, words):
-    return any(words in note for note in done.notes)
-
-
 def test_they_are_one_source_with_one_set_of_electrodes_and_every_trial(day):
     done = convert(day, {"trials": {"source": "cerebus", **TRIALS}, "arrays": {"M1": {"source": "cerebus"}}})
     with nwb_motorcode.open_session(done) as session:
@@ -78,7 +74,7 @@ def test_they_are_one_source_with_one_set_of_electrodes_and_every_trial(day):
         assert len(file["general/extracellular_ephys/electrodes/id"]) == 2
         assert len(file["general/conversion/source_files/id"]) == 6
         np.testing.assert_array_equal(file["processing/ecephys/LFP/ns2_part3/data"], counts(20000, seed=2))
-    assert told(done, "headers' times") and told(done, "join_units: false") and not done.findings
+    assert says(done, "headers' times") and says(done, "join_units: false") and not done.findings
 
 
 def test_the_order_is_that_of_the_headers_and_not_of_the_names(tmp_path):
@@ -109,7 +105,7 @@ def test_a_unit_that_a_recording_lacks_is_unobserved_there(day):
 def test_a_recipe_that_names_a_part_keeps_its_result_and_is_told_what_it_lacks(day):
     done = convert(day, {"trials": {"source": "cerebus_1", **TRIALS}})
     assert "6 sorted units" in done.summary and "2 trials" in done.summary
-    assert told(done, "the 4 trials of the other recordings are left out. Write `cerebus`")
+    assert says(done, "the 4 trials of the other recordings are left out. Write `cerebus`")
     assert "6 sorted units" in convert(day, join_recordings=False).summary
 
 
@@ -235,7 +231,7 @@ def write_exam(folder, number, load):
 def test_a_pattern_passes_over_a_workbook_beside_the_recordings(day):
     workbook(day / "day_notes.xlsx", notes=[["calm"]])
     done = nwb_motorcode.convert({"sources": {"cerebus": {"files": day / "day*"}}}, day / "out.nwb")
-    assert "2 sorted units" in done.summary and told(done, "Not read: day_notes.xlsx")
+    assert "2 sorted units" in done.summary and says(done, "Not read: day_notes.xlsx")
 
 
 def test_a_later_recording_can_be_the_clock_or_have_a_stated_start(day):

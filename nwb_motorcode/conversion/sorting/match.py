@@ -46,7 +46,7 @@ class ChannelSpikes:
         return np.split(values, np.cumsum([len(train.times) for train in self.trains])[:-1])
 
 
-def _pools(placed: Iterable[tuple[int | None, SpikeTrain]]) -> dict[int | None, ChannelSpikes]:
+def pools(placed: Iterable[tuple[int | None, SpikeTrain]]) -> dict[int | None, ChannelSpikes]:
     trains: dict[int | None, list[SpikeTrain]] = {}
     for channel, train in placed:
         trains.setdefault(channel, []).append(train)
@@ -58,13 +58,13 @@ class SortMatch:
 
     def __init__(self, sort: Source, recording: Source) -> None:
         self.sort, self.recording = sort, recording
-        self.recorded = _pools((t.channel, t) for t in recording.spikes if t.channel is not None)
+        self.recorded = pools((t.channel, t) for t in recording.spikes if t.channel is not None)
         self.lag = 0.0
         """From a recorded spike to its twin, for a sorter that detects spikes afresh."""
         if sort.sorter and recording.spikes:
             recorded = np.sort(ChannelSpikes(recording.spikes).unordered)
             self.lag = coincidence.usual_lag(ChannelSpikes(sort.spikes).unordered, recorded)
-        numbered = _pools((t.channel, t) for t in sort.spikes if t.channel is not None)
+        numbered = pools((t.channel, t) for t in sort.spikes if t.channel is not None)
         groups = [*numbered.items(), *((None, ChannelSpikes([t])) for t in sort.spikes if t.channel is None)]
         found = coincidence.find_channels(
             [(number, pool.unordered - self.lag) for number, pool in groups],
@@ -73,7 +73,7 @@ class SortMatch:
         if sort.sorter:  # Its small units never crossed the recorder's threshold.
             found = [old if new is None else new for (old, _), new in zip(groups, found, strict=True)]
         self.renumbered = {old: new for (old, _), new in zip(groups, found, strict=True) if old is not None}
-        self.channels = _pools(
+        self.channels = pools(
             (new, t) for (_, pool), new in zip(groups, found, strict=True) for t in pool.trains
         )
         self.twins = {

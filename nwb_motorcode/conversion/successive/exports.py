@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from nwb_motorcode.conversion.sorting.match import ChannelSpikes, file_names
+from nwb_motorcode.conversion.sorting.match import file_names, pools
 from nwb_motorcode.conversion.sync.moving import move
 from nwb_motorcode.conversion.sync.timemap import TimeMap
 from nwb_motorcode.core.errors import SyncError
@@ -20,8 +20,7 @@ _TRIED_CHANNELS = 16
 
 
 def _by_channel(source: Source) -> dict[int | None, Floats]:
-    channels = dict.fromkeys(train.channel for train in source.spikes)
-    return {own: ChannelSpikes([t for t in source.spikes if t.channel == own]).times for own in channels}
+    return {own: pool.times for own, pool in pools((t.channel, t) for t in source.spikes).items()}
 
 
 def divided(sort: Source, parts: Sequence[Source]) -> dict[str, Source]:

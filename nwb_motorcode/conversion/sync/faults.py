@@ -42,8 +42,11 @@ class Rival(NamedTuple):
     """False if one lost pulse on each side would look the same."""
 
 
-def _misses(pairs: Ints) -> int:
-    return int((np.diff(pairs, axis=0) - 1).sum())
+def _misses(trains: Trains, pairs: Ints) -> int:
+    """What lies past the pairs on both devices is as much against them as what they skip."""
+    lasts = np.array([len(trains.source), len(trains.reference)]) - 1
+    beyond = pairs[0].min() + (lasts - pairs[-1]).min()
+    return int((np.diff(pairs, axis=0) - 1).sum() + 2 * beyond)
 
 
 def better_pairing(trains: Trains, stated: Ints) -> Rival | None:
@@ -55,16 +58,13 @@ def better_pairing(trains: Trains, stated: Ints) -> Rival | None:
     odd = [np.flatnonzero(np.abs(steps - period) > slack) for steps in (own, other)]
     periods = own[odd[0]] / period
     marks = odd[0][np.argsort(-np.abs(periods - periods.round()))][:_LANDMARKS]
-    # What lies past the stated pairs on both devices is as much against them as what they skip.
-    beyond = stated[0].min() + (np.array([len(own), len(other)]) - stated[-1]).min()
-    against = _misses(stated) + 2 * beyond
+    against = _misses(trains, stated)
     for row in marks if against else ():
         for partner in odd[1][np.abs(other[odd[1]] - own[row]) <= slack][:_LANDMARKS]:
             if (stated == [row, partner]).all(axis=1).any():
                 continue
             run = trains.grown(int(row), int(partner), leap=True)
-            ends = run[0].min() + (np.array([len(own), len(other)]) - run[-1]).min()
-            if len(run) >= len(stated) / 2 and _misses(run) + 2 * ends <= against / 4:
+            if len(run) >= len(stated) / 2 and _misses(trains, run) <= against / 4:
                 offset = float(trains.reference[run[0, 1]] - trains.source[run[0, 0]])
                 certain = against > 2 or abs(own[row] - 2 * period) > 2 * slack
                 return Rival(offset, float(trains.source[row]), bool(certain))

@@ -48,6 +48,9 @@ SignalKind = Literal[
     "counts",  # spikes per bin, a column per unit; a sample's time is its bin's start
 ]
 AT_ELECTRODES = ("neural", "lfp")
+SpikeKind = Literal["sorted", "unsorted", "invalidated"]
+KIND_OF_CODE: dict[int, SpikeKind] = {0: "unsorted", 255: "invalidated"}
+"""What Blackrock's and Plexon's sort codes mean. Any other is a sorted unit."""
 
 
 class WhyUnscaled(str):
@@ -152,7 +155,7 @@ class SpikeTrain:
     """The electrode's id, as in `Channel.id`; None if the source does not say."""
     sort_code: int
     """The vendor's unit number."""
-    kind: Literal["sorted", "unsorted", "invalidated"]
+    kind: SpikeKind
     times: Floats
     """Ascending."""
     resolution: float | None

@@ -1,20 +1,17 @@
 """The spike trains of a NEV file, with their snippets."""
 
 from dataclasses import replace
-from typing import Literal
 
 import numpy as np
 
 from nwb_motorcode.core.id_ranges import as_ranges
 from nwb_motorcode.readers.base.file_rows import FileRows
-from nwb_motorcode.readers.base.model import Channel, Snippets, SpikeTrain
+from nwb_motorcode.readers.base.model import KIND_OF_CODE, Channel, Snippets, SpikeTrain
 from nwb_motorcode.readers.blackrock import layout
 from nwb_motorcode.readers.blackrock.channels import RecorderChannels
 from nwb_motorcode.readers.blackrock.headers import ChannelHeader, Header
 from nwb_motorcode.readers.blackrock.nev import NevIndex
 from nwb_motorcode.readers.blackrock.timeline import PacketClock
-
-_KINDS: dict[int, Literal["unsorted", "invalidated"]] = {0: "unsorted", 255: "invalidated"}
 
 
 def nev_spikes(clock: PacketClock, channels: RecorderChannels, notes: list[str]) -> list[SpikeTrain]:
@@ -29,7 +26,7 @@ def nev_spikes(clock: PacketClock, channels: RecorderChannels, notes: list[str])
         if store and store.shape[1]:
             width = min(declared[id].width or store.shape[1], store.shape[1])
             snippets = Snippets(store, rows[order], width, float(header.rate), declared[id].channel.scale)
-        kind: Literal["sorted", "unsorted", "invalidated"] = _KINDS.get(unit, "sorted")
+        kind = KIND_OF_CODE.get(unit, "sorted")
         trains.append(SpikeTrain(id, unit, kind, times, 1 / header.clock, snippets=snippets))
     name = header.path.name
     if odd := [id for id, size in sizes.items() if size not in stores]:

@@ -14,16 +14,16 @@ from nwb_motorcode.core.errors import MissingDataError, SettingError
 from nwb_motorcode.core.intervals import union, widened
 from nwb_motorcode.core.phrases import plain_name
 from nwb_motorcode.core.typing import Floats, Ints
-from nwb_motorcode.readers.base.merging import merged_events
+from nwb_motorcode.readers.base.merging import merged_events, merged_trains
 from nwb_motorcode.readers.base.model import Device, Events, Segment, Source, SpikeTrain
 from nwb_motorcode.readers.base.samples import Joined, fingerprints
+from nwb_motorcode.readers.base.successive import SAME_DAY
 from nwb_motorcode.readers.bridge.options import StreamOptions
 from nwb_motorcode.readers.bridge.streams import LibraryStream, signals_of
 
 _SAME_ZERO = 3.0
 """Seconds by which two takes' dates, which are cut to seconds, may disagree with one running clock."""
 _DRIFT = 1e-4
-_SAME_DAY = 86400
 
 
 @dataclass(eq=False)
@@ -126,7 +126,7 @@ def _shifts(takes: Sequence[Take], notes: list[str]) -> list[float]:
                 f"{(twin or before).name} and {take.name} hold the same stretch of one recording, which "
                 "would be stored twice. Name only one of them."
             )
-        if apart is not None and abs(apart) > _SAME_DAY:
+        if apart is not None and abs(apart) > SAME_DAY:
             raise SettingError(
                 f"{before.name} and {take.name} are dated over a day apart. Convert each session on its own."
             )
@@ -172,11 +172,9 @@ def _spikes(placed: Sequence[tuple[Take, float]], ids: dict[str, int]) -> tuple[
     parts: dict[tuple[str, str], list[SpikeTrain]] = {}
     for take, shift in placed:
         for contact, train in take.spikes:
-            parts.setdefault((contact, train.label), []).append(replace(train, times=train.times + shift))
-    return tuple(
-        replace(own[0], channel=ids.get(contact), times=np.sort(np.concatenate([one.times for one in own])))
-        for (contact, _), own in parts.items()
-    )
+            moved = replace(train, channel=ids.get(contact), times=train.times + shift)
+            parts.setdefault((contact, train.label), []).append(moved)
+    return tuple(merged_trains(list(parts.values())))
 
 
 def _events(placed: Sequence[tuple[Take, float]]) -> tuple[Events, ...]:

@@ -2,21 +2,20 @@
 
 import re
 from datetime import datetime
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
 from nwb_motorcode.core.errors import SettingError
 from nwb_motorcode.core.phrases import plain_name
 from nwb_motorcode.core.typing import Array
-from nwb_motorcode.readers.base.model import Device, Events, Segment, Source, SpikeTrain
+from nwb_motorcode.readers.base.model import KIND_OF_CODE, Device, Events, Segment, Source, SpikeTrain
 from nwb_motorcode.readers.bridge.calls import blamed_on, known_faults
 from nwb_motorcode.readers.bridge.neo_streams import stream_leads, stream_samples
 from nwb_motorcode.readers.bridge.options import NeoOptions
 from nwb_motorcode.readers.bridge.streams import LibraryStream, segment_shifts, signals_of
 
 _CHANNEL_AND_CLASS = re.compile(r"ch(\d{1,5})#(\d{1,5})")
-_KINDS: dict[int, Literal["unsorted", "invalidated"]] = {0: "unsorted", 255: "invalidated"}
 
 
 def from_neo(reader: Any, options: NeoOptions, name: str = "") -> Source:
@@ -101,7 +100,9 @@ def _spikes(reader: Any, block: int, shifts: list[float], notes: list[str]) -> l
         label = str(unit["name"])
         if match := _CHANNEL_AND_CLASS.fullmatch(label):
             code = int(match[2])
-            trains.append(SpikeTrain(int(match[1]), code, _KINDS.get(code, "sorted"), times, None, label))
+            trains.append(
+                SpikeTrain(int(match[1]), code, KIND_OF_CODE.get(code, "sorted"), times, None, label)
+            )
         else:
             code = int(unit["id"]) if re.fullmatch(r"\d{1,9}", unit["id"]) else index
             trains.append(SpikeTrain(None, code, "sorted", times, None, label))

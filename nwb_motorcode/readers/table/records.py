@@ -21,8 +21,6 @@ from nwb_motorcode.readers.table.restarts import require_one_run
 from nwb_motorcode.readers.table.sheet import Sheet, SheetColumn
 from nwb_motorcode.readers.table.times import read_times
 
-# What Blackrock's and Plexon's unit numbers on an electrode mean.
-
 
 def read_events(sheet: Sheet, name: str, wanted: EventColumns, options: TableOptions) -> Events:
     times, rows = timed_rows(sheet, wanted.time, wanted.code or wanted.label, wanted, options)

@@ -4,14 +4,14 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import compress, zip_longest
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from nwb_motorcode.core.errors import FormatError, SettingError
 from nwb_motorcode.core.settings import MAX_CHANNEL_ID
 from nwb_motorcode.core.typing import Array, Floats, Ints
-from nwb_motorcode.readers.base.model import Snippets, SpikeTrain
+from nwb_motorcode.readers.base.model import KIND_OF_CODE, Snippets, SpikeKind, SpikeTrain
 from nwb_motorcode.readers.table.containers.tree import Value, is_cell, loaded
 from nwb_motorcode.readers.table.lookups import channels_of, on_arrays, one_each
 from nwb_motorcode.readers.table.options import SpikeColumns, TableOptions, WaveformCells, stated_unit
@@ -22,18 +22,13 @@ from nwb_motorcode.readers.table.signals import read_rows
 from nwb_motorcode.readers.table.times import read_times
 from nwb_motorcode.readers.table.tree_sheet import TreeSheet
 
-SpikeClass = Literal["sorted", "unsorted", "invalidated"]
-
-# What Blackrock's and Plexon's unit numbers on an electrode mean.
-_CLASSES: dict[int, SpikeClass] = {0: "unsorted", 255: "invalidated"}
-
 
 class UnitName(NamedTuple):
     channel: int | None
     code: int
     """0 for one that has only a label."""
     label: str = ""
-    kind: SpikeClass = "sorted"
+    kind: SpikeKind = "sorted"
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,7 +159,7 @@ def _named(
     if channels is None:
         if unsorted == "first":
             raise SettingError(f"{sheet.name}: `unsorted: first` needs the units' channels. Add `channel`.")
-        kind: SpikeClass = "unsorted" if unsorted == "all" else "sorted"
+        kind: SpikeKind = "unsorted" if unsorted == "all" else "sorted"
         return replace(spikes, units=[UnitName(None, 0, label, kind) for label in labels], by_place=True)
     units, seen = [], Counter[int]()
     for channel in channels.tolist():
@@ -217,13 +212,12 @@ def _unit(channel: int | None, id: int | str, wanted: SpikeColumns, notes: list[
     code, label = (0, id) if isinstance(id, str) else (id, "")
     if wanted.unsorted == "all":
         return UnitName(channel, code, label, "unsorted")
-    if label or channel is None or code not in _CLASSES or wanted.unsorted == "none":
+    if label or channel is None or code not in KIND_OF_CODE or wanted.unsorted == "none":
         return UnitName(channel, code, label)
+    kind = KIND_OF_CODE[code]
     if wanted.unit_id:
-        notes.append(
-            f"Unit {code} of each electrode was taken as its {_CLASSES[code]} spikes, as recorders mean it."
-        )
-    return UnitName(channel, code, label, _CLASSES[code])
+        notes.append(f"Unit {code} of each electrode was taken as its {kind} spikes, as recorders mean it.")
+    return UnitName(channel, code, label, kind)
 
 
 def _from_rows(

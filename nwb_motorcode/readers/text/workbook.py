@@ -24,8 +24,9 @@ _LEAST_MEMORY, _MEMORY_PER_BYTE = 2**29, 40
 
 def is_workbook(path: Path) -> bool:
     """By its first bytes too, since programs name text files .xls."""
-    with suppress(OSError), path.open("rb") as file:
-        return path.suffix.lower() in WORKBOOKS and file.read(4) in _SIGNATURES
+    if path.suffix.lower() in WORKBOOKS:
+        with suppress(OSError), path.open("rb") as file:
+            return file.read(4) in _SIGNATURES
     return False
 
 

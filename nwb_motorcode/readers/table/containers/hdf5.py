@@ -24,7 +24,7 @@ from nwb_motorcode.readers.table.containers.tree import (
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _USER_BLOCKS = (0, 512, 1024, 2048, 4096)
 _READ_AT_ONCE = 2**20
-_NODE_COST = 1000
+NODE_COST = 1000
 _LIST = np.dtype([("length", "<u4"), ("place", "V12")])
 _VLEN_KIND = 3
 """The byte of an encoded type that tells a list (0) from text (1)."""
@@ -42,7 +42,7 @@ def load_hdf5(path: Path) -> Tree:
     budget = Budget(path.stat().st_size)
 
     def plain(node: Any, parents: tuple[Any, ...]) -> Value:
-        budget.spend(_NODE_COST)
+        budget.spend(NODE_COST)
         value: Value
         if isinstance(node, h5py.Group) and node.id not in parents:
             # Links can lead to other files, or round in a circle.
@@ -61,7 +61,7 @@ def load_hdf5(path: Path) -> Tree:
 
 
 def _dataset(path: Path, node: Any, budget: Budget) -> Value:
-    if node.external or node.is_virtual or not is_sound_type(node.id.get_type()):
+    if not is_readable(node):
         return None
     if not node.size:
         return EMPTY
@@ -93,18 +93,23 @@ def _read_later(path: Path, name: str) -> Array:
 
 def _attributes(node: Any) -> Tree:
     names = [name for name in node.attrs if not _OF_PYTABLES.fullmatch(name)]
-    sound = (name for name in names if is_sound_type(node.attrs.get_id(name).get_type()))
+    sound = (name for name in names if _is_sound_type(node.attrs.get_id(name).get_type()))
     return dict.fromkeys(names) | {name: from_numpy(np.asarray(node.attrs[name])) for name in sound}
 
 
-def is_sound_type(kind: Any) -> bool:
+def is_readable(dataset: Any) -> bool:
+    """Whether its values are in its own file, and of a type that is safe to read."""
+    return not (dataset.external or dataset.is_virtual) and _is_sound_type(dataset.id.get_type())
+
+
+def _is_sound_type(kind: Any) -> bool:
     """h5py writes past its buffer for a float of an odd form in a table, or a list of an unknown kind."""
     from h5py import h5t
 
     if isinstance(kind, h5t.TypeCompoundID):
-        return all(is_sound_type(kind.get_member_type(index)) for index in range(kind.get_nmembers()))
+        return all(_is_sound_type(kind.get_member_type(index)) for index in range(kind.get_nmembers()))
     if isinstance(kind, h5t.TypeVlenID) and kind.encode()[_VLEN_KIND] & 0xF:
         return False
     if isinstance(kind, h5t.TypeArrayID | h5t.TypeVlenID):
-        return is_sound_type(kind.get_super())
+        return _is_sound_type(kind.get_super())
     return not isinstance(kind, h5t.TypeFloatID) or bool(kind.dtype.itemsize == kind.get_size())

@@ -9,13 +9,12 @@ import numpy as np
 
 from nwb_motorcode.core.typing import Array
 from nwb_motorcode.readers.base.byte_reader import DamageError
-from nwb_motorcode.readers.table.containers.hdf5 import is_sound_type
+from nwb_motorcode.readers.table.containers.hdf5 import NODE_COST, is_readable
 from nwb_motorcode.readers.table.containers.hdf5_doubles import plain_doubles
 from nwb_motorcode.readers.table.containers.hdf5_heaps import check_heaps
 from nwb_motorcode.readers.table.containers.tree import EMPTY, Budget, Deferred, Tree, Value, cell
 
 _HDF5_START = 512
-_NODE_COST = 1000
 
 
 def load_v73(path: Path) -> tuple[Tree, list[str]]:
@@ -50,7 +49,7 @@ class _Reader:
         return [key for key in own if not key.startswith("#")]
 
     def value(self, node: Any) -> Value:
-        self.budget.spend(_NODE_COST)
+        self.budget.spend(NODE_COST)
         if not isinstance(node, self.h5py.Dataset | self.h5py.Group):
             raise DamageError("a variable is neither an array nor a structure")
         if "MATLAB_object_decode" in node.attrs:
@@ -59,7 +58,7 @@ class _Reader:
         return self._group(node) if isinstance(node, self.h5py.Group) else self._dataset(node)
 
     def _dataset(self, node: Any) -> Value:
-        if node.external or node.is_virtual or not is_sound_type(node.id.get_type()):
+        if not is_readable(node):
             return None
         if node.attrs.get("MATLAB_empty"):
             return EMPTY
@@ -81,7 +80,7 @@ class _Reader:
         items = []
         for address, reference in zip(addresses.T.ravel().tolist(), references.flat, strict=True):
             if (doubles := plain_doubles(self.content, _HDF5_START, address)) is not None:
-                self.budget.spend(_NODE_COST + doubles.size)
+                self.budget.spend(NODE_COST + doubles.size)
                 items.append(doubles.T)
             else:  # MATLAB's empty cells all refer to one dataset.
                 items.append(EMPTY if address in self._empties else self.value(self.file[reference]))
