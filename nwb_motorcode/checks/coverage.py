@@ -105,8 +105,7 @@ def check_coverage(reading: Reading) -> Iterator[Fault]:
                 f"{what}, from {first:.1f} to {last:.1f} s, leave{'s' * (what != 'The trials')} out "
                 f"{missed:.0f} s "
                 f"({missed / lengths.sum():.0%}) of the neural recording, which runs from {neural[0, 0]:.1f} "
-                f"to "
-                f"{neural[-1, 1]:.1f} s{' with gaps' if len(neural) > 1 else ''}.",
+                f"to {neural[-1, 1]:.1f} s{' with gaps' if len(neural) > 1 else ''}.",
                 "Check that `sources.NAME.files` lists every file of the session, that `trials` reads the "
                 "events of "
                 "all, and the `sources.NAME.time_unit` of a table. A time of rest needs no change.",

@@ -62,8 +62,7 @@ def check_troughs(reading: Reading) -> Iterator[Fault]:
             if abs(shift.seconds) > _ALLOWED:
                 yield Fault(
                     f"The spike times are {early_or_late(shift.seconds)} against the troughs in the raw "
-                    f"voltage "
-                    f"from {times[0]:.1f} to {times[-1]:.1f} s.",
+                    f"voltage from {times[0]:.1f} to {times[-1]:.1f} s.",
                     _ADVICE,
                     (table.path, item.path),
                 )

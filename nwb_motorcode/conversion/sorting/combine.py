@@ -28,8 +28,7 @@ def without_online_units(merged: Source, recording: Source, origins: Sequence[Or
         return merged
     note = (
         f"The sort replaces the {counted(len(online), 'online unit')} on the other channels too. "
-        f"Their spikes "
-        "are kept as unsorted, with their sort codes."
+        "Their spikes are kept as unsorted, with their sort codes."
     )
     spikes = tuple(replace(train, kind="unsorted") if train in online else train for train in merged.spikes)
     return replace(merged, spikes=spikes, notes=(*merged.notes, note))

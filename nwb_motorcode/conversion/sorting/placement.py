@@ -67,8 +67,7 @@ def placed(sort: Source, recording: Source, signal: Signal | None, offset: float
         observed = _covered(sort, signal, clock, numbers, first, offset is not None, notes)
         notes.append(
             f"{file_names(sort)} counts the samples of `{signal.name}`, from {start:.6f} s on and without "
-            f"its "
-            "pauses. Its spikes have those samples' times."
+            "its pauses. Its spikes have those samples' times."
         )
     elif sorter.length is not None:
         observed = sort.observed + (offset or 0.0)
@@ -106,8 +105,7 @@ def _covered(
         starts = listed(f"{segment.start:.6f} s" for segment in signal.segments)
         raise SyncError(
             f"{fault}, so it may be of only some of its parts, which start at {starts}.\nState when its "
-            f"first "
-            f"sample was recorded, under `sync` in a recipe, as in `{sort.name}: "
+            f"first sample was recorded, under `sync` in a recipe, as in `{sort.name}: "
             f"{{method: offset, offset: TIME}}`."
         )
     notes.append(f"Warning: {fault}. Its units count as unobserved from then on.")
@@ -122,8 +120,7 @@ def _require_plain_clock(sort: Source, recording: Source, offset: float | None) 
         return  # Its spikes will show whether that is so.
     raise SyncError(
         f"{file_names(sort)} counts samples at a rate that no signal of {file_names(recording)} has, and "
-        f"that "
-        f"recording {'has pauses' if len(spans) > 1 else f'starts at {spans[0, 0]:.6f} s'}.\n"
+        f"that recording {'has pauses' if len(spans) > 1 else f'starts at {spans[0, 0]:.6f} s'}.\n"
         "Name the continuous file that was sorted among the recording's files."
     )
 
@@ -149,8 +146,7 @@ def _linked(sort: Source, recording: Source, signal: Signal | None, notes: list[
     if (columns or names) and not can_confirm(recording):
         notes.append(
             f"The channels of {file_names(sort)} are not those of the recording, in number or in name, so "
-            f"its "
-            "units are linked to no electrode."
+            "its units are linked to no electrode."
         )
     return [None] * len(sort.spikes)
 

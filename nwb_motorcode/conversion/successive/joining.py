@@ -98,8 +98,7 @@ def _spikes(sources: Sequence[Source], join_units: bool, notes: list[str]) -> tu
         names = listed(train.label or f"{train.sort_code} on channel {train.channel}" for train in partial)
         notes.append(
             f"Only some of the recordings have {counted(len(partial), 'unit')} with the same kind of "
-            f"snippets: "
-            f"{names}. In the others they count as unobserved."
+            f"snippets: {names}. In the others they count as unobserved."
         )
     trains = merged_trains(list(units.values()))
     return tuple(

@@ -74,8 +74,7 @@ def find_runs(recipe: Recipe, sources: Mapping[str, Source]) -> list[Run]:
         if spec.join_recordings and parts and not whole:
             raise SettingError(
                 f"`sources.{key}.join_recordings`: {listed(map(file_names, parts), 3)} overlap in time, are "
-                f"over a "
-                "day apart, or differ in their device or tables. Give each recorder its own source."
+                "over a day apart, or differ in their device or tables. Give each recorder its own source."
             )
         for run in found:
             names = [part.source.name for part in run]
@@ -174,8 +173,7 @@ def _map_of(run: Run, maps: Mapping[str, Any]) -> TimeMap:
         if start < ended:
             raise SyncError(
                 f"`{part.source.name}` would begin {ended - start:.3f} s before the recording before it "
-                f"ends.\n"
-                f"Check its `sync`. If they ran side by side, set `join_recordings: false` in "
+                f"ends.\nCheck its `sync`. If they ran side by side, set `join_recordings: false` in "
                 f"`sources.{run.key}`."
             )
         ended = np.fmax(ended, stop)

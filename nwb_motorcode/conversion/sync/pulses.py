@@ -119,6 +119,5 @@ def _polarity(column: SignalColumn, level: float, times: Floats, wanted: SyncEve
     width = (1 - share) * (times[-1] - times[0]) / (len(times) - 1)
     return (
         f"`{column.channel.label}` is {state} {share:.0%} of the time, so its {wanted.edge} edges may end "
-        f"its "
-        f"pulses, about {1000 * width:.0f} ms after they begin. If so, set `{key}.edge` to `{other}`."
+        f"its pulses, about {1000 * width:.0f} ms after they begin. If so, set `{key}.edge` to `{other}`."
     )

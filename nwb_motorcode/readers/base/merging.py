@@ -66,8 +66,7 @@ def _merged_snippets(
     if len({snippet_form(part) for part in parts if part.snippets}) > 1:
         raise FormatError(
             f"The waveforms of unit {parts[0].sort_code} on channel {parts[0].channel} differ in length or "
-            f"type "
-            "between the files. Make the files separate sources."
+            "type between the files. Make the files separate sources."
         )
     rows = [
         np.where(own.rows < 0, -1, own.rows.astype(np.int64) + stores[id(own.store)][1])

@@ -46,7 +46,6 @@ def stray_note(name: str, seconds: Iterable[float]) -> str:
     times = [f"{time:.6f} s" for time in sorted(seconds)]
     return (
         f"Warning: {name} has {len(times)} timestamp(s) far from all the others, at {', '.join(times)}, so "
-        f"it "
-        "may be damaged. They do not count towards the time that was observed. "
+        "it may be damaged. They do not count towards the time that was observed. "
         "Spikes among them are left out."
     )

@@ -114,8 +114,7 @@ def _require_whole_rows(path: Path, width: int) -> None:
     if width and (size := path.stat().st_size) % (2 * width):
         raise DamagedFileError(
             f"{path.parent.name}/{path.name} has {size} bytes, which are no whole samples of {width} "
-            f"channels. "
-            "Copy it again from its original."
+            "channels. Copy it again from its original."
         )
 
 

@@ -77,8 +77,7 @@ def _pulses(times: Floats, states: Array, name: str, notes: list[str]) -> tuple[
     if len(lone := np.setdiff1d(np.flatnonzero(states <= 0), order[falls_next + 1])):
         notes.append(
             f"{len(lone):,} falling edge(s) of {name} follow no recorded rise, and are left out. "
-            f"The first is "
-            f"on line {-states[lone[0]]} at {times[lone[0]]:.6f} s of its recording's clock."
+            f"The first is on line {-states[lone[0]]} at {times[lone[0]]:.6f} s of its recording's clock."
         )
     return np.flatnonzero(states > 0), durations[states > 0]
 

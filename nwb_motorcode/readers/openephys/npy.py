@@ -25,7 +25,6 @@ def npy_rows(path: Path, notes: list[str]) -> FileRows:
     if count != shape[0]:
         notes.append(
             f"Warning: {path.parent.name}/{path.name} counts {shape[0]:,} rows but holds {count:,}, which "
-            f"are "
-            "read. The recorder may have crashed."
+            "are read. The recorder may have crashed."
         )
     return FileRows(path, offset, (count, width), dtype)

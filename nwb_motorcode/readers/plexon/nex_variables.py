@@ -151,8 +151,7 @@ def _report_unread(reading: PlexonFile, variables: list[Variable], data_start: i
         if content and not (stop == reading.size and content.lstrip().startswith(b"{")):
             reading.notes.append(
                 f"Warning: {reading.path.name} has {stop - start:,} bytes after {after}, from byte {start} "
-                f"on, "
-                "that belong to no variable and are not read. If a count is damaged, they are lost data."
+                "on, that belong to no variable and are not read. If a count is damaged, they are lost data."
             )
 
 

@@ -90,8 +90,7 @@ def read_piece(sheet: Sheet, options: TableOptions, notes: list[str]) -> FileCon
     if sheet.dates.midnight is not None and sheet.dates.other_times:
         raise SettingError(
             f"{sheet.name} is timed by dates, but `{sheet.dates.other_times}` is not, so the two share no "
-            f"zero. "
-            "Make them separate sources, and relate them under `sync`."
+            "zero. Make them separate sources, and relate them under `sync`."
         )
     tables = [read_table(sheet, name, wanted, options) for name, wanted in options.tables.items()]
     return FileContents(sheet.path, signals, trains, events, trials, tables, observed)

@@ -134,8 +134,7 @@ def _placed_runs(
                 )
         notes.append(
             f"The clock starts again in each file, so the files were laid end to end, {PAUSE:g} s apart, in "
-            f"the "
-            "order of their names. Times between files mean nothing unless `sync` places their trials."
+            "the order of their names. Times between files mean nothing unless `sync` places their trials."
         )
     shifts = spans[0, 0] + end_to_end((spans[:, 1] - spans[:, 0]).tolist()) - spans[:, 0]
     return [piece.moved(shift) for piece, shift in zip(pieces, shifts.tolist(), strict=True)], False

@@ -163,8 +163,7 @@ class _TrialSignal:
             if shared > 1 and not self._repeats(times, samples, kept, trial, shared):
                 raise FormatError(
                     f"{self.file.whole.name}: trials {earlier + 1} and {trial + 1} overlap by {shared} "
-                    f"samples "
-                    f"of `{self.name}`, whose values differ.\n{_OVERLAP_FIX}"
+                    f"samples of `{self.name}`, whose values differ.\n{_OVERLAP_FIX}"
                 )
             times[trial], samples[trial], repeated = (
                 times[trial][shared:],

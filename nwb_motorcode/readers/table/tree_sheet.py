@@ -159,8 +159,7 @@ class TreeSheet(Sheet):
                     raise
                 raise SettingError(
                     f"{error.cause}\nIf each row is a trial of one unit, set `per_trial: {one.name}`. "
-                    f"If each "
-                    "row is a unit, set `time_along: columns`; if each column is, `time_along: rows`."
+                    "If each row is a unit, set `time_along: columns`; if each column is, `time_along: rows`."
                 ) from None
         chosen = self._picked_cells(one, self._matrix(one.name))
         return Vectors(self._cells(one.name, chosen), chosen.shape)

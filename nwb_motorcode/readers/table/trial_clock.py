@@ -128,8 +128,7 @@ def _first_times(file: str, count: int, parts: Sequence[TrialTimes]) -> Floats:
     if not marking and len(running) < len(parts):
         raise SettingError(
             f"{file}: `{running[0].name}` runs on, but nothing says where each trial's other times count "
-            f"from. "
-            "Name the `trial_start`."
+            "from. Name the `trial_start`."
         )
     starts = TrialClock(np.zeros(count), True).extent(marking or running)[:, 0]
     if len(lost := np.flatnonzero(np.isnan(starts))):

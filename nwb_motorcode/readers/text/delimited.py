@@ -323,8 +323,7 @@ def _body(path: Path, rows: Iterator[tuple[int, Row]], width: int, delimiter: st
             if filled_width(row) > width or (len(row) < width and short):
                 raise FormatError(
                     f"{path.name}, line {line} has {filled_width(row)} values, but the table has {width} "
-                    f"columns. "
-                    "Correct the line or the header; a value that holds the delimiter needs quotes."
+                    "columns. Correct the line or the header; a value that holds the delimiter needs quotes."
                 )
             row = list(islice(chain(row, [""] * width), width))
         block.append(row)

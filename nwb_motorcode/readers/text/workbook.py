@@ -55,8 +55,7 @@ def read_worksheet(path: Path, sheet: str | None, notes: list[str]) -> str:
     if done.returncode:
         raise FormatError(
             f"{path.name} cannot be read as a workbook: it is damaged, has a password, or has a cell far "
-            f"from "
-            "the others. Save the sheet as CSV."
+            "from the others. Save the sheet as CSV."
         )
     sheets: dict[str, str] = json.loads(done.stdout)
     if not sheets:
