@@ -89,6 +89,14 @@ groups:
   attributes:
   - {name: labels, dtype: text, dims: [columns], shape: [null], doc: The joint of each column.}
   - {name: side, dtype: text, required: false, doc: '`left` or `right`.'}
+  datasets:
+  - name: data
+    dtype: numeric
+    dims: [[num_times], [num_times, joint], [num_times, joints], [num_times, joints]]
+    shape: [[null], [null, 1], [null, 2], [null, 3]]
+    doc: A column per joint.
+    attributes:
+    - {name: unit, dtype: text, required: false, default_value: radians, doc: The unit of the angles.}
   links:
   - {name: device, target_type: Device, quantity: '?', doc: The robot that measured them.}
 
@@ -176,7 +184,7 @@ groups:
   - {name: reference, dtype: text, doc: The source that it was aligned to.}
   - name: method
     dtype: text
-    doc: '`pulses`, `trial_starts`, `trial_numbers`, `signal`, `offset`, `ptp_clock` or `header_time`.'
+    doc: '`pulses`, `trial_starts`, `trial_numbers`, `signal`, `frames`, `offset`, `ptp_clock` or `header_time`.'
   - {name: offset, dtype: float64, doc: 'Session time minus source time, at the first pair.'}
   - name: drift_in_ppm
     dtype: float64
@@ -188,13 +196,15 @@ groups:
     dtype: float64
     dims: [segments, start_stop_offset_drift]
     shape: [null, 4]
-    doc: The whole map. A source time t from start to stop became t + offset + drift * t.
+    doc: >-
+      The whole map. A source time t from start to stop became t + offset + drift * t. With the method
+      `frames` it has no rows, since each frame took the time of its own pulse.
   - name: source_times
     dtype: float64
     dims: [pairs]
     shape: [null]
     quantity: '?'
-    doc: The paired marks, on the source's own clock.
+    doc: The paired sync pulses, on the source's own clock.
   - name: reference_times
     dtype: float64
     dims: [pairs]
@@ -206,4 +216,4 @@ groups:
     dims: [pairs]
     shape: [null]
     quantity: '?'
-    doc: Each reference time minus its mapped source time. Zero where each trial was placed at its own mark.
+    doc: Each reference time minus its mapped source time. Zero where each trial was placed at its own pulse.

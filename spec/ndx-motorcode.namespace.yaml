@@ -1,7 +1,7 @@
 namespaces:
 - name: ndx-motorcode
-  version: 0.1.0
-  doc: Motor-cortex recordings during reaching, with their arrays, arm movement, EMG, clocks, tasks and results.
+  version: 0.2.0
+  doc: Motor-cortex recordings, with their arrays, stimulation, arm movement, EMG, clocks, tasks and results.
   author:
   - The nwb-motorcode contributors
   contact:

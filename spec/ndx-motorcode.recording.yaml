@@ -14,6 +14,59 @@ groups:
   - {name: hemisphere, dtype: text, required: false, doc: '`left` or `right`.'}
   - {name: area, dtype: text, required: false, doc: 'The cortical area, such as M1 or PMd.'}
 
+- neurodata_type_def: StimulationTable
+  neurodata_type_inc: TimeIntervals
+  default_name: stimulation
+  doc: >-
+    A row per pulse or train of pulses, from the start of its first pulse to the end of its last. It belongs in
+    /stimulus/presentation. A number that the lab did not state is NaN, and such text is empty.
+  datasets:
+  - {name: kind, neurodata_type_inc: VectorData, dtype: text, doc: '`electrical` or `optical`.'}
+  - name: electrodes
+    neurodata_type_inc: DynamicTableRegion
+    quantity: '?'
+    doc: The electrodes through which, or at which, it was delivered.
+  - {name: electrodes_index, neurodata_type_inc: VectorIndex, quantity: '?', doc: Where each row's electrodes end.}
+  - name: site
+    neurodata_type_inc: VectorData
+    dtype: text
+    quantity: '?'
+    doc: Where it was delivered, such as the cerebral peduncle.
+  - name: amplitude
+    neurodata_type_inc: VectorData
+    dtype: float64
+    quantity: '?'
+    doc: The current of a pulse, in amperes.
+  - name: voltage
+    neurodata_type_inc: VectorData
+    dtype: float64
+    quantity: '?'
+    doc: The voltage of a pulse, in volts, where that was controlled in place of the current.
+  - name: pulse_width
+    neurodata_type_inc: VectorData
+    dtype: float64
+    quantity: '?'
+    doc: The length of one phase of a pulse, in seconds.
+  - name: interphase
+    neurodata_type_inc: VectorData
+    dtype: float64
+    quantity: '?'
+    doc: The pause between the two phases of a pulse, in seconds.
+  - {name: waveform, neurodata_type_inc: VectorData, dtype: text, quantity: '?', doc: '`monophasic` or `biphasic`.'}
+  - name: polarity
+    neurodata_type_inc: VectorData
+    dtype: text
+    quantity: '?'
+    doc: That of the first phase, which is `cathodic` or `anodic`.
+  - name: frequency
+    neurodata_type_inc: VectorData
+    dtype: float64
+    quantity: '?'
+    doc: The rate of the pulses in a train, in hertz.
+  - {name: pulses, neurodata_type_inc: VectorData, dtype: float64, quantity: '?', doc: How many pulses there were.}
+  - {name: power, neurodata_type_inc: VectorData, dtype: float64, quantity: '?', doc: 'Of the light, in watts.'}
+  - {name: wavelength, neurodata_type_inc: VectorData, dtype: float64, quantity: '?', doc: 'Of the light, in meters.'}
+
 - neurodata_type_def: SourceFiles
   neurodata_type_inc: DynamicTable
   default_name: source_files
@@ -28,8 +81,10 @@ groups:
 
 - neurodata_type_def: ConversionRecord
   neurodata_type_inc: LabMetaData
-  name: conversion
-  doc: How this file was made from the lab's raw files.
+  default_name: conversion
+  doc: >-
+    How this file was made from the lab's raw files. Content that was added to another program's file has a
+    record whose name only starts with `conversion`.
   attributes:
   - {name: package_version, dtype: text, doc: The version of nwb-motorcode that wrote the file.}
   datasets:

@@ -52,16 +52,22 @@ groups:
     Values are in SI units. A positive lag means that neural activity leads movement.
   attributes:
   - {name: method, dtype: text, doc: 'The name of the analysis, such as `tuning`.'}
-  - {name: package_version, dtype: text, doc: The version of nwb-motorcode that ran it.}
+  - {name: package_version, dtype: text, required: false, doc: The version of the program that ran it.}
+  - name: main_table
+    dtype: text
+    required: false
+    doc: The name of the table to show first, where there is no `contents` to say it.
   datasets:
   - {name: summary, dtype: text, doc: 'What was found, in a few lines.'}
-  - {name: parameters, dtype: text, doc: 'Every parameter, defaults included, as a JSON object.'}
+  - {name: parameters, dtype: text, quantity: '?', doc: 'Every parameter, defaults included, as a JSON object.'}
   - {name: seed, dtype: int64, quantity: '?', doc: The seed of every random draw.}
   - name: selection
     dtype: text
+    quantity: '?'
     doc: The selection of units and trials, and the overrides of what was read, as a JSON object.
   - name: inputs
     dtype: text
+    quantity: '?'
     doc: >-
       A JSON object from each thing that was read (`units`, `position`, ...) to its path in the file. In a
       result pooled over files, each key starts with the name of its file.
@@ -79,7 +85,9 @@ groups:
     doc: A sentence for each thing that was left out, chosen or assumed.
   - name: contents
     dtype: text
+    quantity: '?'
     doc: >-
+      What nwb-motorcode adds to restore pandas' and xarray's types exactly; other programs leave it out.
       A JSON object. `tables` lists the tables, the main one first, with the names and types of their columns;
       a table with no rows appears only here. `columns` gives each column's description and unit. `arrays`
       lists the arrays with their coordinates. Each entry says under which name it is `stored`.

@@ -3,9 +3,11 @@ groups:
   neurodata_type_inc: LabMetaData
   default_name: task
   doc: >-
-    What the subject was asked to do. What happened on each trial is in /intervals/trials, whose columns refer
-    to the tables here. Positions are in the frame of the hand's position series, or else are joint angles.
-    An optional field is absent where the lab did not state it.
+    What the subject was asked to do. On its own, it is a task of no listed type; loads, objects, barriers and
+    a control go with any type. What happened on each trial is in /intervals/trials, whose columns refer to
+    the tables here. Positions are in the frame of the signal that did the task, which is the hand's position
+    or the joint angles unless `control` names another. An optional field is absent where the lab did not
+    state it.
   attributes:
   - name: description
     dtype: text
@@ -15,10 +17,12 @@ groups:
     dtype: text
     dims: [coordinate]
     shape: [null]
-    doc: The name of each coordinate of a position, which is x, y and z as far as they are used, or a joint.
+    doc: The name of each coordinate of a position, which is x, y and z as far as they are used, a joint or a finger.
   - name: unit
     dtype: text
-    doc: The unit of every position and size in the task, which is meters, or radians in joint space.
+    doc: >-
+      The unit of every position and size in the task: meters, radians in joint space, newtons or newton
+      meters in an isometric task, or a.u. for normalised coordinates.
   - name: order
     dtype: text
     required: false
@@ -79,6 +83,30 @@ groups:
     neurodata_type_inc: BlocksTable
     quantity: '?'
     doc: The session's blocks.
+  - name: control
+    neurodata_type_inc: TaskControl
+    quantity: '?'
+    doc: What drove the cursor. If it is absent, the hand did.
+  - name: loads
+    neurodata_type_inc: LoadsTable
+    quantity: '?'
+    doc: The mechanical loads.
+  - name: grasp_objects
+    neurodata_type_inc: ObjectsTable
+    quantity: '?'
+    doc: The objects to be grasped.
+  - name: grips
+    neurodata_type_inc: GripsTable
+    quantity: '?'
+    doc: The ways in which they were to be grasped.
+  - name: barriers
+    neurodata_type_inc: BarriersTable
+    quantity: '?'
+    doc: What the cursor had to avoid.
+  - name: parameters
+    neurodata_type_inc: ParametersTable
+    quantity: '?'
+    doc: The task's other settings, under the lab's names.
 
 - neurodata_type_def: CenterOutTask
   neurodata_type_inc: ReachingTask
@@ -139,6 +167,37 @@ groups:
   doc: >-
     Free movement that is rewarded on entering a hidden target. A trial holds one target (target_id and
     reward_time) or several (the sequence columns and reward_times).
+
+- neurodata_type_def: PostureTask
+  neurodata_type_inc: ReachingTask
+  default_name: task
+  doc: >-
+    Holding still in a target, usually against loads. The trials' target is the place that had to be held, and
+    target_reached_time is when the hand was back in it.
+
+- neurodata_type_def: TaskControl
+  neurodata_type_inc: NWBContainer
+  default_name: control
+  doc: What drove the cursor, and the signal in which the subject's performance shows.
+  attributes:
+  - name: driver
+    dtype: text
+    doc: '`hand`, `force` in an isometric task, `decoder` under brain control, or `unknown`.'
+  - name: description
+    dtype: text
+    required: false
+    doc: How it did so, such as the kind of decoder or the gain from force to cursor.
+  - name: labels
+    dtype: text
+    dims: [coordinate]
+    shape: [null]
+    required: false
+    doc: The columns of the signal that count, if not all do.
+  links:
+  - name: signal
+    target_type: TimeSeries
+    quantity: '?'
+    doc: The hand, the force or the cursor. Checks, movement onsets and analyses follow it.
 
 - neurodata_type_def: TaskTarget
   neurodata_type_inc: NWBContainer
@@ -244,7 +303,7 @@ groups:
 - neurodata_type_def: BlocksTable
   neurodata_type_inc: DynamicTable
   default_name: blocks
-  doc: A row per run of trials under one mapping from hand to cursor, in the order of the session.
+  doc: A row per run of trials under one condition, in the order of the session.
   datasets:
   - name: block
     neurodata_type_inc: VectorData
@@ -269,6 +328,16 @@ groups:
     neurodata_type_inc: VectorData
     dtype: int64
     doc: How many of the block's first trials count as adaptation. Those of the ramp always do.
+  - name: load_id
+    neurodata_type_inc: VectorData
+    dtype: int64
+    quantity: '?'
+    doc: The id of the load of those of its trials that name none themselves; -1 for no load.
+  - name: control
+    neurodata_type_inc: VectorData
+    dtype: text
+    quantity: '?'
+    doc: What drove the cursor in this block, in the words of TaskControl's `driver`.
 
 - neurodata_type_def: PathsTable
   neurodata_type_inc: DynamicTable
@@ -293,3 +362,180 @@ groups:
   - name: points_index
     neurodata_type_inc: VectorIndex
     doc: Where each path's points end.
+
+- neurodata_type_def: LoadsTable
+  neurodata_type_inc: DynamicTable
+  default_name: loads
+  doc: >-
+    A row per mechanical load, as it acted on the subject. The ids are those in the trials' load_id. A number
+    that does not apply, or that the lab did not state, is NaN.
+  attributes:
+  - name: joints
+    dtype: text
+    dims: [joint]
+    shape: [null]
+    required: false
+    doc: The joint of each column of `torque`.
+  datasets:
+  - name: kind
+    neurodata_type_inc: VectorData
+    dtype: text
+    doc: >-
+      `step`, `pulse`, `bump`, `curl`, `viscous`, `elastic`, `clamp` (an error clamp) or `none`.
+  - name: label
+    neurodata_type_inc: VectorData
+    dtype: text
+    quantity: '?'
+    doc: The lab's name for the load.
+  - name: force
+    neurodata_type_inc: VectorData
+    dtype: float64
+    quantity: '?'
+    doc: The size of the force at the hand, in newtons.
+  - name: direction
+    neurodata_type_inc: VectorData
+    dtype: float64
+    quantity: '?'
+    doc: The direction of that force, in radians counter-clockwise from +x.
+  - name: torque
+    neurodata_type_inc: VectorData
+    dtype: float64
+    dims: [load, joint]
+    shape: [null, null]
+    quantity: '?'
+    doc: The torque at each joint, in newton meters. A positive one makes the joint's angle grow.
+  - name: viscosity
+    neurodata_type_inc: VectorData
+    dtype: float64
+    quantity: '?'
+    doc: >-
+      The force per unit of the hand's speed, in newton seconds per meter. A positive value resists the movement
+      or, in a curl field, pushes counter-clockwise of it.
+  - name: stiffness
+    neurodata_type_inc: VectorData
+    dtype: float64
+    quantity: '?'
+    doc: >-
+      The force per unit of the hand's distance from the start or, in an error clamp, from the straight path, in
+      newtons per meter. A positive value pulls it back.
+  - name: joint_viscosity
+    neurodata_type_inc: VectorData
+    dtype: float64
+    dims: [load, joint]
+    shape: [null, null]
+    quantity: '?'
+    doc: The same as `viscosity` at each joint, in newton meter seconds per radian.
+  - name: joint_stiffness
+    neurodata_type_inc: VectorData
+    dtype: float64
+    dims: [load, joint]
+    shape: [null, null]
+    quantity: '?'
+    doc: The same as `stiffness` at each joint, in newton meters per radian.
+  - name: duration
+    neurodata_type_inc: VectorData
+    dtype: float64
+    quantity: '?'
+    doc: How long it lasted, in seconds.
+  - name: ramp
+    neurodata_type_inc: VectorData
+    dtype: float64
+    quantity: '?'
+    doc: How long it took to rise, in seconds.
+
+- neurodata_type_def: ObjectsTable
+  neurodata_type_inc: DynamicTable
+  default_name: grasp_objects
+  doc: A row per object to be grasped. The trials' targets say where it was.
+  datasets:
+  - name: grasp_object
+    neurodata_type_inc: VectorData
+    dtype: text
+    doc: The object's name, as in the trials' column of this name.
+  - name: outline
+    neurodata_type_inc: VectorData
+    dtype: text
+    quantity: '?'
+    doc: Its shape, in the lab's words.
+  - name: width
+    neurodata_type_inc: VectorData
+    dtype: float64
+    quantity: '?'
+    doc: Its width where it was grasped, in meters; NaN if unknown.
+  - name: mass
+    neurodata_type_inc: VectorData
+    dtype: float64
+    quantity: '?'
+    doc: Its mass, in kilograms; NaN if unknown.
+  - name: force
+    neurodata_type_inc: VectorData
+    dtype: float64
+    quantity: '?'
+    doc: The force that it took to move it, in newtons; NaN if unknown.
+  - name: remark
+    neurodata_type_inc: VectorData
+    dtype: text
+    quantity: '?'
+    doc: What else the lab says of it.
+
+- neurodata_type_def: GripsTable
+  neurodata_type_inc: DynamicTable
+  default_name: grips
+  doc: A row per type of grip.
+  datasets:
+  - name: grip
+    neurodata_type_inc: VectorData
+    dtype: text
+    doc: The grip's name, such as precision, as in the trials' column of this name.
+  - name: remark
+    neurodata_type_inc: VectorData
+    dtype: text
+    quantity: '?'
+    doc: How it was made.
+
+- neurodata_type_def: BarriersTable
+  neurodata_type_inc: DynamicTable
+  default_name: barriers
+  doc: A row per barrier, which is a box along the task's axes.
+  datasets:
+  - name: position
+    neurodata_type_inc: VectorData
+    dtype: float64
+    dims: [barrier, coordinate]
+    shape: [null, null]
+    doc: The barrier's centre as displayed.
+  - name: extent
+    neurodata_type_inc: VectorData
+    dtype: float64
+    dims: [barrier, coordinate]
+    shape: [null, null]
+    doc: Its whole length along each axis.
+  - name: maze_id
+    neurodata_type_inc: VectorData
+    dtype: int64
+    quantity: '?'
+    doc: It stood in the trials that have this maze_id; -1 if it stood in all.
+
+- neurodata_type_def: ParametersTable
+  neurodata_type_inc: DynamicTable
+  default_name: parameters
+  doc: A row per setting of the task that no typed field holds.
+  datasets:
+  - name: parameter
+    neurodata_type_inc: VectorData
+    dtype: text
+    doc: The lab's name for it.
+  - name: text
+    neurodata_type_inc: VectorData
+    dtype: text
+    doc: Its value as the lab wrote it.
+  - name: value
+    neurodata_type_inc: VectorData
+    dtype: float64
+    quantity: '?'
+    doc: That value as a number in `unit`; NaN if it is no number.
+  - name: unit
+    neurodata_type_inc: VectorData
+    dtype: text
+    quantity: '?'
+    doc: The SI unit of `value`; empty if it has none.

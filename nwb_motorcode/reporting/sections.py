@@ -29,7 +29,7 @@ from nwb_motorcode.reporting.plots import (
     units,
     voltages,
 )
-from nwb_motorcode.results.layout import parse_result
+from nwb_motorcode.results.parsing import parse_result
 from nwb_motorcode.session.nwb.session import NWBSession
 from nwb_motorcode.storage.files import is_at_fault
 

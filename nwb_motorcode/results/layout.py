@@ -1,4 +1,4 @@
-"""A `Result` as an ``AnalysisResult`` group, and back.
+"""Writes a `Result` as an ``AnalysisResult`` group.
 
 This goes through h5py. PyNWB would have to build every object of the file in order to add one, and so
 could fail on, or rewrite, what other people put there.
@@ -8,7 +8,6 @@ import json
 import re
 import uuid
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import h5py
@@ -16,11 +15,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from nwb_motorcode.core.errors import DamagedFileError
 from nwb_motorcode.core.typing import Array
 from nwb_motorcode.results.result import Column, Result
 from nwb_motorcode.storage.cached_schemas import NAMESPACE
-from nwb_motorcode.storage.contents import load, text
 from nwb_motorcode.storage.tables import StoredTable
 
 RESULT_TYPE = "AnalysisResult"
@@ -41,6 +38,7 @@ _RESERVED = frozenset(
         "input_objects",
         "inputs",
         "meanings_tables",
+        "main_table",
         "method",
         "modified",
         "name",
@@ -85,33 +83,6 @@ def write_result(module: h5py.Group, run: str, result: Result, own_inputs: Mappi
         "columns": {name: Column(*column)._asdict() for name, column in result.columns.items()},
     }
     group["contents"] = _json(contents)
-
-
-def parse_result(group: h5py.Group) -> Result:
-    try:
-        return _parsed(group)
-    except ValueError as error:  # The schema cannot see into the JSON, nor into what that describes.
-        raise DamagedFileError(
-            f"{Path(group.file.filename).name}: the result {group.name} is damaged ({str(error)[:100]}).",
-            "Run that analysis again, and replace it.",
-        ) from error
-
-
-def _parsed(group: h5py.Group) -> Result:
-    contents = json.loads(text(group["contents"]))
-    return Result(
-        tables={entry["name"]: _read_table(group, entry) for entry in contents["tables"]},
-        columns={name: Column(**column) for name, column in contents["columns"].items()},
-        summary=text(group["summary"]),
-        arrays={entry["name"]: _read_array(group[entry["stored"]], entry) for entry in contents["arrays"]},
-        notes=tuple(load(group["remarks"])) if "remarks" in group else (),
-        method=text(group.attrs["method"]),
-        parameters=json.loads(text(group["parameters"])),
-        seed=int(group["seed"][()]) if "seed" in group else None,
-        version=text(group.attrs["package_version"]),
-        inputs=json.loads(text(group["inputs"])),
-        selection=json.loads(text(group["selection"])),
-    )
 
 
 def typed(node: Any, neurodata_type: str, namespace: str = NAMESPACE, /, **attributes: Any) -> Any:
@@ -202,18 +173,6 @@ def _plain_column(column: pd.Series) -> tuple[Array, dict[str, Any]]:
     return values, entry
 
 
-def _read_table(parent: h5py.Group, table: Mapping[str, Any]) -> pd.DataFrame:
-    columns = {}
-    for entry in table["columns"]:
-        values = load(parent[table["stored"]][entry["stored"]]) if table["stored"] else np.empty(0, object)
-        if "missing" in entry:
-            values = values.astype(object)
-            values[entry["missing"]] = None
-        dtype = pd.CategoricalDtype(entry["categories"], entry["ordered"]) if "categories" in entry else None
-        columns[entry["name"]] = pd.Series(values, dtype=dtype or entry["dtype"])
-    return pd.DataFrame(columns)
-
-
 def _write_array(parent: h5py.Group, name: str, array: xr.DataArray) -> dict[str, Any]:
     entry = _write_variable(parent, name, array, "LabelledArray")
     group = parent[entry["stored"]]
@@ -234,14 +193,3 @@ def _write_variable(
         values = np.array(values.tolist())
     _dataset(group, "data", values)
     return {"name": name, "stored": stored, "dtype": array.to_numpy().dtype.str, "attributes": array.attrs}
-
-
-def _read_array(group: h5py.Group, entry: Mapping[str, Any]) -> xr.DataArray:
-    coordinates = {each["name"]: _read_variable(group[each["stored"]], each) for each in entry["coordinates"]}
-    return xr.DataArray(_read_variable(group, entry), coords=coordinates, name=entry["label"])
-
-
-def _read_variable(group: h5py.Group, entry: Mapping[str, Any]) -> xr.Variable:
-    dimensions = [text(name) for name in group.attrs.get("dimensions", [])]
-    values = load(group["data"]).astype(entry["dtype"])
-    return xr.Variable(dimensions, values if dimensions else values.reshape(()), entry["attributes"])

@@ -3,20 +3,22 @@
 import h5py
 
 from nwb_motorcode.core.errors import MissingDataError, suggestion
-from nwb_motorcode.results.layout import RESULT_TYPE, parse_result
+from nwb_motorcode.results.layout import RESULT_TYPE
+from nwb_motorcode.results.parsing import parse_result
 from nwb_motorcode.results.result import MODULES, Result
 from nwb_motorcode.storage.contents import text
 from nwb_motorcode.storage.files import PathOrUrl, file_name, open_nwb, reading
 
 
 def stored_runs(file: h5py.File) -> dict[str, h5py.Group]:
-    """The group of each stored result, by the name of its run."""
-    return {
-        name: group
-        for module in MODULES
-        for name, group in file.get(f"processing/{module}", {}).items()
-        if group is not None and text(group.attrs.get("neurodata_type")) == RESULT_TYPE
-    }
+    """The group of each stored result, by the name of its run, or by its path if that name is taken."""
+    runs: dict[str, h5py.Group] = {}
+    modules = dict.fromkeys([*MODULES, *file.get("processing", ())])
+    for folder in (*(f"processing/{module}" for module in modules), "analysis"):
+        for name, group in file.get(folder, {}).items():
+            if group is not None and text(group.attrs.get("neurodata_type")) == RESULT_TYPE:
+                runs[group.name if name in runs else name] = group
+    return runs
 
 
 def result_names(source: PathOrUrl) -> list[str]:

@@ -51,5 +51,5 @@ class Result:
 
     @property
     def table(self) -> pd.DataFrame:
-        """The main table."""
-        return next(iter(self.tables.values()))
+        """The main table. It is empty if there is none."""
+        return next(iter(self.tables.values()), pd.DataFrame())

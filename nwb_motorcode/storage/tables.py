@@ -53,6 +53,20 @@ class StoredTable:
     def scalars(self) -> dict[str, Array]:
         return {name: self.column(name) for name in self.names if self.is_scalar(name)}
 
+    def plain_columns(self) -> dict[str, Array]:
+        """A ragged or two-dimensional column has an array in each cell. References are left out."""
+        columns = {}
+        for name in self.names:
+            dtype = self.group[name].dtype
+            if self.is_scalar(name):
+                columns[name] = self.column(name)
+            elif f"{name}_index_index" not in self.group and (
+                dtype.kind in "biuf" or h5py.check_string_dtype(dtype)
+            ):
+                ragged = f"{name}_index" in self.group
+                columns[name] = np.fromiter(self.cells(name) if ragged else self.column(name), dtype=object)
+        return columns
+
     def bounds(self, name: str) -> Ints:
         """Where each row of a column starts, then where the last ends."""
         index = self.group.get(f"{name}_index")

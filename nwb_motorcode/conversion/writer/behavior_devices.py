@@ -56,7 +56,7 @@ def _robot(robot: ArmRobot) -> dict[str, Any]:
     return stated(**values)
 
 
-def _markers(source: Source) -> dict[str, list[str]]:
+def _markers(source: Source) -> dict[str, Any]:
     markers = [s.marker or Marker(s.name) for s in source.signals if s.marker or s.kind == "marker"]
     fields = {
         "markers": [clean_text(marker.name) for marker in markers],

@@ -75,7 +75,8 @@ def _electrode_group(nwbfile: NWBFile, group: ArrayGroup, recorder: Device) -> E
     array, device = group.array, recorder
     description = clean_text((array and array.description) or f"Electrodes recorded by {group.source}.")
     if array is not None and array.kind == "utah":
-        rows, columns = map(np.int32, group.grid) if group.grid else (None, None)
+        grid: Any = map(np.int32, group.grid) if group.grid else (None, None)
+        rows, columns = grid
         device = extension.UtahArray(
             name=free_name(group.name, nwbfile.devices),
             description=description,

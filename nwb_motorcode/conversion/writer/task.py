@@ -79,7 +79,7 @@ def _stated(fields: Mapping[str, Any]) -> dict[str, Any]:
 
 def _task(layout: TaskLayout) -> Any:
     task = layout.task
-    timing = {name: list(span) for name, span in task.timing if span is not None}
+    timing: dict[str, Any] = {name: list(span) for name, span in task.timing if span is not None}
     fields = {
         "description": clean_text(task.description) if task.description else None,
         "coordinates": list(layout.coordinates),

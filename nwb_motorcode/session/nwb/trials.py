@@ -103,13 +103,7 @@ def read_trials(reading: Reading) -> pd.DataFrame:
 
 
 def _plain_columns(table: StoredTable) -> dict[str, Array]:
-    """A ragged or two-dimensional column has an array in each cell. Columns of references are left out."""
-    columns = table.scalars()
-    for name in table.names:
-        numeric = table.group[name].dtype.kind in "biuf"
-        if name not in columns and numeric and f"{name}_index_index" not in table.group:
-            ragged = f"{name}_index" in table.group
-            columns[name] = np.fromiter(table.cells(name) if ragged else table.column(name), dtype=object)
+    columns = table.plain_columns()
     for name in ("start_time", "stop_time"):
         columns[name] = columns[name].astype(float)
     if "trial_id" in columns:

@@ -8,7 +8,7 @@ import pandas as pd
 from nwb_motorcode.core.errors import MissingDataError, SettingError, suggestion
 from nwb_motorcode.core.interface import setting
 from nwb_motorcode.core.typing import Array, Bools
-from nwb_motorcode.results.layout import parse_result
+from nwb_motorcode.results.parsing import parse_result
 from nwb_motorcode.results.reading import stored_runs
 from nwb_motorcode.session.nwb.counts import counted_units
 from nwb_motorcode.session.nwb.reading import Reading

@@ -14,7 +14,7 @@ Fields = Mapping[str, Surveyed]
 
 _MONKEYLOGIC_COLUMNS = {
     "trial_number": "Trial",
-    "block_number": "SampleColumns",
+    "block_number": "Block",
     "condition": "Condition",
     "trial_error": "TrialError",
 }
