@@ -37,6 +37,7 @@ _BY_CHECK = {
     "keywords": "List a few `session.keywords`.",
     "doi_publications": "Write each of `session.related_publications` as `doi:10...`.",
     "description": "Set `subject.description`, `task.description` or `signals.NAME.description`.",
+    "image_series_external_file_valid": "Put the video back where the file links to, or convert again.",
     "file_extension": "Give the file a name that ends in .nwb.",
     "negative_spike_times": _BEFORE_ZERO,
     "timestamp_of_the_first_sample_is_not_negative": _BEFORE_ZERO,
@@ -72,6 +73,8 @@ def advice_for(inspector_check: str) -> str:
 _WITH_NO_RECIPE = {
     "subject_exists": "It needs a subject, with an id, a species, a sex and an age.",
     "targets": "Compare the units, axes, origin and clock of the hand's position with those of the targets.",
+    "loads": "Compare the signs, ids and onsets of the loads with the arm's movement.",
+    "barriers": "Compare the places and sizes of the barriers, and each trial's maze, with the paths.",
     "speeds": "Check the unit and the conversion factor of that series, and its times.",
     "voltages": "Check the unit and the conversion factor of that series against the amplifier's gain.",
     "spikes": "Check the unit of the spike times, and that the observed intervals are on their clock.",

@@ -17,6 +17,7 @@ _LAGS = np.arange(-3000, 3001) / 100
 _UNIT_FACTORS = (1.0, 10.0, 100.0, 1000.0, 1e4, 1e5, 1e6)
 _SAME_SCALE = 1.45
 """The hand stops at a target's edge or beyond its center, so scales this close are not told apart."""
+_SYMBOLS = {"radians": "rad", "newtons": "N", "newton meters": "N m"}
 
 UNITS = "Correct `signals.NAME.scale` or `sources.NAME.signals.NAME.unit`, or else the sizes in `task`."
 AXES = (
@@ -146,5 +147,7 @@ def wrong_axes(axes: Floats, labels: tuple[str, ...]) -> Cause | None:
 
 
 def amount(value: float, unit: str) -> str:
-    """A length or an angle as a recipe would give it."""
-    return f"{value:.3g} rad" if unit == "radians" else f"{round(100 * value, 2) + 0:.4g} cm"
+    """As a recipe would give it."""
+    if unit == "meters":
+        return f"{round(100 * value, 2) + 0:.4g} cm"
+    return f"{value:.3g} {_SYMBOLS.get(unit, unit)}"

@@ -7,11 +7,13 @@ from pathlib import Path
 import numpy as np
 
 from nwb_motorcode.checks.advice import advised, is_ours
+from nwb_motorcode.checks.barriers import check_barriers
 from nwb_motorcode.checks.coverage import check_coverage, check_spikes, check_trials
 from nwb_motorcode.checks.duplicates import check_duplicates
 from nwb_motorcode.checks.edges import check_edges
 from nwb_motorcode.checks.electrodes import check_electrodes
 from nwb_motorcode.checks.findings import Fault, Finding, NotRun, brief, grouped
+from nwb_motorcode.checks.loads import check_loads
 from nwb_motorcode.checks.speeds import check_speeds
 from nwb_motorcode.checks.sync import check_sync
 from nwb_motorcode.checks.targets import check_targets
@@ -24,6 +26,8 @@ from nwb_motorcode.storage import files
 
 _CHECKS: dict[str, Callable[[Reading], Iterator[Fault]]] = {
     "targets": check_targets,
+    "loads": check_loads,
+    "barriers": check_barriers,
     "speeds": check_speeds,
     "voltages": check_voltages,
     "spikes": check_spikes,

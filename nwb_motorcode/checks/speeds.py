@@ -34,11 +34,13 @@ _JUMPS = (
 
 
 def check_speeds(reading: Reading) -> Iterator[Fault]:
-    # What was derived from a position has that position's faults, and no others.
+    # What was derived from a position has that position's faults, and no others. Raw poses jump when unsure.
     movements = [
         each
         for each in list_movements(reading)
-        if (each.is_position or each.is_velocity) and "derived_from" not in each.items[0].group
+        if (each.is_position or each.is_velocity)
+        and "derived_from" not in each.items[0].group
+        and not each.is_pose
     ]
     if not movements:
         raise NotRun("The file has no positions or velocities.")

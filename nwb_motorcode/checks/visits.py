@@ -72,7 +72,10 @@ def spread(points: Floats) -> float:
 def read_visits(reading: Reading, trials: pd.DataFrame, hand: Sampled) -> Visits | None:
     """The targets of these trials in the hand's coordinates, or None if the file does not give them."""
     task = reading.file.get("general/task")
-    found = _targets(trials, hand) or _sequences(trials, hand) or _paths(reading, trials, hand)
+    targets, sequences = (
+        _columns(trials, reading.task.columns_of(stem, hand)) for stem in ("target", "sequence")
+    )
+    found = _targets(trials, targets) or _sequences(trials, sequences) or _paths(reading, trials, hand)
     if found is None:
         return None
     rows, place, entered = found
@@ -100,23 +103,21 @@ _Found = tuple[Ints, Floats, Floats] | None
 """For each target the row of its trial, its place, and when it was entered."""
 
 
-def _columns(trials: pd.DataFrame, hand: Sampled, stem: str) -> list[str]:
-    """The columns that match the hand's. Targets in a plane may lack its last axis."""
-    suffixes = [f"{joint}_angle" for joint in hand.labels] if hand.unit == "radians" else list("xyz")
-    names = [f"{stem}_{suffix}" for suffix in suffixes[: len(hand.labels)]]
+def _columns(trials: pd.DataFrame, names: list[str]) -> list[str]:
+    """Those that the trials have. Targets in a plane may lack the hand's last axis."""
     present = [name for name in names if name in trials]
     return present if present == names[: len(present)] else []
 
 
-def _targets(trials: pd.DataFrame, hand: Sampled) -> _Found:
-    if not (names := _columns(trials, hand, "target")):
+def _targets(trials: pd.DataFrame, names: list[str]) -> _Found:
+    if not names:
         return None
     place = np.column_stack([numbers(trials, name) for name in names])
     return np.arange(len(trials)), place, numbers(trials, "target_reached_time")
 
 
-def _sequences(trials: pd.DataFrame, hand: Sampled) -> _Found:
-    if not (names := _columns(trials, hand, "sequence")):
+def _sequences(trials: pd.DataFrame, names: list[str]) -> _Found:
+    if not names:
         return None
     found: list[tuple[Array, Array, Array]] = []
     for row, (_, trial) in enumerate(trials.iterrows()):

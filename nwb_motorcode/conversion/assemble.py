@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import datetime
 
+from nwb_motorcode.conversion.annotations.electrodes import OwnColumns, own_columns
+from nwb_motorcode.conversion.annotations.periods import Clocks, invalid_times, spans_of, stimulation
 from nwb_motorcode.conversion.derived.derive import derive
 from nwb_motorcode.conversion.duplicates import require_distinct
 from nwb_motorcode.conversion.electrodes import ElectrodeLayout, place_electrodes
@@ -14,9 +16,11 @@ from nwb_motorcode.conversion.start_time import session_start
 from nwb_motorcode.conversion.successive.runs import Run, align_with_runs, kept_apart
 from nwb_motorcode.conversion.sync.align import Alignment
 from nwb_motorcode.conversion.trials.pipeline import Trials, decode_trials
+from nwb_motorcode.conversion.trials.rows import RowFinder
 from nwb_motorcode.conversion.validation import require_calibrated, require_convertible
 from nwb_motorcode.core.errors import SettingError, suggestion
-from nwb_motorcode.readers.base.model import AT_ELECTRODES, Source
+from nwb_motorcode.core.typing import Array
+from nwb_motorcode.readers.base.model import Source, is_neural
 from nwb_motorcode.recipe.model import Recipe
 
 
@@ -30,6 +34,10 @@ class AlignedSession:
     alignments: tuple[Alignment, ...]
     electrodes: ElectrodeLayout
     trials: Trials | None
+    invalid_times: Mapping[str, Array]
+    stimulation: Mapping[str, Array]
+    """Each is the columns of its table, if it has rows."""
+    own_columns: OwnColumns
     notes: tuple[str, ...]
     """Everything that was left out, repaired or assumed."""
 
@@ -54,21 +62,45 @@ def assemble(recipe: Recipe, sources: Mapping[str, Source]) -> AlignedSession:
     sources = assign_roles(sources, recipe.signals)
     for source in sources.values():
         require_calibrated(source)
-    sources = derive(sources, recipe.derived)
-    sources = with_events(sources, {name: own for name, own in recipe.events.items() if name not in early})
-    layout = place_electrodes(sources, recipe.arrays)
-    trials = decode_trials(sources, recipe.trials, recipe.task)
+    recorded, late = sources, {name: own for name, own in recipe.events.items() if name not in early}
+    sources = with_events(derive(recorded, recipe.derived), late)
+    clocks = Clocks(recipe, sources, reference.name, alignments)
+    trials = decode_trials(
+        sources,
+        recipe.trials,
+        recipe.task,
+        lambda own: spans_of(invalid_times(clocks, RowFinder(clocks.sources, own))),
+    )
+    finder = RowFinder(sources, trials.table if trials else None)
+    invalid, pulses = invalid_times(clocks, finder), stimulation(clocks, finder)
+    if invalid:  # Events and trials had to come first, and samples are derived only when they are read.
+        again = derive(recorded, recipe.derived, spans_of(invalid))
+        sources = {name: replace(source, signals=again[name].signals) for name, source in sources.items()}
+    layout = place_electrodes(
+        sources, recipe.arrays, {each for row in pulses.get("electrodes", ()) for each in row}
+    )
+    own = own_columns(recipe, finder, layout)
     notes += [str(note) for source in sources.values() for note in source.notes]
     notes += [
         kept_apart(run, recipe, sources) if run.named else run.note(recipe.sync, reference.name)
         for run in runs
     ]
-    notes += [*layout.notes, *(trials.notes if trials else ())]
+    notes += [*layout.notes, *(trials.notes if trials else ()), *finder.notes]
     if not recipe.spikes.snippets and any(t.snippets for source in sources.values() for t in source.spikes):
         notes.append("Spike snippets were left out, as the recipe asks; their means and SDs are kept.")
     home = next((run.name for run in joined if reference.name in run.names), reference.name)
     return AlignedSession(
-        stated, start, home, sources, alignments, layout, trials, tuple(dict.fromkeys(notes))
+        stated,
+        start,
+        home,
+        sources,
+        alignments,
+        layout,
+        trials,
+        invalid,
+        pulses,
+        own,
+        tuple(dict.fromkeys(notes)),
     )
 
 
@@ -81,15 +113,13 @@ def _reference(recipe: Recipe, sources: Mapping[str, Source], joined: list[Run])
             raise SettingError(f"`clock` names `{recipe.clock}`, which is no source with a clock. {hint}")
         return replace(clock, name=recipe.clock)
 
-    def is_neural(source: Source) -> bool:
-        return bool(source.spikes) or any(s.kind in (*AT_ELECTRODES, "counts") for s in source.signals)
-
     firsts = {run.name: run.names[0] for run in joined}
     name = min(
         sources,
         key=lambda name: (
             name in recipe.sync or firsts.get(name) in recipe.sync,
             not is_neural(sources[name]),
+            any(signal.origin for signal in sources[name].signals),
         ),
     )
     return replace(sources[name], name=name)

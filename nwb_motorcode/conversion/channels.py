@@ -1,7 +1,7 @@
 """Finds a source's channels by label or id, and reads them in SI units."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -116,6 +116,16 @@ def find_column(source: Source, name: int | str, signal: str | None, key: str) -
             f"`{key}`: the files do not give the scale of `{name}`. Set `sources.{source.name}.scale`."
         )
     return found[0]
+
+
+def some_columns(signal: Signal, columns: Sequence[int]) -> Signal:
+    return replace(
+        signal,
+        channels=tuple(signal.channels[index] for index in columns),
+        segments=tuple(
+            replace(part, samples=ColumnSubset(part.samples, tuple(columns))) for part in signal.segments
+        ),
+    )
 
 
 def in_memory(signal: Signal, segments: Sequence[Segment] | None = None) -> Sampled:

@@ -45,10 +45,20 @@ class ElectrodeLayout:
     notes: list[str] = field(default_factory=list)
 
 
-def place_electrodes(sources: Mapping[str, Source], arrays: Mapping[str, ArraySpec]) -> ElectrodeLayout:
-    """Every electrode that has data or is on a map, in its group."""
+def place_electrodes(
+    sources: Mapping[str, Source],
+    arrays: Mapping[str, ArraySpec],
+    stimulated: Collection[tuple[str, int]] = (),
+) -> ElectrodeLayout:
+    """Every electrode that has data, is on a map or was stimulated, in its group."""
     layout = ElectrodeLayout()
     recorded = {name: _recorded(source) for name, source in sources.items()}
+    for name, channels in recorded.items():
+        if silent := sorted({id for owner, id in stimulated if owner == name} - channels.keys()):
+            recorded[name] = dict(sorted((channels | {id: Channel(id, "") for id in silent}).items()))
+            layout.notes.append(
+                f"Channels {as_ranges(silent)} of `{name}` were stimulated, but have no data."
+            )
     _share_contacts(recorded, {array.source for array in arrays.values()}, layout)
     owners: dict[tuple[str, int], str] = {}
     for name, array in arrays.items():

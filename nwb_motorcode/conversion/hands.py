@@ -24,12 +24,36 @@ def _signal_of(source: Source, name: str | None, kinds: tuple[SignalKind, ...], 
 
 
 def from_marker(source: Source, name: str, role: Role, key: str) -> Signal:
-    marker = _signal_of(source, role.marker, ("marker", "hand"), key)
+    marker = _signal_of(source, role.marker, ("marker", "hand", "pose"), key)
+    if marker.kind == "pose":
+        marker = _confident(marker, role.min_confidence or 0, key)
+    elif role.min_confidence is not None:
+        raise SettingError(
+            f"`{key}.min_confidence` is for a pose, but `{marker.name}` is a {marker.kind}. Remove it."
+        )
     description = role.description or f"The hand, as the path of the marker {marker.name}."
+    if role.min_confidence:
+        description += f" It is NaN where the confidence is below {role.min_confidence:g}."
     frame = role.reference_frame or marker.reference_frame
     return Signal(
         name, "hand", marker.channels, marker.segments, marker.unit, description, reference_frame=frame
     )
+
+
+def _confident(part: Signal, least: float, key: str) -> Signal:
+    """A body part's positions, with NaN wherever its confidence is below `least`."""
+    if part.unit != "meters":
+        raise SettingError(
+            f"`{key}`: `{part.name}` is in {part.unit}, and a hand needs a length. Take a body part in 3-D, "
+            "and give its source the `unit` of the calibration."
+        )
+
+    def positions(samples: Samples) -> Array:
+        values = samples[:]
+        return np.where(values[:, -1:] < least, np.nan, values[:, :-1])
+
+    segments = tuple(replace(segment, samples=positions(segment.samples)) for segment in part.segments)
+    return replace(part, channels=part.channels[:-1], segments=segments)
 
 
 def from_joints(source: Source, name: str, role: Role, key: str) -> Signal:

@@ -5,14 +5,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from nwb_motorcode.conversion.channels import SignalColumn, Weighted, columns_called, find_column
+from nwb_motorcode.conversion.channels import (
+    SignalColumn,
+    Weighted,
+    columns_called,
+    find_column,
+    some_columns,
+)
 from nwb_motorcode.conversion.hands import from_joints, from_marker, with_robot
 from nwb_motorcode.core.errors import SettingError, suggestion
 from nwb_motorcode.core.quantities import parse_quantity
+from nwb_motorcode.core.trial_columns import AXES
 from nwb_motorcode.readers.base.descriptions import Muscle
 from nwb_motorcode.readers.base.model import Channel, Samples, Signal, SignalKind, Source
 from nwb_motorcode.readers.base.samples import ColumnSubset, SideBySide
-from nwb_motorcode.recipe.signals import AXES, Calibration, ChannelRole, Role
+from nwb_motorcode.recipe.signals import POSITION_KINDS, Calibration, ChannelRole, Role
 
 # The signal's kind, its units, and a typical scale.
 _KINDS: dict[str, tuple[SignalKind, tuple[str, ...], str]] = {
@@ -21,6 +28,7 @@ _KINDS: dict[str, tuple[SignalKind, tuple[str, ...], str]] = {
     "joint_angle": ("joint_angle", ("radians",), "30 deg"),
     "force": ("behavior", ("newtons", "newton meters"), "10 N"),
     "emg": ("emg", ("volts", "a.u."), "1 mV"),
+    "eye": ("eye", ("radians", "meters", "volts", "a.u."), "5 deg"),
     "other": ("behavior", (), ""),
 }
 
@@ -73,12 +81,18 @@ def _home(sources: Mapping[str, Source], role: Role, key: str) -> str:
 
 
 def _added(source: Source, signals: list[Signal]) -> Source:
+    # A hand may be called as the body part that it is, which is stored under its marker's name.
+    names = [signal.name for signal in signals]
+    kept = [
+        replace(own, name=f"{own.name}_pose") if own.kind == "pose" and own.name in names else own
+        for own in source.signals
+    ]
     for signal in signals:
-        if signal.name in [other.name for other in source.signals]:
+        if signal.name in [other.name for other in kept]:
             raise SettingError(
                 f"`signals.{signal.name}`: `{source.name}` has a signal of that name. Choose another."
             )
-    return replace(source, signals=(*signals, *source.signals))
+    return replace(source, signals=(*signals, *kept))
 
 
 def _with_channels(source: Source, roles: Mapping[str, Role]) -> Source:
@@ -104,17 +118,16 @@ def _with_channels(source: Source, roles: Mapping[str, Role]) -> Source:
     rest = []
     for signal in source.signals:
         kept = tuple(index for index in range(len(signal.channels)) if (signal, index) not in taken)
-        if len(kept) == len(signal.channels):
+        if len(kept) == len(signal.channels) or signal.origin:  # A pose is whole or nothing.
             rest.append(signal)
         elif kept:
-            rest.append(
-                _remainder(signal, kept, f"{signal.name}_other" if signal.name in roles else signal.name)
-            )
+            name = f"{signal.name}_other" if signal.name in roles else signal.name
+            rest.append(replace(some_columns(signal, kept), name=name))
     return _added(replace(source, signals=tuple(rest), notes=tuple(notes)), made)
 
 
 def _labelled(role: Role, key: str) -> dict[str, ChannelRole]:
-    if role.kind not in ("hand", "cursor") or role.matrix:
+    if role.kind not in POSITION_KINDS or role.matrix:
         return role.channels
     named, axes = {label.lower(): entry for label, entry in role.channels.items()}, AXES[: len(role.channels)]
     if set(named) == set(axes):
@@ -138,19 +151,10 @@ def _weighted(signal: Signal, matrix: Mapping[str, tuple[float, ...]]) -> Signal
     )
 
 
-def _remainder(signal: Signal, kept: tuple[int, ...], name: str) -> Signal:
-    return replace(
-        signal,
-        name=name,
-        channels=tuple(signal.channels[index] for index in kept),
-        segments=tuple(replace(part, samples=ColumnSubset(part.samples, kept)) for part in signal.segments),
-    )
-
-
 def _value_in(stated: float | str | None, unit: str, key: str) -> float:
     if stated is None:
         return 0.0
-    value, given = parse_quantity(stated) if isinstance(stated, str) else (stated, "a.u.")
+    value, given = parse_quantity(stated, rare=True) if isinstance(stated, str) else (stated, "a.u.")
     if value and given != unit:
         raise SettingError(
             f"`{key}` is `{stated}`, but {'a bare number' if unit == 'a.u.' else unit} would fit."
@@ -163,7 +167,7 @@ def _calibrated(
 ) -> tuple[Channel, str]:
     """The channel with its calibration folded in, and its new unit."""
     recorded, (_, units, typical) = column.signal.unit, _KINDS[kind]
-    factor, unit = parse_quantity(entry.scale) if entry.scale else (1.0, recorded)
+    factor, unit = parse_quantity(entry.scale, rare=True) if entry.scale else (1.0, recorded)
     per = "" if recorded == "a.u." else f"/{recorded.removesuffix('s')}"
     fits = entry.scale is None or (unit.endswith(per) and not unit.removesuffix(per).endswith("/volt"))
     unit = unit.removesuffix(per) if entry.scale else unit

@@ -31,19 +31,35 @@ _PREFIXED = {
     "newton meters": (["Nm", "N*m", "N m", "N.m"], ["newton meter", "newton metre"]),
     "ohms": (["Ohm", "ohm", "\u03a9", "\u2126"], ["ohm"]),
 }
-_SYMBOLS = {
-    short + symbol: Unit(factor, si)
-    for si, (symbols, _) in _PREFIXED.items()
-    for symbol in symbols
-    for (short, _), factor in _PREFIXES.items()
+
+
+def _prefixed(names: dict[str, tuple[list[str], list[str]]], *, spelled_out: bool) -> dict[str, Unit]:
+    return {
+        prefix[spelled_out] + name: Unit(factor, si)
+        for si, spellings in names.items()
+        for name in spellings[spelled_out]
+        for prefix, factor in _PREFIXES.items()
+    }
+
+
+ARBITRARY = "a.u."
+# In a file's header these would be found where none is meant, as in `pos_A`. So only recipes have them.
+_RARE = _prefixed(
+    {
+        "amperes": (["A"], []),
+        "watts": (["W"], []),
+        "newton seconds": (["Ns", "N s", "N*s", "N.s"], []),
+        "newton meter seconds": (["Nms", "N m s", "Nm s", "N*m*s", "N.m.s"], []),
+    },
+    spelled_out=False,
+) | {
+    "kg": Unit(1.0, "kilograms"),
+    "g": Unit(1e-3, "kilograms"),
+    "%": Unit(0.01, ARBITRARY),
+    ARBITRARY: Unit(1.0, ARBITRARY),
 }
-_SYMBOLS["nm"] = Unit(1e-9, "meters")
-_WORDS = {
-    long + word: Unit(factor, si)
-    for si, (_, words) in _PREFIXED.items()
-    for word in words
-    for (_, long), factor in _PREFIXES.items()
-} | {
+_SYMBOLS = _prefixed(_PREFIXED, spelled_out=False) | {"nm": Unit(1e-9, "meters")}
+_WORDS = _prefixed(_PREFIXED, spelled_out=True) | {
     "rad": Unit(1.0, "radians"),
     "radian": Unit(1.0, "radians"),
     "deg": Unit(math.pi / 180, "radians"),
@@ -66,10 +82,13 @@ _SQUARED = re.compile(r"\s*(\^2|\*\*2|2|\u00b2|squared)$")
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*)", re.DOTALL)
 
 
-def parse_unit(text: str) -> Unit | None:
-    """The unit that `text` names (``cm``, ``Degrees``, ``mm/s^2``, ``deg/V``), or None if it is unknown."""
+def parse_unit(text: str, *, rare: bool = False) -> Unit | None:
+    """The unit that `text` names (``cm``, ``Degrees``, ``mm/s^2``, ``deg/V``), or None if it is unknown.
+
+    With `rare`, also those of loads, objects and stimulation, and ``a.u.``.
+    """
     top, *below = re.split(r"\s*/\s*|\s+per\s+", text.strip().replace("\u00b5", "u").replace("\u03bc", "u"))
-    unit = _simple_unit(top)
+    unit = _simple_unit(top) or (_RARE.get(top) if rare else None)
     if unit is None or not below:
         return unit
     squared = _SQUARED.search(below[0]) is not None or below == below[:1] * 2
@@ -85,10 +104,10 @@ def _simple_unit(text: str) -> Unit | None:
     return _SYMBOLS.get(text) or _WORDS.get(word) or _WORDS.get(word.removesuffix("s"))
 
 
-def parse_quantity(text: str) -> tuple[float, str]:
+def parse_quantity(text: str, *, rare: bool = False) -> tuple[float, str]:
     """The SI value and SI unit of text such as ``6 cm``. Raises ValueError if it is not a quantity."""
     match = _QUANTITY.fullmatch(text)
-    unit = parse_unit(match[2]) if match else None
+    unit = parse_unit(match[2], rare=rare) if match else None
     if match is None or unit is None or not math.isfinite(float(match[1])):
         raise ValueError(f"`{text}` is not a number with a known unit, such as `6 cm` or `0.5 s`")
     if float(match[1]) and not _SMALLEST < (size := abs(float(match[1]) * unit.factor)) < _LARGEST:
@@ -98,3 +117,24 @@ def parse_quantity(text: str) -> tuple[float, str]:
     inverse = round(1 / unit.factor)
     exact = inverse > 1 and 1 / inverse == unit.factor
     return float(match[1]) / inverse if exact else float(match[1]) * unit.factor, unit.si
+
+
+def parse_amount(text: str) -> tuple[float, str]:
+    """As `parse_quantity`, with the rare units. A bare number is in ``a.u.``."""
+    match = _QUANTITY.fullmatch(text)
+    return parse_quantity(f"{text} {ARBITRARY}" if match and not match[2] else text, rare=True)
+
+
+def parse_scale(text: str) -> Unit:
+    """What 1 is worth, from a unit (``cm``) or a quantity (``0.1 mm``). Raises ValueError."""
+    return parse_unit(text, rare=True) or Unit(*parse_quantity(text, rare=True))
+
+
+def in_si(text: str, unit: str, key: str) -> float:
+    """The value of a quantity that has to be in `unit`. Raises ValueError, naming the recipe's `key`."""
+    value, found = parse_amount(text)
+    if found == ARBITRARY != unit:
+        raise ValueError(f"`{key}` has `{text}`, which needs a unit: it must be in {unit}")
+    if found != unit:
+        raise ValueError(f"`{key}` has `{text}`, which is in {found}, but {unit} are needed")
+    return value

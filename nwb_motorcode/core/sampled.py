@@ -1,14 +1,24 @@
 """A signal in memory, and where it is unbroken."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from nwb_motorcode.core.intervals import overlapping
 from nwb_motorcode.core.typing import Bools, Floats
 
 GAP_PERIODS = 1.75
 """A step longer than this many sample periods is a gap: one lost sample is, clock jitter is not."""
+_ON_GRID = 1e-7
+
+
+def steady_rate(times: Floats) -> float | None:
+    """The rate that gives every one of several times, to within rounding, if there is one."""
+    errors = np.linspace(times[0], times[-1], len(times))
+    errors -= times
+    on_grid = len(times) > 1 and max(errors.max(), -errors.min()) < _ON_GRID
+    return float((len(times) - 1) / np.ptp(times)) if on_grid else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +54,14 @@ class Sampled:
 
     stretches = segments
     """The released name."""
+
+    def without(self, spans: Floats) -> "Sampled":
+        """With NaN inside some sorted, disjoint (start, stop) rows."""
+        if not len(spans):
+            return self
+        return replace(
+            self, values=np.where(overlapping(spans, self.time, self.time)[:, None], np.nan, self.values)
+        )
 
     def at(self, times: Floats) -> Floats:
         """Linear interpolation, with shape ``times.shape + (columns,)``; NaN in gaps and past the ends."""

@@ -1,12 +1,26 @@
 """The standard columns of the trials table, and the outcomes."""
 
 import re
+from collections.abc import Mapping, Sequence
 from typing import Literal, NamedTuple
+
+import numpy as np
+
+from nwb_motorcode.core.typing import Floats
 
 ColumnKind = Literal["seconds", "meters", "radians", "speed", "id", "flag", "text", "other"]
 
 AXES = ("x", "y", "z")
 NO_ID = -1
+SAME_PLACE = 1e-9
+TASK_UNITS = {
+    "meters": "position",
+    "radians": "angle",
+    "newtons": "force",
+    "newton meters": "torque",
+    "a.u.": "position",
+}
+"""The units that a task can be in, each with the word that ends the column of a named coordinate."""
 
 OUTCOMES = {
     "success": "the task was done",
@@ -77,6 +91,23 @@ PLACES = {
     "cursor_target": "the final target as displayed",
     "sequence": "each target of the sequence",
 }
+WITH_PARTS: dict[str, tuple[ColumnKind, str]] = {
+    "control": ("text", "What drove the cursor in the trial's block: hand, force or decoder"),
+    "load_id": ("id", "The id of the load in the task's loads"),
+    "load_kind": ("text", "The kind of that load, or none"),
+    "load_on_time": ("seconds", "When the load began"),
+    "load_off_time": ("seconds", "When the load was released"),
+    "load_force": ("other", "The size of the load's force, in newtons"),
+    "load_direction": (
+        "radians",
+        "Direction of the load's force, counter-clockwise from +x; or else of its torque, with the first "
+        "joint as x and the second as y",
+    ),
+    "grasp_object": ("text", "The name of the object in the task's grasp_objects"),
+    "grip": ("text", "The name of the grip in the task's grips"),
+    "maze_id": ("id", "Which of the task's barriers stood in the trial"),
+}
+"""Standard only where the task has the part that they refer to. Elsewhere a lab may use these names."""
 _POSITION = re.compile(rf"({'|'.join(PLACES)})_(?:([xyz])|(.+)_angle)")
 _SUFFIX = {
     "seconds": ", in seconds; NaN if it did not happen",
@@ -93,10 +124,10 @@ class TrialColumn(NamedTuple):
     description: str
 
 
-def column_named(name: str) -> TrialColumn:
+def column_named(name: str, among: Mapping[str, tuple[ColumnKind, str]] = STANDARD) -> TrialColumn:
     """The meaning that a column has by its name."""
-    if name in STANDARD:
-        kind, text = STANDARD[name]
+    if name in among:
+        kind, text = among[name]
         if name in ("start_time", "stop_time") or name.endswith("_times"):  # Never NaN.
             return TrialColumn(kind, f"{text}, in seconds.")
     elif match := _POSITION.fullmatch(name):
@@ -122,9 +153,10 @@ def is_sequence(name: str) -> bool:
     return name.startswith("sequence_") and bool(column_named(name).description)
 
 
-def position_columns(place: str, coordinates: tuple[str, ...]) -> list[str]:
-    """The names of the columns that hold a place, along axes or at joints."""
-    return [f"{place}_{name}" if name in AXES else f"{place}_{name}_angle" for name in coordinates]
+def position_columns(place: str, coordinates: Sequence[str], unit: str) -> list[str]:
+    """The names of the columns that hold a place, along axes or at joints or fingers."""
+    ending = TASK_UNITS.get(unit, "position")
+    return [f"{place}_{name}" if name in AXES else f"{place}_{name}_{ending}" for name in coordinates]
 
 
 def in_standard_order(names: list[str]) -> list[str]:
@@ -137,3 +169,14 @@ def in_standard_order(names: list[str]) -> list[str]:
         return order.index(name) if name in order else len(order)
 
     return sorted(names, key=rank)
+
+
+def wrapped_direction(angle: Floats) -> Floats:
+    """In [0, 2 pi), and rounded so that one direction is one number however it was computed."""
+    return np.asarray(np.radians((np.degrees(angle) % 360).round(8) % 360))
+
+
+def planar_direction(vectors: Floats) -> Floats:
+    """Of each row's first two coordinates; 0 or pi if it has one, and NaN if it has no length."""
+    x, y = vectors[:, 0], vectors[:, 1] if vectors.shape[1] > 1 else np.zeros(len(vectors))
+    return np.where(np.hypot(x, y) > SAME_PLACE, np.arctan2(y, x), np.nan)

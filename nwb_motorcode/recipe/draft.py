@@ -13,7 +13,7 @@ from nwb_motorcode.core.interface import switch
 from nwb_motorcode.core.phrases import listed, plain_name, unused_name
 from nwb_motorcode.core.shipped import shipped
 from nwb_motorcode.readers.base.draft import FILL_IN, Draft, comment
-from nwb_motorcode.readers.base.model import Source
+from nwb_motorcode.readers.base.model import Source, is_neural
 from nwb_motorcode.readers.base.successive import find_successive
 from nwb_motorcode.readers.discovery import FoundFiles, discover
 from nwb_motorcode.readers.registry import format_of, formats
@@ -182,7 +182,7 @@ def _from_headers(folder: Path, found: FoundFiles) -> list[str]:
             drafts[name] = draft
         elif not timed:
             lines += draft_text.unmapped(format, list(read.values()))
-        recorders = [key for key, one in sources.items() if draft_text.is_neural(one) and not one.sorter]
+        recorders = [key for key, one in sources.items() if is_neural(one) and not one.sorter]
         if recorders and any(source.sorter for source in read.values()):
             lines += draft_text.sorts(recorders)
             keys.remove(name)
@@ -190,7 +190,7 @@ def _from_headers(folder: Path, found: FoundFiles) -> list[str]:
             sources |= timed
     notes = [*found.notes, *unread(found.offered, opened, found.notes)]
     lines += [line for note in notes for line in comment(note, 2)]
-    reference = min(sources.values(), key=lambda source: not draft_text.is_neural(source), default=None)
+    reference = min(sources.values(), key=lambda source: not is_neural(source), default=None)
     clock = reference.name if reference else min(keys, key=lambda key: not drafts.get(key, Draft()).is_neural)
     return [
         *draft_text.metadata_sections(reference, start=drafts.get(clock, Draft()).started),

@@ -21,10 +21,6 @@ def _relative(path: Path, folder: Path) -> str:
     return quoted(path.relative_to(folder).as_posix())
 
 
-def is_neural(source: Source) -> bool:
-    return bool(source.spikes) or any(signal.kind in (*AT_ELECTRODES, "counts") for signal in source.signals)
-
-
 def metadata_sections(
     reference: Source | None, *, dated: bool = False, start: datetime | None = None
 ) -> Iterator[str]:

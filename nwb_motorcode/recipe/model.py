@@ -2,14 +2,15 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AliasChoices, BaseModel, Field
 
 from nwb_motorcode.core.registry import Package
-from nwb_motorcode.core.settings import Section
+from nwb_motorcode.core.settings import OneOrMore, Section
 from nwb_motorcode.readers.base.model import Source
 from nwb_motorcode.readers.unread import unread
+from nwb_motorcode.recipe.annotations import BadEntry, ElectrodeColumns, InvalidTime, Stimulation, UnitColumns
 from nwb_motorcode.recipe.arrays import ArraySpec
 from nwb_motorcode.recipe.derived import Derived
 from nwb_motorcode.recipe.events import FoundEvents
@@ -56,6 +57,16 @@ class Recipe(Section):
     derived: Derived = Field(default_factory=Derived)
     task: Task | None = None
     trials: TrialRules | None = None
+    invalid_times: Annotated[tuple[InvalidTime, ...], OneOrMore] = ()
+    """Times that analyses take as unobserved."""
+    bad_channels: Annotated[tuple[BadEntry, ...], OneOrMore] = ()
+    """Electrodes whose units analyses leave out."""
+    electrodes: Annotated[tuple[ElectrodeColumns, ...], OneOrMore] = ()
+    """Columns of the lab's own for the electrodes, such as their depth."""
+    units: Annotated[tuple[UnitColumns, ...], OneOrMore] = ()
+    """Columns of the lab's own for the units, such as their cell type."""
+    stimulation: Annotated[tuple[Stimulation, ...], OneOrMore] = ()
+    """Electrical or optical stimulation."""
 
     @classmethod
     def load(cls, path: str | Path) -> Self:

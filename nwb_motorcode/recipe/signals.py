@@ -7,18 +7,19 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from nwb_motorcode.core.quantities import parse_quantity
 from nwb_motorcode.core.settings import Angle, Length, Section
+from nwb_motorcode.core.trial_columns import AXES
 
 Side = Literal["left", "right"]
 PositiveLength = Annotated[Length, Field(gt=0)]
 
-AXES = ("x", "y", "z")
+POSITION_KINDS = ("hand", "cursor", "eye")
 _CALIBRATION_KEYS = {"scale", "zero", "offset", "signal"}
 _MUSCLE_KEYS = {"gain", "electrode", "filtering"}
 _ARM_KEYS = {"upper_arm", "forearm", "shoulder", "pointer_offset", "locked_joint", "locked_angle"}
 
 
 def _checked(text: str) -> str:
-    parse_quantity(text)
+    parse_quantity(text, rare=True)
     return text
 
 
@@ -74,7 +75,7 @@ def _by_axis(rows: Any) -> Any:
 class Role(Calibration):
     """One named signal, made from `channels`, a `marker`, or an arm's `joints`."""
 
-    kind: Literal["hand", "cursor", "joint_angle", "force", "emg", "other"]
+    kind: Literal["hand", "cursor", "joint_angle", "force", "emg", "eye", "other"]
     """What it measures."""
     source: str | None = None
     """The source that recorded it; needed if several have such channels."""
@@ -95,7 +96,9 @@ class Role(Calibration):
     ] = {}
     """Each output's weight for each of `channels`, as on a load cell's calibration sheet."""
     marker: str | None = None
-    """The marker that is the hand."""
+    """The marker, or the body part of a pose in 3-D, that is the hand."""
+    min_confidence: Annotated[float, Field(ge=0, le=1)] | None = None
+    """For a body part: the hand is missing wherever its confidence is lower."""
     joints: str | None = None
     """The signal with the `shoulder` and `elbow` angles from which to compute the hand."""
     upper_arm: PositiveLength | None = None
@@ -126,6 +129,7 @@ class Role(Calibration):
             (_MUSCLE_KEYS, self.kind == "emg", "kind: emg"),
             (_CALIBRATION_KEYS, self.channels, "channels"),
             (_ARM_KEYS, self.joints, "joints"),
+            ({"min_confidence"}, self.marker, "marker"),
         ):
             if not allowed and keys & stated:
                 raise ValueError(f"`{min(keys & stated)}` goes with `{partner}`")
@@ -133,9 +137,9 @@ class Role(Calibration):
             raise ValueError("a hand from `joints` needs `side`, `upper_arm` and `forearm`")
         if self.locked_angle is not None and not self.locked_joint:
             raise ValueError("`locked_angle` goes with `locked_joint`")
-        if self.kind in ("hand", "cursor") and len(self.matrix or self.channels) > len(AXES):
+        if self.kind in POSITION_KINDS and len(self.matrix or self.channels) > len(AXES):
             raise ValueError("a position has three channels at most")
-        if any(part.scale and parse_quantity(part.scale)[0] == 0 for part in parts):
+        if any(part.scale and parse_quantity(part.scale, rare=True)[0] == 0 for part in parts):
             raise ValueError("`scale` cannot be zero")
         return self
 
@@ -158,6 +162,6 @@ class Role(Calibration):
                 "of "
                 "torques in a second signal with `scale: 1 N m/V`"
             )
-        if self.kind in ("hand", "cursor") and tuple(self.matrix) != AXES[: len(self.matrix)]:
+        if self.kind in POSITION_KINDS and tuple(self.matrix) != AXES[: len(self.matrix)]:
             raise ValueError("the rows of a position's `matrix` are x, y and perhaps z")
         return self

@@ -65,6 +65,8 @@ class SourceSpec(Section):
             raise ValueError("a source needs `files`")
         else:
             self._found = discover(self.files, format_named(name) if name else None)
+            if not name and self._maps_a_table():
+                self._found = discover(self.files, format_named("table"))
             if len(self._found.files) != 1:
                 found = " and ".join(self._found.files) or "no"
                 raise ValueError(f"these are {found} files. Give each device its own source")
@@ -81,6 +83,11 @@ class SourceSpec(Section):
             raise ValidationError.from_exception_data("source", faults)
         self._options = self._reader.options.model_validate(options, context=info.context)
         return self
+
+    def _maps_a_table(self) -> bool:
+        """A pose's file is a plain table to a recipe that maps its columns."""
+        maps = {"signals", "spikes", "events", "trials", "tables"} & set(self.model_extra or ())
+        return bool(maps and self._found.files.keys() & {"deeplabcut", "anipose"})
 
     @model_serializer(mode="wrap")
     def _as_it_was_read(self, handler: SerializerFunctionWrapHandler) -> dict[str, Any]:

@@ -10,11 +10,11 @@ from nwb_motorcode.recipe.trials import Codes, Mask
 
 _EVENT_KEYS = ("events", "code", "mask", "value_mask", "words", "skip", "low_first", "add")
 _USED_BY = {
-    "reference": ("pulses", "trial_starts", "trial_numbers", "signal"),
+    "reference": ("pulses", "trial_starts", "trial_numbers", "signal", "frames"),
     "source": ("pulses", "trial_starts", "trial_numbers", "signal"),
-    "anchor": ("pulses", "trial_starts"),
+    "anchor": ("pulses", "trial_starts", "frames"),
     "offset": ("pulses", "trial_starts", "offset"),
-    "delay": ("pulses", "trial_starts", "trial_numbers", "signal"),
+    "delay": ("pulses", "trial_starts", "trial_numbers", "signal", "frames"),
     "each_trial": ("trial_starts", "trial_numbers"),
     "trial_column": ("trial_numbers",),
 }
@@ -68,7 +68,7 @@ class SyncEvents(Section):
 class Sync(Section):
     """How one source is put on the reference clock."""
 
-    method: Literal["pulses", "trial_starts", "trial_numbers", "signal", "offset"]
+    method: Literal["pulses", "trial_starts", "trial_numbers", "signal", "frames", "offset"]
     """What the two devices have in common."""
     reference: SyncEvents | None = None
     """What the reference recorded."""
@@ -95,6 +95,7 @@ class Sync(Section):
             if self.method not in methods and getattr(self, key) != type(self).model_fields[key].default:
                 raise ValueError(f"`{key}` does not apply to the method `{self.method}`")
         needed = {"offset": ["offset"], "pulses": ["reference", "source"], "signal": ["reference", "source"]}
+        needed["frames"] = [] if self.to else ["reference"]
         for key in needed.get(self.method, ["reference"]):
             if getattr(self, key) is None:
                 raise ValueError(f"the method `{self.method}` needs `{key}`")

@@ -1,29 +1,41 @@
 """The recipe's ``task`` section: what the subject was asked to do."""
 
+from collections.abc import Iterator
+from itertools import chain
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
+from pydantic_core import InitErrorDetails
 
-from nwb_motorcode.core.quantities import Unit, parse_quantity, parse_unit
-from nwb_motorcode.core.settings import Angle, Duration, Length, OneOrMore, Section
-from nwb_motorcode.core.trial_columns import AXES
-
-
-def in_si(text: str, unit: str, key: str) -> float:
-    """The value of a quantity that has to be in `unit`. Raises ValueError, naming the recipe's `key`."""
-    value, found = parse_quantity(text)
-    if found != unit:
-        raise ValueError(f"`{key}` has `{text}`, which is in {found}, but {unit} are needed")
-    return value
-
-
-def parse_scale(text: str) -> Unit:
-    """What 1 is worth, from a unit (``cm``) or a quantity (``0.1 mm``). Raises ValueError."""
-    return parse_unit(text) or Unit(*parse_quantity(text))
+from nwb_motorcode.core.quantities import ARBITRARY, in_si, parse_amount, parse_scale, parse_unit
+from nwb_motorcode.core.settings import Angle, Duration, OneOrMore, Section
+from nwb_motorcode.core.trial_columns import AXES, TASK_UNITS
+from nwb_motorcode.recipe.task_parts import (
+    Barrier,
+    CursorControl,
+    Driver,
+    GraspObject,
+    Grip,
+    Load,
+    Names,
+    short_for,
+)
 
 
 def _checked(text: str) -> str:
-    parse_quantity(text)
+    parse_amount(text)
+    return text
+
+
+def _in_meters_if_a_length(text: str) -> str:
+    """As earlier releases stored it, so that a batch does not take such a recipe for changed."""
+    value, unit = parse_amount(text)
+    return f"{value!r} m" if unit == "meters" else text
+
+
+def _task_unit(text: str) -> str:
+    if (unit := parse_unit(text, rare=True)) is None or unit.si not in TASK_UNITS:
+        raise ValueError(f"`{text}` is not one of m, rad, N, N m and a.u.")
     return text
 
 
@@ -37,10 +49,9 @@ def _rising(pair: tuple[float, float]) -> tuple[float, float]:
     return pair
 
 
-# Kept as text, since the task decides whether it is a length or an angle.
+# Kept as text, since the task decides whether it is a length, an angle, a force or a bare number.
 Quantity = Annotated[str, AfterValidator(_checked)]
 Point = Annotated[tuple[Quantity, ...], OneOrMore, Field(min_length=1)]
-Names = Annotated[tuple[str, ...], OneOrMore]
 Span = Annotated[tuple[Duration, Duration], BeforeValidator(_as_pair), AfterValidator(_rising)]
 Id = Annotated[int, Field(ge=0, lt=2**31)]
 
@@ -105,7 +116,7 @@ class TargetGroup(Look, FromTable):
     """Of the ring's first target; by default +x."""
     directions: Annotated[tuple[Angle, ...], OneOrMore] = ()
     """One target in each direction from the start."""
-    distance: Length | None = None
+    distance: Annotated[str, AfterValidator(_in_meters_if_a_length)] | None = None
     """From the start, for `ring` and `directions`."""
     positions: tuple[Point, ...] = ()
     """One target at each point."""
@@ -180,7 +191,7 @@ class Timing(Section):
 
 
 class Block(Section):
-    """A run of trials under one mapping from hand to cursor."""
+    """A run of trials under one condition."""
 
     name: Annotated[str, Field(min_length=1)]
     """As it will stand in the `block` column."""
@@ -192,6 +203,10 @@ class Block(Section):
     """Over how many trials the rotation grows evenly from the previous block's."""
     adaptation_trials: Id = 0
     """How many of the block's first trials count as adaptation. Those of the ramp always do."""
+    load_id: Id | None = None
+    """The load of those of its trials that name none themselves."""
+    control: Driver | None = None
+    """What drives the cursor in this block; by default as in the task."""
 
 
 class Jump(Section):
@@ -212,12 +227,18 @@ _ONLY_FOR = {
     "sequence_length": "random-sequence",
     "paths": "tracing",
 }
+_OTHER_UNITS = {
+    **dict.fromkeys(("newtons", "newton meters"), ". An isometric task needs `control: force`"),
+    ARBITRARY: ". For normalised coordinates, set `task.unit` to `a.u.`",
+}
 
 
 class Task(Section):
     """What the subject was asked to do. Positions here and in `trials` are relative to `origin`."""
 
-    type: Literal["center-out", "double-step", "random-sequence", "tracing", "scribbling"]
+    type: Literal[
+        "center-out", "double-step", "random-sequence", "tracing", "scribbling", "posture", "other"
+    ] = "other"
     """The kind of task."""
     description: str | None = None
     """Anything else that a reader should know."""
@@ -225,6 +246,12 @@ class Task(Section):
     """Where the task's zero lies in the hand's frame."""
     joints: Names = ()
     """For a task in joint space, the joint of each coordinate."""
+    coordinates: Names = ()
+    """The names of coordinates that are neither axes nor joint angles, such as fingers."""
+    unit: Annotated[str, AfterValidator(_task_unit)] | None = None
+    """What positions are: `m`, `rad`, `N`, `N m`, or `a.u.` for bare numbers. It is seldom needed."""
+    control: Annotated[CursorControl, short_for("by", CursorControl)] | None = None
+    """What drives the cursor: the `hand`, a `force` or a `decoder`."""
     start: Start | None = None
     """The start target, if all trials share one."""
     targets: Annotated[tuple[TargetGroup, ...], OneOrMore] = ()
@@ -249,31 +276,99 @@ class Task(Section):
     """For `random-sequence`: the targets in a whole trial."""
     paths: Paths | None = None
     """For `tracing`."""
+    loads: Annotated[tuple[Load, ...], OneOrMore] = ()
+    """The mechanical loads."""
+    objects: Annotated[tuple[Annotated[GraspObject, short_for("name", GraspObject)], ...], OneOrMore] = ()
+    """The objects to be grasped."""
+    grips: Annotated[tuple[Annotated[Grip, short_for("name", Grip)], ...], OneOrMore] = ()
+    """The types of grip."""
+    barriers: Annotated[tuple[Barrier, ...], OneOrMore] = ()
+    """What the cursor must avoid."""
+    parameters: dict[str, bool | str] = Field(default_factory=dict)
+    """Any other settings, by name: text, numbers, or quantities such as `200 ms`."""
 
     @property
-    def unit(self) -> str:
-        """Of every coordinate and size."""
-        return "radians" if self.joints else "meters"
+    def driver(self) -> Driver:
+        return self.control.by if self.control else "hand"
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Of the coordinates, unless they are axes."""
+        return self.joints or self.coordinates
+
+    @property
+    def si(self) -> str:
+        """The unit of every coordinate and size."""
+        if self.unit:
+            return parse_scale(self.unit).si
+        if self.driver == "force":  # The targets are forces or torques, or else places on the screen.
+            usual = "newton meters" if self.joints else "newtons"
+            stated = [parse_amount(text)[1] for _, text in self._quantities()]
+            stated += [parse_scale(group.unit).si for group in self.targets if group.unit]
+            return next((unit for unit in stated if unit in TASK_UNITS and unit != ARBITRARY), usual)
+        return "radians" if self.joints else ARBITRARY if self.coordinates else "meters"
+
+    def _quantities(self) -> Iterator[tuple[tuple[str | int, ...], str]]:
+        """The positions and distances that are stated in the task's unit, each after its keys."""
+        points: dict[tuple[str | int, ...], Any] = {
+            ("origin",): self.origin,
+            ("start", "position"): self.start and self.start.position,
+            **{("workspace", key): point for key, point in self.workspace or ()},
+        }
+        for number, group in enumerate(self.targets):
+            points["targets", number, "distance"] = group.distance and [group.distance]
+            points["targets", number, "positions"] = chain(*group.positions)
+        if self.paths:
+            points["paths", "points"] = chain(*chain(*self.paths.points.values()))
+        for key, sized in (
+            ("start", self.start),
+            *(("targets", each) for each in self.targets if not each.table),
+        ):
+            if sized and (size := sized.radius or sized.width) and size[0].isdigit():
+                points[key, "radius" if sized.radius else "width"] = [size]
+        return ((keys, text) for keys, point in points.items() for text in point or ())
+
+    @model_validator(mode="after")
+    def _in_its_unit(self) -> Self:
+        unit, faults = self.si, []
+        for keys, text in self._quantities():
+            try:
+                in_si(text, unit, str(keys[-1]))
+            except ValueError as error:
+                hint = (
+                    "" if self.unit or self.driver == "force" else _OTHER_UNITS.get(parse_amount(text)[1], "")
+                )
+                context = {"error": f"{error}{hint}"}
+                faults.append(InitErrorDetails(type="value_error", loc=keys, input=text, ctx=context))
+        if faults:
+            raise ValidationError.from_exception_data("task", faults)
+        return self
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         for key, task in _ONLY_FOR.items():
             if getattr(self, key) is not None and self.type != task:
                 raise ValueError(f"`{key}` is for a {task} task, but `type` is {self.type}")
-        if len(set(self.joints) - set(AXES)) < len(self.joints) or not all(
-            map(str.isidentifier, self.joints)
-        ):
-            raise ValueError("`joints` needs distinct names of one word, such as `[shoulder, elbow]`")
-        if self.joints and any(group.distance is not None for group in self.targets):
-            raise ValueError("targets in joint space need `positions` or a `table`")
+        if self.joints and self.coordinates:
+            raise ValueError("give `joints` or `coordinates`, not both")
+        if len(set(self.names) - set(AXES)) < len(self.names) or not all(map(str.isidentifier, self.names)):
+            key, example = ("joints", "shoulder, elbow") if self.joints else ("coordinates", "index, thumb")
+            raise ValueError(
+                f"`{key}` needs distinct names of one word, such as `[{example}]`, and not x, y or z"
+            )
+        ringed = any(group.distance is not None for group in self.targets)
+        if ringed and self.names and (self.si == "radians" or len(self.names) < 2):
+            raise ValueError("targets in joint space, or on one coordinate, need `positions` or a `table`")
+        if not self.loads and any(block.load_id is not None for block in self.blocks):
+            raise ValueError("a block has a `load_id`, but there are no `loads`")
         firsts = [block.first_trial for block in self.blocks if block.first_trial is not None]
         if firsts and (len(firsts) < len(self.blocks) or firsts != sorted(set(firsts))):
             raise ValueError("`first_trial` must rise from block to block, or be left out of all")
         if not firsts and len({block.name for block in self.blocks}) < len(self.blocks):
             raise ValueError("blocks with no `first_trial` need distinct names")
         if self.jump:
-            units = {"distance": self.unit, "speed": f"{self.unit}/second", "time": "seconds"}
+            units = {"distance": self.si, "speed": f"{self.si}/second", "time": "seconds"}
             in_si(self.jump.threshold, units[self.jump.trigger], "jump.threshold")
             if self.jump.size:
-                in_si(self.jump.size, self.unit, "jump.size")
+                in_si(self.jump.size, self.si, "jump.size")
         return self

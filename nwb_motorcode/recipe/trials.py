@@ -14,10 +14,10 @@ from pydantic import (
 )
 
 from nwb_motorcode.core.errors import suggestion
-from nwb_motorcode.core.quantities import Unit, parse_quantity
+from nwb_motorcode.core.quantities import Unit, parse_quantity, parse_scale
 from nwb_motorcode.core.settings import Duration, FilePath, Frequency, OneOrMore, Section
-from nwb_motorcode.core.trial_columns import OUTCOMES, column_named, is_allowed, is_sequence
-from nwb_motorcode.recipe.task import Names, parse_scale
+from nwb_motorcode.core.trial_columns import OUTCOMES, TASK_UNITS, column_named, is_allowed, is_sequence
+from nwb_motorcode.recipe.task_parts import Names
 
 Value = bool | int | float | str
 Codes = Annotated[tuple[int | str, ...], OneOrMore]
@@ -156,7 +156,9 @@ def _check_column(name: str, rule: Rule) -> None:
         _check_time(name, rule)
     elif rule.after:
         raise ValueError(f"`{name}` has `after`, which is for columns named `*_time`")
-    if kind in ("seconds", "meters", "radians") and rule.scale and rule.scale.si != kind:
+    # Whether a position is a length, a force or neither depends on the task.
+    fitting = {"seconds": [kind], "radians": [kind], "meters": set(TASK_UNITS) - {"radians"}}.get(kind)
+    if fitting and rule.scale and rule.scale.si not in fitting:
         raise ValueError(f"`{name}` is in {kind}, but its `unit` is `{rule.unit}`")
     if standard and kind in ("meters", "radians", "speed", "other") and not rule.unit:
         raise ValueError(f"`{name}` needs a `unit`, such as `cm` or `deg`")
@@ -177,7 +179,7 @@ class MovementRule(Section):
     """Finds each trial's movement onset, peak speed and offset."""
 
     signal: str | None = None
-    """The position or velocity to use; by default the only hand."""
+    """The position, force or velocity to use; by default the one that did the task."""
     channels: Names = ()
     """Its channels; by default all."""
     threshold: str = "15%"
@@ -196,7 +198,7 @@ class MovementRule(Section):
         """The threshold's value and unit, which is `%` for a fraction."""
         if match := re.fullmatch(r"\s*(\d+\.?\d*)\s*%\s*", self.threshold):
             return float(match[1]) / 100, "%"
-        return parse_quantity(self.threshold)
+        return parse_quantity(self.threshold, rare=True)
 
     @model_validator(mode="after")
     def _speed_or_share(self) -> Self:

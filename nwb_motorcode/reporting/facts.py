@@ -86,15 +86,11 @@ def metadata(session: NWBSession) -> dict[str, dict[str, str]]:
         key.replace("_", " ").capitalize(): _words(file.get(f"general/subject/{key}")) for key in _SUBJECT
     }
     needed = ("Subject id", "Species", "Sex", *(() if subject["Date of birth"] else ("Age",)))
-    task = file.get("general/task")
     devices = {
         name: text(device.attrs.get("description")) or text(device.attrs.get("neurodata_type"))
         for name, device in file.get("general/devices", {}).items()
         if device is not None and "neurodata_type" in device.attrs
     }
-    if task is not None:
-        kind = text(task.attrs.get("neurodata_type"))
-        stated["Task"] = ". ".join(filter(None, [kind, text(task.attrs.get("description"))]))
     return {
         "Session": {name: value for name, value in stated.items() if value},
         "Subject": {name: value for name, value in subject.items() if value or name in needed},
@@ -105,22 +101,29 @@ def metadata(session: NWBSession) -> dict[str, dict[str, str]]:
 
 def remarks(session: NWBSession) -> list[str] | None:
     """The notes of the conversion; None if another program made the file."""
-    if "general/conversion" not in session.file:
+    if not (records := _records(session)):
         return None
-    found = session.file.get("general/conversion/remarks")
-    return [] if found is None else list(load(found))
+    return [note for record in records if "remarks" in record for note in load(record["remarks"])]
+
+
+def _records(session: NWBSession) -> list[h5py.Group]:
+    general = session.file.get("general", {})
+    return [own for name in general if name.startswith("conversion") and "recipe" in (own := general[name])]
 
 
 def recipe(session: NWBSession) -> str:
-    return text(session.file.get("general/conversion/recipe"))
+    return "---\n".join(text(record["recipe"]) for record in _records(session))
 
 
 def source_files(session: NWBSession) -> TextTable:
-    if "general/conversion/source_files" not in session.file:
+    if not (
+        tables := [StoredTable(own["source_files"]) for own in _records(session) if "source_files" in own]
+    ):
         raise MissingDataError(f"{session.name} does not list the files that it was made from.")
-    table = StoredTable(session.file["general/conversion/source_files"])
     columns = {"File": "file_name", "Bytes": "size_in_bytes", "Checksum": "checksum"}
-    files = pd.DataFrame({title: table.column(name) for title, name in columns.items()})
+    files = pd.DataFrame(
+        {title: np.concatenate([own.column(name) for own in tables]) for title, name in columns.items()}
+    )
     return sheet(counted(len(files), "source file"), files)
 
 
@@ -163,6 +166,8 @@ def _words(node: object) -> str:
 
 
 def _cell(value: object) -> str:
+    if isinstance(value, np.ndarray):
+        return ", ".join(map(_cell, value.ravel()))
     if isinstance(value, float | np.floating):
         return (
             "" if np.isnan(value) else f"{value:,.0f}" if 1e4 <= abs(float(value)) < 1e12 else f"{value:.4g}"

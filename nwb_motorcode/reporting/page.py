@@ -14,6 +14,7 @@ from nwb_motorcode.core.errors import OutputError
 from nwb_motorcode.core.phrases import counted
 from nwb_motorcode.core.progress import progress
 from nwb_motorcode.reporting import facts
+from nwb_motorcode.reporting.design import design_sheets, task_fields
 from nwb_motorcode.reporting.sections import PLOTS, excused, plot_section, result_section
 from nwb_motorcode.results.reading import stored_runs
 from nwb_motorcode.session.nwb.session import NWBSession, open_session
@@ -59,7 +60,7 @@ def write_report(
 ) -> Written:
     """As `report`, also returning the verdict."""
     local = None if is_url(path) else Path(path)
-    with open_session(path, **{"outcome": "all"} | selection) as session:
+    with open_session(path, **{"outcome": "all", "bad_channels": "keep"} | selection) as session:
         page = (local or Path(file_name(path))).with_suffix(".html") if output is None else Path(output)
         check_output(page, overwrite=overwrite, inputs=[local] if local else [])
         if page.suffix.lower() not in (".html", ".htm"):
@@ -84,7 +85,7 @@ def write_report(
 
 def _gather(path: PathOrUrl, session: NWBSession) -> dict[str, Any]:
     found: dict[str, Any] = dict.fromkeys(("checked", "remarks", "recipe", "sources", "subject"))
-    found |= {"tiles": [], "metadata": {}, "plots": [], "results": []}
+    found |= {"tiles": [], "metadata": {}, "task": {}, "design": [], "plots": [], "results": []}
     unchecked: list[str] = []
     unread: list[str] = []
     runs = {}
@@ -104,6 +105,8 @@ def _gather(path: PathOrUrl, session: NWBSession) -> dict[str, Any]:
         "subject": lambda each: each.subject,
         "tiles": lambda each: list(facts.tiles(each)),
         "metadata": facts.metadata,
+        "task": task_fields,
+        "design": lambda each: list(design_sheets(each)),
         "remarks": facts.remarks,
         "recipe": facts.recipe,
         "sources": facts.source_files,

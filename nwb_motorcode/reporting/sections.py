@@ -21,6 +21,7 @@ from nwb_motorcode.reporting import facts
 from nwb_motorcode.reporting.plots import (
     arrays,
     clocks,
+    loads,
     movement,
     muscles,
     outcomes,
@@ -95,6 +96,12 @@ PLOTS = (
         movement.speed_profiles,
         "In a cued reach, speed rises a reaction time after the cue, to one peak of some tens of cm/s. "
         "Movement before the cue suggests a wrong event code or clock.",
+    ),
+    Plot(
+        "Loads",
+        loads.deflections,
+        "A load that comes on at once pushes the arm its way, so each line should rise from zero just after "
+        "the onset. One that falls, or that rises before it, suggests a wrong sign, id or time.",
     ),
     Plot(
         "Outcomes",

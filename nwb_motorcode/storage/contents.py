@@ -14,6 +14,8 @@ from nwb_motorcode.core.typing import Array
 
 # The core types that are told apart here. Those of extensions come from the schemas cached in the file.
 _CORE_PARENTS = {"SpikeEventSeries": "ElectricalSeries"}
+TIMED_TABLES = ("intervals", "events", "stimulus/presentation")
+"""The folders of tables with times, which `list_items` does not look into."""
 _MOST_INFLATION = 2000  # Deflate packs at most 1032 to 1.
 _ALWAYS_READ_BYTES = 2**26
 
@@ -63,6 +65,18 @@ class Item:
     @property
     def is_series(self) -> bool:
         return "data" in self.group and ("timestamps" in self.group or "starting_time" in self.group)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """Of its data. A video whose frames are in other files has just their number."""
+        group = self.group
+        if "external_file" in group and not group["data"].size:
+            return (
+                len(group["timestamps"])
+                if "timestamps" in group
+                else int(group.get("num_samples", np.zeros(()))[()]),
+            )
+        return tuple(group["data"].shape)
 
     @property
     def is_voltage(self) -> bool:

@@ -16,6 +16,7 @@ import numpy as np
 from nwb_motorcode.core.progress import progress
 from nwb_motorcode.storage.atomic import check_output, whole_or_nothing
 from nwb_motorcode.storage.contents import Item, is_emg, list_items
+from nwb_motorcode.storage.external_files import relink
 from nwb_motorcode.storage.files import PathOrUrl, file_name, is_url, open_nwb, reading
 from nwb_motorcode.storage.guarded_hdf5 import guarded_hdf5
 
@@ -49,7 +50,10 @@ def new_copy(
         open_nwb(source) as original,
         guarded_hdf5(scratch, "w") as (copy, check),
     ):
-        yield original, copy, _fill(original, copy, file_name(source), keep, check)
+        notes = _fill(original, copy, file_name(source), keep, check)
+        if not is_url(source):
+            relink(copy, Path(source).resolve().parent, scratch.parent)
+        yield original, copy, notes
 
 
 def _fill(
@@ -82,7 +86,8 @@ def _is_raw_voltage(item: Item) -> bool:
 
 def _all_but(voltages: list[str], file: h5py.File) -> set[str]:
     folders = ("acquisition", "analysis", "events", "intervals", "processing", "scratch")
-    paths = {f"/{folder}/{name}" for folder in folders for name in file.get(folder, ())} | {"/units"}
+    paths = {f"/{folder}/{name}" for folder in folders for name in file.get(folder, ())}
+    paths |= {"/units", "/general/task/control/signal"}  # The link would bring all of the behaviour along.
     return paths - {*voltages, "/intervals/invalid_times"}
 
 

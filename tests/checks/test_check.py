@@ -225,7 +225,7 @@ def test_vendors_files_raise_no_false_alarm(name, real_files, tmp_path):
 
 
 def test_all_advice_names_keys_that_a_recipe_has():
-    from nwb_motorcode.core.trial_columns import STANDARD
+    from nwb_motorcode.core.trial_columns import STANDARD, WITH_PARTS
     from nwb_motorcode.readers.registry import formats
 
     def keys(schema):
@@ -234,7 +234,7 @@ def test_all_advice_names_keys_that_a_recipe_has():
         }
 
     models = [Recipe, *(entry.options for entry in formats().values())]
-    known = {"NAME", *STANDARD}.union(*(keys(model.model_json_schema()) for model in models))
+    known = {"NAME", *STANDARD, *WITH_PARTS}.union(*(keys(model.model_json_schema()) for model in models))
     code = "".join(path.read_text(encoding="utf-8") for path in Path(checks.__file__).parent.glob("*.py"))
     named = re.findall(rf"`((?:{'|'.join(Recipe.model_fields)})\.[\w.]+)`", code)
     assert len(named) > 40

@@ -52,7 +52,8 @@ def test_settings_links_to_nothing_and_other_files_are_named(tmp_path):
     (tmp_path / "a.ns2").symlink_to("absent")
     for name in "a.ccf", "a.avi", "array.cmp":
         (tmp_path / name).write_bytes(b"<x>")
-    notes = " ".join(nwb_motorcode.inspect({"sources": {"a": {"files": tmp_path}}})["notes"])
+    found = nwb_motorcode.inspect({"sources": {"a": {"files": tmp_path}}})
+    notes = " ".join([*found["notes"], *found["sources"][0]["notes"]])
     assert all(name in notes for name in ("a.ccf", "a.avi", "array.cmp", "not there: a.ns2"))
     assert "a.ccf" in nwb_motorcode.inspect([tmp_path / "a.nev", tmp_path / "a.ccf"])["notes"][0]
 

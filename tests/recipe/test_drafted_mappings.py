@@ -83,10 +83,11 @@ def test_a_real_monkeylogic_file_needs_no_mapping_by_hand(draft_of, facts):
         trials, codes = file["intervals/trials"], file["events/codes/timestamp"][:]
         np.testing.assert_allclose(1000 * trials["start_time"][:], expected["start_ms"])
         assert trials["trial_error"][:].tolist() == expected["trial_error"]
+        assert set(trials["block_number"][:]) == {1}
         assert 1000 * (codes - np.repeat(trials["start_time"], 2)).sum() == pytest.approx(
             expected["code_time_sum_ms"]
         )
-        assert len(file["processing/behavior/eye/data"]) == expected["eye_samples"]
+        assert len(file["processing/behavior/EyeTracking/eye/data"]) == expected["eye_samples"]
         assert file["session_start_time"].asstr()[()].startswith("2018-02-09T13:11:11.64")
     assert b"PRIVAT" not in done.path.read_bytes()
 

@@ -65,7 +65,9 @@ def find_movements(session: Session, reaches: Reaches, p: StepParameters, notes:
     typical = float(np.median(peaks[peaks > 0]))
     per_radian = _PER_RADIAN.get(signal.unit, typical)  # The paper's steps peak at about 1 rad/s.
     if signal.unit not in _PER_RADIAN:
-        notes.append(f"The movement's unit is unknown, so its typical peak speed, {typical:.3g}, is 1 rad/s.")
+        notes.append(
+            f"The movement is no length or angle, so its typical peak speed, {typical:.3g}, is 1 rad/s."
+        )
     threshold = p.onset_speed or _ONSET_SPEED * per_radian
     if p.onset_speed is None and threshold > typical / 2:
         threshold = typical / 2

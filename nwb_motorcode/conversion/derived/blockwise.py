@@ -1,4 +1,4 @@
-"""A filtered signal whose samples are computed when they are read, and never across a gap."""
+"""A filtered signal that is computed when it is read, and never across a gap or invalid times."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -29,6 +29,7 @@ class _Computed:
     margin: float
     """Seconds."""
     width: int
+    invalid: Floats
 
     @cached_property
     def edges(self) -> Ints:
@@ -52,7 +53,9 @@ class _Computed:
         ]
         values = Scaled(Joined([segment.samples for segment in self.segments]), self.signal.channels)
         block = Sampled(np.concatenate(time), values[first:last], (), self.signal.unit)
-        return self.compute(block).values[start - first : stop - first].astype(np.float32)
+        return (
+            self.compute(block.without(self.invalid)).values[start - first : stop - first].astype(np.float32)
+        )
 
 
 def _adjoining(segments: Sequence[Segment], apart: bool) -> Iterator[list[Segment]]:
@@ -75,11 +78,11 @@ class Product:
     unit: str
     derivation: Derivation
 
-    def of(self, signal: Signal, apart: bool) -> Signal:
+    def of(self, signal: Signal, apart: bool, invalid: Floats) -> Signal:
         labels = ["speed"] if self.suffix == "speed" else [channel.label for channel in signal.channels]
         segments = []
         for group in _adjoining(signal.segments, apart):
-            whole = _Computed(signal, group, self.compute, self.margin, len(labels))
+            whole = _Computed(signal, group, self.compute, self.margin, len(labels), invalid)
             for segment, edge in zip(group, whole.edges.tolist(), strict=False):
                 segments.append(replace(segment, samples=RowRange(whole, range(edge, edge + len(segment)))))
         # Settings that do not suit the signal fail now, not while writing.

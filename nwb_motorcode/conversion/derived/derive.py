@@ -3,9 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
+from numpy.typing import ArrayLike
+
 from nwb_motorcode.conversion.derived.emg import envelope
 from nwb_motorcode.conversion.derived.kinematics import kinematics
 from nwb_motorcode.core.errors import InputError, SettingError, suggestion
+from nwb_motorcode.core.intervals import covered
 from nwb_motorcode.readers.base.model import Signal, SignalKind, Source
 from nwb_motorcode.recipe.derived import Derived, DerivedStep, Kinematics
 
@@ -14,7 +17,9 @@ def _chosen(sources: Mapping[str, Source], step: DerivedStep, key: str) -> list[
     kinds: tuple[SignalKind, ...] = (
         ("hand", "cursor", "joint_angle") if isinstance(step, Kinematics) else ("emg",)
     )
-    allowed = (*kinds, "marker") if step.signals and isinstance(step, Kinematics) else kinds
+    allowed = (
+        (*kinds, "marker", "eye", "behavior") if step.signals and isinstance(step, Kinematics) else kinds
+    )
     suited = [
         (name, signal)
         for name, source in sources.items()
@@ -30,9 +35,9 @@ def _chosen(sources: Mapping[str, Source], step: DerivedStep, key: str) -> list[
     return [(name, signal) for name, signal in suited if not step.signals or signal.name in step.signals]
 
 
-def derive(sources: Mapping[str, Source], settings: Derived) -> dict[str, Source]:
-    """The sources, with the derived signals after the recorded ones."""
-    result = dict(sources)
+def derive(sources: Mapping[str, Source], settings: Derived, invalid: ArrayLike = ()) -> dict[str, Source]:
+    """The sources, with the derived signals after the recorded ones. They are NaN in `invalid` times."""
+    result, spans = dict(sources), covered(invalid)
     for name, step in settings:
         if step is None:
             continue
@@ -46,7 +51,9 @@ def derive(sources: Mapping[str, Source], settings: Derived) -> dict[str, Source
             products = kinematics(signal, step) if isinstance(step, Kinematics) else envelope(signal, step)
             try:
                 # Files of one trial each may be laid end to end, though time passed between them.
-                made = [product.of(signal, source.device.trial_clock is not None) for product in products]
+                made = [
+                    product.of(signal, source.device.trial_clock is not None, spans) for product in products
+                ]
             except InputError as error:
                 raise SettingError(f"`{key}`, for `{signal.name}`: {error}") from None
             if taken := {new.name for new in made} & {old.name for old in source.signals}:

@@ -90,9 +90,7 @@ def _named_part(recipe: Recipe, names: list[str]) -> str | None:
             elif key in ("source", "table") and isinstance(inner, str):
                 yield from (inner, inner.rpartition(".")[0])
 
-    words = set(
-        named(recipe.model_dump(mode="json", include={"arrays", "signals", "events", "task", "trials"}))
-    )
+    words = set(named(recipe.model_dump(mode="json", exclude={"session", "subject", "sources", "sync"})))
     if recipe.trials and recipe.trials.hook:
         with suppress(OSError):  # Running the hook will say what is wrong.
             words.update(re.findall(r"""["']([^"'\n]+)["']""", recipe.trials.hook.file.read_text("latin-1")))

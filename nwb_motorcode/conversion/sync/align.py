@@ -8,6 +8,7 @@ import numpy as np
 from nwb_motorcode.conversion.channels import find_column
 from nwb_motorcode.conversion.sync.by_trial import match_trials, trial_clock
 from nwb_motorcode.conversion.sync.correlation import shared_moments
+from nwb_motorcode.conversion.sync.frames import at_pulses
 from nwb_motorcode.conversion.sync.matching import ClockMatch, Matcher
 from nwb_motorcode.conversion.sync.moving import move
 from nwb_motorcode.conversion.sync.pulses import Pulses, find_pulses, row_period
@@ -63,7 +64,13 @@ def align(
         raise SettingError(
             f"`sync.{reference}`: that source is the `clock`, which stays as it is. Remove one of them."
         )
-    placed = {name: source for name, source in sources.items() if name == reference or not _has_times(source)}
+    for name, source in sources.items():
+        if source.untimed and (name not in sync or sync[name].method != "frames"):
+            raise SyncError(
+                f"The frames of `{name}` have no times. Give it a `sync` entry with the method `frames`, or "
+                f"{source.untimed}."
+            )
+    placed = {name: source for name, source in sources.items() if name == reference or not has_times(source)}
     matches = {name: ClockMatch(TimeMap.shift(0), np.empty(0), np.empty(0)) for name in placed}
     alignments = []
     while waiting := [name for name in sources if name not in placed]:
@@ -83,7 +90,13 @@ def align(
         elif name not in sync:
             match = _by_header(source, replace(sources[target], name=target))
             match = replace(_shifted(matches[target], match.map.offsets[0]), notes=match.notes)
-        elif (rule := sync[name]).method == "offset":
+        elif (rule := sync[name]).method == "frames":
+            source, match = at_pulses(source, replace(placed[target], name=target), rule)
+        elif rule.method == "offset":
+            if not len(matches[target].map.starts):
+                raise SettingError(
+                    f"`sync.{name}`: `{target}` is timed frame by frame. Use the method `frames`."
+                )
             match = _shifted(matches[target], rule.offset or 0.0)
         else:
             match = _by_sync_events(source, replace(placed[target], name=target), rule)
@@ -91,8 +104,25 @@ def align(
         source = replace(
             source, started=sources[reference].started, notes=(*source.notes, alignments[-1].summary)
         )
-        placed[name], matches[name] = move(source, match.map, whole_trials=match.whole_trials), match
+        placed[name] = (
+            source if method == "frames" else move(source, match.map, whole_trials=match.whole_trials)
+        )
+        matches[name] = match
+        _require_every_frame(source, placed[name])
     return {name: placed[name] for name in sources}, tuple(alignments)
+
+
+def _require_every_frame(before: Source, after: Source) -> None:
+    """A video's file cannot leave out those that have no time."""
+    had, has = (
+        sum(len(part) for own in each.signals if own.kind == "video" for part in own.segments)
+        for each in (before, after)
+    )
+    if has < had:
+        raise SyncError(
+            f"`sync.{before.name}` fixes no time for {had - has} of its {had} frames. "
+            "Give each its own pulse, with the method `frames`."
+        )
 
 
 def by_shift(source: Source, reference: str, method: str, shift: float) -> Alignment:
@@ -100,7 +130,7 @@ def by_shift(source: Source, reference: str, method: str, shift: float) -> Align
     return _record(source, reference, method, ClockMatch(TimeMap.shift(shift), np.empty(0), np.empty(0)))
 
 
-def _has_times(source: Source) -> bool:
+def has_times(source: Source) -> bool:
     return bool(source.signals or source.spikes or source.events or source.trials)
 
 
@@ -199,8 +229,9 @@ def _unproven_ends(source: Source, match: ClockMatch) -> list[str]:
 
 def _record(source: Source, reference: str, method: str, match: ClockMatch) -> Alignment:
     own = match.source_times
-    residuals = match.reference_times - match.map(own)
-    offset = float(match.map(own[:1])[0] - own[0] if len(own) else match.map.offsets[0])
+    moved = match.reference_times if method == "frames" else match.map(own)
+    residuals = match.reference_times - moved
+    offset = float(moved[0] - own[0] if len(own) else match.map.offsets[0])
     how = {"offset": "the stated offset", "ptp_clock": "their PTP clock"}.get(
         method, method.replace("_", " ")
     )
@@ -208,7 +239,7 @@ def _record(source: Source, reference: str, method: str, match: ClockMatch) -> A
     notes = list(match.notes)
     if len(own):
         summary += f", {len(own)} pairs"
-    if len(own) and not match.whole_trials:
+    if len(own) and not match.whole_trials and method != "frames":
         summary += (
             f", drift {match.drift * 1e6:.1f} ppm, largest residual {np.abs(residuals).max() * 1e3:.3f} ms"
         )

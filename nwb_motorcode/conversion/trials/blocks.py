@@ -4,16 +4,17 @@ import numpy as np
 
 from nwb_motorcode.conversion.trials.sheet import TrialSheet
 from nwb_motorcode.core.errors import SettingError
+from nwb_motorcode.core.trial_columns import NO_ID
 from nwb_motorcode.core.typing import Ints
-from nwb_motorcode.recipe.task import Block
+from nwb_motorcode.recipe.task import Block, Task
 
 _NO_BLOCK = -1
 
 
-def add_blocks(sheet: TrialSheet, blocks: tuple[Block, ...]) -> None:
-    """Adds `block`, and `rotation_angle` and `adaptation` if a block has them and no rule gave them."""
-    if not blocks:
-        return
+def add_blocks(sheet: TrialSheet, task: Task) -> Ints | None:
+    """Adds `block`, and what the blocks say where no rule did. Returns the trials' loads, if they give any."""
+    if not (blocks := task.blocks):
+        return None
     by_name = blocks[0].first_trial is None and ("block" in sheet.columns or len(blocks) > 1)
     which, rank = _by_name(sheet, blocks) if by_name else _by_number(sheet, blocks)
     sheet.flag("in none of the task's blocks", which == _NO_BLOCK)
@@ -36,6 +37,10 @@ def add_blocks(sheet: TrialSheet, blocks: tuple[Block, ...]) -> None:
         sheet.columns.setdefault("rotation_angle", final[which] - remaining * change[which])
     if adapting.any():
         sheet.columns.setdefault("adaptation", rank < adapting[which])
+    if any(block.control for block in blocks):
+        sheet.provide("control", np.array([*(block.control or task.driver for block in blocks), ""])[which])
+    loads = [NO_ID if block.load_id is None else block.load_id for block in blocks]
+    return np.array([*loads, NO_ID])[which] if set(loads) != {NO_ID} else None
 
 
 def _by_number(sheet: TrialSheet, blocks: tuple[Block, ...]) -> tuple[Ints, Ints]:

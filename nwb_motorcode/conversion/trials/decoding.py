@@ -145,6 +145,7 @@ def decode_columns(sources: Mapping[str, Source], main: Source, rules: TrialRule
             found = TrialValues(np.arange(len(sheet)), np.full(len(sheet), rule.value))
         else:
             continue
+        unit = _unit_of_cells(rule, main, sheet)
         column = apply_rule(name, rule, found, sources, sheet)
         if name in _BOUNDS:
             sheet.flag(f"no {name} by its rule", np.isnan(column))
@@ -153,11 +154,19 @@ def decode_columns(sources: Mapping[str, Source], main: Source, rules: TrialRule
             sheet.set_aside(name, "is replaced by a rule")
         sheet.columns[name] = column
         ruled.add(name)
+        sheet.units[name] = rule.scale.si if rule.scale else "" if rule.map or rule.reads_events else unit
         sheet.unruled.discard(name)
         sheet.descriptions.pop(name, None)
         if description := rule.description or _own_description(name, rule):
             sheet.descriptions[name] = description
     return sheet
+
+
+def _unit_of_cells(rule: Rule, main: Source, sheet: TrialSheet) -> str:
+    """That of the column which a rule copies, if the source states it."""
+    copies = len(rule.column) == 1 and not (rule.source or rule.lookup or rule.add)
+    stated = {**(main.trials.column_units if main.trials else {}), **sheet.units}
+    return stated.get(rule.column[0], "") if copies else ""
 
 
 def _own_description(name: str, rule: Rule) -> str:

@@ -4,23 +4,34 @@ import numpy as np
 
 from nwb_motorcode.conversion.trials.layout import TaskLayout
 from nwb_motorcode.conversion.trials.sheet import TrialSheet, ragged
-from nwb_motorcode.core.trial_columns import AXES, NO_ID, PLACES, position_columns
+from nwb_motorcode.core.trial_columns import (
+    AXES,
+    NO_ID,
+    PLACES,
+    SAME_PLACE,
+    planar_direction,
+    position_columns,
+    wrapped_direction,
+)
 from nwb_motorcode.core.typing import Array, Floats
 
 _DIRECTIONS = ("target_direction", "first_target_direction", "cursor_target_direction")
-_SAME_PLACE = 1e-9
 
 
 def add_geometry(sheet: TrialSheet, layout: TaskLayout | None) -> None:
     """Moves the trials' positions to the hand's frame, and adds the columns that follow from them."""
     columns = sheet.columns
     coordinates = layout.coordinates if layout else tuple(a for a in AXES if f"target_{a}" in columns)
+    names = {
+        place: position_columns(place, coordinates, layout.task.si if layout else "meters")
+        for place in PLACES
+    }
     if layout:
         _move_to_origin(sheet, layout)
         _pair_steps(sheet, layout)
         _check_ids(sheet, layout)
         _add_sequence(sheet, layout)
-    given = {place: _given(sheet, place, coordinates) for place in PLACES if place != "sequence"}
+    given = {place: _given(sheet, place, names[place]) for place in PLACES if place != "sequence"}
     start, first, shown = (
         _first(given[place], _positions(columns.get(ids), layout))
         for place, ids in (
@@ -29,8 +40,11 @@ def add_geometry(sheet: TrialSheet, layout: TaskLayout | None) -> None:
             ("cursor_target", "target_id"),
         )
     )
-    _store(sheet, "start", start, coordinates)
+    _store(sheet, names["start"], start)
     hand, rotation = given["target"], columns.get("rotation_angle")
+    if layout and layout.task.type == "posture" and hand is None and shown is None:
+        _hold_the_start(sheet, layout, start)
+        return
     if start is None and layout:
         start = _shared_start(sheet, layout, _first(shown, hand))
 
@@ -42,19 +56,41 @@ def add_geometry(sheet: TrialSheet, layout: TaskLayout | None) -> None:
             hand = _first(hand, _rotated(shown, start, -rotation))
             shown = _first(shown, _rotated(hand, start, rotation))
             first = _first(given["first_target"], _rotated(first, start, -rotation))
-        _store(sheet, "cursor_target", shown, coordinates)
-    _store(sheet, "first_target", first, coordinates)
-    _store(sheet, "target", hand, coordinates)
+        _store(sheet, names["cursor_target"], shown)
+    _store(sheet, names["first_target"], first)
+    _store(sheet, names["target"], hand)
     if start is not None:
         _add_directions(sheet, start, first, hand, None if rotation is None else shown)
     for name in _DIRECTIONS:
         if name in columns:
-            columns[name] = _wrapped(columns[name])
-    if layout and "target_id" in columns:
-        width_of = {id_: target.width for id_, target in layout.targets.items()}
-        widths = np.array([width_of.get(id_, np.nan) for id_ in columns["target_id"].tolist()])
-        if np.isfinite(widths).any():
-            columns.setdefault("target_width", widths)
+            columns[name] = wrapped_direction(columns[name])
+    if layout and np.isfinite(widths := _widths(columns.get("target_id"), layout)).any():
+        columns.setdefault("target_width", widths)
+
+
+def _hold_the_start(sheet: TrialSheet, layout: TaskLayout, start: Floats | None) -> None:
+    """In a posture task with no other target, the start is the target."""
+    if start is not None:
+        widths = _widths(sheet.columns.get("start_id"), layout)
+    elif (
+        layout.start
+        and layout.start.position is not None
+        and (layout.task.origin or (layout.task.start and layout.task.start.position))
+    ):
+        start, widths = np.tile(layout.centre, (len(sheet), 1)), np.full(len(sheet), layout.start.width)
+    else:
+        sheet.notes.append(
+            "The place that was held is unknown. Give `task.start.position`, or a rule for `start_id`."
+        )
+        return
+    _store(sheet, layout.columns_of("target"), start)
+    if np.isfinite(widths).any():
+        sheet.columns.setdefault("target_width", widths)
+
+
+def _widths(ids: Array | None, layout: TaskLayout) -> Floats:
+    width_of = {id_: target.width for id_, target in layout.targets.items()}
+    return np.array([width_of.get(id_, np.nan) for id_ in ([] if ids is None else ids.tolist())])
 
 
 def _first(*options: Floats | None) -> Floats | None:
@@ -63,14 +99,13 @@ def _first(*options: Floats | None) -> Floats | None:
 
 def _move_to_origin(sheet: TrialSheet, layout: TaskLayout) -> None:
     for place in PLACES:
-        for name, shift in zip(position_columns(place, layout.coordinates), layout.origin, strict=True):
+        for name, shift in zip(layout.columns_of(place), layout.origin, strict=True):
             if name in sheet.columns:
                 sheet.columns[name] = sheet.columns[name] + shift
 
 
-def _given(sheet: TrialSheet, place: str, coordinates: tuple[str, ...]) -> Floats | None:
+def _given(sheet: TrialSheet, place: str, names: list[str]) -> Floats | None:
     """The positions that the trials have already, a row each."""
-    names = position_columns(place, coordinates)
     missing = [name for name in names if name not in sheet.columns]
     if missing and len(missing) < len(names):
         sheet.notes.append(f"The trials lack `{missing[0]}`, so nothing is derived from `{place}` positions.")
@@ -87,9 +122,9 @@ def _positions(ids: Array | None, layout: TaskLayout | None) -> Floats | None:
     return positions
 
 
-def _store(sheet: TrialSheet, place: str, positions: Floats | None, coordinates: tuple[str, ...]) -> None:
+def _store(sheet: TrialSheet, names: list[str], positions: Floats | None) -> None:
     if positions is not None:
-        for name, values in zip(position_columns(place, coordinates), positions.T, strict=True):
+        for name, values in zip(names, positions.T, strict=True):
             sheet.columns.setdefault(name, values)
 
 
@@ -98,7 +133,7 @@ def _pair_steps(sheet: TrialSheet, layout: TaskLayout) -> None:
     if layout.task.type != "double-step" or "jump_time" not in sheet.columns:
         return
     single = np.isnan(sheet.columns["jump_time"])
-    for suffix in ("id", *(name[1:] for name in position_columns("", layout.coordinates))):
+    for suffix in ("id", *(name[1:] for name in layout.columns_of(""))):
         names = f"first_target_{suffix}", f"target_{suffix}"
         if not all(name in sheet.columns for name in names):
             continue
@@ -127,14 +162,14 @@ def _check_ids(sheet: TrialSheet, layout: TaskLayout) -> None:
 def _add_sequence(sheet: TrialSheet, layout: TaskLayout) -> None:
     if "sequence_id" in sheet.columns and layout.targets:
         rows = [_positions(ids, layout) for ids in sheet.columns["sequence_id"]]
-        for axis, name in enumerate(position_columns("sequence", layout.coordinates)):
+        for axis, name in enumerate(layout.columns_of("sequence")):
             sheet.columns.setdefault(name, ragged(row[:, axis] for row in rows if row is not None))
 
 
 def _shared_start(sheet: TrialSheet, layout: TaskLayout, targets: Floats | None) -> Floats | None:
     """The start of every trial, if the task has one."""
     task = layout.task
-    if targets is None or task.type not in ("center-out", "double-step"):
+    if targets is None or task.type not in ("center-out", "double-step", "other"):
         return None
     stated = bool(task.start and (task.start.position or task.origin))
     stated = stated or any(group.distance for group in task.targets)
@@ -154,7 +189,7 @@ def _is_central(point: Floats, targets: Floats) -> bool:
     if not len(offsets):
         return True
     distances = np.linalg.norm(offsets, axis=1)
-    among = (offsets.min(axis=0) <= _SAME_PLACE).all() and (offsets.max(axis=0) >= -_SAME_PLACE).all()
+    among = (offsets.min(axis=0) <= SAME_PLACE).all() and (offsets.max(axis=0) >= -SAME_PLACE).all()
     return bool(among or np.ptp(distances) < 0.01 * distances.max())
 
 
@@ -177,23 +212,13 @@ def _rotate_directions(sheet: TrialSheet, rotation: Floats) -> None:
         columns["cursor_target_direction"] = columns["target_direction"] + rotation
 
 
-def _wrapped(angle: Floats) -> Floats:
-    """In [0, 2 pi), and rounded so that one direction is one number however it was computed."""
-    return np.asarray(np.radians((np.degrees(angle) % 360).round(8) % 360))
-
-
-def _direction(reach: Floats) -> Floats:
-    x, y = reach[:, 0], reach[:, 1] if reach.shape[1] > 1 else np.zeros(len(reach))
-    return np.where(np.hypot(x, y) > _SAME_PLACE, np.arctan2(y, x), np.nan)
-
-
 def _add_directions(
     sheet: TrialSheet, start: Floats, first: Floats | None, final: Floats | None, shown: Floats | None
 ) -> None:
     columns = sheet.columns
     for name, places in zip(_DIRECTIONS, (final, first, shown), strict=True):
         if places is not None:
-            columns.setdefault(name, _direction(places - start))
+            columns.setdefault(name, planar_direction(places - start))
     if final is None:
         return
     reach = final - start
@@ -205,5 +230,5 @@ def _add_directions(
         aim, jump = first - start, final - first
         along, size = (aim * jump).sum(axis=1), np.linalg.norm(jump, axis=1)
         limit = np.linalg.norm(aim, axis=1) * size * (np.cos(np.pi / 4) - 1e-9)
-        cases = [size < _SAME_PLACE, ~(limit > 0), along >= limit, along <= -limit]
+        cases = [size < SAME_PLACE, ~(limit > 0), along >= limit, along <= -limit]
         columns.setdefault("jump_direction", np.select(cases, ["none", "", "forward", "reverse"], "lateral"))

@@ -36,6 +36,7 @@ def run_hook(hook: Hook, sheet: TrialSheet, sources: Mapping[str, Source]) -> Tr
     result.unruled = {
         c for c in sheet.unruled if c in frame and frame.loc[same, c].equals(given.loc[same, c])
     }
+    result.units = {name: unit for name, unit in sheet.units.items() if unit and name not in sheet.unruled}
     for problem, marked in sheet.problems.items():
         result.flag(problem, np.isin(result.columns["start_time"], sheet.columns["start_time"][marked]))
     digest = hashlib.sha256(hook.file.read_bytes()).hexdigest()

@@ -6,12 +6,16 @@ from typing import SupportsFloat
 
 import numpy as np
 
+from nwb_motorcode.conversion.trials.loads import Loads, resolve_loads
+from nwb_motorcode.conversion.trials.rows import RowFinder
+from nwb_motorcode.conversion.trials.scene import Columns, resolve_scene
 from nwb_motorcode.conversion.trials.tables import as_numbers, cells, table_named
 from nwb_motorcode.core.errors import SettingError
-from nwb_motorcode.core.trial_columns import AXES, PLACES
+from nwb_motorcode.core.quantities import in_si, parse_scale
+from nwb_motorcode.core.trial_columns import AXES, PLACES, position_columns
 from nwb_motorcode.core.typing import Floats, Ints
 from nwb_motorcode.readers.base.model import Source, Table
-from nwb_motorcode.recipe.task import FromTable, Look, Sized, TargetGroup, Task, in_si, parse_scale
+from nwb_motorcode.recipe.task import FromTable, Look, Sized, TargetGroup, Task
 
 _ROUND = ("interval", "circle", "sphere")
 
@@ -44,11 +48,18 @@ class TaskLayout:
     path_width: float
     cursor_width: float
     workspace: Floats | None
+    loads: Loads | None
+    scene: Mapping[str, Columns]
+    """The tables of objects, grips and barriers, by their names in the schema."""
+
+    def columns_of(self, place: str) -> list[str]:
+        return position_columns(place, self.coordinates, self.task.si)
 
 
-def resolve_task(task: Task, sources: Mapping[str, Source], columns: Collection[str]) -> TaskLayout:
-    """Resolves `task`. The names of the trials' `columns` tell its dimensions if nothing else does."""
-    frame = _Frame(task, sources, task.joints or AXES[: _dimensions(task, columns)])
+def resolve_task(task: Task, finder: RowFinder) -> TaskLayout:
+    """Resolves `task`. The names of the trials' columns tell its dimensions if nothing else does."""
+    columns = finder.trials.columns if finder.trials else {}
+    frame = _Frame(task, finder.sources, task.names or AXES[: _dimensions(task, columns)])
     stated = task.start.position if task.start else None
     centre = frame.points([stated], "start.position")[0] if stated else frame.origin
     start = None
@@ -93,6 +104,8 @@ def resolve_task(task: Task, sources: Mapping[str, Source], columns: Collection[
         path_width=float(frame.width(task.paths, "paths")) if task.paths else np.nan,
         cursor_width=float(frame.width(task.cursor, "cursor")),
         workspace=workspace,
+        loads=resolve_loads(task.loads, finder),
+        scene=resolve_scene(task, finder, frame.origin),
     )
 
 
@@ -102,6 +115,7 @@ def _dimensions(task: Task, columns: Collection[str]) -> int:
         points += [*group.positions, group.position, AXES[:2] if group.distance else None]
     if task.paths:
         points += [task.paths.position, *(path[0] for path in task.paths.points.values())]
+    points += [AXES[: len(barrier.position)] for barrier in task.barriers]
     counts = [len(point) for point in points if point]
     counts += [n for n, axis in enumerate(AXES, 1) for place in PLACES if f"{place}_{axis}" in columns]
     return max(counts, default=2)
@@ -118,19 +132,19 @@ class _Frame:
     """Turns the recipe's positions and sizes into numbers."""
 
     def __init__(self, task: Task, sources: Mapping[str, Source], coordinates: tuple[str, ...]) -> None:
-        self.task, self.sources, self.coordinates = task, sources, coordinates
+        self.task, self.sources, self.coordinates, self.unit = task, sources, coordinates, task.si
         self.origin: Floats = np.zeros(len(coordinates))
         if task.origin:
             self.origin = self.points([task.origin], "origin")[0]
 
     def _quantity(self, text: str, key: str) -> float:
         try:
-            return in_si(text, self.task.unit, f"task.{key}")
+            return in_si(text, self.unit, f"task.{key}")
         except ValueError as error:
             raise SettingError(f"{error}.") from None
 
     def _check_width(self, found: int, key: str) -> None:
-        planar_in_space = found == 2 and len(self.task.origin or ()) == 3 and not self.task.joints
+        planar_in_space = found == 2 and len(self.task.origin or ()) == 3 and not self.task.names
         if found != len(self.coordinates) and not planar_in_space:
             raise SettingError(
                 f"`task.{key}` has a point with {found} coordinates, but the task has "
@@ -155,8 +169,8 @@ class _Frame:
             scale = parse_scale(unit or "")
         except ValueError as error:
             raise SettingError(f"`task.{key}.unit`: {error}.") from None
-        if scale.si != self.task.unit:
-            raise SettingError(f"`task.{key}.unit` is `{unit}`, but the task is in {self.task.unit}.")
+        if scale.si != self.unit:
+            raise SettingError(f"`task.{key}.unit` is `{unit}`, but the task is in {self.unit}.")
         return as_numbers(cells(table, column, f"task.{key}"), f"task.{key}") * scale.factor
 
     def _table_points(self, section: FromTable, table: Table, key: str) -> Floats:
@@ -191,7 +205,7 @@ class _Frame:
         turns = np.linspace(0, 2 * np.pi, group.ring or 0, endpoint=False) + (group.first_direction or 0)
         angles = turns if group.ring else np.array(group.directions)
         around = np.column_stack([np.cos(angles), np.sin(angles)]).round(15) + 0.0
-        return centre + self._padded(group.distance * around)
+        return centre + self._padded(self._quantity(group.distance, "targets.distance") * around)
 
     def paths(self) -> dict[int, Floats]:
         paths = self.task.paths

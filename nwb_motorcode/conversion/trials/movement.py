@@ -6,13 +6,17 @@ from dataclasses import replace
 import numpy as np
 
 from nwb_motorcode.conversion.channels import in_memory
+from nwb_motorcode.conversion.trials.control import Followed
 from nwb_motorcode.conversion.trials.sheet import TrialSheet
+from nwb_motorcode.conversion.trials.tables import owned
 from nwb_motorcode.core.errors import SettingError, suggestion
 from nwb_motorcode.core.filters import derivative, low_pass, magnitude
 from nwb_motorcode.core.landmarks import find_landmarks
 from nwb_motorcode.core.phrases import listed
 from nwb_motorcode.core.sampled import Sampled
+from nwb_motorcode.core.trial_columns import TASK_UNITS
 from nwb_motorcode.core.trial_events import STARTS
+from nwb_motorcode.core.typing import Floats
 from nwb_motorcode.readers.base.model import Signal, Source
 from nwb_motorcode.recipe.task import Task
 from nwb_motorcode.recipe.trials import MovementRule
@@ -21,13 +25,27 @@ _KEY = "trials.movement"
 
 
 def add_movement(
-    sheet: TrialSheet, rule: MovementRule, sources: Mapping[str, Source], task: Task | None
+    sheet: TrialSheet,
+    rule: MovementRule,
+    sources: Mapping[str, Source],
+    task: Task | None,
+    followed: Followed | None,
+    invalid: Floats,
 ) -> None:
     """Adds the landmarks. A column that the trials have already is kept, and the landmark named apart."""
     joints = task.joints if task else ()
-    signal = _signal(rule.signal, sources, "joint_angle" if joints else "hand")
+    if rule.signal:
+        signal = owned(sources, "signals", rule.signal, f"{_KEY}.signal")[1]
+    elif followed and followed.signal:
+        signal = owned(sources, "signals", f"{followed.source}.{followed.signal}", _KEY)[1]
+    elif followed and followed.driver != "hand":
+        raise SettingError(f"`{_KEY}` needs the force or the cursor. Name it as `task.control.signal`.")
+    else:
+        signal = _only(sources, "joint_angle" if joints else "hand")
     labels = [channel.label for channel in signal.channels]
-    speed = _speed(signal, rule.channels or (joints if set(joints) <= set(labels) else ()), rule.low_pass)
+    usual = followed.labels if followed and followed.signal == signal.name else joints
+    wanted = rule.channels or (usual if set(usual) <= set(labels) else ())
+    speed = _speed(signal, wanted, rule.low_pass, invalid)
     level, unit = rule.level
     if unit not in ("%", speed.unit):
         raise SettingError(
@@ -35,7 +53,8 @@ def add_movement(
         )
 
     columns = sheet.columns
-    after = rule.after or next(name for name in STARTS if name in columns)
+    cues = ("load_on_time", *STARTS) if task and task.type == "posture" else STARTS
+    after = rule.after or next(name for name in cues if name in columns)
     starts, stops = sheet.time(after, f"{_KEY}.after"), sheet.time(rule.before, f"{_KEY}.before")
     first = rule.onset == "first" if rule.onset else "jump_time" in columns
     found = find_landmarks(
@@ -69,6 +88,9 @@ def add_movement(
             )
             name = f"kinematic_{name}"
         columns[name], sheet.descriptions[name] = np.where(seen, values, np.nan), method
+    if not speed.unit.startswith(("meters", "radians")):
+        name = "kinematic_peak_speed" if "kinematic_peak_speed" in columns else "peak_speed"
+        sheet.meanings[name] = f"The highest rate of change, in {speed.unit}."
     if len(rows := np.flatnonzero(np.isfinite(starts) & ~(seen & np.isfinite(found.onset)))):
         sheet.notes.append(
             f"{len(rows)} of {len(sheet)} trials have no movement onset after {after}: `{signal.name}` was "
@@ -76,34 +98,31 @@ def add_movement(
         )
 
 
-def _signal(name: str | None, sources: Mapping[str, Source], kind: str) -> Signal:
+def _only(sources: Mapping[str, Source], kind: str) -> Signal:
+    """Where no hand was recorded, the cursor stands for it."""
     signals = {
         f"{owner}.{signal.name}": signal for owner, source in sources.items() for signal in source.signals
     }
-    if name is None:
-        found = [full for full, signal in signals.items() if signal.kind == kind]
-        found = [full for full in found if signals[full].active] or found
-    else:
-        found = [full for full, signal in signals.items() if name in (full, signal.name)]
+    found = [full for full, signal in signals.items() if signal.kind == kind]
+    found = [full for full in found if signals[full].active] or found
+    found = found or [full for full, signal in signals.items() if (kind, signal.kind) == ("hand", "cursor")]
     if len(found) > 1:
         raise SettingError(f"`{_KEY}` could use {listed(found)}. Name one as its `signal`.")
     if not found:
-        wanted = (
-            f"the signal `{name}`"
-            if name
-            else f"a {kind.replace('_', ' ')} signal, or another as its `signal`"
+        hint = suggestion(kind, [signal.name for signal in signals.values()])
+        raise SettingError(
+            f"`{_KEY}` needs a {kind.replace('_', ' ')} signal, or another as its `signal`. {hint}"
         )
-        known = [signal.name for signal in signals.values()]
-        raise SettingError(f"`{_KEY}` needs {wanted}. {suggestion(name or kind, known)}")
     return signals[found[0]]
 
 
-def _speed(signal: Signal, labels: tuple[str, ...], cutoff: float | None) -> Sampled:
-    if signal.unit.removesuffix("/second") not in ("meters", "radians"):
+def _speed(signal: Signal, labels: tuple[str, ...], cutoff: float | None, invalid: Floats) -> Sampled:
+    if signal.unit.removesuffix("/second") not in TASK_UNITS:
         raise SettingError(
-            f"`{_KEY}` needs a position, an angle or a velocity, but `{signal.name}` is in {signal.unit}."
+            f"`{_KEY}` needs a position, an angle, a force or a velocity, "
+            f"but `{signal.name}` is in {signal.unit}."
         )
-    series = _channels(signal, labels)
+    series = _channels(signal, labels).without(invalid)
     smooth = low_pass(series, cutoff) if cutoff else series
     velocity = smooth if signal.unit.endswith("/second") else derivative(smooth)
     return magnitude(velocity, ", ".join(series.labels))

@@ -7,7 +7,9 @@ import numpy as np
 
 from nwb_motorcode.core.errors import SettingError, suggestion
 from nwb_motorcode.core.phrases import listed
+from nwb_motorcode.core.trial_columns import WITH_PARTS, column_named
 from nwb_motorcode.core.typing import Array, Bools, Floats
+from nwb_motorcode.readers.base.model import Table
 
 
 def ragged(rows: Iterable[Array]) -> Array:
@@ -40,7 +42,9 @@ class TrialSheet:
     unruled: set[str] = field(default_factory=set)
     """The columns that are a source's own, and that no rule has vouched for."""
     units: dict[str, str] = field(default_factory=dict)
-    """The SI units of those whose unit the source states."""
+    """The SI units of the columns whose unit a source or a rule states; empty if a rule states none."""
+    meanings: dict[str, str] = field(default_factory=dict)
+    """The standard descriptions that hold in this task, in place of the usual ones."""
 
     def __len__(self) -> int:
         return len(self.columns.get("start_time", ()))
@@ -51,6 +55,21 @@ class TrialSheet:
         marked[rows] = True
         if marked.any():
             self.problems[problem] = marked
+
+    def provide(self, name: str, values: Array, meaning: str = "") -> None:
+        """Adds a column that follows from the task. If there is one of that name, fills its gaps."""
+        if (own := self.columns.get(name)) is not None and is_numeric(own) != is_numeric(values):
+            self.set_aside(name, "gives way to the task's")
+        elif own is not None:
+            values = np.where(is_missing(own), values, own)
+        self.columns[name] = values
+        self.meanings[name] = meaning or column_named(name, WITH_PARTS).description
+
+    def as_table(self) -> Table:
+        """With the unit of each column, as far as it is known."""
+        kinds = {name: column_named(name).kind for name in self.columns}
+        units = {name: kind for name, kind in kinds.items() if kind in ("seconds", "radians")}
+        return Table("trials", self.columns, column_units={k: v for k, v in self.units.items() if v} | units)
 
     def keep(self, rows: Array) -> None:
         """Keeps these rows, in this order."""

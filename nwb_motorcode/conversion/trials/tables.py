@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from typing import Any, Literal
 
 import numpy as np
 
@@ -19,20 +20,27 @@ def source_named(sources: Mapping[str, Source], name: str, key: str) -> Source:
     return sources[name]
 
 
-def table_named(sources: Mapping[str, Source], name: str, key: str) -> Table:
-    """The table called `name`, or ``SOURCE.NAME``."""
-    tables = {f"{owner}.{table.name}": table for owner, source in sources.items() for table in source.tables}
-    found = [full for full, table in tables.items() if name in (full, table.name)]
+def owned(
+    sources: Mapping[str, Source], kind: Literal["tables", "events", "signals"], name: str, key: str
+) -> tuple[str, Any]:
+    """The one that is called `name`, or ``SOURCE.NAME``, after the name of its source."""
+    every = [(owner, each) for owner, source in sources.items() for each in getattr(source, kind)]
+    found = [(owner, each) for owner, each in every if name in (f"{owner}.{each.name}", each.name)]
     if len(found) > 1:
         raise SettingError(
-            f"`{key}` names `{name}`, but several tables have that name. Write `{found[0]}` or the like."
+            f"`{key}` names `{name}`, but several {kind} have that name. "
+            f"Write `{found[0][0]}.{name}` or the like."
         )
     if not found:
-        known = [table.name for table in tables.values()]
-        raise SettingError(
-            f"`{key}` names the table `{name}`, which no source has. {suggestion(name, known)}"
-        )
-    return tables[found[0]]
+        what = kind if kind == "events" else kind.removesuffix("s")
+        hint = suggestion(name, [each.name for _, each in every])
+        raise SettingError(f"`{key}` names the {what} `{name}`, which no source has. {hint}")
+    return found[0]
+
+
+def table_named(sources: Mapping[str, Source], name: str, key: str) -> Table:
+    table: Table = owned(sources, "tables", name, key)[1]
+    return table
 
 
 def _bare(name: str) -> str:
@@ -43,8 +51,8 @@ def has_column(table: Table | None, column: str) -> bool:
     return table is not None and _bare(column) in map(_bare, table.columns)
 
 
-def cells(table: Table, column: str, key: str) -> Array:
-    """A column, as numbers or as text. Case and blanks in its name may differ, as readers tidy headers."""
+def column_called(table: Table, column: str, key: str) -> str:
+    """The table's own name for it. Case and blanks may differ, as readers tidy headers."""
     alike = [name for name in table.columns if _bare(name) == _bare(column)]
     if column not in table.columns and len(alike) == 1:
         column = alike[0]
@@ -53,7 +61,12 @@ def cells(table: Table, column: str, key: str) -> Array:
             f"`{key}` names the column `{column}`, which `{table.name}` lacks. "
             f"{suggestion(column, table.columns)}"
         )
-    values = np.asarray(table.columns[column])
+    return column
+
+
+def cells(table: Table, column: str, key: str) -> Array:
+    """A column, as numbers or as text."""
+    values = np.asarray(table.columns[column_called(table, column, key)])
     if values.ndim != 1 or is_ragged(values):
         raise SettingError(f"`{key}` names the column `{column}`, which has several values in each row.")
     return values if is_numeric(values) else np.char.strip(values.astype(str))

@@ -1,6 +1,6 @@
 """Writes what goes with a series of binned counts: their units, and with no gap their `BinnedSpikes`."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -10,8 +10,8 @@ from pynwb import NWBFile
 
 from nwb_motorcode.conversion.channels import Scaled
 from nwb_motorcode.conversion.writer.names import clean_text, free_name
-from nwb_motorcode.conversion.writer.tables import column, processing_module
-from nwb_motorcode.core.typing import Floats
+from nwb_motorcode.conversion.writer.tables import column, processing_module, with_stated
+from nwb_motorcode.core.typing import Array, Floats
 from nwb_motorcode.readers.base.model import Segment, Signal
 from nwb_motorcode.readers.base.samples import Joined
 
@@ -34,7 +34,9 @@ def by_bin_width(signal: Signal) -> Iterator[Signal]:
     return (replace(signal, segments=tuple(group)) for group in groups)
 
 
-def add_counted_units(nwbfile: NWBFile, signal: Signal, name: str) -> str:
+def add_counted_units(
+    nwbfile: NWBFile, signal: Signal, name: str, stated: Mapping[str, tuple[str, Array]]
+) -> str:
     """All but the series. Returns the name that it must have, by which its units are found."""
     module, count = processing_module(nwbfile, "ecephys"), len(signal.channels)
     taken = {*module.data_interfaces, *nwbfile.acquisition, "LFP", "unsorted_spikes"}
@@ -50,6 +52,7 @@ def add_counted_units(nwbfile: NWBFile, signal: Signal, name: str) -> str:
     ]
     if signal.area:
         columns.append(column("area", "The brain area.", np.broadcast_to(signal.area, count)))
+    columns = with_stated(columns, stated)
     units = DynamicTable(
         name=f"{name}_units",
         description=clean_text(f"The units whose spikes are counted in {name}."),

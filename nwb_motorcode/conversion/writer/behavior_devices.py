@@ -74,7 +74,7 @@ def add_alignment(nwbfile: NWBFile, alignment: Alignment) -> None:
         "method",
         "offset",
         "segments",
-        *(pairs if len(alignment.residuals) else ()),
+        *(pairs if len(alignment.residuals) and alignment.method != "frames" else ()),
     )
     module.add(
         extension.ClockAlignment(

@@ -14,7 +14,7 @@ from nwb_motorcode import extension
 from nwb_motorcode.conversion.assemble import AlignedSession
 from nwb_motorcode.conversion.electrodes import ArrayGroup, Electrode
 from nwb_motorcode.conversion.writer.names import clean_text, free_name
-from nwb_motorcode.conversion.writer.tables import column
+from nwb_motorcode.conversion.writer.tables import column, with_stated
 from nwb_motorcode.readers.base.model import Source
 
 UNKNOWN_AREA = "unknown"
@@ -36,7 +36,7 @@ class ElectrodeRows:
 
     def __init__(self, nwbfile: NWBFile, session: AlignedSession) -> None:
         self._nwbfile = nwbfile
-        recorders = {name: _recorder(nwbfile, source) for name, source in session.sources.items()}
+        recorders = {name: recorder_of(nwbfile, source) for name, source in session.sources.items()}
         rows: list[tuple[ArrayGroup, ElectrodeGroup, Electrode]] = []
         for group in session.electrodes.groups:
             written = _electrode_group(nwbfile, group, recorders[group.source])
@@ -45,7 +45,10 @@ class ElectrodeRows:
         """By source and channel id."""
         self.row |= {key: self.row[first] for key, first in session.electrodes.shared.items()}
         if rows:
-            nwbfile.electrodes = ElectrodesTable(id=np.arange(len(rows)), columns=_columns(rows))
+            own, keys = session.own_columns, list(self.row)[: len(rows)]
+            stated = {name: (each.description, each.of(keys)) for name, each in own.electrodes.items()}
+            columns = with_stated(_columns(rows), stated | own.marks(keys))
+            nwbfile.electrodes = ElectrodesTable(id=np.arange(len(rows)), columns=columns)
 
     def region(self, rows: Sequence[int], description: str) -> DynamicTableRegion:
         table = self._nwbfile.electrodes
@@ -54,7 +57,7 @@ class ElectrodeRows:
         )
 
 
-def _recorder(nwbfile: NWBFile, source: Source) -> Device:
+def recorder_of(nwbfile: NWBFile, source: Source) -> Device:
     name, device = free_name(source.name), source.device
     if name not in nwbfile.devices:
         nwbfile.create_device(

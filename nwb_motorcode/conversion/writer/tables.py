@@ -1,4 +1,4 @@
-"""Writes events, and tables with no times."""
+"""Makes the columns of tables, and writes events and tables with no times."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -6,12 +6,15 @@ from typing import Any
 import numpy as np
 from hdmf.common import DynamicTable, VectorData, VectorIndex
 from pynwb import NWBFile, ProcessingModule
+from pynwb.ecephys import ElectrodesTable
 from pynwb.event import DurationVectorData, EventsTable, TimestampVectorData
 from pynwb.misc import Units
 
 from nwb_motorcode.conversion.assemble import AlignedSession
+from nwb_motorcode.conversion.trials.sheet import is_numeric, is_ragged
 from nwb_motorcode.conversion.writer.bulk import Bulk
 from nwb_motorcode.conversion.writer.names import clean_text, free_name
+from nwb_motorcode.core.errors import SettingError
 from nwb_motorcode.core.typing import Array
 from nwb_motorcode.readers.base.model import Events, Source
 
@@ -46,6 +49,36 @@ def with_index(values: VectorData, lengths: Any) -> list[VectorData]:
     """A ragged column, from its rows end to end."""
     ends = np.cumsum(lengths, dtype=np.uint64)
     return [values, VectorIndex(name=f"{values.name}_index", data=ends, target=values)]
+
+
+def with_stated(columns: list[VectorData], stated: Mapping[str, tuple[str, Array]]) -> list[VectorData]:
+    """With the columns that a recipe states. Where one has the name of another, it fills in on top of it."""
+    made = {each.name: each for each in columns}
+    for name, (description, values) in stated.items():
+        if name in made:
+            old = np.asarray(made[name].data)
+            text = not (is_numeric(old) and is_numeric(values))
+            blank = np.isnan(values) if is_numeric(values) else values == ""
+            values = (
+                np.where(blank, old.astype(str), values.astype(str)) if text else np.where(blank, old, values)
+            )
+        elif hasattr(Units, name) or hasattr(ElectrodesTable, name):
+            raise SettingError(f"A column cannot be called `{name}`, which PyNWB uses. Choose another name.")
+        made[name] = column(name, clean_text(description), values)
+    return list(made.values())
+
+
+def vectors(columns: Mapping[str, Array], descriptions: Mapping[str, str]) -> list[VectorData]:
+    """Numbers keep their type, so that a column has the same one in every session."""
+    made = []
+    for name, values in columns.items():
+        rows = values if is_ragged(values) else None
+        if rows is not None:  # An empty row has no say in the type of the values.
+            values = np.concatenate([row for row in rows if len(row)] or rows[:1])
+        data = values if is_numeric(values) else np.array([clean_text(value) for value in values], object)
+        vector = VectorData(name=clean_text(name), description=clean_text(descriptions[name]), data=data)
+        made += [vector] if rows is None else with_index(vector, [len(row) for row in rows])
+    return made
 
 
 def prefixed(session: AlignedSession, source: Source, name: str, kind: str) -> str:

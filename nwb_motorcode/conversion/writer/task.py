@@ -1,22 +1,25 @@
 """Writes the task and its trials."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
-from hdmf.common import VectorData
-from pynwb import NWBFile, get_type_map
+from pynwb import NWBFile
 from pynwb.epoch import TimeIntervals
 
 from nwb_motorcode import extension
+from nwb_motorcode.conversion.trials.control import Followed
 from nwb_motorcode.conversion.trials.layout import Target, TaskLayout
 from nwb_motorcode.conversion.trials.pipeline import Trials
-from nwb_motorcode.conversion.trials.sheet import is_numeric, is_ragged, ragged
+from nwb_motorcode.conversion.trials.rows import joined_columns
+from nwb_motorcode.conversion.trials.sheet import ragged
+from nwb_motorcode.conversion.writer.behavior import Written
 from nwb_motorcode.conversion.writer.names import clean_text, free_name
-from nwb_motorcode.conversion.writer.tables import with_index
-from nwb_motorcode.core.quantities import parse_quantity
+from nwb_motorcode.conversion.writer.tables import vectors
+from nwb_motorcode.core.quantities import ARBITRARY, parse_amount
+from nwb_motorcode.core.trial_columns import NO_ID
 from nwb_motorcode.core.typing import Array
-from nwb_motorcode.storage.cached_schemas import NAMESPACE
 
 _TYPES = {
     "center-out": "CenterOutTask",
@@ -24,10 +27,13 @@ _TYPES = {
     "random-sequence": "RandomSequenceTask",
     "tracing": "TracingTask",
     "scribbling": "ScribblingTask",
+    "posture": "PostureTask",
+    "other": "ReachingTask",
 }
+_SCENE = {"grasp_objects": "ObjectsTable", "grips": "GripsTable", "barriers": "BarriersTable"}
 
 
-def add_trials(nwbfile: NWBFile, trials: Trials) -> None:
+def add_trials(nwbfile: NWBFile, trials: Trials, series: Written) -> None:
     """Adds /intervals/trials, the task, and any other source's own trials."""
     if len(trials):
         nwbfile.trials = _intervals("trials", "Every trial, with those that failed or were aborted.", trials)
@@ -37,38 +43,19 @@ def add_trials(nwbfile: NWBFile, trials: Trials) -> None:
                 _intervals(free_name(f"{source}_trials"), f"The trials as {source} recorded them.", own)
             )
     if trials.layout:
-        nwbfile.add_lab_meta_data(_task(trials.layout))
+        nwbfile.add_lab_meta_data(_task(trials.layout, trials.followed and _control(trials.followed, series)))
 
 
 def _intervals(name: str, description: str, trials: Trials) -> TimeIntervals:
-    columns = _vectors(trials.columns, trials.descriptions)
+    columns = vectors(trials.columns, trials.descriptions)
     return TimeIntervals(name=name, description=description, id=np.arange(len(trials)), columns=columns)
 
 
-def _vectors(columns: Mapping[str, Array], descriptions: Mapping[str, str]) -> list[VectorData]:
-    vectors = []
-    for name, values in columns.items():
-        label, description = clean_text(name), clean_text(descriptions[name])
-        if is_ragged(values):
-            # An empty row has no say in the type of the values.
-            joined = np.concatenate([row for row in values if len(row)] or values[:1])
-            vectors += with_index(_vector(label, description, joined), [len(row) for row in values])
-        else:
-            vectors.append(_vector(label, description, values))
-    return vectors
-
-
-def _vector(name: str, description: str, values: Array) -> VectorData:
-    """Numbers keep their type, so that a column has the same one in every session."""
-    data = values if is_numeric(values) else np.array([clean_text(value) for value in values], object)
-    return VectorData(name=name, description=description, data=data)
-
-
-def _table(type_name: str, ids: list[int], columns: Mapping[str, Array], **fields: Any) -> Any:
+def _table(type_name: str, columns: Mapping[str, Array], ids: list[int] | None = None, **fields: Any) -> Any:
     """A table of the extension, described in the schema's own words."""
-    spec = get_type_map(copy=False).namespace_catalog.get_spec(NAMESPACE, type_name)
-    vectors = _vectors(columns, {name: spec.get_dataset(name).doc for name in columns})
-    return getattr(extension, type_name)(description=spec.doc, id=ids, columns=vectors, **_stated(fields))
+    kind = getattr(extension, type_name)
+    meanings = {column["name"]: column["description"] for column in kind.__columns__}
+    return kind(id=ids, columns=vectors(columns, meanings), **_stated(fields))
 
 
 def _stated(fields: Mapping[str, Any]) -> dict[str, Any]:
@@ -77,13 +64,13 @@ def _stated(fields: Mapping[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in fields.items() if value is not None and name not in unknown}
 
 
-def _task(layout: TaskLayout) -> Any:
-    task = layout.task
+def _task(layout: TaskLayout, control: Any) -> Any:
+    task, loads = layout.task, layout.loads
     timing: dict[str, Any] = {name: list(span) for name, span in task.timing if span is not None}
     fields = {
         "description": clean_text(task.description) if task.description else None,
         "coordinates": list(layout.coordinates),
-        "unit": task.unit,
+        "unit": task.si,
         "order": task.order,
         "repeat_failed": task.repeat_failed,
         "arm_visible": task.cursor.arm_visible,
@@ -99,15 +86,42 @@ def _task(layout: TaskLayout) -> Any:
         "blocks": _blocks(layout) if task.blocks else None,
         "paths": _paths(layout) if layout.paths else None,
         "sequence_length": task.sequence_length,
+        "control": control,
+        "loads": loads
+        and _table("LoadsTable", loads.columns, loads.ids.tolist(), joints=list(loads.joints) or None),
+        "parameters": _parameters(task.parameters) if task.parameters else None,
+        **{name: _table(_SCENE[name], columns) for name, columns in layout.scene.items()},
     }
     if jump := task.jump:
         fields |= {
             "jump_trigger": jump.trigger,
-            "jump_threshold": parse_quantity(jump.threshold)[0],
-            "jump_size": parse_quantity(jump.size)[0] if jump.size else None,
+            "jump_threshold": parse_amount(jump.threshold)[0],
+            "jump_size": parse_amount(jump.size)[0] if jump.size else None,
             "jump_probability": jump.probability,
         }
     return getattr(extension, _TYPES[task.type])(name="task", **_stated(fields))
+
+
+def _control(followed: Followed, series: Written) -> Any:
+    return extension.TaskControl(
+        driver=followed.driver,
+        signal=series.get((followed.source or "", followed.signal or "")),
+        labels=[clean_text(label) for label in followed.labels] or None,
+        description=followed.description and clean_text(followed.description),
+    )
+
+
+def _parameters(stated: Mapping[str, bool | str]) -> Any:
+    values, units = np.full(len(stated), np.nan), np.full(len(stated), "", object)
+    for row, text in enumerate(stated.values()):
+        with suppress(ValueError):
+            values[row], unit = (float(text), "") if isinstance(text, bool) else parse_amount(text)
+            units[row] = unit.removesuffix(ARBITRARY)
+    texts = [str(text).lower() if isinstance(text, bool) else text for text in stated.values()]
+    columns = {"parameter": np.array(list(stated), object), "text": np.array(texts, object)}
+    return _table(
+        "ParametersTable", joined_columns([columns | {"value": values, "unit": units}], needed=columns)
+    )
 
 
 def _target(name: str, target: Target | None) -> Any:
@@ -127,7 +141,7 @@ def _targets(targets: Mapping[int, Target]) -> Any:
     }
     if np.isnan(columns["width"]).all():
         del columns["width"]
-    return _table("TargetsTable", list(targets), columns)
+    return _table("TargetsTable", columns, list(targets))
 
 
 def _blocks(layout: TaskLayout) -> Any:
@@ -140,10 +154,14 @@ def _blocks(layout: TaskLayout) -> Any:
     }
     if blocks[0].first_trial is not None:
         columns["first_trial"] = np.array([block.first_trial for block in blocks], np.int64)
-    return _table("BlocksTable", list(range(len(blocks))), columns)
+    if any(block.load_id is not None for block in blocks):
+        columns["load_id"] = np.array([NO_ID if b.load_id is None else b.load_id for b in blocks], np.int64)
+    if any(block.control for block in blocks):
+        columns["control"] = np.array([block.control or layout.task.driver for block in blocks])
+    return _table("BlocksTable", columns)
 
 
 def _paths(layout: TaskLayout) -> Any:
     lookahead = layout.task.paths.lookahead if layout.task.paths else None
     columns = {"points": ragged(layout.paths.values())}
-    return _table("PathsTable", list(layout.paths), columns, width=layout.path_width, lookahead=lookahead)
+    return _table("PathsTable", columns, list(layout.paths), width=layout.path_width, lookahead=lookahead)

@@ -11,13 +11,20 @@ from hdmf.common import VectorData
 from pynwb import NWBFile
 from pynwb.misc import Units
 
+from nwb_motorcode.conversion.annotations.electrodes import train_key
 from nwb_motorcode.conversion.assemble import AlignedSession
 from nwb_motorcode.conversion.electrodes import UNKNOWN_CHANNEL
 from nwb_motorcode.conversion.writer.bulk import Bulk
 from nwb_motorcode.conversion.writer.electrodes import UNKNOWN_AREA, ElectrodeRows
 from nwb_motorcode.conversion.writer.snippet_series import Series, SnippetSeries
 from nwb_motorcode.conversion.writer.snippets import StorePass, UnitSnippets
-from nwb_motorcode.conversion.writer.tables import column, free_columns, processing_module, with_index
+from nwb_motorcode.conversion.writer.tables import (
+    column,
+    free_columns,
+    processing_module,
+    with_index,
+    with_stated,
+)
 from nwb_motorcode.core.typing import Floats
 from nwb_motorcode.readers.base.model import Source, SpikeTrain
 from nwb_motorcode.readers.base.samples import Joined
@@ -133,11 +140,13 @@ class UnitsWriter:
             columns.append(column("waveform_sampling_rate", "Of this unit's waveforms, in hertz.", each))
         properties = {key: _property(trains, key) for train in trains for key in train.properties}
         taken = (*(entry.name for entry in columns), *(entry["name"] for entry in Units.__columns__))
+        columns += free_columns(properties, {}, taken)
+        keys = [train_key(unit.source.name, unit.train) for unit in units]
         return Units(
             name=name,
             description=description,
             id=np.arange(len(units)),
-            columns=[*columns, *free_columns(properties, {}, taken)],
+            columns=with_stated(columns, self._session.own_columns.of_units(keys)),
             resolution=min((float(train.resolution) for train in trains if train.resolution), default=None),
             waveform_rate=float(rates.pop()) if len(rates) == 1 else None,
         )

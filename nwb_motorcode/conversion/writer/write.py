@@ -6,10 +6,11 @@ from collections.abc import Mapping
 from pathlib import Path
 
 import h5py
-from pynwb import NWBHDF5IO
+from pynwb import NWBHDF5IO, NWBFile
 
 from nwb_motorcode.conversion.assemble import AlignedSession
 from nwb_motorcode.conversion.checksums import Checksums
+from nwb_motorcode.conversion.writer.annotations import add_invalid_times, add_stimulation
 from nwb_motorcode.conversion.writer.behavior import add_behavior
 from nwb_motorcode.conversion.writer.bulk import Bulk
 from nwb_motorcode.conversion.writer.electrodes import ElectrodeRows
@@ -26,23 +27,30 @@ from nwb_motorcode.storage.guarded_hdf5 import guarded_hdf5
 _KINDS = {"spike_times": "spike time", "timestamp": "event time", "timestamps": "timestamp"}
 
 
-def write(session: AlignedSession, checksums: Checksums, path: Path, *, verify: bool) -> str:
-    """Returns what was verified, in words."""
-    nwbfile, bulk = new_file(session), Bulk()
-    add_behavior(nwbfile, session, bulk)
+def add_session(nwbfile: NWBFile, session: AlignedSession, bulk: Bulk, folder: Path) -> UnitsWriter:
+    """All but the header and the record. `folder` is where the file will lie."""
+    series = add_behavior(nwbfile, session, bulk, folder)
     electrodes = ElectrodeRows(nwbfile, session)
     add_signals(nwbfile, session, electrodes, bulk)
     units = UnitsWriter(nwbfile, session, electrodes, bulk)
     add_events(nwbfile, session, bulk)
     if session.trials is not None:
-        add_trials(nwbfile, session.trials)
+        add_trials(nwbfile, session.trials, series)
+    add_invalid_times(nwbfile, session)
+    add_stimulation(nwbfile, session, electrodes)
     add_tables(nwbfile, session)
+    return units
+
+
+def write(session: AlignedSession, checksums: Checksums, path: Path, *, verify: bool) -> str:
+    """Returns what was verified, in words."""
+    nwbfile, bulk = new_file(session), Bulk()
+    units = add_session(nwbfile, session, bulk, path.parent)
     add_record(nwbfile, session, checksums)
 
     with guarded_hdf5(path, "w") as (file, check), NWBHDF5IO(file=file, mode="w") as io:
         io.write(nwbfile)
-        binned = any(type(each).__name__ == "BinnedSpikes" for each in nwbfile.objects.values())
-        drop_extensions(file, keep=["ndx-binned-spikes"] if binned else [])
+        drop_extensions(file, keep={each.namespace for each in nwbfile.objects.values()})
         include_extensions(file)
         units.series.create_the_rest(file)
         bulk.fill(check)

@@ -64,6 +64,8 @@ def _faults(source: Source) -> Iterator[str]:
 def _signal_faults(signal: Signal) -> Iterator[str]:
     if signal.kind not in get_args(SignalKind):
         yield f"must have one of the kinds {', '.join(get_args(SignalKind))}"
+    if signal.kind in ("pose", "video") and signal.origin is None:
+        yield "cannot be of that kind: poses and videos come from this package's readers"
     unit = parse_unit(signal.unit)
     if signal.unit not in (allowed := _UNITS.get(signal.kind, (unit.si if unit else signal.unit,))):
         yield f"must be in `{allowed[0]}`, not `{signal.unit}`. Put the factor in each channel's `scale`"

@@ -1,6 +1,7 @@
 """What a reader or a recipe knows of an instrument or a signal, beyond its samples. All is in SI units."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Literal
 
 from nwb_motorcode.core.typing import Floats, Ints
@@ -47,6 +48,26 @@ class MotionTracker:
 class Marker:
     name: str
     placement: str | None = None
+
+
+@dataclass(frozen=True)
+class VideoFiles:
+    """The files of one camera, in order. They stay outside the NWB file."""
+
+    files: tuple[Path, ...]
+    frames: tuple[int, ...]
+    size: tuple[int, int]
+    """Width and height, in pixels."""
+
+
+@dataclass(frozen=True)
+class PoseEstimator:
+    software: str
+    scorer: str | None
+    confidence: str
+    """What that column means."""
+    individual: str = ""
+    """Where several were tracked."""
 
 
 @dataclass(frozen=True)

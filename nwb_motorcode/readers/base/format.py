@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
+from nwb_motorcode.core.phrases import listed
 from nwb_motorcode.core.settings import Section
 from nwb_motorcode.readers.base.draft import Draft
 from nwb_motorcode.readers.base.model import Source
@@ -46,3 +47,9 @@ class Format(Generic[OptionsT]):
     """Whether a file that only a pattern matches is passed over, if that also matches files that are not."""
     nested: bool = field(default=False, kw_only=True)
     """Its files are looked for in subfolders too, where a folder has no recording of a format that is not."""
+
+
+def only_if_named(what: str, paths: Sequence[Path]) -> tuple[list[Path], list[str]]:
+    """A `choose` for files that mean nothing until a recipe says what they hold, or when."""
+    names = listed((path.name for path in paths), 200)
+    return [], [f"Left out, as {what} is read only if it is named: {names}."]

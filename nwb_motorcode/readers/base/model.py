@@ -16,8 +16,10 @@ from nwb_motorcode.readers.base.descriptions import (
     Marker,
     MotionTracker,
     Muscle,
+    PoseEstimator,
     SorterOutput,
     TrialClock,
+    VideoFiles,
 )
 
 
@@ -44,7 +46,10 @@ SignalKind = Literal[
     "cursor",
     "marker",  # one signal per marker
     "joint_angle",
-    "behavior",  # any other measure: link angles, velocities, forces, torques, gaze
+    "eye",  # columns x and y
+    "pose",  # one signal per body part: columns x, y, perhaps z, and confidence
+    "video",  # one column: each frame's number, counted through its files
+    "behavior",  # any other measure: link angles, velocities, forces, torques
     "counts",  # spikes per bin, a column per unit; a sample's time is its bin's start
 ]
 AT_ELECTRODES = ("neural", "lfp")
@@ -129,6 +134,8 @@ class Signal:
     derivation: Derivation | None = None
     units: Mapping[str, Array] = field(default_factory=dict)
     """Of counts: the ``channel_id`` and ``sort_code`` of each column, where they are known."""
+    origin: VideoFiles | PoseEstimator | None = None
+    """Of a video or a pose."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -244,3 +251,9 @@ class Source:
     """An instrument that was recorded through the inputs of `device`."""
     sorter: SorterOutput | None = field(default=None, kw_only=True)
     """Set if the spikes were sorted from the samples of a recording, to which conversion then ties them."""
+    untimed: str = field(default="", kw_only=True)
+    """Set if its rows are frames with no times until `sync` gives each a pulse: how else to time them."""
+
+
+def is_neural(source: Source) -> bool:
+    return bool(source.spikes) or any(signal.kind in (*AT_ELECTRODES, "counts") for signal in source.signals)

@@ -6,12 +6,14 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from nwb_motorcode.core.phrases import plain_name, unused_name
-from nwb_motorcode.core.quantities import parse_unit
+from nwb_motorcode.core.quantities import parse_scale, parse_unit
+from nwb_motorcode.core.trial_columns import WITH_PARTS
 from nwb_motorcode.core.typing import Array, Floats
 from nwb_motorcode.readers.base.draft import FILL_IN, Draft, comment, entry
 from nwb_motorcode.readers.base.model import Source, Table
 
 _UNIT = re.compile(r"\(([^()]+)\)[^()]*$")
+_LOAD = r"load( ?_?(row|id|number))?"
 _ROLES = {
     "start_id": r"(start|1st|first|home|cent(er|re)) ?_?target",
     "target_id": r"(end|2nd|second|final|reach)? ?_?target",
@@ -44,9 +46,10 @@ def draft_task(sources: Sequence[Source], key: str) -> Draft | None:
             "For reaches from a start target to one other. Change it if they were not.",
         )
         if "target_id" in ids
-        else entry("  type", FILL_IN, "center-out, double-step, random-sequence, tracing or scribbling."),
+        else entry("  type", FILL_IN, "Such as center-out, double-step or posture; or other."),
         entry("  targets", group | ({"radius": radius} if radius else {})),
         *_timing(protocols, source.trials.columns["tp"]),
+        *_load_table(protocols, tables.get("load_table")),
     ]
     columns = [entry(f"    {role}", _lookup("tp", "tp_table", own)) for role, own in ids.items()]
     if "target_id" not in ids:
@@ -107,11 +110,45 @@ def _timing(protocols: Table, run: Array) -> Iterator[str]:
         yield entry("  timing", timing)
 
 
+def _load_table(protocols: Table, loads: Table | None) -> Iterator[str]:
+    """The columns whose descriptions say that they are forces or torques, and in what unit."""
+    if loads is None or not _named(protocols, _LOAD):
+        return
+
+    def cell(pattern: str, si: str) -> dict[str, str] | None:
+        for name in (name for name, values in loads.columns.items() if values.dtype != object):
+            unit = _unit(loads, name)
+            words = f"{name} {loads.column_descriptions.get(name, '')}"
+            if unit and parse_scale(unit).si == si and re.search(pattern, words, re.IGNORECASE):
+                return {"column": name, "unit": unit}
+        return None
+
+    joints = {"shoulder": r"\bsho(ulder)?\b", "elbow": r"\belb(ow)?\b"}
+    torque = {joint: own for joint, pattern in joints.items() if (own := cell(pattern, "newton meters"))}
+    force = [cell(rf"\bf?{axis}\b", "newtons") for axis in "xy"]
+    if not (torque or all(force)):
+        yield from comment(
+            "No column of load_table states a force or a torque with its unit. See `task.loads`.", 2
+        )
+        return
+    duration = cell(r"duration", "seconds")
+    stated = {
+        "torque": torque,
+        "force": all(force) and force,
+        "duration": duration,
+        "ramp": cell(r"rise|ramp", "seconds"),
+    }
+    yield "  loads:"
+    yield entry("    table", "load_table")
+    yield entry("    kind", "pulse" if duration else "step", "Change it if the task applied them otherwise.")
+    yield from (entry(f"    {key}", value) for key, value in stated.items() if value)
+
+
 def _loads(protocols: Table, loads: Table | None) -> Iterator[str]:
-    if loads is None or not (load := _named(protocols, r"load( ?_?(row|id|number))?")):
+    if loads is None or not (load := _named(protocols, _LOAD)):
         return
     yield entry("    load_id", _lookup("tp", "tp_table", load))
-    names = {"load_id"}
+    names = set(WITH_PARTS)
     for cell in (cell for cell in loads.columns if cell != "row"):
         names.add(name := unused_name(plain_name(f"load {cell.lower()}").rstrip("_"), names))
         name = re.sub(r"_(times?|index)$", r"_\1_value", name)  # These endings mean more in a trials table.

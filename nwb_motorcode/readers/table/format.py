@@ -1,10 +1,9 @@
 """How tables are recognised, and what reads them."""
 
-from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
-from nwb_motorcode.core.phrases import listed
-from nwb_motorcode.readers.base.format import Format
+from nwb_motorcode.readers.base.format import Format, only_if_named
 from nwb_motorcode.readers.table.containers.loading import CONTAINERS
 from nwb_motorcode.readers.table.drafts.draft import draft_mappings
 from nwb_motorcode.readers.table.options import TableOptions
@@ -24,20 +23,13 @@ def _gives_way(path: Path) -> bool:
     return path.suffix.lower() not in _USUAL
 
 
-def _choose_none(paths: Sequence[Path]) -> tuple[list[Path], list[str]]:
-    """A session's folder holds notes and logs too, and no table means anything without a mapping."""
-    return [], [
-        f"Left out, as a table is read only if it is named: {listed((path.name for path in paths), 200)}."
-    ]
-
-
 FORMAT = Format(
     "table",
     "A lab's own table (text, MATLAB, HDF5, NumPy, Parquet, Excel, MonkeyLogic)",
     _is_table,
     read_tables,
     TableOptions,
-    _choose_none,
+    partial(only_if_named, "a table"),
     draft=draft_mappings,
     gives_way=_gives_way,
 )

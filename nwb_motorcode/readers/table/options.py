@@ -5,19 +5,20 @@ from typing import Annotated, Any, Literal, Self, get_args
 from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema, model_validator
 
 from nwb_motorcode.core.id_ranges import id_range
-from nwb_motorcode.core.quantities import Unit, parse_quantity, parse_unit
+from nwb_motorcode.core.quantities import Unit, parse_scale
 from nwb_motorcode.core.settings import MAX_CHANNEL_ID, ChannelIds, Duration, Frequency, OneOrMore, Section
 from nwb_motorcode.readers.base.format import ReadOptions
 from nwb_motorcode.readers.base.model import AT_ELECTRODES, SignalKind
 
 KindByName = Literal["hand", "cursor", "marker", "joint_angle", "emg", "analog", "behavior", "counts"]
-TableSignalKind = Literal[KindByName, "lfp", "neural"]
+TableSignalKind = Literal[KindByName, "eye", "lfp", "neural"]
 TimeAlong = Literal["rows", "columns"]
-POSITIONS = ("hand", "cursor", "marker")
+POSITIONS = ("hand", "cursor", "marker", "eye")
 
 _UNITS_OF_KIND = {
     **dict.fromkeys(POSITIONS, ("meters",)),
     "joint_angle": ("radians",),
+    "eye": ("radians", "meters", "volts", "a.u."),
     "emg": ("volts", "a.u."),
     "analog": ("volts", "a.u."),
     "counts": ("counts", "hertz"),
@@ -30,7 +31,7 @@ def stated_unit(text: str) -> Unit:
     if text.lower() in ("a.u.", "counts", "row"):
         return Unit(1.0, text.lower())
     try:
-        unit = parse_unit(text) or Unit(*parse_quantity(text))
+        unit = parse_scale(text)
     except ValueError:
         unit = None
     if unit is None or unit.factor == 0:
@@ -115,7 +116,7 @@ class SignalColumns(Timed, OnChannels):
     unit: UnitText
     """What a value of 1 stands for: `cm`, `0.01 mm`, `deg`, `mV`, `a.u.`; for counts, `counts` or `Hz`."""
     kind: TableSignalKind | None = None
-    """By default the signal's name if that is a kind other than `lfp` and `neural`, and else `behavior`."""
+    """By default the signal's name, if that is a kind but `eye`, `lfp` or `neural`; or else `behavior`."""
     names: str | tuple[str, ...] | None = None
     """The columns' labels, or the MATLAB variable that lists them."""
     time: str | None = None

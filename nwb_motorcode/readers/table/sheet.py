@@ -149,7 +149,7 @@ class Sheet(ABC):
         """Refuse a unit that the column's own name, such as ``x (cm)``, or a row of units contradicts."""
         named = _UNIT_IN_LABEL.search(column.label)
         for stated in (named[1] or named[2] if named else "", column.unit):
-            own = parse_unit(stated)
+            own = parse_unit(stated, rare=True)
             if own and own.si == unit.si and not np.isclose(own.factor, abs(unit.factor), atol=0):
                 raise SettingError(
                     f"{self.name}: the column `{column.label}` names another unit than the recipe does, "

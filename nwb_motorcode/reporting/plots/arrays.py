@@ -17,6 +17,7 @@ from nwb_motorcode.core.typing import Floats
 from nwb_motorcode.reporting.plots.scales import shortened
 from nwb_motorcode.reporting.plots.units import waveforms_of
 from nwb_motorcode.session.nwb.session import NWBSession
+from nwb_motorcode.session.nwb.units import bad_flags
 from nwb_motorcode.storage.contents import load
 from nwb_motorcode.storage.tables import StoredTable
 
@@ -33,6 +34,7 @@ def arrays(session: NWBSession) -> Figure:
         raise MissingDataError(f"{session.name} lists no electrodes.")
     electrodes = pd.DataFrame({"channel_id": load(table.group["id"])} | table.scalars())
     homes = _homes(session)
+    electrodes["bad"] = bad_flags(table)
     electrodes["units"] = [homes.get(row, []) for row in range(len(electrodes))]
     names = electrodes.get("group_name", pd.Series("Electrodes", electrodes.index))
     groups = list(electrodes.groupby(names, sort=False))
@@ -104,7 +106,8 @@ def _grid(axes: Axes, mapped: pd.DataFrame, values: pd.Series, title: str) -> tu
 def _yield_title(name: str, part: pd.DataFrame) -> str:
     counts = part["units"].map(len)
     electrodes = f"{(counts > 0).sum()} of {counted(len(part), 'electrode')}"
-    return f"{name}: {counted(counts.sum(), 'unit')} on {electrodes}"
+    bad = f"; {part['bad'].sum()} bad (crosses)" if part["bad"].any() else ""
+    return f"{name}: {counted(counts.sum(), 'unit')} on {electrodes}{bad}"
 
 
 def _yield_map(axes: Axes, name: str, mapped: pd.DataFrame, shapes: dict[int, Floats]) -> None:
@@ -127,6 +130,7 @@ def _yield_map(axes: Axes, name: str, mapped: pd.DataFrame, shapes: dict[int, Fl
             lines.append(np.column_stack([column + x, row + y]))
             colors.append(_LINES[number % len(_LINES)])
     axes.add_collection(LineCollection(lines, colors=colors, linewidths=0.8), autolim=False)
+    axes.plot(*mapped.loc[mapped["bad"], ["column", "row"]].to_numpy().T, "x", color=style.RED, markersize=14)
     if height:
         axes.set_xlabel(f"Column (waveforms: a cell is {1e6 * height / 0.85:,.0f} µV high)", fontsize=9)
 
@@ -139,6 +143,7 @@ def _impedance_map(axes: Axes, name: str, mapped: pd.DataFrame, shapes: dict[int
 
 def _yield_bars(axes: Axes, name: str, part: pd.DataFrame, shapes: dict[int, Floats]) -> None:
     axes.bar(np.arange(len(part)), part["units"].map(len), color=style.BLUE)
+    axes.plot(bad := np.flatnonzero(part["bad"]), np.full(len(bad), 0.1), "x", color=style.RED)
     ticks = np.arange(0, len(part), -(-len(part) // 16))
     axes.set_xticks(ticks, [shortened(channel, 6) for channel in part["channel_id"].iloc[ticks]])
     axes.yaxis.set_major_locator(MaxNLocator(integer=True))

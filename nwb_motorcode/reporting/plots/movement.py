@@ -23,7 +23,13 @@ from nwb_motorcode.reporting.plots.shown_trials import (
     thinned,
     trial_colors,
 )
-from nwb_motorcode.reporting.plots.targets import draw_course, draw_targets, has_own_course, target_places
+from nwb_motorcode.reporting.plots.targets import (
+    draw_barriers,
+    draw_course,
+    draw_targets,
+    has_own_course,
+    target_places,
+)
 from nwb_motorcode.session.nwb.session import NWBSession
 
 _MOST_TRIALS = 200
@@ -65,9 +71,10 @@ def speed_profiles(session: NWBSession) -> Figure:
     if not np.isfinite(speed.values).any():
         raise MissingDataError(f"{session.name}: no segment of the movement is long enough to have a speed.")
     factor, unit = shown(speed.unit)
-    name = f"Speed ({unit})"
+    word = "Rate of force" if speed.unit.startswith("newton") else "Speed"
+    name = f"{word} ({unit})"
     if not has_trials(session):
-        figure, (left, right) = style.new_figure("Speed; there are no trials", 1, 2)
+        figure, (left, right) = style.new_figure(f"{word}; there are no trials", 1, 2)
         figure.set_size_inches(10.8, 3.2)
         _excerpt(left, speed, name)
         style.histogram(right, factor * speed.values[:: 1 + len(speed.time) // 10**6], 40)
@@ -78,7 +85,7 @@ def speed_profiles(session: NWBSession) -> Figure:
     views = [(cued, (-0.2, float(np.clip(np.nan_to_num(lasted) + 0.3, 0.8, 10))))]
     if (moved := Aligned.of(session, ("move_onset_time", cued.event), _MOST_TRIALS)).event != cued.event:
         views.append((moved, (-0.3, views[0][1][1] - 0.2)))
-    figure, panels = style.new_figure(f"Speed in {cued.count}", 1, len(views) + 1)
+    figure, panels = style.new_figure(f"{word} in {cued.count}", 1, len(views) + 1)
     figure.set_size_inches(10.8, 3.3)
     for axes, (aligned, window) in zip(panels, views, strict=False):
         time = np.linspace(*window, _POINTS)
@@ -91,7 +98,7 @@ def speed_profiles(session: NWBSession) -> Figure:
     rows = np.searchsorted(speed.time, np.column_stack([cued.times, _ends(cued.trials)]))
     peaks = factor * np.array([np.fmax.reduce(speed.values[a:b, 0], initial=np.nan) for a, b in rows])
     style.histogram(panels[-1], peaks, np.linspace(0, 1.05 * np.max(np.nan_to_num(peaks)) or 1, 31))
-    style.label(panels[-1], f"Peak speed ({unit})", "Trials")
+    style.label(panels[-1], f"Peak {word.lower()} ({unit})", "Trials")
     return figure
 
 
@@ -134,6 +141,11 @@ def _in_planes(
     if has_own_course(good):
         examples = good.iloc[np.unique([0, len(good) - 1])]
         views += [(examples.loc[[each]], f"Trial {each}", (0, 1)) for each in examples.index]
+    elif session.task.table("barriers") is not None and "maze_id" in good:
+        views += [
+            (good[good["maze_id"] == maze], f"Maze {maze}", (0, 1))
+            for maze in good["maze_id"].value_counts().index[:2]
+        ]
     elif len(position.labels) == 3:
         views.append((good, "The same, along y", (0, 2)))
     views += [(trials, title, (0, 1)) for trials, title in sets[1:]]
@@ -145,10 +157,13 @@ def _in_planes(
     for axes, (trials, title, (across, up)) in zip(panels, views, strict=True):
         paths, plane = _paths(position, trials)[1], (position.labels[across], position.labels[up])
         colors, alone = trial_colors(trials), has_own_course(trials) and title.startswith("Trial")
-        if alone:
-            draw_course(axes, session.file, trials.iloc[0], plane, factor)
-        else:
-            draw_targets(axes, session.file, trials if has_own_course(good) else good, plane, factor)
+        if session.task.shares_unit_with(position):
+            draw_barriers(axes, session.task, trials, plane, factor)
+            if alone:
+                draw_course(axes, session.file, trials.iloc[0], plane, factor)
+            else:
+                shared = has_own_course(good) or title.startswith("Maze")
+                draw_targets(axes, session.file, trials if shared else good, plane, factor)
         axes.scatter(*_last(paths[..., across], paths[..., up]), s=7, c=colors, linewidths=0, zorder=3)
         _lines(axes, paths[..., across], paths[..., up], colors, 1.0 if alone else 0.6)
         if plane == position.labels[:2]:  # At least the first panel's view, so that they can be compared.
@@ -166,7 +181,7 @@ def _against_time(position: Sampled, sets: list[tuple[pd.DataFrame, str]], serie
     some = "" if labels == position.labels else f", {len(labels)} of {len(position.labels)} columns"
     figure, panels = style.new_figure(f"{series}{some}", len(labels), len(sets))
     figure.set_size_inches(10.8, 0.4 + 3.2 * len(labels))
-    targets = factor * target_places(sets[0][0], labels)
+    targets = factor * target_places(sets[0][0], labels, position.unit)
     for column, (trials, title) in enumerate(sets):
         (elapsed, paths), jumped = _paths(position, trials), np.isfinite(numbers(trials, "jump_time"))
         colors = np.where(jumped[:, None], to_rgba(style.RED), to_rgba(style.BLUE))

@@ -5,6 +5,10 @@ _SHOWN = {
     "meters/second": (100.0, "cm/s"),
     "radians": (57.29577951308232, "°"),
     "radians/second": (57.29577951308232, "°/s"),
+    "newtons": (1.0, "N"),
+    "newtons/second": (1.0, "N/s"),
+    "newton meters": (1.0, "N m"),
+    "newton meters/second": (1.0, "N m/s"),
     "volts": (1e6, "µV"),
 }
 _LONGEST_IN_SECONDS = 300

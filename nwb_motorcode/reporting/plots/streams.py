@@ -14,7 +14,7 @@ from nwb_motorcode.core.phrases import counted
 from nwb_motorcode.core.sampled import GAP_PERIODS
 from nwb_motorcode.core.typing import Floats
 from nwb_motorcode.session.nwb.session import NWBSession
-from nwb_motorcode.storage.contents import Item, is_emg, load
+from nwb_motorcode.storage.contents import TIMED_TABLES, Item, is_emg, load
 from nwb_motorcode.storage.tables import StoredTable
 
 KINDS = ("voltage", "spikes", "movement", "muscles", "other", "events", "intervals")
@@ -53,7 +53,7 @@ def find_streams(session: NWBSession) -> tuple[TimelineRow, ...]:
 
 def _read_streams(session: NWBSession) -> tuple[TimelineRow, ...]:
     items = [item for item in session.items if "SpikeEventSeries" not in item.types]
-    for folder in ("events", "intervals"):
+    for folder in TIMED_TABLES:
         items += [
             Item(f"/{folder}/{name}", group, frozenset())
             for name, group in session.file.get(folder, {}).items()
@@ -80,8 +80,9 @@ def extent(streams: tuple[TimelineRow, ...]) -> tuple[float, float] | None:
 def _stream(item: Item, clocks: dict[object, tuple[Floats, float | None]]) -> TimelineRow | None:
     group, rate = item.group, None
     if item.is_series:
-        kind, shape = _kind(item), group["data"].shape
+        kind, shape = _kind(item), item.shape
         size = f"{counted(int(np.prod(shape[1:])), 'channel')}, {counted(shape[0], 'sample')}"
+        size = counted(shape[0], "frame") if "external_file" in group else size
         spans, rate = _series_spans(item, clocks)
     elif "spike_times" in group:
         kind, spikes = "spikes", group["spike_times"]
@@ -140,7 +141,7 @@ def _series_spans(
         start, rate = float(group["starting_time"][()]), float(group["starting_time"].attrs["rate"])
         if not (np.isfinite([start, rate]).all() and rate > 0):
             raise ValueError(f"it starts at {start:g} s with a rate of {rate:g} Hz")
-        spans = covered(np.array([start, start + len(group["data"]) / rate]))
+        spans = covered(np.array([start, start + item.shape[0] / rate]))
     if "SpatialSeries" in item.types and group["data"].dtype.kind == "f" and rate:
         spans = without(spans, _hidden(group, 1 / rate))
     return spans, rate

@@ -7,8 +7,10 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 
 from nwb_motorcode.core import style
+from nwb_motorcode.core.trial_columns import position_columns
 from nwb_motorcode.core.trial_events import numbers
 from nwb_motorcode.core.typing import Floats
+from nwb_motorcode.session.nwb.task import StoredTask, barriers_in
 from nwb_motorcode.storage.contents import load, text
 from nwb_motorcode.storage.tables import StoredTable
 
@@ -16,12 +18,9 @@ _CORNERS = {"square": 4, "cube": 4, "hexagon": 6}
 _MOST_TARGETS = 80
 
 
-def target_places(trials: pd.DataFrame, labels: tuple[str, ...]) -> Floats:
+def target_places(trials: pd.DataFrame, labels: tuple[str, ...], unit: str) -> Floats:
     """Each trial's final target, with a column for each of a position's labels; NaN where unknown."""
-    columns = [
-        np.fmax(numbers(trials, f"target_{each}"), numbers(trials, f"target_{each}_angle")) for each in labels
-    ]
-    return np.column_stack(columns)
+    return np.column_stack([numbers(trials, name) for name in position_columns("target", labels, unit)])
 
 
 def draw_targets(
@@ -29,7 +28,7 @@ def draw_targets(
 ) -> None:
     """The trials' targets; if they name none, those of the task. Also the start."""
     task = file.get("general/task", {})
-    places = np.column_stack([target_places(trials, plane), numbers(trials, "target_width")])
+    places = np.column_stack([target_places(trials, plane, "meters"), numbers(trials, "target_width")])
     places = places[np.isfinite(places[:, :2]).all(axis=1)]
     listed, outline = np.empty((0, 3)), "circle"
     if "targets" in task:
@@ -47,6 +46,22 @@ def draw_targets(
             _in_plane(task, load(start["position"])[None], plane), start.attrs.get("width", np.nan)
         )
         _outlines(axes, factor * place[None], text(start.attrs.get("outline")))
+
+
+def draw_barriers(
+    axes: Axes, task: StoredTask, trials: pd.DataFrame, plane: tuple[str, str], factor: float
+) -> None:
+    """Those that stood in all of these trials."""
+    if (table := task.table("barriers")) is None:
+        return
+    mazes = np.unique(numbers(trials, "maze_id"))
+    centres, extents = (
+        _in_plane(task.group, own, plane)
+        for own in barriers_in(table, mazes[0] if len(mazes) == 1 else np.nan)
+    )
+    corners = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) / 2
+    boxes = factor * (centres[:, None] + extents[:, None] * corners)
+    axes.add_collection(PolyCollection(list(boxes), facecolors=style.GRAY, alpha=0.6, linewidths=0, zorder=0))
 
 
 def has_own_course(trials: pd.DataFrame) -> bool:

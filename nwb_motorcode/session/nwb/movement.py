@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,9 +10,10 @@ import numpy as np
 from nwb_motorcode.core.errors import FormatError, MissingDataError, SettingError
 from nwb_motorcode.core.filters import derivative, per_second
 from nwb_motorcode.core.interface import setting
+from nwb_motorcode.core.quantities import ARBITRARY
 from nwb_motorcode.core.sampled import Sampled
+from nwb_motorcode.core.trial_columns import AXES, TASK_UNITS
 from nwb_motorcode.session.nwb.reading import Reading
-from nwb_motorcode.session.nwb.selection import ARBITRARY
 from nwb_motorcode.session.nwb.series import column_labels, read_series, with_columns
 from nwb_motorcode.storage.contents import Item, text
 
@@ -76,6 +77,10 @@ class MovementSeries:
         return spatial or bool(self.words & _POSITION) or (len(self.words) == 1 and self.effector is not None)
 
     @property
+    def is_pose(self) -> bool:
+        return "PoseEstimationSeries" in self.items[0].types
+
+    @property
     def is_velocity(self) -> bool:
         return bool(self.words & _VELOCITY) and not self.words & _NOT_THE_ARM
 
@@ -86,22 +91,65 @@ class MovementSeries:
 
 
 def choose_position(reading: Reading) -> tuple[MovementSeries, list[str]]:
-    """The series that stands for the movement, and which of its columns (none for all)."""
+    """The series that stands for the movement, and which of its columns (none for all).
+
+    Unless the user chose one, it is the one that did the task: a hand, a force or the cursor.
+    """
     if reading.selection.position is not None:
         return _named(reading, reading.selection.position, "position")
-    candidates = [movement for movement in list_movements(reading) if movement.is_position]
-    if joints := _task_joints(reading):  # The task's targets are then angles of these joints.
-        angles = [each for each in candidates if set(joints) <= set(column_labels(each.items[0]))]
-        if angles:
-            return _preferred(reading, angles, "position"), joints
-    for effector in _EFFECTORS:
-        if alike := [movement for movement in candidates if movement.effector == effector]:
-            return _preferred(reading, alike, "position"), []
-    return _preferred(reading, candidates, "position"), []
+    task = reading.task
+    for item in (item for item in reading.series if task.signal is not None and item.group == task.signal):
+        return MovementSeries(item.path, (item,)), list(task.labels)
+    if task.driver != "hand":
+        if cursors := _positions(reading, "cursor"):
+            return _preferred(reading, cursors, "position"), []
+        raise MissingDataError(
+            f"{reading.name}: the hand did not do the task, and the file does not say which series did.",
+            f"Name it with {setting('position', 'NAME')}.",
+        )
+    if task.unit == "radians" and (angles := _with_joints(reading, task.coordinates)):
+        return _preferred(reading, angles, "position"), list(task.coordinates)
+    return _effector(reading, _EFFECTORS), []
+
+
+def _positions(reading: Reading, effector: str | None = None) -> list[MovementSeries]:
+    """Raw estimates of a pose count only in a file that has no other position."""
+    every = [movement for movement in list_movements(reading) if movement.is_position]
+    every = [movement for movement in every if not movement.is_pose] or every
+    return [movement for movement in every if effector in (None, movement.effector)]
+
+
+def _effector(reading: Reading, effectors: Sequence[str]) -> MovementSeries:
+    every = _positions(reading)
+    alike = ([movement for movement in every if movement.effector == effector] for effector in effectors)
+    return _preferred(reading, next(filter(None, alike), every), "position")
+
+
+def _with_joints(reading: Reading, joints: Sequence[str]) -> list[MovementSeries]:
+    return [
+        each for each in _positions(reading) if joints and set(joints) <= set(column_labels(each.items[0]))
+    ]
 
 
 def read_position(reading: Reading) -> Sampled:
-    return _read_place(reading, *choose_position(reading), "position", reading.selection.position_unit)
+    movement, columns = choose_position(reading)
+    signal = _read_place(reading, movement, columns, "position", reading.selection.position_unit)
+    axes = reading.task.coordinates
+    if movement.items[0].group == reading.task.signal and axes == AXES[: len(signal.labels)]:
+        by_task = reading.selection.position is None and signal.unit != "radians"
+        return replace(signal, labels=axes) if by_task else signal
+    return signal
+
+
+def read_hand(reading: Reading) -> Sampled:
+    """The hand itself, even if a force or the cursor did the task."""
+    return _read_place(reading, _effector(reading, _EFFECTORS), [], "hand", None)
+
+
+def read_joints(reading: Reading, joints: Sequence[str]) -> Sampled:
+    if not (angles := _with_joints(reading, joints)):
+        raise MissingDataError(f"{reading.name} has no angles of {' and '.join(joints)}.")
+    return _read_place(reading, _preferred(reading, angles, "position"), list(joints), "joints", None)
 
 
 def read_cursor(reading: Reading) -> Sampled:
@@ -109,8 +157,7 @@ def read_cursor(reading: Reading) -> Sampled:
     if selection.cursor is not None:
         movement, columns = _named(reading, selection.cursor, "cursor")
     else:
-        cursors = [each for each in list_movements(reading) if each.is_position and each.effector == "cursor"]
-        movement, columns = _preferred(reading, cursors, "cursor"), []
+        movement, columns = _preferred(reading, _positions(reading, "cursor"), "cursor"), []
     unit = selection.cursor_unit
     if (
         unit is None
@@ -130,7 +177,8 @@ def read_velocity(reading: Reading, position: Callable[[], Sampled]) -> Sampled:
         return velocity
     movement, columns = stored
     velocity = _read(reading, movement, columns, "velocity", reading.selection.velocity_unit)
-    if velocity.unit not in (ARBITRARY, per_second("meters"), per_second("radians")):
+    units = TASK_UNITS if reading.task.signal else ("meters", "radians")
+    if velocity.unit not in (ARBITRARY, *map(per_second, units)):
         raise FormatError(
             f"{reading.name}: {movement.path} is in {velocity.unit}, which is no velocity.",
             f"State its "
@@ -145,7 +193,8 @@ def _stored_velocity(reading: Reading) -> tuple[MovementSeries, list[str]] | Non
         return None if selection.velocity == DERIVE else _named(reading, selection.velocity, "velocity")
     movements = list_movements(reading)
     velocities = [each for each in movements if each.is_velocity]
-    if velocities and selection.position is None and not any(each.is_position for each in movements):
+    has_position = reading.task.signal or any(each.is_position for each in movements)
+    if velocities and selection.position is None and not has_position:
         return _preferred(reading, velocities, "velocity"), []
     position, columns = choose_position(reading)
     matches = [each for each in velocities if _is_velocity_of(each, position)]
@@ -167,14 +216,17 @@ def _stored_velocity(reading: Reading) -> tuple[MovementSeries, list[str]] | Non
 
 def _is_velocity_of(velocity: MovementSeries, position: MovementSeries) -> bool:
     origin = velocity.items[0].group.get("derived_from")
-    return velocity.subject == position.subject if origin is None else bool(origin == position.items[0].group)
+    if origin is not None:
+        return bool(origin == position.items[0].group)
+    return velocity.subject == position.subject
 
 
 def _read_place(
     reading: Reading, movement: MovementSeries, columns: list[str], key: str, unit: str | None
 ) -> Sampled:
     signal = _read(reading, movement, columns, key, unit)
-    if signal.unit not in ("meters", "radians", ARBITRARY):
+    did_the_task = movement.items[0].group == reading.task.signal
+    if signal.unit not in (TASK_UNITS if did_the_task else ("meters", "radians", ARBITRARY)):
         raise FormatError(
             f"{reading.name}: {movement.path} is in {signal.unit}, which is no length or angle.",
             f"State its unit, as in {setting(f'{key}_unit', 'cm')}, or choose another `{key}`.",
@@ -266,10 +318,3 @@ def _preferred(reading: Reading, candidates: list[MovementSeries], key: str) -> 
             )
         candidates = ours or active
     return candidates[0]
-
-
-def _task_joints(reading: Reading) -> list[str]:
-    task = reading.file.get("general/task")
-    if task is None or text(task.attrs.get("unit")) != "radians":
-        return []
-    return [text(joint) for joint in task.attrs.get("coordinates", [])]

@@ -6,14 +6,14 @@ import h5py
 import numpy as np
 
 from nwb_motorcode.results.reading import stored_runs
-from nwb_motorcode.storage.contents import Item, list_items, text
+from nwb_motorcode.storage.contents import TIMED_TABLES, Item, list_items, text
 
 _SUBJECT = ("subject_id", "species", "sex", "age")
 
 
 def overview(file: h5py.File) -> dict[str, Any]:
     items = [item for item in list_items(file) if "AnalysisResult" not in item.types]
-    elsewhere = [group for top in ("intervals", "events") for group in file.get(top, {}).values()]
+    elsewhere = [group for top in TIMED_TABLES for group in file.get(top, {}).values()]
     tables = [file.get("general/extracellular_ephys/electrodes"), *elsewhere, *(item.group for item in items)]
     subject = file.get("general/subject", {})
     return {
@@ -36,11 +36,11 @@ def _series(item: Item) -> dict[str, Any]:
         start, stop = float(stamps[0]), float(stamps[-1])
     elif "starting_time" in group and data.ndim:
         start, rate = float(group["starting_time"][()]), float(group["starting_time"].attrs["rate"])
-        stop = start + len(data) / rate if rate else None
+        stop = start + item.shape[0] / rate if rate else None
     return {
         "path": item.path,
         "type": text(group.attrs["neurodata_type"]),
-        "shape": list(data.shape),
+        "shape": list(item.shape),
         "unit": text(data.attrs.get("unit")),
         **{
             key: value if value is not None and np.isfinite(value) else None

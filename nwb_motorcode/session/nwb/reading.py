@@ -10,6 +10,7 @@ import numpy as np
 from nwb_motorcode.core.intervals import covered
 from nwb_motorcode.core.typing import Floats
 from nwb_motorcode.session.nwb.selection import Selection
+from nwb_motorcode.session.nwb.task import StoredTask
 from nwb_motorcode.storage.contents import Item, items_named, list_items
 from nwb_motorcode.storage.tables import StoredTable
 
@@ -33,6 +34,10 @@ class Reading:
     @cached_property
     def series(self) -> list[Item]:
         return [item for item in self.items if item.is_series]
+
+    @cached_property
+    def task(self) -> StoredTask:
+        return StoredTask.of(self.file)
 
     @cached_property
     def invalid_times(self) -> Floats:

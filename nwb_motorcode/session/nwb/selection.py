@@ -9,11 +9,9 @@ from pydantic import AfterValidator, BeforeValidator, Field
 from nwb_motorcode.core.conditions import matching, names_in
 from nwb_motorcode.core.errors import InputError, SettingError
 from nwb_motorcode.core.id_ranges import id_range
-from nwb_motorcode.core.quantities import parse_unit
+from nwb_motorcode.core.quantities import ARBITRARY, parse_unit
 from nwb_motorcode.core.settings import OneOrMore, Section
 from nwb_motorcode.core.typing import Bools
-
-ARBITRARY = "a.u."
 
 
 def _ids_as_text(value: Any) -> Any:
@@ -62,6 +60,8 @@ class Selection(Section):
     """Keep these trial ids, or the trials that meet a condition (`target_direction == 90 deg`)."""
     outcome: Annotated[tuple[str, ...], OneOrMore] = ()
     """Keep the trials with these outcomes, or `all`. The default leaves failed trials out."""
+    bad_channels: Literal["drop", "keep"] = "drop"
+    """Whether the units on electrodes that the file marks as bad are left out."""
     spikes: str | None = None
     """The name or path of the units table or the binned counts."""
     position: str | None = None

@@ -8,12 +8,10 @@ import numpy as np
 
 from nwb_motorcode.core.errors import FormatError, SettingError, suggestion
 from nwb_motorcode.core.interface import setting
-from nwb_motorcode.core.intervals import overlapping
-from nwb_motorcode.core.quantities import Unit, parse_unit
+from nwb_motorcode.core.quantities import ARBITRARY, Unit, parse_unit
 from nwb_motorcode.core.sampled import GAP_PERIODS, Sampled
 from nwb_motorcode.core.typing import Floats, Ints
 from nwb_motorcode.session.nwb.reading import Reading
-from nwb_motorcode.session.nwb.selection import ARBITRARY
 from nwb_motorcode.storage.contents import Item, load, text
 
 _ARBITRARY_SPELLINGS = re.compile(r"(a\.? ?u\.?|arb\.?|arbitrary)( units?)?(/s(econd)?)?", re.IGNORECASE)
@@ -116,8 +114,8 @@ def _read_one(reading: Reading, item: Item, key: str, stated_unit: str | None) -
     values *= factor
     values += offset
     values[np.isinf(values)] = np.nan
-    values[overlapping(reading.invalid_times, time, time)] = np.nan
-    return Sampled(time, values, column_labels(item), unit, _longest_step(reading, item, time))
+    signal = Sampled(time, values, column_labels(item), unit, _longest_step(reading, item, time))
+    return signal.without(reading.invalid_times)
 
 
 def _longest_step(reading: Reading, item: Item, time: Floats) -> float | None:

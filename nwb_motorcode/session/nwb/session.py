@@ -11,16 +11,19 @@ import numpy as np
 import pandas as pd
 
 from nwb_motorcode.core.errors import SettingError
+from nwb_motorcode.core.intervals import overlapping
 from nwb_motorcode.core.sampled import Sampled
 from nwb_motorcode.core.set_options import validated
 from nwb_motorcode.core.typing import Floats, Ints
 from nwb_motorcode.session.model import Counts, Spikes, Waveforms
 from nwb_motorcode.session.nwb.counts import read_counts
+from nwb_motorcode.session.nwb.deflections import Deflections, read_deflections
 from nwb_motorcode.session.nwb.movement import read_cursor, read_position, read_velocity
 from nwb_motorcode.session.nwb.muscles import read_emg
 from nwb_motorcode.session.nwb.reading import Reading
 from nwb_motorcode.session.nwb.selection import Selection
 from nwb_motorcode.session.nwb.spikes import read_snippets, read_spikes, read_waveforms
+from nwb_motorcode.session.nwb.task import StoredTask
 from nwb_motorcode.session.nwb.trials import read_trials
 from nwb_motorcode.session.nwb.units import describe_units, find_neural_data, select_units
 from nwb_motorcode.storage import files
@@ -82,6 +85,11 @@ class NWBSession:
         with self._guard() as reading:
             return reading.items
 
+    @property
+    def task(self) -> StoredTask:
+        with self._guard() as reading:
+            return reading.task
+
     @cached_property
     def subject(self) -> str | None:
         with self._guard():
@@ -140,7 +148,15 @@ class NWBSession:
     def snippets(self, unit_id: int) -> tuple[Floats, Floats] | None:
         with self._guard() as reading:
             table = self._spike_table
-            return None if table is None else read_snippets(reading, table, self._row_of(unit_id))
+            found = None if table is None else read_snippets(reading, table, self._row_of(unit_id))
+            if found is None or not len(reading.invalid_times):
+                return found
+            valid = ~overlapping(reading.invalid_times, found[0], found[0])
+            return found[0][valid], found[1][valid]
+
+    def deflections(self, after: Floats) -> Deflections:
+        with self._guard() as reading:
+            return read_deflections(reading, self.trials, after)
 
     @contextmanager
     def _guard(self) -> Iterator[Reading]:

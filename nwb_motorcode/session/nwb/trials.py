@@ -7,6 +7,7 @@ import pandas as pd
 
 from nwb_motorcode.core.errors import FormatError, MissingDataError, SettingError, suggestion
 from nwb_motorcode.core.interface import setting
+from nwb_motorcode.core.trial_events import numbers
 from nwb_motorcode.core.typing import Array, Floats
 from nwb_motorcode.session.nwb.outcomes import OUTCOME_COLUMNS, standard_outcomes
 from nwb_motorcode.session.nwb.reading import Reading
@@ -93,7 +94,11 @@ def read_trials(reading: Reading) -> pd.DataFrame:
         standard["outcome"] = "unknown"
     for name, angles in target_directions(reading, trials, sources.get("target_direction"), table).items():
         standard[name] = angles
-    if "general/conversion" not in reading.file and table is not None:
+    if (
+        "general/conversion" not in reading.file
+        and table is not None
+        and reading.task.unit in ("meters", "radians")
+    ):
         standard = lengths_in_meters(reading, standard, table, sources)
     if renamed := [
         f"{name} from `{old}`" for name, old in sources.items() if name != old and name in standard
@@ -134,6 +139,14 @@ def _sources(reading: Reading, trials: pd.DataFrame) -> dict[str, str]:
                 f"Choose one with {setting(f'columns.{name}', found[0])}.",
             )
         sources[name] = found[0]
+    if reading.task.type == "PostureTask":  # There the load is what the subject responds to.
+        for name, load in (("go_cue_time", "load_on_time"), ("target_direction", "load_direction")):
+            if (
+                load in trials
+                and name not in stated
+                and np.isnan(numbers(trials, sources.get(name, name))).all()
+            ):
+                sources[name] = load
     return sources
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from nwb_motorcode.core.errors import MissingDataError, SettingError, suggestion
 from nwb_motorcode.core.interface import setting
+from nwb_motorcode.core.phrases import counted, listed
 from nwb_motorcode.core.typing import Array, Bools
 from nwb_motorcode.results.parsing import parse_result
 from nwb_motorcode.results.reading import stored_runs
@@ -104,10 +105,17 @@ def select_units(reading: Reading, units: pd.DataFrame) -> Bools:
         keep &= chosen_rows(units, selection.units, reading.name)
     if selection.quality is not None:
         keep &= _good_enough(reading, units.index, selection.quality)
+    bad = keep & (units.get("bad_channel", False) == 1) & (selection.bad_channels == "drop")
+    if bad.any():
+        keep &= ~np.asarray(bad)
+        reading.notes.append(
+            f"Left out {counted(bad.sum(), 'unit')} on bad channels (id {listed(units.index[bad])}); "
+            "`bad_channels=keep` keeps them."
+        )
     if not keep.any():
         raise MissingDataError(
             f"{reading.name}: none of {len(units)} units is selected.",
-            "Loosen `area`, `units` or `quality`.",
+            f"Loosen `area`, `units` or `quality`{', or set `bad_channels` to `keep`' * bool(bad.any())}.",
             missing="area",
         )
     if not keep.all():
@@ -160,11 +168,20 @@ def _from_table(reading: Reading, table: StoredTable) -> pd.DataFrame:
     ids = table.index("unit_id", reading.notes)
     own.pop("unit_id", None)
     own.pop("bin_width", None)
-    columns = _from_electrodes(reading, table, ids) | own
+    of_electrodes = _from_electrodes(reading, table, ids)
+    columns = of_electrodes | own
     if stated := next((name for name in _AREA_COLUMNS if name in own), None):
-        columns["area"] = own[stated]
+        columns["area"] = np.where(own[stated] == "", of_electrodes.get("area", ""), own[stated])
     areas = [text(area) or UNKNOWN_AREA for area in columns.pop("area", [""] * len(ids))]
     return pd.DataFrame({"area": areas} | columns, index=ids)
+
+
+def bad_flags(electrodes: StoredTable) -> Bools:
+    """Which are marked as bad, in our column or in the one that many other labs use."""
+    for name in ("bad_channel", "bad"):
+        if name in electrodes and electrodes.is_scalar(name) and electrodes.group[name].dtype.kind in "biu":
+            return np.asarray(electrodes.column(name) != 0)
+    return np.zeros(len(electrodes), bool)
 
 
 def _from_electrodes(reading: Reading, units: StoredTable, ids: pd.Index) -> dict[str, Array]:
@@ -185,6 +202,8 @@ def _from_electrodes(reading: Reading, units: StoredTable, ids: pd.Index) -> dic
             values = electrodes.column(name)
             absent = np.array([""], dtype=object) if values.dtype == object else np.array([-1])
             columns[standard] = np.append(values, absent)[rows]
+    if (bad := bad_flags(electrodes)).any():
+        columns["bad_channel"] = np.append(bad, False)[rows]
     # Some files number units 1011, 2021, ... by array, yet point all of them at the first array.
     by_array = len(ids) and ids.min() >= 1000 and ids.max() < 10000 and (ids // 1000).nunique() > 1
     if (

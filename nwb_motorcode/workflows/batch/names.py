@@ -5,6 +5,8 @@ import unicodedata
 
 import h5py
 
+from nwb_motorcode.storage.external_files import links_of
+
 LONGEST_LABEL = 64
 
 
@@ -29,5 +31,6 @@ def dandi_file_name(start: str, part: str, file: h5py.File) -> str:
         "behavior": ["processing/behavior"],
         "ecephys": ["general/extracellular_ephys", "processing/ecephys", "units"],
     }
+    places["image"] = [dataset.name for dataset, _, _ in links_of(file)]
     kinds = "+".join(kind for kind, paths in places.items() if any(path in file for path in paths))
     return "_".join(filter(None, [start, part and f"desc-{part}", kinds])) + ".nwb"

@@ -29,6 +29,7 @@ from nwb_motorcode.workflows.batch.fingerprints import (
 from nwb_motorcode.workflows.batch.jobs import BatchOptions, Outcome, SessionRow, Status
 from nwb_motorcode.workflows.batch.names import dandi_file_name, subject_folder
 from nwb_motorcode.workflows.batch.record import Record, identity, publish, set_aside_if_cut_short, sighting
+from nwb_motorcode.workflows.batch.videos import gather_videos
 from nwb_motorcode.workflows.convert import convert
 
 
@@ -91,6 +92,8 @@ class _Work:
         record = self.record
         if not (record.files and record.describes(self.files())):
             return "its files were not as the last batch left them"
+        if not all((self.folder / name).is_file() for name in record.videos):
+            return "one of its videos was missing"
         settings = settings_of(recipe, self.options)
         for what in {**settings, **record.settings}:
             if record.settings.get(what) != settings.get(what):
@@ -111,6 +114,7 @@ class _Work:
         for path in ours:
             if aside := set_aside_if_cut_short(path):
                 self.notes.append(f"{path.name} was cut short. What was left of it is now {aside.name}.")
+        ours += [self.folder / name for name in before.videos]
         seen = {path: sighting(path) for path in ours if path.exists()}
         for path in seen:
             if not (options.overwrite or before.owns(path)):
@@ -119,12 +123,14 @@ class _Work:
 
         named = named_files(recipe)
         done = convert(recipe, self.scratch / "whole.nwb", salvage=options.salvage, verify=options.verify)
-        made = self.name_parts(done.path)
+        parts = self.name_parts(done.path)
+        main = next(iter(parts.values()))
+        videos = gather_videos(main, done.checksums)
+        made = {self.folder / name: self.scratch / name for name in videos} | parts
         for path in made.keys() - seen.keys():
             if path.exists() and not options.overwrite:
                 raise before.refusal(path)
             seen[path] = sighting(path)
-        main = next(iter(made.values()))
         self.analyse(main, list(options.analyses))
         lost = sorted(earlier_runs.difference(result_names(main)))
         if not options.overwrite and any(name.replace("-", "_") in lost for name in options.analyses):
@@ -132,14 +138,15 @@ class _Work:
             raise OutputError("\n".join([*self.errors, kept]), f"Pass {switch('overwrite')} to replace it.")
 
         written = {path.name: before.written[path.name] for path in seen if path.name in before.written}
-        for path, scratch in made.items():
-            written[path.name] = [*written.get(path.name, ()), checksum(scratch)]
+        for name, digest in (videos | {path.name: checksum(own) for path, own in parts.items()}).items():
+            written[Path(name).name] = [*written.get(Path(name).name, ()), digest]
         self.record = Record(
             settings=settings_of(recipe, options),
             inputs=inputs_of(named, done.checksums),
             verified=options.verify,
-            files={path.name: str(identity(scratch)) for path, scratch in made.items()},
+            files={path.name: str(identity(scratch)) for path, scratch in parts.items()},
             written=written,
+            videos=list(videos),
             converted_by=options.token,
             contents=done.summary,
             notes=list(done.notes),

@@ -33,6 +33,8 @@ class Record(BaseModel):
     """The identity of each file, by its name. The first takes the analyses."""
     written: dict[str, list[str]] = {}
     """By name, the checksums of files as a batch left them. Only these are replaced unasked."""
+    videos: list[str] = []
+    """The paths of its videos, from the subject's folder. `written` has their checksums too."""
     converted_by: str = ""
     """The token of that batch."""
     contents: str = ""
@@ -113,7 +115,7 @@ def publish(
     """Save the record, move what was `made` to its key, and remove the rest of what was `seen`."""
     with ExitStack() as locks:
         for path in sorted({*made, *seen}):
-            path.parent.mkdir(exist_ok=True)
+            path.parent.mkdir(parents=True, exist_ok=True)
             locks.enter_context(only_writer(path))
             if sighting(path) != seen.get(path):
                 raise OutputError(f"{path} was changed by another program meanwhile. Run the batch again.")
@@ -124,3 +126,6 @@ def publish(
             scratch.replace(path)
         for path in seen.keys() - made.keys():
             path.unlink()
+    for path in seen.keys() - made.keys():
+        with suppress(OSError):  # A folder of videos that is now empty.
+            path.parent.rmdir()

@@ -214,15 +214,18 @@ def _placed(node: Node, place: Place) -> Node:
 
 
 def _seen_from(folder: Path, node: Node, keys: Keys = ()) -> Node:
-    """Sources' files start from the session's folder, and so do an array's if they are there."""
+    """A session's own files start from its folder, and so do an array's or a task's if they are there."""
     value = node.value
     if isinstance(value, dict):
         value = {key: _seen_from(folder, child, (*keys, key)) for key, child in value.items()}
     elif isinstance(value, list):
         value = [_seen_from(folder, child, keys) for child in value]
     elif hasattr(value, "folder"):
-        of_array = keys[0] == "arrays" and keys[-1] in ("map", "impedances")
-        if _is_files(keys) or (of_array and _path(str(value), folder).is_file()):
+        of_session = keys[0] in ("invalid_times", "stimulation", "units") and keys[-1] == "file"
+        shared = (keys[0] == "arrays" and keys[-1] in ("map", "impedances")) or (
+            keys[0] in ("bad_channels", "electrodes", "task") and keys[-1] == "file"
+        )
+        if _is_files(keys) or of_session or (shared and _path(str(value), folder).is_file()):
             value = scalar(str(value), folder, quoted=True)
     return replace(node, value=value)
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from pydantic import ValidationError
 
 from nwb_motorcode.core.errors import InputError
 from tests.support.trial_sources import decode, plain, source, spaced
@@ -141,11 +142,11 @@ def test_a_jump_in_the_plane_is_named_and_a_lost_target_is_not_filled_in():
         ("{positions: [[1 deg, 1 deg]]}", "meters are needed"),
         ("[{ring: 4, distance: 6 cm}, {ring: 4, distance: 3 cm, first_id: 4}]", "two targets with id 4"),
         ("{table: places, position: [x, y], unit: cm}", "which no source has"),
-        ("{ring: 4, distance: 6 cm, radius: 1}", "not a number with a known unit"),
+        ("{ring: 4, distance: 6 cm, radius: 1}", "needs a unit"),
     ],
 )
 def test_targets_that_make_no_sense_are_refused(targets, message):
-    with pytest.raises(InputError, match=message):
+    with pytest.raises((InputError, ValidationError), match=message):
         decode(f"task: {{type: center-out, targets: {targets}}}", spaced(target_id=[1]))
 
 

@@ -71,7 +71,8 @@ def monkeylogic(fields: Fields, source: str) -> Draft | None:
             else "a.u."
         )
         wanted: dict[str, object] = {"columns": own.name, "unit": unit}
-        wanted |= {"names": ["x", "y"]} if in_degrees and own.filled[0].shape[1] == 2 else {}
+        if in_degrees and own.filled[0].shape[1] == 2:
+            wanted |= {"kind": "eye"} if own.last_word.startswith("Eye") else {"names": ["x", "y"]}
         lines.append(
             entry(
                 f"  {snake_case(own.last_word)}",
