@@ -43,8 +43,12 @@ sources:
       result: binnedData.trialtable(:,9)
       target_id: binnedData.trialtable(:,10)
 
+task:
+  type: center-out
+  control: {by: force, signal: force}
+  unit: a.u.                      # Of the screen. The source does not say how much force that takes.
+  targets: {ring: 8, distance: 10, shape: square, width: 4}   # As the trials list their corners.
+
 trials:
   columns:
     outcome: {column: result, map: {82: success, 70: failed}}   # The letters R and F.
-    target_direction:             # Targets 1 to 8 run counter-clockwise from +x, by their listed corners.
-      {column: target_id, add: -1, unit: 45 deg}

@@ -43,6 +43,7 @@ if TYPE_CHECKING:  # What editors and type checkers see.
     from nwb_motorcode.session.in_memory import ArraySession as ArraySession
     from nwb_motorcode.session.model import Session as Session
     from nwb_motorcode.session.nwb.session import open_session as open_session
+    from nwb_motorcode.workflows.adding import add_to_nwbfile as add_to_nwbfile
     from nwb_motorcode.workflows.analyze import analyze as analyze
     from nwb_motorcode.workflows.batch.run import batch as batch
     from nwb_motorcode.workflows.convert import convert as convert
@@ -85,6 +86,7 @@ else:
             "session.in_memory": ["ArraySession"],
             "session.model": ["Session"],
             "session.nwb.session": ["open_session"],
+            "workflows.adding": ["add_to_nwbfile"],
             "workflows.analyze": ["analyze"],
             "workflows.batch.run": ["batch"],
             "workflows.demo": ["demo"],

@@ -65,8 +65,8 @@ def farthest(path: Floats) -> Floats:
 
 
 def spread(points: Floats) -> float:
-    """The RMS distance of points from their mean."""
-    return float(np.sqrt(points.var(axis=0).sum()))
+    """The RMS distance of points from their mean; exactly 0 if they are all one."""
+    return float(np.sqrt((points - points[:1]).var(axis=0).sum()))
 
 
 def read_visits(reading: Reading, trials: pd.DataFrame, hand: Sampled) -> Visits | None:
@@ -91,7 +91,10 @@ def read_visits(reading: Reading, trials: pd.DataFrame, hand: Sampled) -> Visits
     touching = (width + cursor) / 2 * np.sqrt(place.shape[1])
     tolerance = np.where(np.isnan(width), _UNKNOWN_RADIUS * size, touching + _SLACK * size)
     single = len(rows) == len(set(rows))
-    ended = first_known(trials, *(("move_offset_time", "reward_time") if single else ()))[rows]
+    # Under a load, the first movement is away from the place.
+    held = reading.task.type == "PostureTask"
+    ends = ("reward_time", "load_on_time") if held else ("move_offset_time", "reward_time")
+    ended = first_known(trials, *(ends if single else ()))[rows]
     starts, stops = (numbers(trials, name)[rows] for name in ("start_time", "stop_time"))
     radius = np.full(len(rows), np.nan) if "path_id" in trials else width / 2
     visits = Visits(trials.index.to_numpy()[rows], starts, stops, entered, ended, place, radius, tolerance)

@@ -12,7 +12,7 @@ from nwb_motorcode.conversion.electrodes import ElectrodeLayout, place_electrode
 from nwb_motorcode.conversion.found_events import recorded_in, with_events
 from nwb_motorcode.conversion.recordings import recordings_of
 from nwb_motorcode.conversion.roles import assign_roles
-from nwb_motorcode.conversion.start_time import session_start
+from nwb_motorcode.conversion.start_time import same_start, session_start
 from nwb_motorcode.conversion.successive.runs import Run, align_with_runs, kept_apart
 from nwb_motorcode.conversion.sync.align import Alignment
 from nwb_motorcode.conversion.trials.pipeline import Trials, decode_trials
@@ -42,8 +42,8 @@ class AlignedSession:
     """Everything that was left out, repaired or assumed."""
 
 
-def assemble(recipe: Recipe, sources: Mapping[str, Source]) -> AlignedSession:
-    """Merge, align and interpret the sources as the recipe says."""
+def assemble(recipe: Recipe, sources: Mapping[str, Source], zero: datetime | None = None) -> AlignedSession:
+    """Merge, align and interpret the sources as the recipe says. `zero` is that of a file to be added to."""
     stated = recipe
     sources, recipe, runs = recordings_of(sources, recipe)
     require_distinct(sources)
@@ -51,7 +51,11 @@ def assemble(recipe: Recipe, sources: Mapping[str, Source]) -> AlignedSession:
         require_convertible(source)
     joined = [run for run in runs if not run.named]
     reference = _reference(recipe, sources, joined)
-    start, notes = session_start(recipe.session, reference)
+    start, notes = (
+        session_start(recipe.session, reference)
+        if zero is None
+        else (same_start(recipe.session, reference, zero), [])
+    )
     # Events in a recorder's own channels can be sync pulses. Those in the recipe's `signals` come later.
     early = {
         name: own

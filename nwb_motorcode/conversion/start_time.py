@@ -2,7 +2,7 @@
 
 from datetime import datetime
 
-from nwb_motorcode.core.errors import FormatError, MissingDataError, SettingError
+from nwb_motorcode.core.errors import FormatError, MissingDataError, SettingError, SyncError
 from nwb_motorcode.core.interface import option, spelled
 from nwb_motorcode.readers.base.model import Source
 from nwb_motorcode.recipe.metadata import SessionInfo, zone_named
@@ -10,6 +10,8 @@ from nwb_motorcode.recipe.metadata import SessionInfo, zone_named
 _RECORDED_YEARS = range(1970, 2100)
 _STATED_YEARS = range(1000, 9000)
 """Wider, since labs hide a date behind one that is plainly false."""
+_ZONE_STEP, _MOST_ZONES, _ROUNDED = 900, 26 * 3600, 1
+"""In seconds. Programs differ in the zone that they give a header's time, and in keeping its fraction."""
 
 
 def session_start(session: SessionInfo, reference: Source) -> tuple[datetime, list[str]]:
@@ -49,3 +51,17 @@ def session_start(session: SessionInfo, reference: Source) -> tuple[datetime, li
         f"Warning: the start time {start:%Y-%m-%d %H:%M:%S} states no time zone, so it was taken in this "
         f"computer's (UTC{first:%z}). If the lab's was another, give {option('timezone')}."
     ]
+
+
+def same_start(session: SessionInfo, reference: Source, zero: datetime) -> datetime:
+    """The `zero` of an existing file's times, unless the reference clock plainly counts from another."""
+    if (start := session.start or reference.started) is None:
+        return zero
+    apart = abs((start.replace(tzinfo=None) - zero.replace(tzinfo=None)).total_seconds())
+    if apart > _MOST_ZONES or min(apart % _ZONE_STEP, -apart % _ZONE_STEP) > _ROUNDED:
+        raise SyncError(
+            f"The file's times count from {zero}, but those of `{reference.name}` from {start}.\n"
+            "Align it to the file's recorder, with `clock` and `sync`. If the two do share a zero, give the "
+            "file's as `session.start`."
+        )
+    return zero

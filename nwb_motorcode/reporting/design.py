@@ -52,7 +52,8 @@ def design_sheets(session: NWBSession) -> Iterator[TextTable]:
     if "intervals/invalid_times" in file:
         yield _sheet("Invalid times, in seconds", StoredTable(file["intervals/invalid_times"]))
     group = file.get("general/extracellular_ephys/electrodes")
-    if group is not None and (bad := bad_flags(table := StoredTable(group))).any():
+    table = None if group is None else StoredTable(group)
+    if table is not None and (bad := bad_flags(table)).any():
         shown = ("channel_id", "group_name", "location", "bad_channel_reason")
         yield sheet("Bad channels", pd.DataFrame({n: table.column(n) for n in shown if n in table})[bad])
     for name, group in file.get("stimulus/presentation", {}).items():

@@ -1,4 +1,4 @@
-"""Simulates a session of one of the papers' tasks, in memory."""
+"""Simulates a session of one of the tasks, in memory."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -13,12 +13,15 @@ from nwb_motorcode.simulation.hardware import CEREBUS, MICRODRIVE, PLEXON, Recor
 from nwb_motorcode.simulation.muscles import activate
 from nwb_motorcode.simulation.spiking import place_units, spike_trains
 from nwb_motorcode.simulation.tasks.center_out import planar, spatial, under_rotation
+from nwb_motorcode.simulation.tasks.control import brain_control, isometric
 from nwb_motorcode.simulation.tasks.double_step import double_steps
 from nwb_motorcode.simulation.tasks.drawing import scribbling, tracing
+from nwb_motorcode.simulation.tasks.posture import against_loads
 from nwb_motorcode.simulation.tasks.random_sequence import random_sequences
 from nwb_motorcode.simulation.truth import Behavior, Population, Truth
 from nwb_motorcode.simulation.units.double_step import double_step_units
 from nwb_motorcode.simulation.units.drawing import drawing_units
+from nwb_motorcode.simulation.units.loads import load_units
 from nwb_motorcode.simulation.units.pathlets import pathlet_units
 from nwb_motorcode.simulation.units.reaching import reaching_units
 
@@ -39,6 +42,7 @@ class TaskDesign:
 _PLANAR = {"cosine": 2, "velocity-speed": 2, "feedback": 3, "stable": 1, "components": 3, "untuned": 1}
 _SPATIAL = {"cosine": 1, "velocity-speed": 2, "stable": 3, "components": 5, "untuned": 1}
 _ROTATION = {"hand-tuned": 3, "cursor-tuned": 3, "visual-feedback": 2, "hold-related": 2, "untuned": 1}
+_DIRECTIONAL = {"cosine": 3, "velocity-speed": 4, "untuned": 1}
 _STEPS = {"summed": 5, "replaced": 5, "untuned": 1}
 _DRAWING = {"position": 2, "velocity": 3, "acceleration": 2, "position+velocity": 1, "untuned": 1}
 
@@ -52,6 +56,9 @@ DESIGNS = {
     ),
     "tracing": TaskDesign(tracing, drawing_units, MICRODRIVE, 100, 18, _DRAWING),
     "scribbling": TaskDesign(scribbling, drawing_units, MICRODRIVE, 100, 18, _DRAWING),
+    "perturbation": TaskDesign(against_loads, load_units, CEREBUS, 96, 24, {"load": 7, "untuned": 1}),
+    "isometric": TaskDesign(isometric, reaching_units, CEREBUS, 96, 24, _DIRECTIONAL),
+    "brain-control": TaskDesign(brain_control, reaching_units, CEREBUS, 96, 24, _DIRECTIONAL),
 }
 
 
@@ -100,8 +107,9 @@ def simulate(
     def in_space(values: Floats) -> Sampled:
         return Sampled(time, values, tuple("xyz"[: values.shape[1]]), "meters")
 
-    hand = in_space(hand_at(joints) if joints is not None and position.shape[1] == 1 else position)
-    emg, muscles = activate(hand.values)
+    moved = hand_at(joints) if joints is not None and position.shape[1] == 1 else position
+    hand = in_space(moved if behavior.hand is None else behavior.hand)
+    emg, muscles = activate(hand.values, behavior.effort)
     return Truth(
         task=task,
         seed=seed,
@@ -114,4 +122,5 @@ def simulate(
         emg=emg,
         tables={"muscles": muscles, **behavior.tables, **population.tables},
         rate=population.rate,
+        force=None if behavior.force is None else Sampled(time, behavior.force, ("x", "y"), "newtons"),
     )

@@ -54,7 +54,7 @@ def as_session(
         rows = slice(None, None, RATE // rate)
         return Sampled(signal.time[rows], signal.values[rows], signal.labels, signal.unit)
 
-    moving = truth.hand
+    moving = truth.acting
     if truth.joints is not None and "target_elbow_angle" in truth.trials:
         moving = Sampled(truth.joints.time, truth.joints.values[:, 1:], ("elbow",), "radians")
     slope = np.gradient(moving.values, 1 / RATE, axis=0)

@@ -15,16 +15,22 @@ DEPTH = 150e-6
 """The rise above rest during a brisk movement in the preferred direction."""
 
 
-def activate(hand: Floats) -> tuple[Sampled, pd.DataFrame]:
-    """The envelopes that go with a session's movement, and the muscles' parameters."""
+def activate(hand: Floats, effort: Floats | None = None) -> tuple[Sampled, pd.DataFrame]:
+    """The envelopes that go with a session's movement or `effort`, and the muscles' parameters."""
     velocity = coarse_derivative(coarse(hand)[:, :2])
     # A muscle works against both the viscosity and the inertia of the arm.
     force = ahead(velocity + 0.05 * coarse_derivative(velocity), LEAD)
     directions = np.radians(list(PREFERRED_DEGREES.values()))
     drive = force @ unit_vector(directions).T / 0.25
+    if effort is not None:
+        drive = coarse(effort) @ unit_vector(directions).T
     envelopes = RESTING + DEPTH * np.maximum(drive, 0.0)
     muscles = pd.DataFrame(
-        {"muscle": list(PREFERRED_DEGREES), "preferred_direction": directions, "lead": LEAD}
+        {
+            "muscle": list(PREFERRED_DEGREES),
+            "preferred_direction": directions,
+            "lead": LEAD if effort is None else 0.0,
+        }
     )
     return Sampled(np.arange(len(drive)) * STEP, envelopes, tuple(PREFERRED_DEGREES), "volts"), muscles
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from nwb_motorcode.core.shipped import shipped
-from nwb_motorcode.simulation.rigs import kinarm_cerebus, manipulandum, optotrak_plexon
+from nwb_motorcode.simulation.rigs import cerebus, kinarm_cerebus, manipulandum, optotrak_plexon
 from nwb_motorcode.simulation.rigs.clocks import SESSION_START
 from nwb_motorcode.simulation.truth import Truth
 
@@ -18,6 +18,9 @@ RIGS = {
     "random-sequence": ("kinarm-random-sequence.yaml", kinarm_cerebus.write_files),
     "tracing": ("manipulandum-tracing.yaml", manipulandum.write_files),
     "scribbling": ("manipulandum-scribbling.yaml", manipulandum.write_files),
+    "perturbation": ("perturbation.yaml", kinarm_cerebus.write_files),
+    "isometric": ("isometric.yaml", cerebus.write_files),
+    "brain-control": ("brain-control.yaml", cerebus.write_files),
 }
 """For each task, its shipped recipe and the writer of the files that the recipe reads."""
 

@@ -10,4 +10,7 @@ TaskName = Literal[
     "random-sequence",
     "tracing",
     "scribbling",
+    "perturbation",
+    "isometric",
+    "brain-control",
 ]

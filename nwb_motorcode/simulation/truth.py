@@ -17,11 +17,16 @@ class Behavior:
     """What the subject did, with a row of movement for each of the arm's samples."""
 
     movement: ArmMovement
-    """In the task's own space: the hand, or the elbow."""
+    """In the task's own space: the hand, the elbow, or a cursor that the hand does not move."""
     trials: pd.DataFrame
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     cursor: Floats | None = None
     joints: Floats | None = None
+    hand: Floats | None = None
+    """If it is not what moves."""
+    force: Floats | None = None
+    effort: Floats | None = None
+    """Where the muscles pull, with 1 for a brisk effort, if that does not follow from the movement."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +54,7 @@ class Truth:
     hand: Sampled
     """Every millisecond of the session, with none of the rig's gaps and occlusions."""
     cursor: Sampled
-    """The hand itself, except under a visuomotor rotation."""
+    """The hand itself, except under a rotation, or where a force or a decoder drives it."""
     joints: Sampled | None
     """Shoulder and elbow, where the task is set in joint space."""
     emg: Sampled
@@ -58,6 +63,13 @@ class Truth:
     """The muscles' parameters, and the task's targets, paths, submovements or tuning components."""
     rate: Callable[[int], Floats]
     """The spikes per second that drove a unit, at the times of `emg`. Below zero, it gave no spikes."""
+    force: Sampled | None = None
+    """On the handle, in an isometric task."""
+
+    @property
+    def acting(self) -> Sampled:
+        """What did the task: the force, the cursor under brain control, or else the hand."""
+        return self.force or (self.cursor if self.task == "brain-control" else self.hand)
 
     @property
     def duration(self) -> float:
@@ -80,6 +92,7 @@ class Truth:
             "hand": self.hand,
             "cursor": cursor,
             "joints": self.joints,
+            "force": self.force,
             "emg": self.emg,
         }.items():
             if signal is not None:

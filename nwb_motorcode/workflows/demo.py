@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from textwrap import indent
+from typing import Any
 
 from nwb_motorcode.core.errors import InputError, SettingError
 from nwb_motorcode.results.result import Result
@@ -30,8 +31,13 @@ ANALYSES = {
     "random-sequence": ("pathlets", "synchrony", "pair-pathlets"),
     "tracing": ("lag-cube",),
     "scribbling": ("lag-cube",),
+    "perturbation": ("tuning",),
+    "isometric": ("tuning", "decode"),
+    "brain-control": ("tuning", "decode"),
 }
 """For each task, the analyses that fit it."""
+_PARAMETERS: dict[str, dict[str, Any]] = {"perturbation": {"models": False}}
+"""A unit's lead over a movement that a load made would mean nothing."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +79,7 @@ def demo(
         A new or empty folder.
     task
         ``center-out``, ``center-out-3d``, ``visuomotor-rotation``, ``double-step``, ``random-sequence``,
-        ``tracing`` or ``scribbling``.
+        ``tracing``, ``scribbling``, ``perturbation``, ``isometric`` or ``brain-control``.
     units, trials
         How many units and successful trials; by default, enough for the task's analyses.
     analyses, report
@@ -113,7 +119,7 @@ def _analysed(path: Path, task: str, progress: Callable[[str], object]) -> Itera
     for name in ANALYSES[task]:
         try:
             # The analysis's own name stays free for the user's first run of it.
-            (result,) = analyze(name, path, run=f"demo_{name.replace('-', '_')}")
+            (result,) = analyze(name, path, run=f"demo_{name.replace('-', '_')}", **_PARAMETERS.get(task, {}))
         except InputError as error:
             progress(f"Could not run {name}: {error}")
         else:

@@ -35,7 +35,16 @@ task:
   start: {radius: 1 cm}
   targets: {ring: 4, distance: 6 cm, radius: 1 cm}
   timing: {delay: [1 s, 1.5 s]}
-  blocks: [{name: standard, first_trial: 1}, {name: rotated, first_trial: 2, rotation: 90 deg}]
+  blocks: [{name: standard, first_trial: 1}, {name: rotated, first_trial: 2, rotation: 90 deg, load_id: 1}]
+  control: {by: hand, signal: hand}
+  loads: {kind: curl, viscosity: 15 N s/m}
+  objects: {name: handle, mass: 120 g}
+  grips: power
+  barriers: {position: [-3 cm, 0 cm], size: [1 cm, 2 cm]}
+  parameters: {reward: 150 ms}
+invalid_times: {start: 7.5 s, stop: 7.75 s, reason: chewing}
+stimulation: {start: 3 s, channels: 1, amplitude: 20 uA, pulse_width: 200 us}
+electrodes: {columns: {depth: 1.5 mm}}
 trials:
   columns:
     start_time: 1

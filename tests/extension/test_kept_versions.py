@@ -1,12 +1,14 @@
 """Files of earlier schema versions still read. The expected values are those that keep_version.py put in."""
 
+import shutil
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pynwb
 from numpy.testing import assert_allclose
 
-from nwb_motorcode import extension
+from nwb_motorcode import analyze, check, extension, report
 from nwb_motorcode.results.reading import read_result
 from nwb_motorcode.session.nwb.session import open_session
 
@@ -37,3 +39,39 @@ def test_the_first_versions_stored_result_reads_back():
     result = read_result(FIRST, "unit_quality")
     assert (result.method, result.selection) == ("unit-quality", {"outcome": ["all"]})
     assert_allclose(result.table.rate, [2 / 8])
+
+
+def stored(path):
+    found = {}
+
+    def visit(name, item):
+        value = item[()] if isinstance(item, h5py.Dataset) and item.dtype != h5py.ref_dtype else None
+        found[name] = repr((np.asarray(value).tolist(), dict(item.attrs)))
+
+    with h5py.File(path) as file:
+        file.visititems(visit)
+    return found
+
+
+def test_the_first_version_takes_a_new_result_and_loses_nothing(tmp_path):
+    path = shutil.copyfile(FIRST, tmp_path / "day.nwb")
+    analyze("unit-quality", path, run="again", outcome="all")
+    assert stored(FIRST).items() <= stored(path).items()
+    assert read_result(path, "again").table.equals(read_result(path, "unit_quality").table)
+    assert "schema" in check(path).passed
+    report(path, tmp_path / "day.html")
+    assert "again" in (tmp_path / "day.html").read_text(encoding="utf-8")
+    with pynwb.NWBHDF5IO(path) as io:
+        assert_allclose(io.read().lab_meta_data["task"].timing.delay, [1, 1.5])
+
+
+def test_todays_classes_read_the_second_version():
+    with pynwb.NWBHDF5IO(FIRST.with_name("version-0.2.0.nwb"), load_namespaces=False) as io:
+        nwbfile = io.read()
+        task = nwbfile.lab_meta_data["task"]
+        assert (task.control.driver, task.control.signal.name) == ("hand", "hand")
+        assert (task.loads["viscosity"][0], task.blocks["load_id"][1]) == (15, 1)
+        assert (task.grasp_objects["mass"][0], task.grips["grip"][0]) == (0.12, "power")
+        assert_allclose(task.barriers["extent"][0], [0.01, 0.02])
+        assert task.parameters["value"][0] == 0.15
+        assert_allclose(nwbfile.stimulus["stimulation"]["amplitude"][:], 2e-5)

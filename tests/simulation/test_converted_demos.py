@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pynwb import NWBHDF5IO
 
-from nwb_motorcode import check
+from nwb_motorcode import analyze, check
 from nwb_motorcode.core.shipped import shipped
 from nwb_motorcode.session.nwb.session import open_session
 from nwb_motorcode.simulation.in_memory import as_session
@@ -14,6 +14,7 @@ from tests.support.demo_days import TASKS, demo_day
 pytestmark = pytest.mark.slow
 
 LANDMARKS = ["move_onset_time", "peak_speed_time", "move_offset_time", "peak_speed"]
+NO_REACH = ("perturbation", "isometric", "brain-control")
 
 
 @pytest.fixture(scope="module", params=TASKS)
@@ -42,7 +43,9 @@ def test_the_demos_recipe_extends_an_unchanged_copy_of_the_shipped_one(day):
 def test_the_file_passes_every_check_but_for_suggestions(day):
     checked = check(day.nwb)
     assert [finding for finding in checked.findings if finding.severity != "suggestion"] == []
-    assert {"schema", "targets", "speeds", "voltages", "spikes", "trials"} <= set(checked.passed)
+    assert {"schema", "targets", "voltages", "spikes", "trials"} <= set(checked.passed)
+    assert ("speeds" in checked.passed) == (day.task != "isometric")
+    assert ("loads" in checked.passed) == (day.task == "perturbation")
 
 
 def test_the_file_says_that_it_is_simulated(nwb):
@@ -80,6 +83,8 @@ def test_each_unit_has_its_true_spike_times_electrode_and_area(day, session):
 
 
 def test_the_hand_follows_its_true_path_on_the_neural_clock(day, nwb):
+    if day.task in ("isometric", "brain-control"):
+        pytest.skip("the hand is at rest")
     (hand,) = nwb.processing["behavior"]["HandPosition"].spatial_series.values()
     times, meters = np.asarray(hand.get_timestamps()), hand.get_data_in_units()
     error = np.linalg.norm(meters - day.truth.hand.at(times), axis=1)
@@ -92,7 +97,27 @@ def test_the_hand_follows_its_true_path_on_the_neural_clock(day, nwb):
     assert np.isnan(error).any() or np.diff(times).max() > 0.1, "the rig's occlusions or gaps were filled"
 
 
-@pytest.mark.parametrize("task", ["center-out", "center-out-3d", "visuomotor-rotation", "double-step"])
+@pytest.mark.parametrize(("task", "step"), [("isometric", 3.1e-4), ("brain-control", 3.1e-6)])
+def test_analyses_get_the_signal_that_did_the_task(task, step):
+    day = demo_day(task)
+    with open_session(day.nwb) as session:
+        moved = session.position
+    assert moved.unit == day.truth.acting.unit
+    np.testing.assert_allclose(moved.values, day.truth.acting.at(moved.time), rtol=0, atol=step)
+
+
+@pytest.mark.parametrize("task", NO_REACH)
+def test_tuning_finds_the_true_preferred_direction_of_load_force_or_cursor(task):
+    day = demo_day(task)
+    (found,) = analyze("tuning", day.nwb, models=False, resamples=100, store=False)
+    true = day.truth.units["preferred_direction"].dropna()
+    error = np.angle(np.exp(1j * (found.table["preferred_direction"][true.index] - true)))
+    assert np.degrees(np.median(np.abs(error))) < 15  # Unrelated directions would give 90.
+
+
+@pytest.mark.parametrize(
+    "task", ["center-out", "center-out-3d", "visuomotor-rotation", "double-step", *NO_REACH[1:]]
+)
 def test_movement_landmarks_are_found_near_the_true_ones(task):
     day = demo_day(task)
     with open_session(day.nwb) as session:
@@ -104,7 +129,7 @@ def test_movement_landmarks_are_found_near_the_true_ones(task):
     assert (error["peak_speed"] / found["peak_speed"]).quantile(0.95) < 0.02
 
 
-@pytest.mark.parametrize("task", ["center-out", "center-out-3d", "tracing"])
+@pytest.mark.parametrize("task", ["center-out", "center-out-3d", "tracing", "perturbation", "isometric"])
 def test_each_muscles_envelope_has_its_true_size_and_time_course(task):
     day = demo_day(task)
     with open_session(day.nwb) as session:

@@ -12,7 +12,7 @@ _NO_BLOCK = -1
 
 
 def add_blocks(sheet: TrialSheet, task: Task) -> Ints | None:
-    """Adds `block`, and what the blocks say where no rule did. Returns the trials' loads, if they give any."""
+    """Adds `block`, and what the blocks say where no rule did. Returns the trials' loads, if any."""
     if not (blocks := task.blocks):
         return None
     by_name = blocks[0].first_trial is None and ("block" in sheet.columns or len(blocks) > 1)

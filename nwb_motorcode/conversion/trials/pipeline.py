@@ -39,6 +39,8 @@ class Trials:
     followed: Followed | None = None
     table: Table | None = None
     """The columns with their units, for entries that take their rows from the trials."""
+    source: str = ""
+    """The one from whose codes or table the trials came."""
 
     def __len__(self) -> int:
         return len(self.columns.get("start_time", ()))
@@ -69,10 +71,10 @@ def decode_trials(
     rules = rules or TrialRules(source=next(iter(tables)))
     start = rules.columns.get("start_time")
     if rules.hook and not (start or tables):
-        sheet = TrialSheet()
+        sheet, owner = TrialSheet(), ""
     else:
         main = main_source(sources, rules)
-        sheet = decode_columns(sources, main, rules)
+        sheet, owner = decode_columns(sources, main, rules), main.name
         if not (start and start.reads_events):
             tables = {name: table for name, table in tables.items() if table is not main.trials}
     if rules.hook:
@@ -98,7 +100,7 @@ def decode_trials(
         others[name] = _finished(other)
         sheet.notes.append(f"The trials that `{name}` recorded itself are in /intervals/{name}_trials.")
         sheet.notes += [f"{name}_trials: {note}" for note in others[name].notes]
-    return replace(_finished(sheet), layout=layout, others=others, followed=followed)
+    return replace(_finished(sheet), layout=layout, others=others, followed=followed, source=owner)
 
 
 def _with_task(sheet: TrialSheet, task: Task, sources: Mapping[str, Source]) -> TaskLayout:

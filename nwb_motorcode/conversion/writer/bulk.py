@@ -25,7 +25,7 @@ class Slot:
 
     def __init__(self, shape: tuple[int, ...], dtype: np.dtype[Any], chunks: tuple[int, ...]) -> None:
         self.shape, self.dtype, self.chunks = shape, dtype.newbyteorder("<"), chunks
-        self.io = H5DataIO(
+        self.io: Any = H5DataIO(
             shape=shape, dtype=self.dtype, chunks=chunks, shuffle=True, compression="gzip", compression_opts=1
         )
         self.path = ""
@@ -91,8 +91,12 @@ def even_step(length: int, limit: int) -> int:
 class Bulk:
     """Collects a file's large datasets while it is built, then fills and verifies them."""
 
+    fills_later = True
+    """Whether we write the file, and so can change it after PyNWB has."""
+
     def __init__(self) -> None:
         self._fillers: list[Filler] = []
+        self._last: list[tuple[H5DataIO, Callable[[], Array]]] = []
         self.compared: dict[str, tuple[int, ...]] = {}
         """The shape of each dataset that has been verified, by its path."""
 
@@ -117,6 +121,11 @@ class Bulk:
         """The ``timestamps`` of a series, or a column of numbers."""
         return self.samples(np.asarray(values))
 
+    def computed(self, shape: tuple[int, ...], values: Callable[[], Array]) -> Any:
+        """The ``data`` of a column of floats that are known only once the sources have been read."""
+        self._last.append((H5DataIO(shape=shape, dtype=np.dtype(float)), values))
+        return self._last[-1][0]
+
     def fill(self, check: Callable[[], None]) -> None:
         """Call it once PyNWB has written the file, and before it closes. `check` raises to stop it."""
         with progress("Writing", sum(filler.size for filler in self._fillers)) as advance:
@@ -125,6 +134,8 @@ class Bulk:
                 for slot, corner, chunk in chunks:
                     slot.store(corner, chunk)
                 advance(size)
+        for data, values in self._last:
+            data.dataset[...] = values()
 
     def first_difference(self, file: h5py.File) -> str | None:
         """Reads the sources again, and the closed file through HDF5's own filters."""

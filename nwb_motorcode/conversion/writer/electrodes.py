@@ -34,12 +34,13 @@ def device_model(nwbfile: NWBFile, manufacturer: str, model: str) -> DeviceModel
 class ElectrodeRows:
     """Writes the devices and the table, and then refers to its rows."""
 
-    def __init__(self, nwbfile: NWBFile, session: AlignedSession) -> None:
+    def __init__(self, nwbfile: NWBFile, session: AlignedSession, *, link_arrays: bool) -> None:
+        """A link to a `UtahArray` is valid beside other extensions only once `include_extensions` has run."""
         self._nwbfile = nwbfile
         recorders = {name: recorder_of(nwbfile, source) for name, source in session.sources.items()}
         rows: list[tuple[ArrayGroup, ElectrodeGroup, Electrode]] = []
         for group in session.electrodes.groups:
-            written = _electrode_group(nwbfile, group, recorders[group.source])
+            written = _electrode_group(nwbfile, group, recorders[group.source], link_arrays)
             rows += [(group, written, electrode) for electrode in group.electrodes]
         self.row = {(group.source, each.channel.id): row for row, (group, _, each) in enumerate(rows)}
         """By source and channel id."""
@@ -74,7 +75,9 @@ def _scaled(meters: float | None, factor: float) -> float | None:
     return None if meters is None else round(meters * factor, 9)
 
 
-def _electrode_group(nwbfile: NWBFile, group: ArrayGroup, recorder: Device) -> ElectrodeGroup:
+def _electrode_group(
+    nwbfile: NWBFile, group: ArrayGroup, recorder: Device, link_arrays: bool
+) -> ElectrodeGroup:
     array, device = group.array, recorder
     description = clean_text((array and array.description) or f"Electrodes recorded by {group.source}.")
     if array is not None and array.kind == "utah":
@@ -103,7 +106,7 @@ def _electrode_group(nwbfile: NWBFile, group: ArrayGroup, recorder: Device) -> E
         name=free_name(group.name, {"electrodes", *nwbfile.electrode_groups}),
         description=description,
         location=(array and array.area) or UNKNOWN_AREA,
-        device=device,
+        device=device if link_arrays else recorder,
     )
 
 

@@ -2,6 +2,7 @@
 
 import io
 import uuid
+from collections.abc import Sequence
 from typing import Any
 
 import h5py
@@ -32,8 +33,14 @@ def new_file(session: AlignedSession) -> NWBFile:
     )
 
 
-def add_record(nwbfile: NWBFile, session: AlignedSession, checksums: Checksums) -> None:
-    """The checksums are left blank, for `fill_checksums`."""
+def add_record(
+    nwbfile: NWBFile,
+    session: AlignedSession,
+    checksums: Checksums,
+    digests: Sequence[str] = (),
+    name: str = "conversion",
+) -> None:
+    """With no `digests` they are left blank, for `fill_checksums`."""
     files = None
     if checksums.files:
         files = extension.SourceFiles(
@@ -44,7 +51,7 @@ def add_record(nwbfile: NWBFile, session: AlignedSession, checksums: Checksums) 
                     "file_name", "The base name.", [_public(session, path.name) for path in checksums.files]
                 ),
                 column("size_in_bytes", "The file's size.", np.array(checksums.sizes, np.int64)),
-                column("checksum", "The digest of the whole file.", [""] * len(checksums.files)),
+                column("checksum", "The digest of the whole file.", digests or [""] * len(checksums.files)),
             ],
         )
     recipe = io.StringIO()
@@ -54,6 +61,7 @@ def add_record(nwbfile: NWBFile, session: AlignedSession, checksums: Checksums) 
     YAML().dump(stated, recipe)
     nwbfile.add_lab_meta_data(
         extension.ConversionRecord(
+            name=name,
             package_version=__version__,
             recipe=recipe.getvalue(),
             remarks=[_public(session, note) for note in session.notes] or None,

@@ -28,14 +28,15 @@ class Series(NamedTuple):
 class SnippetSeries:
     """PyNWB writes the first series, and the rest copy its form: for hundreds it would take half the run."""
 
-    def __init__(self, nwbfile: NWBFile, electrodes: ElectrodeRows) -> None:
-        self._nwbfile, self._electrodes = nwbfile, electrodes
+    def __init__(self, nwbfile: NWBFile, electrodes: ElectrodeRows, *, copied: bool) -> None:
+        """`copied` is false where someone else writes the file."""
+        self._nwbfile, self._electrodes, self._copied = nwbfile, electrodes, copied
         self._planned: dict[str, Series] = {}
 
     def add(self, wanted: str, series: Series) -> str:
         """Plan a series, and return its name."""
         name = free_name(wanted, self._planned)
-        if not self._planned:
+        if not (self._planned and self._copied):
             fields = series._asdict()
             region = self._electrodes.region([fields.pop("electrode")], "The electrode of the spikes.")
             first = SpikeEventSeries(name=name, electrodes=region, **fields)

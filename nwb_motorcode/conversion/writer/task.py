@@ -40,7 +40,11 @@ def add_trials(nwbfile: NWBFile, trials: Trials, series: Written) -> None:
     for source, own in trials.others.items():
         if len(own):
             nwbfile.add_time_intervals(
-                _intervals(free_name(f"{source}_trials"), f"The trials as {source} recorded them.", own)
+                _intervals(
+                    free_name(f"{source}_trials", nwbfile.intervals),
+                    f"The trials as {source} recorded them.",
+                    own,
+                )
             )
     if trials.layout:
         nwbfile.add_lab_meta_data(_task(trials.layout, trials.followed and _control(trials.followed, series)))

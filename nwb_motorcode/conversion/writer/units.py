@@ -3,10 +3,10 @@
 import math
 from collections import Counter
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
-from hdmf.backends.hdf5 import H5DataIO
 from hdmf.common import VectorData
 from pynwb import NWBFile
 from pynwb.misc import Units
@@ -16,6 +16,7 @@ from nwb_motorcode.conversion.assemble import AlignedSession
 from nwb_motorcode.conversion.electrodes import UNKNOWN_CHANNEL
 from nwb_motorcode.conversion.writer.bulk import Bulk
 from nwb_motorcode.conversion.writer.electrodes import UNKNOWN_AREA, ElectrodeRows
+from nwb_motorcode.conversion.writer.names import free_name
 from nwb_motorcode.conversion.writer.snippet_series import Series, SnippetSeries
 from nwb_motorcode.conversion.writer.snippets import StorePass, UnitSnippets
 from nwb_motorcode.conversion.writer.tables import (
@@ -50,13 +51,12 @@ class _Unit:
 
 
 class UnitsWriter:
-    """Adds the tables and series at once, and the mean waveforms when the snippets have been read."""
+    """Adds the tables, and plans the series of snippets."""
 
     def __init__(
         self, nwbfile: NWBFile, session: AlignedSession, electrodes: ElectrodeRows, bulk: Bulk
     ) -> None:
         self._session, self._electrodes, self._bulk = session, electrodes, bulk
-        self._waveforms: list[tuple[list[_Unit], H5DataIO, H5DataIO]] = []
         units = [
             _Unit(
                 source, train, None if train.channel is None else electrodes.row[source.name, train.channel]
@@ -65,7 +65,7 @@ class UnitsWriter:
             for train in source.spikes
         ]
         self._plan_snippets(units)
-        self.series = SnippetSeries(nwbfile, electrodes)
+        self.series = SnippetSeries(nwbfile, electrodes, copied=bulk.fills_later)
         several = len({unit.source.name for unit in units}) > 1
         for unit in units:
             self._add_snippets(unit, f"{unit.source.name}_" if several else "")
@@ -76,16 +76,8 @@ class UnitsWriter:
             nwbfile.units = self._table("units", what, main)
         if rest := [unit for unit in units if unit.train.kind not in as_units]:
             what = "Spikes of no unit, by channel and class: unsorted, or invalidated in sorting."
-            processing_module(nwbfile, "ecephys").add(self._table("unsorted_spikes", what, rest))
-
-    def fill_waveforms(self) -> None:
-        for units, *columns in self._waveforms:
-            values = np.full((2, *columns[0].shape), np.nan)
-            for row, unit in enumerate(units):
-                if unit.snippets:
-                    values[:, row, : unit.snippets.snippets.width] = unit.snippets.mean_and_sd()
-            for data, filled in zip(columns, values, strict=True):
-                data.dataset[...] = filled
+            module = processing_module(nwbfile, "ecephys")
+            module.add(self._table(free_name("unsorted_spikes", module.data_interfaces), what, rest))
 
     def _plan_snippets(self, units: list[_Unit]) -> None:
         found = [(u, s) for u in units if (s := u.train.snippets) and s.width and (s.rows >= 0).any()]
@@ -187,16 +179,21 @@ class UnitsWriter:
 
     def _waveform_columns(self, units: list[_Unit]) -> list[VectorData]:
         shape = (len(units), max(unit.snippets.snippets.width for unit in units if unit.snippets))
-        mean, sd = (H5DataIO(shape=shape, dtype=np.dtype(float)) for _ in range(2))
-        self._waveforms.append((units, mean, sd))
+
+        def moment(which: int) -> Floats:
+            values = np.full(shape, np.nan)
+            for row, unit in enumerate(units):
+                if unit.snippets:
+                    values[row, : unit.snippets.snippets.width] = unit.snippets.mean_and_sd()[which]
+            return values
+
         return [
             VectorData(
-                name=name, description=f"The {what} of the snippets in volts; NaN past their end.", data=data
+                name=f"waveform_{name}",
+                description=f"The {what} of the snippets in volts; NaN past their end.",
+                data=self._bulk.computed(shape, partial(moment, which)),
             )
-            for name, what, data in (
-                ("waveform_mean", "mean", mean),
-                ("waveform_sd", "standard deviation", sd),
-            )
+            for which, (name, what) in enumerate((("mean", "mean"), ("sd", "standard deviation")))
         ]
 
 

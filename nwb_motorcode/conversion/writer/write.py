@@ -30,7 +30,7 @@ _KINDS = {"spike_times": "spike time", "timestamp": "event time", "timestamps": 
 def add_session(nwbfile: NWBFile, session: AlignedSession, bulk: Bulk, folder: Path) -> UnitsWriter:
     """All but the header and the record. `folder` is where the file will lie."""
     series = add_behavior(nwbfile, session, bulk, folder)
-    electrodes = ElectrodeRows(nwbfile, session)
+    electrodes = ElectrodeRows(nwbfile, session, link_arrays=bulk.fills_later)
     add_signals(nwbfile, session, electrodes, bulk)
     units = UnitsWriter(nwbfile, session, electrodes, bulk)
     add_events(nwbfile, session, bulk)
@@ -54,7 +54,6 @@ def write(session: AlignedSession, checksums: Checksums, path: Path, *, verify: 
         include_extensions(file)
         units.series.create_the_rest(file)
         bulk.fill(check)
-        units.fill_waveforms()
         fill_checksums(file, checksums)
     if not verify:
         return ""

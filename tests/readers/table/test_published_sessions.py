@@ -6,6 +6,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
+from scipy.io import loadmat
 
 import nwb_motorcode
 
@@ -46,7 +47,7 @@ def test_stevenson_2011_has_its_counts_and_reaches_towards_its_targets(converted
         assert np.median(trials["peak_speed"]) == pytest.approx(expected["median_peak_speed_m_s"], rel=0.15)
 
 
-def test_farshchian_2018_has_counts_muscles_and_forces_in_the_targets_axes(converted, facts):
+def test_farshchian_2018_has_counts_muscles_and_forces_in_the_targets_axes(converted, real_files, facts):
     expected = facts["sessions/Day0.mat"]["sanity"]
     with converted("farshchian-2018", "lab", "Day0.mat") as file:
         counts, trials = file["processing/ecephys/counts/data"][:], file["intervals/trials"]
@@ -60,6 +61,24 @@ def test_farshchian_2018_has_counts_muscles_and_forces_in_the_targets_axes(conve
             (force[stop - 2] - force[go]) * np.exp(-1j * trials["target_direction"][:]), deg=True
         )
         assert np.median(np.abs(errors)) < 15
+        listed = loadmat(real_files / "sessions/Day0.mat", simplify_cells=True)["binnedData"]["trialtable"]
+        centres = np.column_stack([trials["target_x"], trials["target_y"]])
+        np.testing.assert_allclose(centres, (listed[:, 1:3] + listed[:, 3:5]) / 2, atol=0.01)
+        np.testing.assert_allclose(trials["target_width"], listed[:, 3] - listed[:, 1], atol=1e-5)
+        assert file["general/task/control"].attrs["driver"] == "force"
+        assert file["general/task/control/signal"] == file["processing/behavior/force"]
+
+
+def test_brochier_2018_has_its_grip_load_and_cues(converted, real_files, facts):
+    name = "blackrock/l101210-001-02.nev"
+    with converted("brochier-2018", "cerebus", real_files / name) as file:
+        trials, task = file["intervals/trials"], file["general/task"]
+        assert [trials[key].asstr()[0] for key in ("grip", "grasp_object")] == ["precision", "high load"]
+        assert task["grips/grip"].asstr()[:].tolist() == ["precision", "side"]
+        ticks = [tick for tick, _, _ in facts[name]["facts"]["digital_head"]]
+        times = [trials[f"{key}_time"][0] for key in ("start", "warning", "target_on", "cue_off")]
+        np.testing.assert_allclose(np.multiply(times, 30000), [ticks[1], *ticks[3:]])
+        assert trials["go_cue_time"][0] - times[-1] == pytest.approx(1, abs=0.01)  # The published delay.
 
 
 def test_riehle_1997_has_its_spikes_and_delays(converted, facts):
