@@ -11,7 +11,9 @@ def write_video(path, frames, rate=30):
     with av.open(str(path), "w") as video:
         stream = video.add_stream("mpeg4", rate=rate, width=32, height=16)
         for number in range(frames):
-            picture = av.VideoFrame.from_ndarray(np.full((16, 32, 3), number % 256, np.uint8))
+            picture = av.VideoFrame.from_ndarray(
+                np.full((16, 32, 3), (number + len(path.stem)) % 256, np.uint8)
+            )
             video.mux(stream.encode(picture))
         video.mux(stream.encode())
     return path

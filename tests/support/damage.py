@@ -21,8 +21,9 @@ from nwb_motorcode.simulation.files import blackrock, optotrak, tdt
 from nwb_motorcode.simulation.files.nex import write_nex
 from nwb_motorcode.simulation.files.pl2 import write_pl2
 from nwb_motorcode.simulation.files.plexon import write_plx
-from tests.support import blackrock_days, containers, motion_files, plexon_files
+from tests.support import blackrock_days, cameras, containers, motion_files, plexon_files
 from tests.support.blackrock_days import counts
+from tests.support.other_recorders import PYCONTROL_HEAD
 
 STARTED = datetime(2024, 3, 5, 14, 30, 1, tzinfo=UTC)
 MILLIMETERS = np.where(counts(12, 6) > 1500, np.nan, 1.0)[:, :2, None] * counts(12, 6).reshape(12, 2, 3)
@@ -388,6 +389,25 @@ def raw_binary(folder):
     )
 
 
+def poses(folder):
+    values = counts(12, 4) / 100
+    cameras.deeplabcut({"wrist": values[:, :3]}).to_csv(folder / "a.csv")
+    cameras.anipose({"wrist": values}).to_csv(folder / "b.csv", index=False)
+    for form in ("table", "fixed"):
+        cameras.deeplabcut({"wrist": values[:, :3]}).to_hdf(folder / f"{form}DLC_.h5", key="df", format=form)
+    for path in sorted(folder.iterdir()):
+        yield Specimen(path, {"rate": "30 Hz"})
+
+
+def videos(folder):
+    for suffix in ("mp4", "avi", "mkv"):
+        yield Specimen(cameras.write_video(folder / f"a.{suffix}", 6))
+
+
+def pycontrol(folder):
+    yield Specimen(_text(folder / "a.txt", PYCONTROL_HEAD + "D 0 1\nP 10 a, b\nV 12 gain 2\nD 20 5\n"))
+
+
 def recipes(folder):
     _nev(folder / "x.nev"), _nsx(folder / "x.ns2"), _text(folder / "x.csv", TABLE)
     yield Specimen(_text(folder / "recipe.yaml", RECIPE))
@@ -399,6 +419,7 @@ PARSERS = {
         *(nev, nsx, cmp, impedances, plx, pl2, nex, nex5, sorter_text, tdt_block, phy),
         *(kinarm_binary, kinarm_c3d, c3d, optotrak_binary, optotrak_text, tables, matlab, recipes),
         *(per_trial, matlab_objects, hdf5, numpy_files, parquet, workbooks, bhv2, raw_binary),
+        *(poses, videos, pycontrol),
     )
 }
 """Each writes its specimens into an empty folder."""

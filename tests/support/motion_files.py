@@ -99,9 +99,10 @@ def write_matlab_73(path, variables):
         elif not isinstance(value, str | list) and not np.size(value):
             node, kind = group.create_dataset(name, data=np.zeros(2, "u8")), "double"
             node.attrs["MATLAB_empty"] = np.uint8(1)
-        elif isinstance(value, list):
+        elif isinstance(value, list) or getattr(value, "dtype", None) == np.dtype(object):
             refs = file.require_group("#refs#")
-            items = [[store(refs, str(next(numbers)), item).ref] for item in value]
+            columns = [[item] for item in value] if isinstance(value, list) else value.T
+            items = [[store(refs, str(next(numbers)), item).ref for item in column] for column in columns]
             node, kind = group.create_dataset(name, data=items, dtype=h5py.ref_dtype), "cell"
         elif isinstance(value, str):
             node, kind = group.create_dataset(name, data=np.array([[ord(c)] for c in value], "u2")), "char"

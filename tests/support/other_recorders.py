@@ -10,6 +10,16 @@ import nwb_motorcode
 from tests.support.blackrock_days import counts
 
 START = "2024-03-05T14:30:00+00:00"
+PYCONTROL_HEAD = """I Experiment name  : reaching
+I Task name : reach
+I Subject ID : simulated
+I Start date : 2024/03/05 10:29:56
+
+S {"trial": 1, "cue": 2, "reward": 3, "intertrial": 4}
+
+E {"rsync": 5, "frame": 6}
+
+"""
 
 
 def converted(inputs, folder, **options):

@@ -19,7 +19,8 @@ from nwb_motorcode.readers.text.layout import fold
 
 _PICKS = r"\[?\s*(\d{1,9}(?:\s*:\s*(?:\d{1,9}|end))?(?:[\s,]+\d{1,9}(?::(?:\d{1,9}|end))?)*)\s*\]?"
 _SELECTOR = re.compile(rf"(.*?)(?:\(\s*(?::\s*,\s*{_PICKS}|{_PICKS}\s*,\s*:)\s*\))?", re.DOTALL)
-_ELEMENT = re.compile(r"[({]\s*([1-9]\d{0,8}|end)\s*[)}]")
+_INDEX = r"\s*([1-9]\d{0,8}|end)\s*"
+_ELEMENT = re.compile(rf"[({{]{_INDEX}(?:,{_INDEX})?[)}}]")
 _BREAKS = re.compile(r"[./({]|$")
 
 
@@ -60,7 +61,7 @@ def find(value: Value, name: str, path: str = "") -> Found | None:
     if not (name := name.lstrip("./")):
         return Found(path, value)
     if element := _ELEMENT.match(name):
-        return find(_element(value, element[1]), name[element.end() :], path)
+        return find(_element(value, *filter(None, element.groups())), name[element.end() :], path)
     if path and is_empty(value):
         return Found(path, EMPTY)
     keys = field_names(value)
@@ -71,12 +72,13 @@ def find(value: Value, name: str, path: str = "") -> Found | None:
     return None
 
 
-def _element(value: Value, number: str) -> Value:
-    """Counted down the columns, as in MATLAB. One past the end is empty."""
+def _element(value: Value, *numbers: str) -> Value:
+    """By its row and column, or counted down the columns, as in MATLAB. One past the end is empty."""
     if not isinstance(value := loaded(value), np.ndarray):
-        return value if number in ("1", "end") else EMPTY
-    index = value.size - 1 if number == "end" else int(number) - 1
-    if not 0 <= index < value.size:
+        return value if {*numbers} <= {"1", "end"} else EMPTY
+    shape = (value.size,) if len(numbers) == 1 else (len(value), value.size // max(len(value), 1))
+    place = [size - 1 if at == "end" else int(at) - 1 for at, size in zip(numbers, shape, strict=True)]
+    if not all(0 <= at < size for at, size in zip(place, shape, strict=True)):
         return EMPTY
-    items = value.ravel("F")
+    items, index = value.ravel("F"), int(np.ravel_multi_index(place, shape, order="F"))
     return items[index] if is_cell(value) else items[index : index + 1, None]
