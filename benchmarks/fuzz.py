@@ -20,7 +20,7 @@ import traceback
 import warnings
 from pathlib import Path
 
-sys.path.insert(0, str(Path(__file__).parents[1]))
+sys.path[0] = str(Path(__file__).parents[1])  # In this folder, `tables` would not be PyTables.
 
 SLOWEST = 10.0
 MEMORY_KB = 300_000

@@ -6,7 +6,7 @@ from typing import Any
 
 from ruamel.yaml import YAML
 
-from nwb_motorcode.core.trial_columns import OUTCOMES, PLACES, STANDARD, column_named
+from nwb_motorcode.core.trial_columns import OUTCOMES, PLACES, STANDARD, WITH_PARTS, column_named
 
 SPEC = Path(__file__).parents[1] / "spec"
 PAGE = Path(__file__).with_name("schema.md")
@@ -21,7 +21,7 @@ _INTRODUCTION = """\
 {doc}
 
 Each type extends a core NWB type and also has that type's fields. Files carry a copy of the schema, so
-PyNWB and MatNWB read them without this package. In Python the classes are in `nwb_motorcode.extension`.
+PyNWB and MatNWB read them without this package. In Python, each has [a class](library.md).
 """
 
 
@@ -92,9 +92,15 @@ def _trials() -> list[str]:
     return [
         "## The trials table\n",
         "Trials are in the core table `/intervals/trials`, with those of these columns that the task has.\n"
-        "Positions also come as `_y` and `_z`, or in joint space as `_<joint>_angle`. Columns named\n"
-        "`sequence_*` or `*_times` hold a list per trial. See [Tasks and trials](trials.md).\n",
+        "Positions also come as `_y` and `_z`, or in named coordinates as `_<name>_angle`,\n"
+        "`_force`, `_torque` or `_position`. They are in the task's unit. Columns named\n"
+        "`sequence_*` or `*_times` hold a list per trial. See [Trials](trials.md).\n",
         _table(["Column", "Meaning"], [[f"`{name}`", column_named(name).description] for name in names]),
+        "These are standard only where [the task](tasks.md) has the part that they refer to.\n",
+        _table(
+            ["Column", "Meaning"],
+            [[f"`{name}`", column_named(name, WITH_PARTS).description] for name in WITH_PARTS],
+        ),
         "The column `outcome` is always there.\n",
         _table(
             ["Outcome", "Meaning"],

@@ -16,6 +16,7 @@ from nwb_motorcode.analysis.figures import draw as result
 from nwb_motorcode.core.style import keep_text_literal
 from nwb_motorcode.reporting.plots import arrays as _arrays
 from nwb_motorcode.reporting.plots import clocks as _clocks
+from nwb_motorcode.reporting.plots import loads as _loads
 from nwb_motorcode.reporting.plots import movement, muscles, units
 from nwb_motorcode.reporting.plots import outcomes as _outcomes
 from nwb_motorcode.reporting.plots import rasters as _rasters
@@ -30,6 +31,7 @@ __all__ = [
     "emg",
     "firing_rates",
     "hand_paths",
+    "loads",
     "outcomes",
     "rasters",
     "result",
@@ -62,6 +64,7 @@ def _public(
 
 
 timeline = _public(_timeline.timeline)
+loads = _public(_loads.deflections)
 clocks = _public(_clocks.clocks)
 voltages = _public(_voltages.voltages)
 arrays = _public(_arrays.arrays)

@@ -3,8 +3,9 @@ groups:
   neurodata_type_inc: Device
   doc: >-
     An implanted Utah array. Its serial number is the core Device's. Its electrodes are the rows of the
-    electrodes table whose group links to it; their `row` and `column` count from 0 at the bottom left of
-    the array map, and `rel_x` and `rel_y` are column and row times the pitch, in micrometers.
+    electrodes table whose group links to it or has its name; their `row` and `column` count from 0 at the
+    bottom left of the array map, and `rel_x` and `rel_y` are column and row times the pitch, in
+    micrometers.
   attributes:
   - {name: rows, dtype: int32, required: false, doc: Rows of the grid.}
   - {name: columns, dtype: int32, required: false, doc: Columns of the grid.}

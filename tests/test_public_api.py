@@ -14,8 +14,10 @@ import typer
 from pydantic import BaseModel
 
 import nwb_motorcode
+from nwb_motorcode import extension, neuroconv
 from nwb_motorcode.analysis.registry import analyses
 from nwb_motorcode.cli.application import _application
+from nwb_motorcode.extension import mock
 from nwb_motorcode.readers.registry import formats
 from nwb_motorcode.session.model import Session
 from nwb_motorcode.session.nwb.selection import Selection
@@ -69,6 +71,10 @@ def surface():
             yield from members(name, thing)
         else:
             yield from arguments(name, thing)
+    for module in (extension, mock, neuroconv):
+        for name, thing in vars(module).items():
+            if callable(thing) and (name in getattr(module, "__all__", ()) or name.startswith("mock_")):
+                yield from arguments(f"{module.__name__.partition('.')[2]}.{name}", thing)
     yield from members("open_session()", Session)
     yield from (
         f"python open_session().{name}" for name in ("notes", "inputs", "close") if hasattr(NWBSession, name)

@@ -11,7 +11,10 @@ import nwb_motorcode
 
 NOTEBOOKS = sorted((Path(__file__).parents[2] / "notebooks").glob("*.ipynb"))
 # What a notebook's text promises that its cells print.
-PROMISED = {"1-convert-your-rig": r"look wrong.*task\.origin.*DANDI would accept day-1\.nwb\. "}
+PROMISED = {
+    "1-convert-your-rig": r"look wrong.*task\.origin.*DANDI would accept day-1\.nwb\. ",
+    "3-in-your-own-script": r"5 columns.*accept own\.nwb\. .*accept both\.nwb\. ",
+}
 
 each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 
@@ -35,7 +38,7 @@ def test_it_has_no_outputs_private_imports_or_dead_links(path):
     cells = nbformat.read(path, 4).cells
     assert not any(cell.get("outputs") or cell.get("execution_count") for cell in cells)
     text = "\n".join(cell.source for cell in cells)
-    assert "nwb_motorcode." not in text
+    assert set(re.findall(r"nwb_motorcode\.(\w+)", text)) <= {"extension", "neuroconv"}
     names = ", ".join(re.findall(r"from nwb_motorcode import ([\w, ]+)", text))
     assert set(names.split(", ")) <= set(nwb_motorcode.__all__)
     assert [link for link in re.findall(r"\]\((\S+)\)", text) if not (path.parent / link).exists()] == []

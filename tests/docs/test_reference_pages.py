@@ -7,20 +7,13 @@ import pynwb
 import pytest
 from pydantic import BaseModel
 
-from nwb_motorcode import extension
-from nwb_motorcode.core.settings import Section
-from nwb_motorcode.recipe import task, trials
-from nwb_motorcode.recipe.loading import load_yaml
-from nwb_motorcode.recipe.task import Task
-from nwb_motorcode.recipe.trials import TrialRules
+from nwb_motorcode import Recipe, extension
+from nwb_motorcode.recipe import annotations, task, trials
 
 DOCS = Path(__file__).parents[2] / "docs"
-MANUAL = (DOCS / "trials.md").read_text(encoding="utf-8")
-
-
-class Sections(Section):
-    task: Task | None = None
-    trials: TrialRules | None = None
+MANUAL = "".join(
+    (DOCS / f"{page}.md").read_text(encoding="utf-8") for page in ("trials", "tasks", "annotations")
+)
 
 
 def test_the_schema_page_is_current():
@@ -35,13 +28,15 @@ def test_the_schema_page_is_current():
 @pytest.mark.parametrize("example", re.findall(r"```yaml\n(.*?)```", MANUAL, re.DOTALL), ids=lambda _: "")
 def test_the_manuals_recipes_load_and_survive_being_stored(example, tmp_path):
     (tmp_path / "recipe.yaml").write_text(example, encoding="utf-8")
-    stored = load_yaml(tmp_path / "recipe.yaml", Sections).model_dump_json()
-    assert Sections.model_validate(json.loads(stored)).model_dump_json() == stored
+    stored = Recipe.load(tmp_path / "recipe.yaml").model_dump_json()
+    assert Recipe.model_validate(json.loads(stored)).model_dump_json() == stored
 
 
 def test_the_manual_names_every_key():
     models = [
-        m for m in (vars(trials) | vars(task)).values() if isinstance(m, type) and issubclass(m, BaseModel)
+        m
+        for m in (vars(trials) | vars(task) | vars(annotations)).values()
+        if isinstance(m, type) and issubclass(m, BaseModel)
     ]
     keys = {key for model in models for key in model.model_fields}
     assert {key for key in keys if not re.search(rf"[`.]{key}`|\b{key}:", MANUAL)} == set()
