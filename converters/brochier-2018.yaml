@@ -24,7 +24,7 @@ task:
   timing: {delay: 1 s}
   grips:
   - {name: precision, description: The tips of the thumb and index finger are above and below the object.}
-  - {name: side, description: The thumb and the side of the index finger are at the object's sides.}
+  - {name: side, description: The thumb and the sides of the fingers are at the object's sides.}
   objects:                        # It is one object, with a weight that a magnet adds.
   - {name: low load}
   - {name: high load}

@@ -4,10 +4,13 @@ import json
 from collections.abc import Sequence
 from typing import Any
 
+from hdmf.build import BuildManager, DatasetBuilder, ReferenceBuilder
 from hdmf.common import DynamicTable
 from hdmf.container import MultiContainerInterface
 from numpy.typing import ArrayLike
+from pynwb import register_map
 from pynwb.core import NWBContainer, NWBDataInterface
+from pynwb.io.core import NWBContainerMapper
 
 from nwb_motorcode.extension.schema import JsonObject, Texts, registered
 from nwb_motorcode.extension.shapes import require, shape_of
@@ -130,3 +133,24 @@ class AnalysisResult(NWBDataInterface, MultiContainerInterface):
         self.main_table = main_table or (
             None if self._in_construct_mode else next(iter(self.dynamic_tables), None)
         )
+
+
+@register_map(AnalysisResult)
+class _AnalysisResultMap(NWBContainerMapper):
+    """HDMF reads a dataset of references that has no type of its own, but cannot write or export one."""
+
+    def __init__(self, spec: Any) -> None:
+        super().__init__(spec)
+        self.unmap(references := spec.get_dataset("input_objects"))
+        self.map_const_arg("input_objects", references)
+
+    def build(self, container: AnalysisResult, manager: BuildManager, **options: Any) -> Any:
+        builder = super().build(container, manager, **options)
+        if (inputs := container.input_objects) is not None and "input_objects" not in builder.datasets:
+            references: list[ReferenceBuilder] = []
+            builder.set_dataset(DatasetBuilder("input_objects", references, dtype="object"))
+            # Their targets may not have been built yet.
+            manager.queue_ref(
+                lambda: references.extend(ReferenceBuilder(manager.get_builder(x)) for x in inputs[:])
+            )
+        return builder

@@ -113,7 +113,8 @@ def _argument(name: str, field: Any) -> dict[str, Any]:
     kind = getattr(field, "target_type", None) or getattr(field, "data_type_inc", None)
     if kind or field.shape is None:
         return {"name": name, "type": kind or _SCALARS[field.dtype], "doc": field.doc}
-    return {"name": name, "type": ("array_data", "data"), "shape": field.shape, "doc": field.doc}
+    shape = None if isinstance(field.dtype, dict) else field.shape  # A table that is referred to has its own.
+    return {"name": name, "type": ("array_data", "data"), "shape": shape, "doc": field.doc}
 
 
 class DescribedTable(DynamicTable):

@@ -8,6 +8,7 @@ import pandas as pd
 
 from nwb_motorcode.reporting.facts import TextTable, sheet
 from nwb_motorcode.session.nwb.session import NWBSession
+from nwb_motorcode.session.nwb.task import labels_in
 from nwb_motorcode.session.nwb.units import bad_flags
 from nwb_motorcode.storage.contents import load, text
 from nwb_motorcode.storage.tables import StoredTable
@@ -66,4 +67,6 @@ def _sheet(title: str, table: StoredTable) -> TextTable:
     if "electrodes" in columns and "channel_id" in (electrodes := table.target("electrodes")):
         ids = electrodes.column("channel_id")
         columns["channels"] = np.fromiter((ids[rows] for rows in columns.pop("electrodes")), object)
+    if joints := labels_in(table.group, "joints"):
+        title += f"; at the joints {', '.join(joints)}"
     return sheet(title, pd.DataFrame(columns), _MOST_ROWS)

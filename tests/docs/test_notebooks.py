@@ -13,7 +13,7 @@ NOTEBOOKS = sorted((Path(__file__).parents[2] / "notebooks").glob("*.ipynb"))
 # What a notebook's text promises that its cells print.
 PROMISED = {
     "1-convert-your-rig": r"look wrong.*task\.origin.*DANDI would accept day-1\.nwb\. ",
-    "3-in-your-own-script": r"5 columns.*accept own\.nwb\. .*accept both\.nwb\. ",
+    "3-in-your-own-script": r"5 columns.*accept own\.nwb\. .*lie outside the recording",
 }
 
 each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)

@@ -9,6 +9,7 @@ import pynwb
 from numpy.testing import assert_allclose
 
 from nwb_motorcode import analyze, check, extension, report
+from nwb_motorcode.extension.mock import mock_AnalysisResult
 from nwb_motorcode.results.reading import read_result
 from nwb_motorcode.session.nwb.session import open_session
 
@@ -75,3 +76,18 @@ def test_todays_classes_read_the_second_version():
         assert_allclose(task.barriers["extent"][0], [0.01, 0.02])
         assert task.parameters["value"][0] == 0.15
         assert_allclose(nwbfile.stimulus["stimulation"]["amplitude"][:], 2e-5)
+
+
+def test_pynwb_exports_a_file_with_a_result_and_keeps_its_references(tmp_path):
+    with pynwb.NWBHDF5IO(FIRST, load_namespaces=False) as io, pynwb.NWBHDF5IO(tmp_path / "a.nwb", "w") as out:
+        nwbfile = io.read()
+        nwbfile.generate_new_id()
+        mock_AnalysisResult(nwbfile, input_objects=[nwbfile.trials])
+        out.export(src_io=io, nwbfile=nwbfile)
+    with pynwb.NWBHDF5IO(tmp_path / "a.nwb") as io:
+        nwbfile = io.read()
+        assert nwbfile.units in nwbfile.processing["ecephys"]["unit_quality"].input_objects[:]
+        assert nwbfile.processing["ecephys"]["best_lags"].input_objects[0] is nwbfile.trials
+    assert read_result(tmp_path / "a.nwb", "unit_quality").table.equals(
+        read_result(FIRST, "unit_quality").table
+    )

@@ -49,7 +49,9 @@ def direction_key(axes: Axes, trials: pd.DataFrame) -> None:
         bar = axes.figure.colorbar(
             ScalarMappable(Normalize(0, 360), colors), ax=axes, ticks=range(0, 361, 90)
         )
-        bar.set_label("Target direction (°)", fontsize=9)
+        targets, loads = numbers(trials, "target_direction"), numbers(trials, "load_direction")
+        of_loads = np.array_equal(targets, loads, equal_nan=True)
+        bar.set_label(f"{'Load' if of_loads else 'Target'} direction (°)", fontsize=9)
         bar.ax.tick_params(labelsize=8)
 
 

@@ -38,7 +38,7 @@ def write_files(rng: np.random.Generator, truth: Truth, folder: Path) -> None:
 
     rate = 1000.0 if full else 500.0
     trials = [_exam_trial(rng, truth, trial, rate, full) for trial in truth.trials.to_dict("records")]
-    tables = {}
+    tables: dict[str, dict[str, Any]] = {}
     if truth.task == "perturbation":
         tables["LOAD_TABLE"] = {"SHO": TORQUES[:, 0], "ELB": TORQUES[:, 1]}
         tables["TP_TABLE"] = {"Load": np.arange(len(TORQUES)) + 1}

@@ -20,7 +20,7 @@ from nwb_motorcode.simulation.tasks.log import (
 from nwb_motorcode.simulation.truth import Behavior
 
 LOAD_DIRECTIONS = 2 * np.pi * np.arange(8) / 8
-TORQUES = np.round(0.2 * unit_vector(LOAD_DIRECTIONS), 12)
+TORQUES = np.round(0.2 * unit_vector(LOAD_DIRECTIONS), 12) + 0.0
 """Newton meters at the shoulder and the elbow."""
 LOAD_DURATION = 1.5
 RESPONSE_LATENCY = 0.05
