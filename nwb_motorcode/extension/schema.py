@@ -113,8 +113,9 @@ def _argument(name: str, field: Any) -> dict[str, Any]:
     kind = getattr(field, "target_type", None) or getattr(field, "data_type_inc", None)
     if kind or field.shape is None:
         return {"name": name, "type": kind or _SCALARS[field.dtype], "doc": field.doc}
-    shape = None if isinstance(field.dtype, dict) else field.shape  # A table that is referred to has its own.
-    return {"name": name, "type": ("array_data", "data"), "shape": shape, "doc": field.doc}
+    array = {"name": name, "type": ("array_data", "data"), "doc": field.doc}
+    # In a list of references, HDMF would count the rows of a table as a dimension.
+    return array if isinstance(field.dtype, dict) else array | {"shape": field.shape}
 
 
 class DescribedTable(DynamicTable):
