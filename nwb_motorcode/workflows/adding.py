@@ -13,7 +13,7 @@ from nwb_motorcode.conversion.assemble import AlignedSession, assemble
 from nwb_motorcode.conversion.checksums import Checksums
 from nwb_motorcode.conversion.trials.pipeline import Trials
 from nwb_motorcode.conversion.writer.header import add_record
-from nwb_motorcode.conversion.writer.in_memory import InMemory
+from nwb_motorcode.conversion.writer.in_memory import EagerBulk
 from nwb_motorcode.conversion.writer.names import free_name
 from nwb_motorcode.conversion.writer.write import add_session
 from nwb_motorcode.core.errors import SettingError, suggestion
@@ -23,6 +23,7 @@ from nwb_motorcode.recipe.request import one_by_one, recipe_for
 from nwb_motorcode.recipe.sources import parts_of, read_sources
 
 _log = logging.getLogger(__name__)
+_USUAL_COLUMNS = {"start_time", "stop_time", "reason", "tags", "timeseries"}
 
 
 def add_to_nwbfile(
@@ -89,7 +90,7 @@ def add_sources(
         session = replace(session, notes=(*with_unread_files([*notes], recipe, sources), *session.notes))
         session = _fitted_into(nwbfile, session)
         digests = checksums.wait()
-    add_session(nwbfile, session, InMemory(compress=compress), folder)
+    add_session(nwbfile, session, EagerBulk(compress=compress), folder)
     # Readers take the trials for ours if the record has the usual name.
     name = "conversion" if session.trials else f"conversion_{next(iter(session.sources), 'added')}"
     add_record(nwbfile, session, checksums, digests, free_name(name, nwbfile.lab_meta_data))
@@ -153,7 +154,9 @@ def _fitted_into(nwbfile: NWBFile, session: AlignedSession) -> AlignedSession:
         trials = Trials(others={trials.source: trials, **trials.others})
     sources = "Name the source that has them in `leave_out`."
     spikes = any(source.spikes for source in session.sources.values())
+    others = set(getattr(nwbfile.invalid_times, "colnames", ())) - _USUAL_COLUMNS
     clashes = [
+        ("invalid times with columns of their own", session.invalid_times and others, "Add yours later."),
         ("electrodes", session.electrodes.groups and nwbfile.electrodes is not None, sources),
         ("units", spikes and nwbfile.units is not None, sources),
         ("trials", trials and nwbfile.trials is not None, "Remove the recipe's `task` and `trials`."),

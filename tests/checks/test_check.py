@@ -90,6 +90,8 @@ def test_like_findings_are_grouped_and_unrun_checks_do_not_pass(tmp_path, motorc
     assert said["passed"] == ["schema"]
     assert set(said["skipped"]) == {
         "targets",
+        "loads",
+        "barriers",
         "speeds",
         "voltages",
         "spikes",

@@ -25,9 +25,9 @@ def test_invalid_times_are_typed_or_read_from_a_table_on_its_own_clock(tmp_path)
       duration: {column: length, unit: ms}
       reason: {column: why}
       clock: rig
-    - {table: trials, where: trial_id == 9, start: {column: start_time}, stop: {column: stop_time}}
-    """.replace("trial_id == 9", f"start_time == {truth.trials['start_time'][9]}")
-    done = convert(write_day(tmp_path, hand=hand, problems=problems), recipe)
+    - {table: trials, where: "start_time == %s", start: {column: start_time}, stop: {column: stop_time}}
+    """
+    done = convert(write_day(tmp_path, hand=hand, problems=problems), recipe % truth.trials["start_time"][9])
     with opened(done) as nwb:
         found = nwb.invalid_times.to_dataframe()
     ninth = truth.trials.loc[9, ["start_time", "stop_time"]].tolist()
@@ -95,12 +95,9 @@ def test_units_on_bad_channels_stay_in_the_file_and_out_of_analyses(tmp_path):
     assert "broken wire" in (tmp_path / "day.html").read_text(encoding="utf-8")
 
 
-def test_a_bad_channel_that_was_not_recorded_is_not_passed_over(tmp_path):
-    try:
-        told = " ".join(convert(write_day(tmp_path), "bad_channels: [555]").notes)
-    except InputError as error:
-        told = str(error)
-    assert "555" in told
+def test_a_bad_channel_that_was_not_recorded_is_refused(tmp_path):
+    with pytest.raises(InputError, match="has no channel 555"):
+        convert(write_day(tmp_path), "bad_channels: [555]")
 
 
 def test_own_columns_follow_channels_and_not_the_order_of_rows(tmp_path):

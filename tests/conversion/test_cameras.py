@@ -1,6 +1,5 @@
 """Videos and poses, on the session clock and in a folder for DANDI."""
 
-import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -137,9 +136,6 @@ def test_a_copy_with_results_still_finds_its_video(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.skipif(
-    not shutil.which("dandi", path=Path(sys.executable).parent), reason="needs DANDI's client"
-)
 def test_a_batch_places_its_videos_so_that_dandi_validates_them(tmp_path):
     write_recipe(filmed(tmp_path / "day"), FILMED % ("pose.csv", ""))
     (tmp_path / "days.csv").write_text("recipe\nday/recipe.yaml\n", encoding="utf-8")

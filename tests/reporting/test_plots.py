@@ -35,7 +35,8 @@ def day():
 @pytest.mark.slow
 @pytest.mark.parametrize("name", FIGURES)
 def test_every_panel_names_both_axes(day, name):
-    panels = [axes for axes in getattr(figures, name)(day).axes if axes.axison]
+    drawn_from = demo_day("perturbation").nwb if name == "loads" else day
+    panels = [axes for axes in getattr(figures, name)(drawn_from).axes if axes.axison]
     assert panels
     for axes in panels:
         assert axes.get_ylabel()

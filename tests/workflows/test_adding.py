@@ -18,7 +18,7 @@ from nwb_motorcode.conversion.writer import in_memory
 from nwb_motorcode.neuroconv import KinarmInterface, OptotrakInterface
 from nwb_motorcode.simulation.files.optotrak import write_positions
 from nwb_motorcode.simulation.rigs.clocks import SESSION_START
-from tests.support.table_day import faults, opened
+from tests.support.table_day import faults, opened, write_day, write_recipe
 
 SUBJECT = {"subject_id": "simulated", "species": "Macaca mulatta", "sex": "U", "age": "P7Y"}
 
@@ -94,6 +94,19 @@ def test_a_labs_own_trials_are_kept(day):
     assert_allclose(
         nwbfile.intervals["kinarm_trials"]["start_time"].data, day.truth.trials["start_time"], atol=0.01
     )
+
+
+def test_a_recipes_invalid_times_join_a_labs_own(tmp_path):
+    nwbfile = own_file()
+    nwbfile.add_invalid_time_interval(1.0, 2.0, tags=["own"])
+    add_to_nwbfile(
+        write_recipe(write_day(tmp_path), "invalid_times: {start: 3 s, stop: 4 s, reason: chewing}"), nwbfile
+    )
+    with opened(written(nwbfile, tmp_path / "own.nwb")) as nwb:
+        assert (list(nwb.invalid_times["stop_time"][:]), list(nwb.invalid_times["reason"][:])) == (
+            [2, 4],
+            ["", "chewing"],
+        )
 
 
 class Rig(NWBConverter):

@@ -36,7 +36,7 @@ class _Blocks(GenericDataChunkIterator):
         return self._samples.dtype
 
 
-class InMemory(Bulk):
+class EagerBulk(Bulk):
     fills_later = False
 
     def __init__(self, *, compress: bool) -> None:

@@ -23,7 +23,7 @@ def written(tmp_path):
     def write(recipe, *sources):
         subject = pynwb.file.Subject(subject_id="a", species="Macaca mulatta", sex="M", age="P5Y")
         nwbfile = pynwb.NWBFile("Reaching.", "a", datetime(2020, 1, 1, tzinfo=UTC), subject=subject)
-        add_trials(nwbfile, decode(recipe, *sources))
+        add_trials(nwbfile, decode(recipe, *sources), {})
         with pynwb.NWBHDF5IO(path, "w") as io:
             io.write(nwbfile)
         opened.append(pynwb.NWBHDF5IO(path))
