@@ -8,6 +8,7 @@ from nwb_motorcode.checks.findings import Fault, NotRun
 from nwb_motorcode.checks.targets import followed, too_many
 from nwb_motorcode.checks.visits import paths_between
 from nwb_motorcode.core.phrases import listed
+from nwb_motorcode.core.trial_columns import NO_ID
 from nwb_motorcode.core.trial_events import STARTS, first_known, numbers
 from nwb_motorcode.session.nwb.reading import Reading
 from nwb_motorcode.session.nwb.task import barriers_in
@@ -25,10 +26,10 @@ def check_barriers(reading: Reading) -> Iterator[Fault]:
         raise NotRun(f"The {noun} is not in the barriers' coordinates.")
     stops = first_known(trials, "target_reached_time", "move_offset_time", "stop_time")
     paths = paths_between(signal, first_known(trials, *STARTS), stops)
-    mazes = numbers(trials, "maze_id")
-    boxes = {maze: barriers_in(table, maze) for maze in set(np.nan_to_num(mazes, nan=-1).tolist())}
+    mazes = np.nan_to_num(numbers(trials, "maze_id"), nan=NO_ID)
+    boxes = {maze: barriers_in(table, maze) for maze in set(mazes.tolist())}
     crossed = {}
-    for trial, path, maze in zip(trials.index, paths, np.nan_to_num(mazes, nan=-1), strict=True):
+    for trial, path, maze in zip(trials.index, paths, mazes, strict=True):
         centres, extents = boxes[maze]
         if len(path) and len(centres):
             away = np.abs(path[:, None, : centres.shape[1]] - centres)

@@ -66,8 +66,7 @@ def followed(reading: Reading, *, displayed: bool = False) -> tuple[Sampled, str
 
 def _cursor_did_it(reading: Reading, visits: Visits, noun: str) -> Cause | None:
     with suppress(InputError):
-        cursor = read_cursor(reading)
-        if noun != "hand" or len(cursor.labels) < visits.place.shape[1]:
+        if noun != "hand" or len((cursor := read_cursor(reading)).labels) < visits.place.shape[1]:
             return None
         if np.mean(visits.distance(diagnosis.arrivals(cursor, visits)) <= visits.tolerance) >= EXPLAINED:
             return Cause("The cursor does reach them.", "If the hand did not drive it, set `task.control`.")

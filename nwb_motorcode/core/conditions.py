@@ -24,6 +24,8 @@ _TOKEN = re.compile(
     r"|(?<![=!<>])(?P<equals>=)(?!=)"
 )
 _CONSTANTS = {"true": True, "false": False, "pi": np.pi}
+KEYWORDS = (*_CONSTANTS, "abs", "present", "missing", "column")
+"""The names in a condition that need be no column's."""
 _ARITHMETIC: dict[type, Callable[[Any, Any], Any]] = {
     ast.Add: np.add,
     ast.Sub: np.subtract,

@@ -3,7 +3,6 @@
 from typing import Annotated, Any, Self
 
 from pydantic import (
-    BeforeValidator,
     Field,
     TypeAdapter,
     ValidatorFunctionWrapHandler,
@@ -23,7 +22,12 @@ from nwb_motorcode.recipe.rows import (
     TextCell,
     TimeCell,
     cell_of,
+    short_for,
 )
+
+STIMULUS_KINDS = ("electrical", "optical")
+WAVEFORMS = ("monophasic", "biphasic")
+POLARITIES = ("cathodic", "anodic")
 
 
 def _ids_or_column(value: Any, handler: ValidatorFunctionWrapHandler) -> Any:
@@ -79,7 +83,7 @@ class AtChannels(RowEntry):
 class Stimulation(Period, AtChannels):
     """A pulse, or a train of pulses."""
 
-    kind: Annotated[Cell, cell_of(words=("electrical", "optical"))] = "electrical"
+    kind: Annotated[Cell, cell_of(words=STIMULUS_KINDS)] = "electrical"
     site: TextCell | None = None
     """Where it was delivered, if not through the recording's `channels`."""
     amplitude: Annotated[Cell, cell_of("amperes")] | None = None
@@ -90,8 +94,8 @@ class Stimulation(Period, AtChannels):
     """Of one phase."""
     interphase: TimeCell | None = None
     """The pause between a pulse's two phases."""
-    waveform: Annotated[Cell, cell_of(words=("monophasic", "biphasic"))] | None = None
-    polarity: Annotated[Cell, cell_of(words=("cathodic", "anodic"))] | None = None
+    waveform: Annotated[Cell, cell_of(words=WAVEFORMS)] | None = None
+    polarity: Annotated[Cell, cell_of(words=POLARITIES)] | None = None
     """Of the first phase."""
     frequency: Annotated[Cell, cell_of("hertz")] | None = None
     """Of the pulses in a train."""
@@ -121,13 +125,7 @@ class BadChannels(AtChannels):
     """Such as a broken wire."""
 
 
-def _bare_channels(value: Any) -> Any:
-    return value if isinstance(value, dict | BadChannels) else {"channels": value}
-
-
-BadEntry = Annotated[
-    BadChannels, BeforeValidator(_bare_channels, json_schema_input_type=BadChannels | int | str)
-]
+BadEntry = Annotated[BadChannels, short_for("channels", BadChannels, int | str)]
 
 
 class OwnColumn(Section):
@@ -153,20 +151,11 @@ class OwnColumn(Section):
         return self
 
 
-def _bare_value(value: Any) -> Any:
-    return value if isinstance(value, dict | OwnColumn) else {"value": value}
-
-
 class ElectrodeColumns(AtChannels):
     """Columns of the lab's own for some electrodes, or for all."""
 
     columns: Annotated[
-        dict[
-            str,
-            Annotated[
-                OwnColumn, BeforeValidator(_bare_value, json_schema_input_type=OwnColumn | bool | float | str)
-            ],
-        ],
+        dict[str, Annotated[OwnColumn, short_for("value", OwnColumn, bool | float | str)]],
         Field(min_length=1),
     ]
     """By the name each is to have."""

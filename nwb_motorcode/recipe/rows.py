@@ -6,6 +6,7 @@ from typing import Annotated, Any, Self
 from pydantic import (
     AfterValidator,
     BaseModel,
+    BeforeValidator,
     ValidationInfo,
     ValidatorFunctionWrapHandler,
     WrapValidator,
@@ -20,6 +21,14 @@ def _scale(text: str) -> str:
     if parse_scale(text).factor == 0:
         raise ValueError("it cannot be zero")
     return text
+
+
+def short_for(key: str, model: type[Section], bare: Any = str | int) -> BeforeValidator:
+    """Lets a group be given as the `bare` value of its main key."""
+    return BeforeValidator(
+        lambda value: value if isinstance(value, dict | model) else {key: value},
+        json_schema_input_type=model | bare,
+    )
 
 
 class FromColumn(Section):
@@ -94,6 +103,6 @@ class RowEntry(Section):
         named = bool(self.where or any(columns_named(self)))
         if named and not self.has_table:
             raise ValueError("`column` and `where` need a `file`, a `table` or `events`")
-        if (self.file or self.table) and not any(columns_named(self)) and not self.where:
+        if (self.file or self.table) and not named:
             raise ValueError("it takes nothing from its table. Name a column as `{column: NAME}`")
         return self

@@ -10,6 +10,7 @@ from pydantic_core import InitErrorDetails
 from nwb_motorcode.core.quantities import ARBITRARY, in_si, parse_amount, parse_scale, parse_unit
 from nwb_motorcode.core.settings import Angle, Duration, OneOrMore, Section
 from nwb_motorcode.core.trial_columns import AXES, TASK_UNITS
+from nwb_motorcode.recipe.rows import short_for
 from nwb_motorcode.recipe.task_parts import (
     Barrier,
     CursorControl,
@@ -18,7 +19,6 @@ from nwb_motorcode.recipe.task_parts import (
     Grip,
     Load,
     Names,
-    short_for,
 )
 
 

@@ -3,7 +3,6 @@
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
-    BeforeValidator,
     Field,
     TypeAdapter,
     ValidatorFunctionWrapHandler,
@@ -26,14 +25,6 @@ from nwb_motorcode.recipe.rows import (
 Names = Annotated[tuple[str, ...], OneOrMore]
 Driver = Literal["hand", "force", "decoder"]
 LOAD_KINDS = ("step", "pulse", "bump", "curl", "viscous", "elastic", "clamp", "none")
-
-
-def short_for(key: str, model: type[Section]) -> BeforeValidator:
-    """Lets a group be given as the value of its main key."""
-    return BeforeValidator(
-        lambda value: value if isinstance(value, dict | model) else {key: value},
-        json_schema_input_type=model | str | int,
-    )
 
 
 class CursorControl(Section):

@@ -17,12 +17,13 @@ DEPTH = 150e-6
 
 def activate(hand: Floats, effort: Floats | None = None) -> tuple[Sampled, pd.DataFrame]:
     """The envelopes that go with a session's movement or `effort`, and the muscles' parameters."""
-    velocity = coarse_derivative(coarse(hand)[:, :2])
-    # A muscle works against both the viscosity and the inertia of the arm.
-    force = ahead(velocity + 0.05 * coarse_derivative(velocity), LEAD)
     directions = np.radians(list(PREFERRED_DEGREES.values()))
-    drive = force @ unit_vector(directions).T / 0.25
-    if effort is not None:
+    if effort is None:
+        velocity = coarse_derivative(coarse(hand)[:, :2])
+        # A muscle works against both the viscosity and the inertia of the arm.
+        force = ahead(velocity + 0.05 * coarse_derivative(velocity), LEAD)
+        drive = force @ unit_vector(directions).T / 0.25
+    else:
         drive = coarse(effort) @ unit_vector(directions).T
     envelopes = RESTING + DEPTH * np.maximum(drive, 0.0)
     muscles = pd.DataFrame(

@@ -41,6 +41,13 @@ class UnitKey(NamedTuple):
     label: str
 
 
+def with_gaps(known: Mapping[Any, Any], keys: Iterable[Any]) -> Array:
+    """A value for each key: text if any that is `known` is. NaN or empty text stands for none."""
+    is_text = any(isinstance(value, str) for value in known.values())
+    values = [known.get(key, "" if is_text else np.nan) for key in keys]
+    return np.array([str(value) for value in values] if is_text else values)
+
+
 @dataclass
 class StatedColumn:
     description: str
@@ -49,10 +56,7 @@ class StatedColumn:
     """By an electrode's source and channel id, or by `UnitKey`."""
 
     def of(self, keys: Sequence[Any]) -> Array:
-        """A value for each key. NaN or empty text stands for none."""
-        is_text = any(isinstance(value, str) for value in self.values.values())
-        values = [self.values.get(key, "" if is_text else np.nan) for key in keys]
-        return np.array([str(value) for value in values] if is_text else values)
+        return with_gaps(self.values, keys)
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,9 +147,7 @@ def own_columns(recipe: Recipe, finder: RowFinder, layout: ElectrodeLayout) -> O
     }
 
     bad: dict[Any, str] = {}
-    for entry, rows in zip(
-        recipe.bad_channels, finder.each(recipe.bad_channels, "bad_channels"), strict=True
-    ):
+    for entry, rows in finder.each(recipe.bad_channels, "bad_channels"):
         found = _electrodes(entry, rows, sources, counted | rows_of)
         bad |= {
             key: why
@@ -154,9 +156,9 @@ def own_columns(recipe: Recipe, finder: RowFinder, layout: ElectrodeLayout) -> O
         }
     electrodes: dict[str, StatedColumn] = {}
     of_units: dict[str, StatedColumn] = {}
-    for each, rows in zip(recipe.electrodes, finder.each(recipe.electrodes, "electrodes"), strict=True):
+    for each, rows in finder.each(recipe.electrodes, "electrodes"):
         _fill(electrodes, each, rows, _electrodes(each, rows, sources, rows_of), _NWB_UNITS)
-    for own, rows in zip(recipe.units, finder.each(recipe.units, "units"), strict=True):
+    for own, rows in finder.each(recipe.units, "units"):
         _fill(of_units, own, rows, _units(own, rows, sources, units), {})
     if "area" in electrodes:  # NWB's word for it.
         electrodes["location"] = electrodes.pop("area")

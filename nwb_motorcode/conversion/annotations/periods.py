@@ -18,7 +18,7 @@ from nwb_motorcode.core.quantities import ARBITRARY
 from nwb_motorcode.core.typing import Array, Floats
 from nwb_motorcode.readers.base.model import Source
 from nwb_motorcode.readers.base.successive import extent
-from nwb_motorcode.recipe.annotations import Period, Stimulation
+from nwb_motorcode.recipe.annotations import POLARITIES, STIMULUS_KINDS, WAVEFORMS, Period, Stimulation
 from nwb_motorcode.recipe.model import Recipe
 from nwb_motorcode.recipe.rows import FromColumn
 
@@ -98,8 +98,8 @@ def _in_time_order(parts: Sequence[Mapping[str, Array]], needed: tuple[str, ...]
 
 def invalid_times(clocks: Clocks, finder: RowFinder) -> dict[str, Array]:
     """The columns of NWB's table of that name; none if it would have no rows."""
-    entries, parts = clocks.recipe.invalid_times, []
-    for entry, found in zip(entries, finder.each(entries, "invalid_times"), strict=True):
+    parts = []
+    for entry, found in finder.each(clocks.recipe.invalid_times, "invalid_times"):
         rows, starts, stops = _spans(entry, found, clocks, finder.notes)
         parts.append({"start_time": starts, "stop_time": stops, "reason": rows.text(entry.reason, "reason")})
     return _in_time_order(parts, ())
@@ -112,8 +112,8 @@ def spans_of(periods: Mapping[str, Array]) -> Floats:
 
 def stimulation(clocks: Clocks, finder: RowFinder) -> dict[str, Array]:
     """The columns of the schema's table. ``electrodes`` has a source and a channel id for each electrode."""
-    entries, parts = clocks.recipe.stimulation, []
-    for entry, found in zip(entries, finder.each(entries, "stimulation"), strict=True):
+    parts = []
+    for entry, found in finder.each(clocks.recipe.stimulation, "stimulation"):
         rows, starts, stops = _spans(entry, found, clocks, finder.notes)
         pulses = _pulses(entry, rows)
         if entry.stop is None and entry.duration is None:
@@ -126,12 +126,7 @@ def stimulation(clocks: Clocks, finder: RowFinder) -> dict[str, Array]:
 
 
 def _pulses(entry: Stimulation, rows: EntryRows) -> dict[str, Array]:
-    words = {
-        "kind": ("electrical", "optical"),
-        "site": (),
-        "waveform": ("monophasic", "biphasic"),
-        "polarity": ("cathodic", "anodic"),
-    }
+    words = {"kind": STIMULUS_KINDS, "site": (), "waveform": WAVEFORMS, "polarity": POLARITIES}
     return {
         **{name: rows.text(getattr(entry, name), name, known) for name, known in words.items()},
         "amplitude": rows.numbers(entry.amplitude, "amperes", "amplitude"),

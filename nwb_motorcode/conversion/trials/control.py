@@ -95,10 +95,12 @@ def _cursor_alone(sources: Mapping[str, Source], sheet: TrialSheet) -> Followed 
     if len(hands) != 1 or len(cursors) != 1 or not len(sheet):
         return None
     (_, hand), (owner, cursor) = hands[0], cursors[0]
+    if hand.unit != cursor.unit:
+        return None
     times = np.linspace(sheet.columns["start_time"], sheet.columns["stop_time"], _TIMES_IN_A_TRIAL).ravel()
     moved, shown = (in_memory(signal).at(times) for signal in (hand, cursor))
     seen = np.isfinite(moved).all(axis=1) & np.isfinite(shown).all(axis=1)
-    if seen.mean() < 0.5 or hand.unit != cursor.unit:
+    if seen.mean() < 0.5:
         return None
     moved, shown = (values[seen] - values[seen].mean(axis=0) for values in (moved, shown))
     explained = np.sum((moved @ np.linalg.lstsq(moved, shown)[0]) ** 2)

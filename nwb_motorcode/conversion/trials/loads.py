@@ -32,13 +32,11 @@ class Loads:
 
 def resolve_loads(entries: Sequence[Load], finder: RowFinder) -> Loads | None:
     joints = tuple(dict.fromkeys(joint for entry in entries for joint in entry.joints))
-    if set(joints) == {
-        "shoulder",
-        "elbow",
-    }:  # Directions of torques must not depend on which was typed first.
+    # Directions of torques must not depend on which was typed first.
+    if set(joints) == {"shoulder", "elbow"}:
         joints = ("shoulder", "elbow")
     parts, last = [], 0
-    for entry, rows in zip(entries, finder.each(entries, "task.loads"), strict=True):
+    for entry, rows in finder.each(entries, "task.loads"):
         ids = last + 1 + rows.places if entry.id is None else rows.ids(entry.id, "id")
         parts.append({"id": ids, **_columns(entry, rows, joints)})
         last = int(ids.max(initial=last))

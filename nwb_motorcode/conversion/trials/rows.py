@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,8 +17,7 @@ from nwb_motorcode.readers.base.model import Source, Table
 from nwb_motorcode.readers.registry import format_named
 from nwb_motorcode.recipe.rows import Cell, FromColumn, RowEntry, columns_named
 
-_NO_COLUMNS = ("true", "false", "pi", "abs", "present", "missing", "column")
-"""The other words of a condition."""
+_Entry = TypeVar("_Entry", bound=RowEntry)
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,9 +115,11 @@ class RowFinder:
     trials: Table | None = None
     notes: list[str] = field(default_factory=list)
 
-    def each(self, entries: Sequence[RowEntry], key: str) -> list[EntryRows]:
+    def each(self, entries: Sequence[_Entry], key: str) -> list[tuple[_Entry, EntryRows]]:
         numbered = len(entries) > 1
-        return [self._rows(entry, f"{key}.{n}" if numbered else key) for n, entry in enumerate(entries)]
+        return [
+            (entry, self._rows(entry, f"{key}.{n}" if numbered else key)) for n, entry in enumerate(entries)
+        ]
 
     def _rows(self, entry: RowEntry, key: str) -> EntryRows:
         if not entry.has_table:
@@ -165,9 +166,9 @@ def _label(cell: FromColumn) -> str:
 
 
 def _names_in(condition: str) -> set[str]:
-    from nwb_motorcode.core.conditions import names_in
+    from nwb_motorcode.core.conditions import KEYWORDS, names_in
 
-    return {name for name in names_in(condition) if name.lower() not in _NO_COLUMNS}
+    return {name for name in names_in(condition) if name.lower() not in KEYWORDS}
 
 
 def _meeting(table: Table, condition: str, key: str) -> Array:

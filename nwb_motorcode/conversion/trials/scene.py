@@ -32,7 +32,7 @@ def resolve_scene(task: Task, finder: RowFinder, origin: Floats) -> dict[str, Co
 
 def _objects(task: Task, finder: RowFinder) -> Columns:
     parts = []
-    for entry, rows in zip(task.objects, finder.each(task.objects, "task.objects"), strict=True):
+    for entry, rows in finder.each(task.objects, "task.objects"):
         names = rows.text(entry.name, "name")
         rows.require(names != "", "`name` is missing")
         parts.append(
@@ -50,7 +50,7 @@ def _objects(task: Task, finder: RowFinder) -> Columns:
 
 def _barriers(task: Task, finder: RowFinder, origin: Floats) -> Columns:
     parts = []
-    for entry, rows in zip(task.barriers, finder.each(task.barriers, "task.barriers"), strict=True):
+    for entry, rows in finder.each(task.barriers, "task.barriers"):
         if not len(entry.position) == len(entry.size) == len(origin):
             raise SettingError(
                 f"`{rows.key}` needs a `position` and a `size` of {len(origin)} coordinates each."

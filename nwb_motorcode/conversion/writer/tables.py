@@ -11,7 +11,7 @@ from pynwb.event import DurationVectorData, EventsTable, TimestampVectorData
 from pynwb.misc import Units
 
 from nwb_motorcode.conversion.assemble import AlignedSession
-from nwb_motorcode.conversion.trials.sheet import is_numeric, is_ragged
+from nwb_motorcode.conversion.trials.sheet import is_missing, is_numeric, is_ragged
 from nwb_motorcode.conversion.writer.bulk import Bulk
 from nwb_motorcode.conversion.writer.names import clean_text, free_name
 from nwb_motorcode.core.errors import SettingError
@@ -58,7 +58,7 @@ def with_stated(columns: list[VectorData], stated: Mapping[str, tuple[str, Array
         if name in made:
             old = np.asarray(made[name].data)
             text = not (is_numeric(old) and is_numeric(values))
-            blank = np.isnan(values) if is_numeric(values) else values == ""
+            blank = is_missing(values)
             values = (
                 np.where(blank, old.astype(str), values.astype(str)) if text else np.where(blank, old, values)
             )

@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from dataclasses import dataclass
-from functools import partial
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from hdmf.common import VectorData
 from pynwb import NWBFile
 from pynwb.misc import Units
 
-from nwb_motorcode.conversion.annotations.electrodes import train_key
+from nwb_motorcode.conversion.annotations.electrodes import train_key, with_gaps
 from nwb_motorcode.conversion.assemble import AlignedSession
 from nwb_motorcode.conversion.electrodes import UNKNOWN_CHANNEL
 from nwb_motorcode.conversion.writer.bulk import Bulk
@@ -180,24 +180,27 @@ class UnitsWriter:
     def _waveform_columns(self, units: list[_Unit]) -> list[VectorData]:
         shape = (len(units), max(unit.snippets.snippets.width for unit in units if unit.snippets))
 
-        def moment(which: int) -> Floats:
-            values = np.full(shape, np.nan)
+        @cache
+        def moments() -> Floats:
+            values = np.full((2, *shape), np.nan)
             for row, unit in enumerate(units):
                 if unit.snippets:
-                    values[row, : unit.snippets.snippets.width] = unit.snippets.mean_and_sd()[which]
+                    values[:, row, : unit.snippets.snippets.width] = unit.snippets.mean_and_sd()
             return values
 
         return [
             VectorData(
                 name=f"waveform_{name}",
                 description=f"The {what} of the snippets in volts; NaN past their end.",
-                data=self._bulk.computed(shape, partial(moment, which)),
+                data=self._bulk.computed(shape, values),
             )
-            for which, (name, what) in enumerate((("mean", "mean"), ("sd", "standard deviation")))
+            for name, what, values in (
+                ("mean", "mean", lambda: moments()[0]),
+                ("sd", "standard deviation", lambda: moments()[1]),
+            )
         ]
 
 
 def _property(trains: list[SpikeTrain], key: str) -> Any:
-    is_text = any(isinstance(train.properties.get(key), str) for train in trains)
-    values = [train.properties.get(key, "" if is_text else math.nan) for train in trains]
-    return np.array([str(value) for value in values] if is_text else values)
+    known = {row: train.properties[key] for row, train in enumerate(trains) if key in train.properties}
+    return with_gaps(known, range(len(trains)))
