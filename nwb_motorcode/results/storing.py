@@ -1,32 +1,22 @@
-"""Adds a result to a file, so that no kill, full disk or second writer can harm what is there.
+"""Adds a result to a file."""
 
-HDF5 has no journal. The result therefore goes into a copy, which then takes the file's name in one step.
-"""
-
-import os
-import stat
 from collections.abc import Mapping
-from contextlib import suppress
 from pathlib import Path
 
 import h5py
 
 from nwb_motorcode.core.errors import OutputError, SettingError
 from nwb_motorcode.core.interface import spelled, switch
-from nwb_motorcode.core.progress import progress
 from nwb_motorcode.results.layout import typed, write_result
 from nwb_motorcode.results.reading import stored_runs
 from nwb_motorcode.results.result import RUN_NAME, Result
-from nwb_motorcode.storage.atomic import whole_or_nothing
 from nwb_motorcode.storage.cached_schemas import cache_schema
 from nwb_motorcode.storage.contents import text
 from nwb_motorcode.storage.copying import new_copy
+from nwb_motorcode.storage.editing import edited, is_writable
 from nwb_motorcode.storage.files import PathOrUrl, file_name, is_url, open_nwb, reading
-from nwb_motorcode.storage.guarded_hdf5 import guarded_hdf5
-from nwb_motorcode.storage.locking import await_readers, only_writer
 
 _MODULE_DESCRIPTIONS = {"ecephys": "Processed neural data.", "behavior": "Processed behavioural data."}
-_BLOCK_BYTES = 2**22
 
 
 def check_storable(source: PathOrUrl, run: str, module: str, *, replace: bool, in_place: bool) -> None:
@@ -39,10 +29,8 @@ def check_storable(source: PathOrUrl, run: str, module: str, *, replace: bool, i
         raise OutputError(f"{file_name(source)} is remote, so the result cannot be stored in it. {fix}")
     with open_nwb(source) as file, reading(file, file_name(source)):
         _check_name_is_free(file, file_name(source), run, module, replace)
-    if in_place:
-        path = Path(source).resolve()
-        if not (path.stat().st_mode & 0o222 and os.access(path, os.W_OK) and os.access(path.parent, os.W_OK)):
-            raise OutputError(f"{source} or its folder is read-only. {fix}")
+    if in_place and not is_writable(Path(source)):
+        raise OutputError(f"{source} or its folder is read-only. {fix}")
 
 
 def store_result(
@@ -90,22 +78,9 @@ def store_result(
             _check_identity(original, source, identity)
             add(file)
         return notes
-    path = Path(source).resolve()
-    with only_writer(path), whole_or_nothing(path, overwrite=True) as scratch:
-        with open_nwb(path) as original:  # HDF5's own lock keeps other programs from writing meanwhile.
-            _check_identity(original, source, identity)
-            before = path.stat()
-            _duplicate(path, scratch)
-        with guarded_hdf5(scratch, "r+") as (file, _):
-            add(file)
-        _copy_ownership(before, scratch)
-        await_readers(path)
-        with open_nwb(path):
-            after = path.stat()
-        if (after.st_mtime_ns, after.st_size) != (before.st_mtime_ns, before.st_size):
-            raise OutputError(
-                f"{source} was changed by another program, so nothing was stored. Run this again."
-            )
+    with edited(Path(source)) as file:
+        _check_identity(file, source, identity)
+        add(file)
     return []
 
 
@@ -133,23 +108,3 @@ def _check_name_is_free(file: h5py.File, name: str, run: str, module: str, repla
             f"{name} already holds `{run}`. Keep both with {spelled('--name NAME', '`run=NAME`')}, or pass "
             f"{switch('replace')}."
         )
-
-
-def _duplicate(path: Path, scratch: Path) -> None:
-    scratch.touch(mode=0o600)
-    with (
-        path.open("rb") as original,
-        scratch.open("wb") as copy,
-        progress(f"Storing in {path.name}", path.stat().st_size) as advance,
-    ):
-        while block := original.read(_BLOCK_BYTES):
-            advance(copy.write(block))
-
-
-def _copy_ownership(original: os.stat_result, scratch: Path) -> None:
-    if hasattr(os, "chown"):  # A lab's shared file stays its group's.
-        for owner in (-1, original.st_uid):
-            with suppress(OSError):
-                os.chown(scratch, owner, original.st_gid)
-    with suppress(OSError):  # Some network drives have no permissions to set.
-        scratch.chmod(stat.S_IMODE(original.st_mode))

@@ -78,12 +78,18 @@ class _Scratch(io.FileIO):
             self.failure = self.failure or error
 
 
+class GuardedFile(h5py.File):  # type: ignore[misc]
+    raise_failure: Callable[[], None]
+    """Raises any failure so far. Call it between large writes."""
+
+
 @contextmanager
-def guarded_hdf5(path: Path, mode: Literal["w", "r+"]) -> Iterator[tuple[h5py.File, Callable[[], None]]]:
+def guarded_hdf5(path: Path, mode: Literal["w", "r+"]) -> Iterator[tuple[GuardedFile, Callable[[], None]]]:
     """Yield a scratch file, and a function that raises any failure so far. Call that between large writes."""
     with _Scratch(path, "w+" if mode == "w" else "r+") as scratch, _interrupts_deferred(scratch):
         try:
-            with h5py.File(scratch, mode) as file:
+            with GuardedFile(scratch, mode) as file:
+                file.raise_failure = scratch.check
                 yield file, scratch.check
         except Exception:
             scratch.check()

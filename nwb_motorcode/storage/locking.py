@@ -17,9 +17,13 @@ _POLL = 0.05
 
 @contextmanager
 def only_writer(path: Path) -> Iterator[None]:
-    """Wait for other writers of `path`, and clear away the scratch copies of killed ones."""
+    """Wait for other writers of `path`, and clear away the scratch copies of killed ones. Re-entrant."""
     from filelock import FileLock, Timeout
 
+    path = path.resolve()
+    if path in LOCKED.get():
+        yield
+        return
     marker = path.with_name(f".{path.name[:100]}.lock")
     lock = FileLock(marker, mode=0o666, timeout=0)
     deadline = time.monotonic() + _WRITER_WAIT
@@ -37,7 +41,7 @@ def only_writer(path: Path) -> Iterator[None]:
                 ) from error
             if held:
                 stack.callback(_remove, marker)
-                stack.callback(LOCKED.reset, LOCKED.set(LOCKED.get() | {path.resolve()}))
+                stack.callback(LOCKED.reset, LOCKED.set(LOCKED.get() | {path}))
                 for abandoned in scratch_files(path, locked=True):
                     _remove(abandoned)
                 yield
