@@ -10,8 +10,9 @@ import h5py
 import numpy as np
 from hdmf.backends.hdf5 import H5DataIO
 
-from nwb_motorcode.conversion.writer.chunks import encode, in_parallel
+from nwb_motorcode.conversion.writer.chunks import encode
 from nwb_motorcode.core.progress import progress
+from nwb_motorcode.core.threads import in_parallel
 from nwb_motorcode.core.typing import Array
 from nwb_motorcode.readers.base.model import Samples
 

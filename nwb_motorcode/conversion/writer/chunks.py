@@ -1,20 +1,12 @@
 """HDF5's shuffle and gzip filters, applied by us: HDF5's own run on one thread, and slowly."""
 
 import struct
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
-from typing import TypeVar
 
 import numpy as np
 from isal import isal_zlib
 
-from nwb_motorcode.core.threads import thread_count
 from nwb_motorcode.core.typing import Array
 
-T = TypeVar("T")
-
-_MAX_THREADS = 8  # More only add blocks in memory: by then the disk is the limit.
 _ZLIB_HEADER: bytes | memoryview = b"\x78\x01"
 _STORED_HEADER = struct.Struct("<BHH")  # Not the last block; its length; the length's complement.
 _STORED_BYTES = 0xFFFF
@@ -63,16 +55,3 @@ def _is_noise(plane: Array) -> bool:
     middle = len(plane) // 2
     probe = plane[middle : middle + _PROBE_BYTES]
     return len(isal_zlib.compress(probe.data, 1)) > 0.98 * len(probe)
-
-
-def in_parallel(jobs: Iterable[Callable[[], T]]) -> Iterator[T]:
-    """The jobs' results in order. Only a few jobs are drawn ahead, which bounds the memory."""
-    threads = min(thread_count(), _MAX_THREADS)
-    pending: deque[Future[T]] = deque()
-    with ThreadPoolExecutor(threads) as pool:
-        for job in jobs:
-            pending.append(pool.submit(job))
-            if len(pending) > 2 * threads:
-                yield pending.popleft().result()
-        while pending:
-            yield pending.popleft().result()
