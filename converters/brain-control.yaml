@@ -10,6 +10,8 @@ sources:
 arrays:
   M1: {channels: 1-96, map: M1.cmp, area: M1, pitch: 400 um}
 
+spikes: {snippet_layout: by_channel}
+
 signals:                          # Each is 0 V at the central target.
   cursor:
     kind: cursor

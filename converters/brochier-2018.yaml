@@ -19,6 +19,8 @@ sources:
 arrays:
   motor_cortex: {channels: 1-96, area: motor cortex}
 
+spikes: {snippet_layout: by_channel}
+
 task:
   description: One cue gives the grip and the other the load. The second of them is also the go cue.
   timing: {delay: 1 s}

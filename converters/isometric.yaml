@@ -10,6 +10,8 @@ sources:
 arrays:
   M1: {channels: 1-96, map: M1.cmp, area: M1, pitch: 400 um}
 
+spikes: {snippet_layout: by_channel}
+
 signals:
   force:                          # For a load cell with six gauges, give its `matrix`.
     kind: force

@@ -17,6 +17,8 @@ arrays:
   PMd: {source: cerebus, channels: 33-64, map: PMd.cmp, area: PMd, pitch: 400 um}
   PMv: {source: cerebus, channels: 65-96, map: PMv.cmp, area: PMv, pitch: 400 um}
 
+spikes: {snippet_layout: by_channel}
+
 # The robot records only during trials, and sends the word 1 to the Cerebus as each one starts.
 sync:
   kinarm: {method: trial_starts, reference: {code: 1}}

@@ -22,6 +22,8 @@ clock: plexon                     # Every time in the NWB file is on this source
 arrays:
   M1: {source: plexon, channels: 1-96, map: M1.cmp, area: M1, pitch: 400 um}
 
+spikes: {snippet_layout: by_channel}
+
 # One line of pulses at uneven intervals is wired to all three devices.
 sync:
   optotrak: {method: pulses, reference: {events: EVT01}, source: {channel: sync, threshold: 2.5 V}}

@@ -14,6 +14,8 @@ clock: cerebus                    # Every time in the NWB file is on this source
 arrays:
   M1: {source: cerebus, channels: 1-96, map: M1.cmp, area: M1, pitch: 400 um}
 
+spikes: {snippet_layout: by_channel}
+
 # The robot records only during trials, and sends the word 1 to the Cerebus as each one starts.
 sync:
   kinarm: {method: trial_starts, reference: {code: 1}}

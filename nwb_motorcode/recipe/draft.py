@@ -197,6 +197,7 @@ def _from_headers(folder: Path, found: FoundFiles) -> list[str]:
         *lines,
         "",
         *draft_text.arrays_section(sources, found.maps, folder),
+        *draft_text.spikes_section(sources),
         *draft_text.sync_section(clock, sources, keys),
         *draft_text.meanings(sources, next((own.sections for own in drafts.values() if own.sections), [])),
     ]

@@ -160,6 +160,13 @@ def arrays_section(sources: Mapping[str, Source], maps: Sequence[Path], folder: 
     yield ""
 
 
+def spikes_section(sources: Mapping[str, Source]) -> Iterator[str]:
+    if any(train.snippets for source in sources.values() for train in source.spikes):
+        yield "spikes:"
+        yield remarked("  snippet_layout: by_channel", "One table, which opens sooner than a series by_unit.")
+        yield ""
+
+
 def sync_section(clock: str, sources: Mapping[str, Source], keys: Sequence[str]) -> Iterator[str]:
     """`keys` are the entries of `sources` in the recipe, of which some could not be read."""
     reference = sources.get(clock)

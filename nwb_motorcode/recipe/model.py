@@ -30,6 +30,8 @@ class SpikeSettings(Section):
     """Where threshold crossings go: `apart`, in processing/ecephys/unsorted_spikes, or among the `units`."""
     snippets: bool = True
     """Keep each spike's waveform. The mean and SD of each unit's are kept in any case."""
+    snippet_layout: Literal["by_unit", "by_channel"] = "by_unit"
+    """`by_channel` is one table, which opens much sooner than a SpikeEventSeries for each unit."""
 
 
 class Recipe(Section):

@@ -79,6 +79,13 @@ class Item:
         return tuple(group["data"].shape)
 
     @property
+    def is_snippets(self) -> bool:
+        """Whether it is a unit's series of snippets, or the table of all channels' snippets."""
+        return "SpikeEventSeries" in self.types or (
+            "samples_index" in self.group and "sort_codes" in self.group
+        )
+
+    @property
     def is_voltage(self) -> bool:
         return "ElectricalSeries" in self.types or (self.is_series and "electrodes" in self.group)
 

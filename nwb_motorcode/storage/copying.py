@@ -13,6 +13,7 @@ from typing import Any, Literal
 import h5py
 import numpy as np
 
+from nwb_motorcode.core.phrases import listed
 from nwb_motorcode.core.progress import progress
 from nwb_motorcode.storage.atomic import check_output, whole_or_nothing
 from nwb_motorcode.storage.contents import Item, is_emg, list_items
@@ -25,7 +26,12 @@ _PIECE_BYTES = 2**25
 
 
 def copy_nwb(
-    source: PathOrUrl, output: Path | str, *, keep: Part = "processed", overwrite: bool = False
+    source: PathOrUrl,
+    output: Path | str,
+    *,
+    keep: Part = "processed",
+    overwrite: bool = False,
+    raw_snippets: bool = False,
 ) -> list[str]:
     """Write a part of `source` as a new file with a new identifier, and return notes on what was left out.
 
@@ -34,14 +40,20 @@ def copy_nwb(
     keep
         ``processed`` is everything but the raw voltages, which are the ElectricalSeries in acquisition.
         ``raw`` is those voltages with the file's metadata, electrodes and invalid times.
+    raw_snippets
+        Count the snippets of spikes as raw voltages. The units keep their mean waveforms.
     """
-    with new_copy(source, Path(output), keep, overwrite=overwrite) as (_, _, notes):
+    with new_copy(source, Path(output), keep, overwrite=overwrite, raw_snippets=raw_snippets) as (
+        _,
+        _,
+        notes,
+    ):
         return notes
 
 
 @contextmanager
 def new_copy(
-    source: PathOrUrl, output: Path, keep: Part, *, overwrite: bool
+    source: PathOrUrl, output: Path, keep: Part, *, overwrite: bool, raw_snippets: bool = False
 ) -> Iterator[tuple[h5py.File, h5py.File, list[str]]]:
     """Yield the original, the copy and the notes. The copy takes its name if the block succeeds."""
     check_output(output, overwrite=overwrite, inputs=[] if is_url(source) else [Path(source)])
@@ -50,17 +62,17 @@ def new_copy(
         open_nwb(source) as original,
         guarded_hdf5(scratch, "w") as (copy, check),
     ):
-        notes = _fill(original, copy, file_name(source), keep, check)
+        notes = _fill(original, copy, file_name(source), keep, check, raw_snippets)
         if not is_url(source):
             relink(copy, Path(source).resolve().parent, scratch.parent)
         yield original, copy, notes
 
 
 def _fill(
-    original: h5py.File, copy: h5py.File, name: str, keep: Part, check: Callable[[], None]
+    original: h5py.File, copy: h5py.File, name: str, keep: Part, check: Callable[[], None], raw_snippets: bool
 ) -> list[str]:
     with reading(original, name):
-        voltages = raw_voltages(original)
+        voltages = raw_voltages(original, snippets=raw_snippets)
         copier = _Copier(
             original, copy, set(voltages) if keep == "processed" else _all_but(voltages, original), check
         )
@@ -70,13 +82,17 @@ def _fill(
         copy.attrs["object_id"] = str(uuid.uuid4())
     notes = [f"{path} was kept, since other content refers to it." for path in copier.needed]
     if keep == "processed" and copier.left_out:
-        notes.append(f"The copy of {name} leaves out its raw voltages: {', '.join(sorted(copier.left_out))}.")
+        notes.append(
+            f"The copy of {name} leaves out its raw voltages: {listed(sorted(copier.left_out), 20)}."
+        )
     return notes + copier.notes
 
 
-def raw_voltages(file: h5py.File) -> list[str]:
+def raw_voltages(file: h5py.File, *, snippets: bool = False) -> list[str]:
     """The paths of the series that a ``processed`` copy leaves out."""
-    return [item.path for item in list_items(file) if _is_raw_voltage(item)]
+    return [
+        item.path for item in list_items(file) if _is_raw_voltage(item) or (snippets and item.is_snippets)
+    ]
 
 
 def _is_raw_voltage(item: Item) -> bool:
@@ -85,8 +101,12 @@ def _is_raw_voltage(item: Item) -> bool:
 
 
 def _all_but(voltages: list[str], file: h5py.File) -> set[str]:
-    folders = ("acquisition", "analysis", "events", "intervals", "processing", "scratch")
+    folders = {"acquisition", "analysis", "events", "intervals", "processing", "scratch"}
+    for path in voltages:  # Of a folder that holds some of them, the rest is left out.
+        while (path := posixpath.dirname(path)).count("/") > 1:
+            folders.add(path[1:])
     paths = {f"/{folder}/{name}" for folder in folders for name in file.get(folder, ())}
+    paths -= {f"/{folder}" for folder in folders}
     paths |= {"/units", "/general/task/control/signal"}  # The link would bring all of the behaviour along.
     return paths - {*voltages, "/intervals/invalid_times"}
 

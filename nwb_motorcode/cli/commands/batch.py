@@ -32,6 +32,9 @@ def command(
     split_raw: Annotated[
         bool, Option("--split-raw", help="Put raw voltages in one file, and the rest in a small one.")
     ] = False,
+    raw_snippets: Annotated[
+        bool, Option("--raw-snippets", help="With --split-raw, put the spikes' snippets in the raw file too.")
+    ] = False,
     jobs: Annotated[
         int | None,
         Option("--jobs", "-j", metavar="N", min=1, help="Sessions at once. Default: one per core."),
@@ -54,6 +57,7 @@ def command(
         recipe=recipe,
         analyses=_with_settings(analyses or [], parse_settings(settings)),
         split_raw=split_raw,
+        raw_snippets=raw_snippets,
         jobs=jobs,
         scheduler=scheduler,
         timeout=timeout,

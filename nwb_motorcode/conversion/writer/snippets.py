@@ -1,8 +1,8 @@
-"""Sorts the snippets of all units out of their shared store, in one pass over it."""
+"""Sorts snippets out of their shared store, in one pass over it."""
 
 from collections import deque
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
@@ -13,23 +13,18 @@ from nwb_motorcode.core.typing import Array, Floats, Ints
 from nwb_motorcode.readers.base.model import Samples, Snippets
 
 _BLOCK_BYTES = 16 << 20
-_BUFFER_BYTES = 64 << 20  # For the unfinished chunks of all units together.
+_BUFFER_BYTES = 64 << 20  # For all unfinished chunks together.
 _CHUNK_ROWS = (256, 8192)
 
 
 class UnitSnippets:
-    """One unit's snippets: where they go, and their moments once they have been read."""
+    """One unit's snippets, and their moments once they have been read."""
 
-    def __init__(self, snippets: Snippets, units_in_store: int, *, keep: bool) -> None:
+    def __init__(self, snippets: Snippets) -> None:
         self.snippets = snippets
         self.present = slice(None) if snippets.rows.min() >= 0 else snippets.rows >= 0
         """Which of the unit's spikes have a snippet."""
         self.rows = snippets.rows[self.present]
-        dtype, width = snippets.store.dtype, snippets.width
-        limit = np.clip(_BUFFER_BYTES // (units_in_store * width * dtype.itemsize), *_CHUNK_ROWS)
-        self.step = even_step(len(self.rows), int(limit))
-        # With an axis for the one electrode: PyNWB takes snippets without it for transposed, and warns.
-        self.slot = Slot((len(self.rows), 1, width), dtype, (self.step, 1, width)) if keep else None
         self.sums: dict[int, Floats] = {}
         """Of the values and of their squares, by each chunk's first row."""
 
@@ -42,8 +37,27 @@ class UnitSnippets:
 
 
 @dataclass(eq=False)
+class Selected:
+    """Some rows of a store, in the order in which they are written."""
+
+    rows: Ints
+    units: Sequence[UnitSnippets]
+    step: int
+    """The rows of a chunk."""
+    slot: Slot | None = None
+    """None if only their moments are wanted."""
+    owners: Array | None = None
+    """The place in `units` of each row's unit, if there are several."""
+
+
+def chunk_rows(count: int, row_bytes: int, growing: int) -> int:
+    """For a dataset of `count` rows, where `growing` chunks are filled side by side."""
+    return even_step(count, int(np.clip(_BUFFER_BYTES // (growing * row_bytes), *_CHUNK_ROWS)))
+
+
+@dataclass(eq=False)
 class _Chunk:
-    unit: UnitSnippets
+    of: Selected
     start: int
     rows: Ints
     first: int
@@ -51,7 +65,7 @@ class _Chunk:
     values: Array | None = None
 
     def gather(self, block: Array, offset: int) -> None:
-        width = self.unit.snippets.width
+        width = self.of.units[0].snippets.width
         if self.values is None:
             self.values = np.empty((len(self.rows), width), block.dtype)
         found = np.flatnonzero((self.rows >= offset) & (self.rows < offset + len(block)))
@@ -59,21 +73,32 @@ class _Chunk:
         inside = slice(found[0], found[-1] + 1) if in_order else found
         as_items(self.values)[inside] = as_items(block[:, :width])[self.rows[inside] - offset]
 
+    def by_unit(self) -> Iterator[tuple[UnitSnippets, Array]]:
+        assert self.values is not None
+        if self.of.owners is None:
+            yield self.of.units[0], self.values
+            return
+        owners = self.of.owners[self.start : self.start + len(self.rows)]
+        for owner in np.unique(owners):
+            yield self.of.units[owner], self.values.compress(owners == owner, axis=0)
+
 
 @dataclass(frozen=True, eq=False)
 class StorePass:
-    """Fills the slots of the units that share a store."""
+    """Fills the slots that share a store."""
 
     store: Samples
-    units: list[UnitSnippets]
+    wanted: list[Selected] = field(default_factory=list)
 
     @property
     def size(self) -> int:
-        return sum(unit.slot.size for unit in self.units if unit.slot)
+        return sum(each.slot.size for each in self.wanted if each.slot)
 
     def jobs(self) -> Iterator[Job]:
-        cuts = [(u, at, u.rows[at : at + u.step]) for u in self.units for at in range(0, len(u.rows), u.step)]
-        chunks = (_Chunk(unit, at, rows, int(rows.min()), int(rows.max())) for unit, at, rows in cuts)
+        cuts = [
+            (s, at, s.rows[at : at + s.step]) for s in self.wanted for at in range(0, len(s.rows), s.step)
+        ]
+        chunks = (_Chunk(of, at, rows, int(rows.min()), int(rows.max())) for of, at, rows in cuts)
         waiting = deque(sorted(chunks, key=lambda chunk: chunk.first))
         step = max(_BLOCK_BYTES // (self.store.shape[1] * self.store.dtype.itemsize), 1)
         begun: list[_Chunk] = []
@@ -98,10 +123,11 @@ def _finish(chunks: list[_Chunk]) -> list[Slab]:
     pieces = []
     for chunk in chunks:
         assert chunk.values is not None
-        values = chunk.values.astype(float)
-        chunk.unit.sums[chunk.start] = np.stack(
-            [np.einsum("ij->j", values), np.einsum("ij,ij->j", values, values)]
-        )
-        if chunk.unit.slot:
-            pieces.append(Slab(chunk.unit.slot, chunk.start, chunk.values[:, None]))
+        for unit, own in chunk.by_unit():
+            values = own.astype(float)
+            unit.sums[chunk.start] = np.stack(
+                [np.einsum("ij->j", values), np.einsum("ij,ij->j", values, values)]
+            )
+        if slot := chunk.of.slot:
+            pieces.append(Slab(slot, chunk.start, chunk.values.reshape(-1, *slot.shape[1:])))
     return pieces

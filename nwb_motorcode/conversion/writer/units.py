@@ -14,11 +14,12 @@ from pynwb.misc import Units
 from nwb_motorcode.conversion.annotations.electrodes import train_key, with_gaps
 from nwb_motorcode.conversion.assemble import AlignedSession
 from nwb_motorcode.conversion.electrodes import UNKNOWN_CHANNEL
-from nwb_motorcode.conversion.writer.bulk import Bulk
+from nwb_motorcode.conversion.writer.bulk import Bulk, Slot
 from nwb_motorcode.conversion.writer.electrodes import UNKNOWN_AREA, ElectrodeRows
 from nwb_motorcode.conversion.writer.names import free_name
 from nwb_motorcode.conversion.writer.snippet_series import Series, SnippetSeries
-from nwb_motorcode.conversion.writer.snippets import StorePass, UnitSnippets
+from nwb_motorcode.conversion.writer.snippet_table import Member, snippet_table
+from nwb_motorcode.conversion.writer.snippets import Selected, StorePass, UnitSnippets, chunk_rows
 from nwb_motorcode.conversion.writer.tables import (
     column,
     free_columns,
@@ -38,6 +39,13 @@ class _Unit:
     electrode: int | None
     snippets: UnitSnippets | None = None
     series: str = ""
+    """The name of the series or table that has its snippets."""
+    row: int = -1
+    """In that table."""
+
+    @property
+    def channel(self) -> int:
+        return UNKNOWN_CHANNEL if self.train.channel is None else self.train.channel
 
     @property
     def observed(self) -> Floats:
@@ -64,11 +72,15 @@ class UnitsWriter:
             for source in session.sources.values()
             for train in source.spikes
         ]
-        self._plan_snippets(units)
-        self.series = SnippetSeries(nwbfile, electrodes, copied=bulk.fills_later)
-        several = len({unit.source.name for unit in units}) > 1
         for unit in units:
-            self._add_snippets(unit, f"{unit.source.name}_" if several else "")
+            if (snippets := unit.train.snippets) and snippets.width and (snippets.rows >= 0).any():
+                unit.snippets = UnitSnippets(snippets)
+        self.series = SnippetSeries(nwbfile, electrodes, copied=bulk.fills_later)
+        settings = session.recipe.spikes
+        if settings.snippets and settings.snippet_layout == "by_channel":
+            self._add_tables(nwbfile, units)
+        else:
+            self._add_series(units, keep=settings.snippets)
 
         as_units = ("sorted", "unsorted") if session.recipe.spikes.unsorted == "units" else ("sorted",)
         if main := [unit for unit in units if unit.train.kind in as_units]:
@@ -79,32 +91,50 @@ class UnitsWriter:
             module = processing_module(nwbfile, "ecephys")
             module.add(self._table(free_name("unsorted_spikes", module.data_interfaces), what, rest))
 
-    def _plan_snippets(self, units: list[_Unit]) -> None:
-        found = [(u, s) for u in units if (s := u.train.snippets) and s.width and (s.rows >= 0).any()]
-        sharing = Counter(id(snippets.store) for _, snippets in found)
-        passes = {id(snippets.store): StorePass(snippets.store, []) for _, snippets in found}
-        for unit, snippets in found:
-            store = id(snippets.store)
-            unit.snippets = UnitSnippets(snippets, sharing[store], keep=self._session.recipe.spikes.snippets)
-            passes[store].units.append(unit.snippets)
+    def _add_tables(self, nwbfile: NWBFile, units: list[_Unit]) -> None:
+        alike: dict[tuple[int, Any], dict[_Unit, Member]] = {}
+        for unit in units:
+            if own := unit.snippets:
+                key = own.snippets.width, own.snippets.store.dtype
+                alike.setdefault(key, {})[unit] = Member(unit.train, own, self._site(unit))
+        for members in alike.values():
+            module = processing_module(nwbfile, "ecephys")
+            name = free_name("snippets", module.data_interfaces)
+            table, rows = snippet_table(name, list(members.values()), self._electrodes, self._bulk)
+            module.add(table)
+            for unit, row in zip(members, rows, strict=True):
+                unit.series, unit.row = name, row
+
+    def _add_series(self, units: list[_Unit], *, keep: bool) -> None:
+        found = [(unit, unit.snippets) for unit in units if unit.snippets]
+        sharing = Counter(id(own.snippets.store) for _, own in found)
+        passes = {id(own.snippets.store): StorePass(own.snippets.store) for _, own in found}
+        slots: dict[_Unit, Slot] = {}
+        for unit, own in found:
+            store, width, count = own.snippets.store, own.snippets.width, len(own.rows)
+            step = chunk_rows(count, width * store.dtype.itemsize, sharing[id(store)])
+            if keep:  # With an axis for the one electrode: without it PyNWB takes them for transposed.
+                slots[unit] = Slot((count, 1, width), store.dtype, (step, 1, width))
+            passes[id(store)].wanted.append(Selected(own.rows, [own], step, slots.get(unit)))
         for store_pass in passes.values():
             self._bulk.add(store_pass)
+        several = len({unit.source.name for unit in units}) > 1
+        for unit, own in found if keep else ():
+            train, snippets = unit.train, own.snippets
+            assert snippets.scale is not None
+            series = Series(
+                description=f"The waveform of each {train.kind} spike, sampled at {snippets.rate:g} Hz.",
+                data=slots[unit].io,
+                timestamps=self._bulk.vector(train.times[own.present]),
+                electrode=self._site(unit),
+                conversion=float(snippets.scale),
+                offset=float(snippets.offset),
+            )
+            prefix = f"{unit.source.name}_" if several else ""
+            unit.series = self.series.add(f"snippets_{prefix}ch{unit.channel}_class{train.sort_code}", series)
 
-    def _add_snippets(self, unit: _Unit, prefix: str) -> None:
-        if unit.snippets is None or unit.snippets.slot is None:
-            return
-        train, snippets = unit.train, unit.snippets.snippets
-        assert snippets.scale is not None
-        channel = UNKNOWN_CHANNEL if train.channel is None else train.channel
-        series = Series(
-            description=f"The waveform of each {train.kind} spike, sampled at {snippets.rate:g} Hz.",
-            data=unit.snippets.slot.io,
-            timestamps=self._bulk.vector(train.times[unit.snippets.present]),
-            electrode=self._electrodes.row[unit.source.name, channel],
-            conversion=float(snippets.scale),
-            offset=float(snippets.offset),
-        )
-        unit.series = self.series.add(f"snippets_{prefix}ch{channel}_class{train.sort_code}", series)
+    def _site(self, unit: _Unit) -> int:
+        return self._electrodes.row[unit.source.name, unit.channel]
 
     def _table(self, name: str, description: str, units: list[_Unit]) -> Units:
         trains = [unit.train for unit in units]
@@ -145,17 +175,20 @@ class UnitsWriter:
 
     def _plain_columns(self, units: list[_Unit]) -> list[VectorData]:
         trains = [unit.train for unit in units]
-        channels = [UNKNOWN_CHANNEL if train.channel is None else train.channel for train in trains]
+        channels = [unit.channel for unit in units]
         columns = [
             column("channel_id", "The recorder's number for the channel; -1 if it is not known.", channels),
             column(
                 "sort_code", "The vendor's number for the unit on its channel.", [t.sort_code for t in trains]
             ),
         ]
+        if in_table := any(unit.row >= 0 for unit in units):
+            about = "Its row in the table of snippets; -1 if it has none."
+            columns.append(column("snippets_row", about, [unit.row for unit in units]))
         optional: dict[str, tuple[str, list[str]]] = {
             "label": ("The unit's name in the source.", [train.label for train in trains]),
             "snippets": (
-                "The name of its SpikeEventSeries in processing/ecephys.",
+                f"The name of its {'table' if in_table else 'SpikeEventSeries'} in processing/ecephys.",
                 [u.series for u in units],
             ),
         }

@@ -24,7 +24,12 @@ from nwb_motorcode.core.phrases import counted
 from nwb_motorcode.storage.cached_schemas import drop_extensions, include_extensions
 from nwb_motorcode.storage.guarded_hdf5 import guarded_hdf5
 
-_KINDS = {"spike_times": "spike time", "timestamp": "event time", "timestamps": "timestamp"}
+_KINDS = {
+    "spike_times": "spike time",
+    "timestamp": "event time",
+    "timestamps": "timestamp",
+    "sort_codes": "sort code",
+}
 
 
 def add_session(nwbfile: NWBFile, session: AlignedSession, bulk: Bulk, folder: Path) -> UnitsWriter:
@@ -70,7 +75,7 @@ def _compared(shapes: Mapping[str, tuple[int, ...]]) -> str:
     counts = Counter[str]()
     for path, shape in shapes.items():
         name = path.rpartition("/")[2]
-        kind = "snippet" if len(shape) == 3 else _KINDS.get(name, "sample")
+        kind = "snippet" if len(shape) == 3 or name == "samples" else _KINDS.get(name, "sample")
         counts[kind] += shape[0] if kind == "snippet" else math.prod(shape)
     listed = ", ".join(counted(count, kind) for kind, count in counts.items())
     verdict = f"as read back from the file, {listed} equal what the readers give" if counts else "nothing"

@@ -11,6 +11,7 @@ from nwb_motorcode.core.typing import Array, Floats, Ints
 from nwb_motorcode.readers.base.model import Samples, Segment
 
 _COMPARED_ROWS = 1000
+_FLOAT = np.dtype(float)
 
 
 @dataclass(frozen=True)
@@ -148,18 +149,15 @@ class SideBySide:
 
 @dataclass(frozen=True, eq=False)
 class Times:
-    """Timestamps that are computed from other samples, a block at a time."""
+    """Timestamps, or other values of one dimension, that are computed from samples a block at a time."""
 
     raw: Samples
     seconds: Callable[[Array], Floats]
+    dtype: np.dtype[Any] = _FLOAT
 
     @property
     def shape(self) -> tuple[int]:
         return (self.raw.shape[0],)
-
-    @property
-    def dtype(self) -> np.dtype[Any]:
-        return np.dtype(float)
 
     def __getitem__(self, rows: slice, /) -> Floats:
         return self.seconds(self.raw[rows])

@@ -52,7 +52,7 @@ def find_streams(session: NWBSession) -> tuple[TimelineRow, ...]:
 
 
 def _read_streams(session: NWBSession) -> tuple[TimelineRow, ...]:
-    items = [item for item in session.items if "SpikeEventSeries" not in item.types]
+    items = [item for item in session.items if not item.is_snippets]
     for folder in TIMED_TABLES:
         items += [
             Item(f"/{folder}/{name}", group, frozenset())

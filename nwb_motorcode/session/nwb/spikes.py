@@ -66,7 +66,14 @@ def read_snippets(reading: Reading, table: StoredTable, row: int) -> tuple[Float
         name = text(table.group["snippets"][row])
         if not name:
             return None
-        group = reading.file["processing/ecephys"][name]
+        if (group := reading.file["processing/ecephys"].get(name)) is None:
+            note = "The snippets are not in this file. They are in its `raw` twin, if it was split."
+            reading.notes += [note] * (note not in reading.notes)
+            return None
+        if "snippets_row" in table:
+            return _from_table(
+                StoredTable(group), table.group["snippets_row"][row], table.group["sort_code"][row]
+            )
         conversion, offset = file_scale(Item(group.name, group, frozenset()))
         stored = load(group["data"])
         stored = stored[:, 0] if stored.ndim == 3 else stored
@@ -83,6 +90,13 @@ def read_snippets(reading: Reading, table: StoredTable, row: int) -> tuple[Float
     return table.group["spike_times"][start:stop].astype(float), stored * _to_volts(
         reading, table, "waveforms"
     )
+
+
+def _from_table(snippets: StoredTable, row: int, sort_code: int) -> tuple[Floats, Floats]:
+    group, channel = snippets.group, slice(*snippets.bounds("samples")[int(row) : int(row) + 2])
+    own = group["sort_codes"][channel] == sort_code
+    volts = group["samples"][channel][own] * group["conversion"][row] + group["offset"][row]
+    return group["timestamps"][channel][own], volts
 
 
 def _recorded_span(reading: Reading, spikes: Floats) -> Floats:

@@ -44,6 +44,7 @@ def settings_of(recipe: Recipe, options: BatchOptions) -> dict[str, str]:
     return {
         "the recipe": hashlib.sha256(stated.encode()).hexdigest(),
         "--split-raw": str(options.split_raw),
+        **({"--raw-snippets": "True"} if options.raw_snippets else {}),
         "--salvage": str(options.salvage),
         "the version of motorcode": options.version,
         **{f"the version of {package.name}": package.version for package in recipe.plugins()},

@@ -71,6 +71,7 @@ class BatchOptions:
     """Whether messages name flags."""
     token: str
     """Tells this batch from any other."""
+    raw_snippets: bool = False
 
     @property
     def state(self) -> Path:

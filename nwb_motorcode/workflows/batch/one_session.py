@@ -162,11 +162,11 @@ class _Work:
         """Each scratch file by its final path. The first is the one that takes analyses."""
         parts = {"": whole}
         with open_nwb(whole) as file:
-            split = self.options.split_raw and raw_voltages(file)
+            split = self.options.split_raw and raw_voltages(file, snippets=self.options.raw_snippets)
         if split:
             parts = {part: self.scratch / f"{part}.nwb" for part in ("processed", "raw")}
-            copy_nwb(whole, parts["processed"], keep="processed")
-            copy_nwb(whole, parts["raw"], keep="raw")
+            copy_nwb(whole, parts["processed"], keep="processed", raw_snippets=self.options.raw_snippets)
+            copy_nwb(whole, parts["raw"], keep="raw", raw_snippets=self.options.raw_snippets)
             whole.unlink()
         made = {}
         for part, scratch in parts.items():

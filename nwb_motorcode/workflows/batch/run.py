@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from nwb_motorcode import __version__
 from nwb_motorcode.core.errors import OutputError, SettingError
-from nwb_motorcode.core.interface import on_command_line, option
+from nwb_motorcode.core.interface import on_command_line, option, switch
 from nwb_motorcode.core.phrases import listed
 from nwb_motorcode.core.progress import progress
 from nwb_motorcode.storage.locking import only_writer
@@ -50,6 +50,7 @@ def batch(
     recipe: str | os.PathLike[str] | None = None,
     analyses: Analyses = (),
     split_raw: bool = False,
+    raw_snippets: bool = False,
     jobs: int | None = None,
     scheduler: str | None = None,
     timeout: float = 7200,
@@ -73,6 +74,8 @@ def batch(
         The names of analyses to store in each file, or a mapping from each name to its settings.
     split_raw
         Put the raw voltages in one file, and everything else in a small second one.
+    raw_snippets
+        With `split_raw`, put the snippets of spikes in the raw file too.
     jobs
         How many sessions to work on at once; by default, one for each core.
     scheduler
@@ -92,12 +95,15 @@ def batch(
         raise SettingError(
             f"On a cluster, the workers' threads set how many sessions run at once. Drop {option('jobs')}."
         )
+    if raw_snippets and not split_raw:
+        raise SettingError(f"{switch('raw_snippets')} needs a raw file. Add {switch('split_raw')}.")
     table, folder = Path(sessions).absolute(), Path(output).absolute()
     entries = read_sessions(table, None if recipe is None else Path(recipe).absolute())
     options = BatchOptions(
         output=folder,
         analyses=_checked(analyses),
         split_raw=split_raw,
+        raw_snippets=raw_snippets,
         salvage=salvage,
         verify=verify,
         overwrite=overwrite,

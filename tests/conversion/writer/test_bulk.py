@@ -50,19 +50,20 @@ def test_verifying_finds_one_changed_sample():
 @pytest.mark.parametrize("disorder", [0, 5, 5000])
 def test_snippets_reach_their_units_across_blocks_in_any_order(monkeypatch, disorder):
     monkeypatch.setattr(snippets, "_BLOCK_BYTES", 4000)
-    monkeypatch.setattr(snippets, "_CHUNK_ROWS", (50, 50))
     random = np.random.default_rng(1)
     store = random.integers(-999, 999, (3000, 10), np.int16)
     owners = random.choice(4, 3000, p=[0.6, 0.3, 0.01, 0.09])
     order = np.argsort(np.arange(3000) + disorder * random.random(3000))
     rows = [order[owners[order] == owner] for owner in range(3)]
-    units = [
-        snippets.UnitSnippets(Snippets(store, np.append(own, -1), 8, 3e4, -2.0, 1.0), 3, keep=True)
-        for own in rows
-    ]
+    units = [snippets.UnitSnippets(Snippets(store, np.append(own, -1), 8, 3e4, -2.0, 1.0)) for own in rows]
+    slots = [bulk.Slot((len(own), 1, 8), store.dtype, (10, 1, 8)) for own in rows]
     writer = bulk.Bulk()
-    writer.add(snippets.StorePass(store, units))
-    with filled(writer, *(unit.slot.io for unit in units)) as file:
+    writer.add(
+        snippets.StorePass(
+            store, [snippets.Selected(u.rows, [u], 10, s) for u, s in zip(units, slots, strict=True)]
+        )
+    )
+    with filled(writer, *(slot.io for slot in slots)) as file:
         for number, (unit, own) in enumerate(zip(units, rows, strict=True)):
             np.testing.assert_array_equal(file[str(number)][:, 0], store[own, :8])
             volts = store[own, :8] * -2.0 + 1
