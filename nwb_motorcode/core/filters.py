@@ -15,18 +15,33 @@ _LOWEST_EDGE = 1e-6
 """Of the sampling rate. Below it, rounding spoils the filter's coefficients."""
 _SETTLING_CYCLES = 3
 _EVEN_JITTER = 0.05
+_BLOCK_ROWS = 1 << 16
 
 
-def _by_run(signal: Sampled, shortest: int, transform: Callable[[Floats, Floats], Floats]) -> Sampled:
-    """Applies ``transform(time, values)`` to each unbroken run; runs under `shortest` samples become NaN."""
-    result = np.full(signal.values.shape, np.nan)
+def _by_run(
+    signal: Sampled, shortest: int, transform: Callable[[Floats, Floats], Floats], reach: int | None = None
+) -> Sampled:
+    """Applies ``transform(time, values)`` to each unbroken run; runs under `shortest` samples become NaN.
+
+    A transform that looks no further than `reach` samples is applied in blocks, which saves memory.
+    """
     present = np.isfinite(signal.values)
     together = bool((present == present[:, :1]).all())
-    for column in [None] if together else range(signal.values.shape[1]):
-        columns = slice(None) if column is None else slice(column, column + 1)
-        for run in signal.segments(column):
-            if run.stop - run.start >= shortest:
-                result[run, columns] = transform(signal.time[run], signal.values[run, columns].astype(float))
+    del present
+    runs = [
+        (run, slice(None) if column is None else slice(column, column + 1))
+        for column in ([None] if together else range(signal.values.shape[1]))
+        for run in signal.segments(column)
+        if run.stop - run.start >= shortest
+    ]
+    result = np.full(signal.values.shape, np.nan)
+    step, reach = (len(result), 0) if reach is None else (_BLOCK_ROWS, reach)
+    for run, columns in runs:
+        for first in range(run.start, run.stop, step):
+            stop = min(first + step, run.stop)
+            near = slice(max(first - reach, run.start), min(stop + reach, run.stop))
+            made = transform(signal.time[near], signal.values[near, columns].astype(float))
+            result[first:stop, columns] = made[first - near.start : stop - near.start]
     return replace(signal, values=result)
 
 
@@ -99,13 +114,14 @@ def per_second(unit: str) -> str:
 
 def derivative(signal: Sampled) -> Sampled:
     """Second-order differences: central inside a run, one-sided at its ends."""
-    slopes = _by_run(signal, 3, lambda time, values: np.gradient(values, time, axis=0, edge_order=2))
+    slopes = _by_run(signal, 3, lambda time, values: np.gradient(values, time, axis=0, edge_order=2), reach=2)
     return replace(slopes, unit=per_second(signal.unit))
 
 
 def magnitude(signal: Sampled, label: str = "speed") -> Sampled:
     """The length of each row, such as the speed of a velocity."""
-    return replace(signal, values=np.linalg.norm(signal.values, axis=1, keepdims=True), labels=(label,))
+    squares = np.einsum("na,na->n", signal.values, signal.values, dtype=float)[:, None]
+    return replace(signal, values=np.sqrt(squares, out=squares), labels=(label,))
 
 
 def rectified_envelope(

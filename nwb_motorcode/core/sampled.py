@@ -36,7 +36,8 @@ class Sampled:
     @cached_property
     def period(self) -> float:
         """The typical time between samples."""
-        return float(np.median(np.diff(self.time))) if len(self.time) > 1 else float("nan")
+        steps = np.diff(self.time)
+        return float(np.median(steps, overwrite_input=True)) if len(steps) else float("nan")
 
     @cached_property
     def joined(self) -> Bools:
