@@ -5,9 +5,17 @@ import subprocess
 import sys
 import tempfile
 import time
+from pathlib import Path
 from typing import NamedTuple
 
 import psutil
+
+PLAIN_READ = """
+import sys
+import pynwb
+with pynwb.NWBHDF5IO(sys.argv[1]) as io:
+    nwbfile = io.read()
+"""
 
 
 class Run(NamedTuple):
@@ -24,16 +32,21 @@ def motorcode(*words: object) -> list[str]:
     return [sys.executable, "-m", "nwb_motorcode", *map(str, words)]
 
 
-def measure(command: list[str], *, children: bool = False) -> Run:
+def python(code: str, *words: object) -> list[str]:
+    return [sys.executable, "-c", code, *map(str, words)]
+
+
+def measure(command: list[str], *, children: bool = False, checkout: Path | None = None) -> Run:
     """Run a command to its end, with bytecode caching on. Memory is resident size, sampled every 10 ms.
 
-    With `children`, the processes that it starts count too, and samples are 100 ms apart.
+    With `children`, the processes that it starts count too, and samples are 100 ms apart. With `checkout`, it
+    runs in that folder, where `motorcode` finds that version of the package; its paths must then be absolute.
     """
     environment = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
     peak, cpu = 0, 0.0
     with tempfile.TemporaryFile() as log:
         start = time.perf_counter()
-        process = psutil.Popen(command, env=environment, stdout=log, stderr=subprocess.STDOUT)
+        process = psutil.Popen(command, env=environment, cwd=checkout, stdout=log, stderr=subprocess.STDOUT)
         while process.poll() is None:
             try:
                 family = [process, *(process.children() if children else ())]

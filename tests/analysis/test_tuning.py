@@ -5,6 +5,9 @@ import statsmodels.api as sm
 from scipy import stats
 
 from nwb_motorcode.analysis.stats.directions import angle_between, from_angles, wrapped
+from nwb_motorcode.analysis.stats.regression import fit_linear
+from nwb_motorcode.analysis.tuning import models as tuning_models
+from nwb_motorcode.analysis.tuning.moments import Moments
 from nwb_motorcode.core.errors import InputError
 from nwb_motorcode.session.model import Spikes
 from tests.support.bounds import fewest, is_uniform, most, sigmas
@@ -108,6 +111,45 @@ def test_true_lags_and_models_are_recovered(stored):
     ).table
     np.testing.assert_allclose(table.lag, lags, atol=0.011)
     assert table.preferred_model.tolist() == ["velocity-speed"] * 2 + ["direction-only"] * 2
+
+
+@pytest.mark.parametrize("stored", ["spikes", "counts", "muscles"])
+def test_smoothed_models_are_the_same_however_the_session_is_cut_into_pieces(stored, monkeypatch):
+    task = center_out(3)
+    trains = task.spikes(30 + 40 * task.ahead(0.1))
+    if stored == "muscles":
+        envelopes = 1 + task.ahead(0.06) + task.rng.normal(0, 0.1, task.velocity.shape)
+        envelopes[(task.time > 11) & (task.time < 13), 0] = np.nan
+        session = task.session(emg=task.sampled(envelopes, "volts", ["biceps", "triceps"]))
+    elif stored == "counts":
+        session = task.session(task.binned(trains, 0.01))
+    else:
+        observed = np.array([[0, 11.013], [25.007, 48]]), np.array([[0, 9.0], [30, 48]])
+        session = task.session(Spikes(tuple(trains), observed))
+    settings = {"encoders": "muscles" if stored == "muscles" else "units", "smoothing": 0.05, "resamples": 10}
+    whole = run("tuning", session, **settings)
+    monkeypatch.setattr(tuning_models, "_PIECE_VALUES", 31 * 5 * 37)
+    monkeypatch.setattr(tuning_models, "_BLOCK_VALUES", 1)
+    cut = run("tuning", session, **settings)
+    assert whole.tables["models"].velocity_r2.notna().all()
+    pd.testing.assert_frame_equal(cut.tables["models"], whole.tables["models"], rtol=1e-8)
+    assert cut.notes == whole.notes
+
+
+def test_sums_that_grow_piece_by_piece_give_the_fit_of_all_the_data_and_its_reasons():
+    rng = np.random.default_rng(0)
+    predictors = 1e4 + rng.normal(size=(3, 200, 2))
+    predictors[1, :, 1], predictors[2, :, 1] = 0.1, 2 * predictors[2, :, 0]
+    values = 1e6 + predictors[0] @ rng.normal(size=(2, 5)) + rng.normal(size=(200, 5))
+    values[30:120, 1], values[3:, 2], values[:, 3], values[:, 4] = np.nan, np.nan, 0.3, np.nan
+    moments = Moments(3, 2, 5)
+    for rows in np.split(np.arange(200), [1, 50, 100]):
+        blocks = [(own, values[rows].T[own]) for own in (np.arange(2), np.arange(2, 5))]
+        moments.add(np.swapaxes(predictors[:, rows], 1, 2).copy(), blocks)
+    found, expected = moments.fit(slice(None)), fit_linear(predictors, values)
+    assert found.reason.tolist() == expected.reason.tolist() and len(set(found.reason.flat)) == 4
+    for field in ("intercept", "slopes", "r2", "residual", "count"):
+        np.testing.assert_allclose(getattr(found, field), getattr(expected, field), rtol=1e-6, atol=1e-8)
 
 
 def test_muscles_stand_in_for_units():

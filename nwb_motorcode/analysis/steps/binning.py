@@ -4,10 +4,12 @@ Each function takes edges of shape (..., bin + 1), rising along the last axis, a
 (..., bin, response). A bin that was not observed from edge to edge is NaN.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from nwb_motorcode.core.intervals import ROUNDING, union, within
-from nwb_motorcode.core.sampled import Sampled
+from nwb_motorcode.core.sampled import GAP_PERIODS, Sampled
 from nwb_motorcode.core.typing import Bools, Floats, Ints
 from nwb_motorcode.session.model import JITTER, Counts, Spikes
 
@@ -81,7 +83,9 @@ def rebinned_rates(counts: Counts, edges: Floats) -> Floats:
     high, high_share = np.where(sliver, low, high), np.where(sliver, low_share + 1, high_share)
     seconds = np.where(segment[low] == segment[high], np.where(sliver, 1, spanned) * counts.width, np.nan)
     rates = np.empty((counts.counts.shape[1], *low.shape))
-    for unit, column in enumerate(counts.counts.T):
+    first = np.minimum(low, high).min(initial=len(counts.starts))
+    near, low, high = slice(first, np.maximum(low, high).max(initial=0) + 1), low - first, high - first
+    for unit, column in enumerate(counts.counts[near].T):
         missing = np.isnan(column)
         stored = np.where(missing, 0.0, column)
         total = np.append(0, np.cumsum(stored))
@@ -94,8 +98,18 @@ def rebinned_rates(counts: Counts, edges: Floats) -> Floats:
     return np.moveaxis(rates, 0, -1)
 
 
+def samples_around(signal: Sampled, start: float, stop: float) -> Sampled:
+    """A view of the samples that are needed from `start` to `stop`, with the whole signal's gaps."""
+    first, last = np.searchsorted(signal.time, [start, stop])
+    rows = slice(max(first - 2, 0), last + 2)
+    longest = signal.max_step or GAP_PERIODS * signal.period
+    return replace(signal, time=signal.time[rows], values=signal.values[rows], max_step=longest)
+
+
 def signal_means(signal: Sampled, edges: Floats) -> Floats:
     """The mean in each bin of the line through a signal's samples."""
+    known = edges[np.isfinite(edges)]
+    signal = samples_around(signal, known.min(initial=np.inf), known.max(initial=-np.inf))
     time, steps = signal.time, np.diff(signal.time)
     starts, stops = edges[..., :-1], edges[..., 1:]
     means = np.full((len(signal.labels), *starts.shape), np.nan)

@@ -64,15 +64,15 @@ class Responses:
         """A row per response: ``unit_id``, then `columns`."""
         return pd.DataFrame({"unit_id": self.ids, **columns})
 
-    def take(self, rows: Ints) -> "Responses":
-        """Some of the responses, by position."""
-        source = self.source
+    def take(self, rows: Ints | slice) -> "Responses":
+        """Some of the responses, by position. A slice copies no data."""
+        source, chosen = self.source, np.arange(len(self))[rows]
         if isinstance(source, Spikes):
-            source = Spikes(tuple(source.times[i] for i in rows), tuple(source.observed[i] for i in rows))
+            source = Spikes(tuple(source.times[i] for i in chosen), tuple(source.observed[i] for i in chosen))
         elif isinstance(source, Counts):
             source = replace(source, counts=source.counts[:, rows])
         else:
-            labels = tuple(source.labels[i] for i in rows)
+            labels = tuple(source.labels[i] for i in chosen)
             source = replace(source, values=source.values[:, rows], labels=labels)
         return Responses(self.session_name, self.ids[rows], source)
 
@@ -81,7 +81,7 @@ class Responses:
         size = max(values // max(bins.edges.size, 1), 1)
         for first in range(0, len(self), size):
             rows = np.arange(first, min(first + size, len(self)))
-            yield rows, self.take(rows)
+            yield rows, self if size >= len(self) else self.take(slice(first, first + size))
 
     @property
     def resolution(self) -> float:

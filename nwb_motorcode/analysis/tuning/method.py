@@ -1,5 +1,7 @@
 """Runs ``tuning``, and assembles its result."""
 
+from contextlib import suppress
+
 import pandas as pd
 
 from nwb_motorcode.analysis.registry import Analysis
@@ -18,6 +20,9 @@ def tuning(session: Session, parameters: TuningParameters) -> Result:
     notes: list[str] = []
     responses = Responses.of(session, parameters.encoders)
     reaches = Reaches(session, notes, parameters.onset_fraction)
+    if parameters.models:
+        with suppress(InputError):
+            _ = session.velocity  # Deriving it takes the most memory, so it comes while little else is held.
     curves = fit_curves(responses, reaches, parameters, notes)
     table = curves.table
     tables, columns, arrays = {"tuning": table}, dict(curves.columns), dict(curves.arrays)
