@@ -6,6 +6,8 @@ from datetime import datetime
 
 from nwb_motorcode.conversion.annotations.electrodes import OwnColumns, own_columns
 from nwb_motorcode.conversion.annotations.periods import Clocks, invalid_times, spans_of, stimulation
+from nwb_motorcode.conversion.derived.broadband.derive import derive_from_broadband
+from nwb_motorcode.conversion.derived.broadband.scratch import Scratch
 from nwb_motorcode.conversion.derived.derive import derive
 from nwb_motorcode.conversion.duplicates import require_distinct
 from nwb_motorcode.conversion.electrodes import ElectrodeLayout, place_electrodes
@@ -42,8 +44,17 @@ class AlignedSession:
     """Everything that was left out, repaired or assumed."""
 
 
-def assemble(recipe: Recipe, sources: Mapping[str, Source], zero: datetime | None = None) -> AlignedSession:
-    """Merge, align and interpret the sources as the recipe says. `zero` is that of a file to be added to."""
+def assemble(
+    recipe: Recipe,
+    sources: Mapping[str, Source],
+    zero: datetime | None = None,
+    *,
+    scratch: Scratch | None = None,
+) -> AlignedSession:
+    """Merge, align and interpret the sources as the recipe says. `zero` is that of a file to be added to.
+
+    What is derived from the broadband waits in `scratch` until it is written.
+    """
     stated = recipe
     sources, recipe, runs = recordings_of(sources, recipe)
     require_distinct(sources)
@@ -83,7 +94,10 @@ def assemble(recipe: Recipe, sources: Mapping[str, Source], zero: datetime | Non
     layout = place_electrodes(
         sources, recipe.arrays, {each for row in pulses.get("electrodes", ()) for each in row}
     )
-    own = own_columns(recipe, finder, layout)
+    # References need the bad channels, and the recipe's `units` may describe the crossings that follow.
+    bad = own_columns(recipe.model_copy(update={"units": ()}), finder, layout).bad
+    sources = derive_from_broadband(sources, recipe.derived, layout, bad, spans_of(invalid), scratch=scratch)
+    own = own_columns(recipe, replace(finder, sources=sources), layout)
     notes += [str(note) for source in sources.values() for note in source.notes]
     notes += [
         kept_apart(run, recipe, sources) if run.named else run.note(recipe.sync, reference.name)

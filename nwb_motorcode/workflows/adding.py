@@ -11,6 +11,8 @@ from pynwb import NWBFile
 
 from nwb_motorcode.conversion.assemble import AlignedSession, assemble
 from nwb_motorcode.conversion.checksums import Checksums
+from nwb_motorcode.conversion.derived.broadband.derive import is_from_broadband
+from nwb_motorcode.conversion.derived.broadband.scratch import Scratch
 from nwb_motorcode.conversion.trials.pipeline import Trials
 from nwb_motorcode.conversion.writer.header import add_record
 from nwb_motorcode.conversion.writer.in_memory import EagerBulk
@@ -86,7 +88,10 @@ def add_sources(
 ) -> tuple[str, ...]:
     """As `add_to_nwbfile`, for sources that have been read."""
     with Checksums(files_read(recipe, sources)) as checksums:
-        session = _without(assemble(recipe, sources, nwbfile.timestamps_reference_time), leave_out)
+        # It stays open, since a large signal is read only when the caller writes the file.
+        scratch = Scratch(folder if os.access(folder, os.W_OK) else None)
+        session = assemble(recipe, sources, nwbfile.timestamps_reference_time, scratch=scratch)
+        session = _without(session, leave_out)
         session = replace(session, notes=(*with_unread_files([*notes], recipe, sources), *session.notes))
         session = _fitted_into(nwbfile, session)
         digests = checksums.wait()
@@ -116,6 +121,10 @@ def _without(session: AlignedSession, names: Collection[str]) -> AlignedSession:
     sources = dict(session.sources)
     for name in set(names) & set(sources):
         source = sources[name]
+        if any(map(is_from_broadband, source.signals)) or any(map(is_from_broadband, source.spikes)):
+            raise SettingError(
+                f"`derived` uses the broadband of `{name}`, which is left out. Remove one or the other."
+            )
         signals = tuple(
             signal
             for signal in source.signals

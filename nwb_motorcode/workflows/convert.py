@@ -12,6 +12,7 @@ from typing import Any
 from nwb_motorcode.checks.findings import Finding
 from nwb_motorcode.conversion.assemble import AlignedSession, assemble
 from nwb_motorcode.conversion.checksums import Checksums
+from nwb_motorcode.conversion.derived.broadband.scratch import Scratch
 from nwb_motorcode.core.errors import SettingError
 from nwb_motorcode.core.phrases import counted
 from nwb_motorcode.recipe.loading import validate
@@ -101,8 +102,8 @@ def convert(
     sources = read_sources(recipe.sources, salvage=salvage)
     files, notes = files_read(recipe, sources), with_unread_files(notes, recipe, sources)
     check_output(path, overwrite=overwrite, inputs=files)
-    with Checksums(files) as checksums:
-        session = assemble(recipe, sources)
+    with Checksums(files) as checksums, Scratch(path.resolve().parent) as derived:
+        session = assemble(recipe, sources, scratch=derived)
         session = replace(session, notes=(*notes, *session.notes))
         from nwb_motorcode.conversion.writer.write import (
             write,  # PyNWB loads while the checksums are computed.

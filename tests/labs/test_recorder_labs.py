@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.signal import butter, sosfiltfilt
 
 from nwb_motorcode import check, open_session
 from nwb_motorcode.simulation.day import simulate
@@ -59,6 +60,12 @@ def probe(units, pulses):
     for site, train in enumerate(trains):
         samples[train, site] = -200
     return samples, trains
+
+
+def assert_is_lfp(found, volts, step):
+    expected = sosfiltfilt(butter(4, 250, fs=1000 * step, output="sos"), volts, axis=0)[::step]
+    assert found.rate == pytest.approx(1000)
+    assert_allclose(found.get_data_in_units(), expected, rtol=0, atol=1e-6 * np.abs(expected).max())
 
 
 def test_miller_but_for_its_encoders(tmp_path):
@@ -273,7 +280,7 @@ def test_beneuro(tmp_path):
         assert list(session.units["area"]) == ["M1", "M1", "striatum", "striatum"]
 
 
-def test_michaels_but_for_lfp_from_broadband(tmp_path):
+def test_michaels(tmp_path):
     samples, trains = probe((0, 1), pulses=TRUTH.trials["start_time"].to_numpy())
     write_spikeglx(tmp_path / "day_g0", "imec0.ap", samples, 0)
     write_phy(tmp_path / "kilosort", trains, 3, columns=[0, 1])
@@ -298,6 +305,7 @@ def test_michaels_but_for_lfp_from_broadband(tmp_path):
     - columns: {ap: 12 mm, ml: 15.5 mm}
     - {channels: 1, columns: {area: white matter}}
     trials: {source: kinarm, columns: {go_cue_time: GO}}
+    derived: {lfp: {}}
     """
     done = converted(tmp_path, recipe)
     with opened(done) as nwb:
@@ -305,11 +313,13 @@ def test_michaels_but_for_lfp_from_broadband(tmp_path):
         assert_follows(series(nwb, "right_hand"), TRUTH.hand.at, within=2e-5)
         assert_trials(nwb, "start_time", "go_cue_time", within=1e-4)
         assert_allclose(nwb.electrodes["ml"].data, 0.0155)
+        (raw,) = (each for each in nwb.acquisition.values() if hasattr(each, "electrodes"))
+        assert_is_lfp(series(nwb, f"{raw.name}_lfp"), raw.get_data_in_units(), 30)
     with open_session(done.path) as session:
         assert sorted(session.units["area"]) == ["M1", "white matter"]
 
 
-def test_orsborn_but_for_lfp_from_broadband(tmp_path):
+def test_orsborn(tmp_path):
     truth, half = simulate("brain-control", units=4, trials=8), 570000
     for number, first in enumerate([0, half + 60000], 1):
         numbers = first + np.arange(half)
@@ -384,11 +394,14 @@ def test_orsborn_but_for_lfp_from_broadband(tmp_path):
       channels: 2
     bad_channels: {source: ecube, channels: 4}
     invalid_times: {start: 1 s, stop: 2 s}
+    derived: {lfp: {}}
     """
     with opened(done := converted(tmp_path, recipe)) as nwb:
         assert_spikes(nwb.units, [train / 30000 for train in trains])
         assert_array_equal(series(nwb, "ecog").data, noise(25000, 4))
         assert list(series(nwb, "ecog").electrodes.to_dataframe()["bad_channel"]) == [False] * 3 + [True]
+        assert_is_lfp(series(nwb, "ecog_lfp"), 0.195e-6 * noise(25000, 4), 25)
+        assert len(nwb.processing["ecephys"]["LFP"].electrical_series) == 1 + 2 * 2  # Probes by recordings.
         assert_follows(series(nwb, "hand"), truth.hand.at)
         assert_follows(series(nwb, "eye"), lambda at: np.radians(np.outer(at, [1, -1])))
         assert_allclose(nwb.stimulus["stimulation"]["power"][:], [0.008, 0.016])

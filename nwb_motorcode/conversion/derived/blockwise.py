@@ -58,7 +58,8 @@ class _Computed:
         )
 
 
-def _adjoining(segments: Sequence[Segment], apart: bool) -> Iterator[list[Segment]]:
+def adjoining(segments: Sequence[Segment], apart: bool) -> Iterator[list[Segment]]:
+    """The groups of segments that have no pause between them."""
     group = [segments[0]]
     for segment in segments[1:]:
         if apart or (segment.start - group[-1].stop) * segment.rate > GAP_PERIODS - 1:
@@ -81,7 +82,7 @@ class Product:
     def of(self, signal: Signal, apart: bool, invalid: Floats) -> Signal:
         labels = ["speed"] if self.suffix == "speed" else [channel.label for channel in signal.channels]
         segments = []
-        for group in _adjoining(signal.segments, apart):
+        for group in adjoining(signal.segments, apart):
             whole = _Computed(signal, group, self.compute, self.margin, len(labels), invalid)
             for segment, edge in zip(group, whole.edges.tolist(), strict=False):
                 segments.append(replace(segment, samples=RowRange(whole, range(edge, edge + len(segment)))))

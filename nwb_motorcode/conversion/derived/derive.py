@@ -1,4 +1,4 @@
-"""Adds the signals that the recipe's ``derived`` section asks for."""
+"""Adds the kinematics and EMG envelopes that the recipe's ``derived`` section asks for."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -10,7 +10,7 @@ from nwb_motorcode.conversion.derived.kinematics import kinematics
 from nwb_motorcode.core.errors import InputError, SettingError, suggestion
 from nwb_motorcode.core.intervals import covered
 from nwb_motorcode.readers.base.model import Signal, SignalKind, Source
-from nwb_motorcode.recipe.derived import Derived, DerivedStep, Kinematics
+from nwb_motorcode.recipe.derived import Derived, DerivedStep, Envelope, Kinematics, RootMeanSquare
 
 
 def _chosen(sources: Mapping[str, Source], step: DerivedStep, key: str) -> list[tuple[str, Signal]]:
@@ -39,7 +39,7 @@ def derive(sources: Mapping[str, Source], settings: Derived, invalid: ArrayLike 
     """The sources, with the derived signals after the recorded ones. They are NaN in `invalid` times."""
     result, spans = dict(sources), covered(invalid)
     for name, step in settings:
-        if step is None:
+        if not isinstance(step, Kinematics | Envelope | RootMeanSquare):
             continue
         key = f"derived.{name}"
         chosen = _chosen(sources, step, key)

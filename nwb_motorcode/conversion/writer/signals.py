@@ -1,11 +1,11 @@
-"""Writes neural voltages and other analog inputs, as the integers that were recorded."""
+"""Writes neural voltages, their products and other analog inputs. Recorded integers stay integers."""
 
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from pynwb import NWBFile, TimeSeries
-from pynwb.ecephys import LFP, ElectricalSeries
+from pynwb.ecephys import LFP, ElectricalSeries, FilteredEphys
 
 from nwb_motorcode.conversion.assemble import AlignedSession
 from nwb_motorcode.conversion.writer.bulk import Bulk
@@ -15,13 +15,15 @@ from nwb_motorcode.conversion.writer.tables import prefixed, processing_module
 from nwb_motorcode.readers.base.model import AT_ELECTRODES, Channel, Segment, Signal
 from nwb_motorcode.readers.base.samples import ColumnSubset, Times
 
+_CONTAINERS = {"lfp": (LFP, "LFP"), "spike_band_power": (FilteredEphys, "SpikeBandPower")}
+
 
 def add_signals(nwbfile: NWBFile, session: AlignedSession, electrodes: ElectrodeRows, bulk: Bulk) -> None:
     """One series for each stream and unbroken stretch."""
     taken = set(nwbfile.acquisition)
     for source in session.sources.values():
         for signal in source.signals:
-            if signal.kind not in (*AT_ELECTRODES, "analog"):
+            if signal.kind not in (*AT_ELECTRODES, "spike_band_power", "analog"):
                 continue
             stem = prefixed(session, source, signal.name, "signals")
             for suffix, channels, fields in _series(signal, bulk):
@@ -36,7 +38,7 @@ def add_signals(nwbfile: NWBFile, session: AlignedSession, electrodes: Electrode
                 add = (
                     nwbfile.add_acquisition
                     if signal.kind == "neural"
-                    else _lfp(nwbfile).add_electrical_series
+                    else _container(nwbfile, *_CONTAINERS[signal.kind]).add_electrical_series
                 )
                 add(_electrical(channels, fields))
 
@@ -92,8 +94,8 @@ def _filtering(channels: list[Channel]) -> str:
     return "; ".join(f"channels {', '.join(ids)}: {text or 'not stated'}" for text, ids in by_filter.items())
 
 
-def _lfp(nwbfile: NWBFile) -> LFP:
+def _container(nwbfile: NWBFile, kind: Any, name: str) -> Any:
     module = processing_module(nwbfile, "ecephys")
-    if "LFP" not in module.data_interfaces:
-        module.add(LFP())
-    return module["LFP"]
+    if name not in module.data_interfaces:
+        module.add(kind(name=name))
+    return module[name]

@@ -40,6 +40,7 @@ class Samples(Protocol):
 SignalKind = Literal[
     "neural",  # wideband or spike-band voltage at electrodes
     "lfp",  # low-passed voltage at electrodes
+    "spike_band_power",  # derived from the voltage at electrodes; a sample's time is its bin's centre
     "analog",  # any other input of a recorder, as it was digitised
     "emg",
     "hand",  # columns x, y and perhaps z

@@ -1,0 +1,1 @@
+"""LFP, threshold crossings and spike-band power, from one pass over the broadband voltage."""
