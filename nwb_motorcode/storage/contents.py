@@ -1,6 +1,7 @@
 """The typed objects of an NWB file, found without reading their data."""
 
 import json
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,6 +17,7 @@ from nwb_motorcode.core.typing import Array
 _CORE_PARENTS = {"SpikeEventSeries": "ElectricalSeries"}
 TIMED_TABLES = ("intervals", "events", "stimulus/presentation")
 """The folders of tables with times, which `list_items` does not look into."""
+_SPIKE_BAND_POWER = re.compile(r"(?i)spik(e|ing)[_ -]?(band[_ -]?)?power|(?<![a-z])sbp(?![a-z])")
 _MOST_INFLATION = 2000  # Deflate packs at most 1032 to 1.
 _ALWAYS_READ_BYTES = 2**26
 
@@ -87,7 +89,13 @@ class Item:
 
     @property
     def is_voltage(self) -> bool:
-        return "ElectricalSeries" in self.types or (self.is_series and "electrodes" in self.group)
+        electrical = "ElectricalSeries" in self.types or (self.is_series and "electrodes" in self.group)
+        return electrical and not self.is_spike_band_power
+
+    @property
+    def is_spike_band_power(self) -> bool:
+        """NWB has no type for it. Though in volts and at electrodes, it is a measure of spiking."""
+        return _SPIKE_BAND_POWER.search(self.path) is not None and self.is_series
 
 
 def list_items(file: h5py.File) -> list[Item]:

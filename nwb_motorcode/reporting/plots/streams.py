@@ -116,6 +116,8 @@ def _kind(item: Item) -> str:
         return "muscles"
     if item.is_voltage:
         return "voltage"
+    if item.is_spike_band_power:
+        return "spikes"
     return "movement" if "SpatialSeries" in item.types or "/behavior/" in item.path else "other"
 
 

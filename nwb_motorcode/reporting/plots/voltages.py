@@ -36,6 +36,7 @@ def voltages(session: NWBSession) -> Figure:
     """Traces from the middle of each stream of voltages, and the spread of every channel there."""
     found = [item for item in session.items if item.is_series and "SpikeEventSeries" not in item.types]
     found = [item for item in found if item.group["data"].size and item.group["data"].ndim <= 2]
+    found = [item for item in found if not item.is_spike_band_power]
     analog = [item for item in found if (unit := file_unit(item)) and unit.si == "volts" and not is_emg(item)]
     found = [item for item in found if item.is_voltage and not is_emg(item)] or analog
     if not found:

@@ -267,7 +267,7 @@ def list_movements(reading: Reading) -> list[MovementSeries]:
     """Every series but voltages, with those that hold one axis each put together."""
     groups = defaultdict(list)
     for item in sorted(reading.series, key=lambda item: item.path):
-        if item.is_voltage:
+        if item.is_voltage or item.is_spike_band_power:
             continue
         path, single = item.path, item.group["data"].shape[1:] in ((), (1,))
         folder, own = set(_words(item.folder.rpartition("/")[2])), set(_words(item.name))
