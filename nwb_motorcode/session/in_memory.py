@@ -11,9 +11,11 @@ from numpy.typing import ArrayLike
 from nwb_motorcode.core.errors import MissingDataError, SettingError
 from nwb_motorcode.core.filters import derivative
 from nwb_motorcode.core.intervals import union, within
+from nwb_motorcode.core.quantities import parse_unit
 from nwb_motorcode.core.sampled import Sampled
 from nwb_motorcode.core.typing import Floats
 from nwb_motorcode.session.model import Counts, Spikes, Waveforms
+from nwb_motorcode.session.voltages import Voltages, VoltageSegment, mean_rate, unbroken
 
 T = TypeVar("T")
 
@@ -33,6 +35,10 @@ class ArraySession:
         of them are analysed, whatever their outcome.
     velocity
         By default the derivative of `position`, within its unbroken segments.
+    lfp, spike_band_power
+        Volts, with a column per channel.
+    channels
+        A table with a row for each column of `lfp`. With ``row`` and ``column`` they can be drawn as a map.
     waveforms, snippets
         By unit id. Snippets are their times, and their volts with a row per spike.
     """
@@ -48,6 +54,9 @@ class ArraySession:
         velocity: Sampled | None = None,
         cursor: Sampled | None = None,
         emg: Sampled | None = None,
+        spike_band_power: Sampled | None = None,
+        lfp: Sampled | None = None,
+        channels: pd.DataFrame | Mapping[str, ArrayLike] | None = None,
         waveforms: Mapping[int, Waveforms] | None = None,
         snippets: Mapping[int, tuple[Floats, Floats]] | None = None,
         name: str = "The session",
@@ -56,6 +65,8 @@ class ArraySession:
     ) -> None:
         self.name, self.subject, self.started = name, subject, started
         self._position, self._velocity, self._cursor, self._emg = position, velocity, cursor, emg
+        self._spike_band_power = spike_band_power
+        self._lfp = None if lfp is None else self._voltages(lfp, channels)
         self._waveforms, self._snippets = waveforms or {}, snippets or {}
         self._trials = None if trials is None else pd.DataFrame(trials).rename_axis("trial_id")
         if self._trials is not None and not {"start_time", "stop_time"} <= set(self._trials):
@@ -86,6 +97,27 @@ class ArraySession:
                 f"{self.name}: `units` has {len(table)} rows, but the activity has {count} units."
             )
         return (table if "area" in table else table.assign(area="unknown")).rename_axis("unit_id")
+
+    def _voltages(self, lfp: Sampled, channels: pd.DataFrame | Mapping[str, ArrayLike] | None) -> Voltages:
+        count = len(lfp.labels)
+        table = pd.DataFrame(index=range(count)) if channels is None else pd.DataFrame(channels)
+        if lfp.values.shape != (len(lfp.time), count) or len(table) != count:
+            raise SettingError(
+                f"{self.name}: `lfp` needs a row for each of its {len(lfp.time)} times, and both a column "
+                f"and a row of any `channels` for each of its {count} labels."
+            )
+        unit, pieces = parse_unit(lfp.unit), unbroken(lfp.time, lfp.max_step)
+        if unit is None or unit.si != "volts":
+            raise SettingError(f"{self.name}: `lfp` is in `{lfp.unit}`. Give it in `volts`.")
+        if not (mean_rate(pieces) > 0 and (np.diff(lfp.time) > 0).all()):
+            raise SettingError(f"{self.name}: `lfp` needs two or more times, each later than the last.")
+
+        def read(first: int, stop: int) -> Floats:
+            return np.asarray(np.multiply(lfp.values[first:stop], unit.factor, dtype=float))
+
+        segments = tuple(VoltageSegment(np.arange(count), rows, times, read) for rows, times in pieces)
+        table = table.assign(channel=lfp.labels, area=table.get("area", "unknown"))
+        return Voltages(table.rename_axis("electrode_id"), mean_rate(pieces), segments)
 
     def _given(self, value: T | None, argument: str) -> T:
         if value is None:
@@ -124,6 +156,14 @@ class ArraySession:
     @property
     def emg(self) -> Sampled:
         return self._given(self._emg, "emg")
+
+    @property
+    def spike_band_power(self) -> Sampled:
+        return self._given(self._spike_band_power, "spike_band_power")
+
+    @property
+    def lfp(self) -> Voltages:
+        return self._given(self._lfp, "lfp")
 
     def waveforms(self, unit_id: int) -> Waveforms | None:
         return self._waveforms.get(unit_id)

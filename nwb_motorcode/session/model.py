@@ -8,6 +8,7 @@ import pandas as pd
 
 from nwb_motorcode.core.sampled import Sampled
 from nwb_motorcode.core.typing import Array, Floats
+from nwb_motorcode.session.voltages import Voltages
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +81,14 @@ class Session(Protocol):
     @property
     def emg(self) -> Sampled:
         """Envelopes, a column per muscle."""
+
+    @property
+    def spike_band_power(self) -> Sampled:
+        """At the centres of its bins, a column per selected channel."""
+
+    @property
+    def lfp(self) -> Voltages:
+        """Of the selected channels, without the invalid times."""
 
     def waveforms(self, unit_id: int) -> Waveforms | None: ...
 

@@ -59,11 +59,13 @@ def comparison_columns(rate: str) -> dict[str, Column]:
         "aic_difference": Column("The direction-only model's AIC less the velocity-speed model's."),
         "epochs_compared": Column("The number of epochs in which directions were compared."),
         "epochs_changed": Column("The number of those in which the direction changed."),
-        "compared": Column("The number of units or muscles whose directions were compared."),
+        "compared": Column("The number of units, muscles or channels whose directions were compared."),
         "changed_share": Column("The share of those whose direction changed."),
         "median_change": Column("Their median `direction_change`.", "radians"),
         "median_correlation": Column("The median `correlation` of the `consistent`."),
-        "velocity_share": Column("The share of units or muscles that prefer the velocity-speed model."),
+        "velocity_share": Column(
+            "The share of units, muscles or channels that prefer the velocity-speed model."
+        ),
         "cursor_shift": Column("The `direction_change` of a unit that follows the cursor.", "radians"),
         "velocity_correlation": Column("The vector-field correlation of the conditions' mean velocities."),
         "speed_correlation": Column("Of the population's covariance with the mean speed, at the best `lag`."),

@@ -36,7 +36,7 @@ from nwb_motorcode.core.typing import Array, Bools, Floats, Ints
 from nwb_motorcode.results.result import Column, Result
 from nwb_motorcode.session.model import Session
 
-_LEADS = {"units": 0.14, "muscles": 0.1}
+_LEAD, _MUSCLES_LEAD = 0.14, 0.1
 _BOOTSTRAP_VALUES = 2_000_000
 
 
@@ -78,7 +78,8 @@ def direction_stability(session: Session, parameters: DirectionStabilityParamete
     )
     tables = {"stability": table}
     if parameters.models:
-        lag = _LEADS[parameters.encoders] if parameters.lag is None else parameters.lag
+        usual = _MUSCLES_LEAD if parameters.encoders == "muscles" else _LEAD
+        lag = usual if parameters.lag is None else parameters.lag
         try:
             terms = kinematic_terms(session, data, parameters, lag)
             model_span = data.between(data.time[0] + 0.05, data.offset + 0.1)

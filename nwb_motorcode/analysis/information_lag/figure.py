@@ -5,6 +5,7 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 
 from nwb_motorcode.analysis.information_lag.method import FORWARD_ESTIMATE
+from nwb_motorcode.analysis.steps import signals
 from nwb_motorcode.core import style
 from nwb_motorcode.results.result import Result
 
@@ -40,9 +41,7 @@ def draw(result: Result) -> Figure:
         movement.axvspan(*(window + shift), color=color, alpha=0.3, linewidth=0)
     style.label(example, _LEAD, "Normalised information", f"{unit}: the median in information")
     peaks.axvspan(*1000 * np.array(FORWARD_ESTIMATE), color=style.GRAY, alpha=0.2, linewidth=0)
-    style.label(
-        peaks, _LEAD, str(result.parameters["encoders"]).capitalize(), "Peak lags, by shift of the window"
-    )
+    style.label(peaks, _LEAD, signals.noun(result), "Peak lags, by shift of the window")
     style.legend(peaks, fontsize=7)
 
     mean, sd = result.arrays["velocity_mean"], result.arrays["velocity_sd"]

@@ -23,6 +23,7 @@ from nwb_motorcode.analysis.steps import parameters as shared
 from nwb_motorcode.analysis.steps.bins import check_size
 from nwb_motorcode.analysis.steps.labelled import Axis, labelled, lag_axis, time_axis
 from nwb_motorcode.analysis.steps.lags import lag_grid
+from nwb_motorcode.analysis.steps.signals import SIGNALS
 from nwb_motorcode.core.progress import progress
 from nwb_motorcode.core.typing import Array, Floats, Ints
 from nwb_motorcode.results.result import Column, Result
@@ -151,11 +152,11 @@ def _sweep(shifts: Floats, lags: Floats, window: tuple[float, float]) -> pd.Data
 def _summary(table: pd.DataFrame, sweep: pd.DataFrame, p: InformationLagParameters) -> str:
     known = sweep.dropna(subset="lag")
     if table.lag.isna().all():
-        return f"None of the {len(table)} {p.encoders} could be analysed: see `reason`."
+        return f"None of the {len(table)} {SIGNALS[p.encoders].noun} could be analysed: see `reason`."
     moved = ", ".join(f"{1000 * row.shift:+.0f} ms: {1000 * row.lag:+.0f}" for row in known.itertuples())
     return (
-        f"In {table.lag.notna().sum()} tuned {p.encoders}, information peaks at a median lead of "
-        f"{1000 * table.lag.median():.0f} ms.\nMedian lead in ms with the window moved by {moved}.\n"
+        f"In {table.lag.notna().sum()} tuned {SIGNALS[p.encoders].noun}, information peaks at a median "
+        f"lead of {1000 * table.lag.median():.0f} ms.\nMedian lead in ms with the window moved by {moved}.\n"
         "This lag tends to follow the window, not the neuron (Takei et al. 2018): it measures no delay."
     )
 

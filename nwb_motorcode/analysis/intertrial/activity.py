@@ -79,7 +79,7 @@ def bins_at(events: Floats, window: tuple[float, float], width: float) -> Bins:
 
 def activity_kernel(p: ActivityParameters, width: float) -> Floats:
     """The causal kernel, then the Gaussian. Muscles' envelopes take only the Gaussian."""
-    causal = rise_and_fall(p.rise, p.fall, width) if p.fall and p.encoders == "units" else np.ones(1)
+    causal = rise_and_fall(p.rise, p.fall, width) if p.fall and p.encoders != "muscles" else np.ones(1)
     return np.convolve(causal, gaussian(p.smoothing, width))
 
 

@@ -23,6 +23,7 @@ from nwb_motorcode.analysis.steps.histograms import psth
 from nwb_motorcode.analysis.steps.labelled import Axis, labelled, lag_axis, time_axis
 from nwb_motorcode.analysis.steps.lags import lag_grid
 from nwb_motorcode.analysis.steps.responses import Responses
+from nwb_motorcode.analysis.steps.signals import SIGNALS
 from nwb_motorcode.core.errors import MissingDataError, SettingError
 from nwb_motorcode.core.progress import progress
 from nwb_motorcode.core.typing import Floats
@@ -145,7 +146,7 @@ def _arrays(
 def _summary(tables: dict[str, pd.DataFrame], p: IntertrialParameters) -> str:
     maps, units = tables["maps"].set_index("map"), tables["units"]
     lines = [
-        f"{(units.reason == '').sum()} of {len(units)} {p.encoders} are tuned, and give "
+        f"{(units.reason == '').sum()} of {len(units)} {SIGNALS[p.encoders].noun} are tuned, and give "
         f"{(tables['pairs'].reason == '').sum()} maps, one for each target."
     ]
     for group, velocity in ALONG_PREFERRED.items():

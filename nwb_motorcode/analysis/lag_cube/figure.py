@@ -8,6 +8,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
+from nwb_motorcode.analysis.steps import signals
 from nwb_motorcode.core import style
 from nwb_motorcode.results.result import Result
 
@@ -16,7 +17,7 @@ _DEPTH = 0.45
 
 
 def draw(result: Result) -> Figure:
-    table, alpha, noun = result.table, result.parameters["alpha"], str(result.parameters["encoders"])
+    table, alpha, noun = result.table, result.parameters["alpha"], signals.noun(result).lower()
     examples = result.arrays.get("example_faces", ())
     related = table[table.p_value < alpha]
     title = f"{len(related)} of {len(table)} {noun} related to movement at p < {alpha:g}"

@@ -42,4 +42,4 @@ class LagCubeParameters(Parameters):
     min_r2: float = Field(default=0.05, ge=0, lt=1)
     """The R² above which a movement-related response counts in the population's tables."""
     cubes: Annotated[tuple[str, ...], OneOrMore] = ()
-    """The units or muscles whose whole cubes are stored."""
+    """The units, muscles or channels whose whole cubes are stored."""

@@ -4,9 +4,11 @@ An analysis declares, say, ``bin_width: BinWidth = 0.02``: the name is the type'
 is its paper's, and the help text and the limits come from here.
 """
 
-from typing import Annotated, Literal
+from typing import Annotated
 
 from pydantic import AfterValidator, AliasChoices, BeforeValidator, Field
+
+from nwb_motorcode.analysis.steps.signals import SIGNALS, SignalName
 
 LONGEST_WINDOW = 30.0
 
@@ -20,10 +22,10 @@ def _check_window(window: tuple[float, float]) -> tuple[float, float]:
 
 
 def _as_recorded(signal: object) -> str:
-    names = {"spikes": "units", "emg": "muscles", "units": "units", "muscles": "muscles"}
-    if str(signal).lower() not in names:
-        raise ValueError("it must be `spikes` or `emg`")
-    return names[str(signal).lower()]
+    for name, known in SIGNALS.items():
+        if str(signal).lower().replace("-", "_") in (name, known.setting):
+            return name
+    raise ValueError("it must be `spikes` or `emg`, or else `spike_band_power`")
 
 
 Window = Annotated[
@@ -47,13 +49,13 @@ Align = Annotated[
     ),
 ]
 Encoders = Annotated[
-    Literal["units", "muscles"],
+    SignalName,
     BeforeValidator(_as_recorded),
     Field(
         validation_alias=AliasChoices("signal", "encoders"),
         examples=["spikes"],  # The default, as `--help` shows it.
-        description="What is analysed: `spikes`, or `emg` for the muscles' envelopes. Results record it as "
-        "`encoders=units` or `encoders=muscles`, which can be typed too.",
+        description="What is analysed: `spikes`, `emg` for the muscles' envelopes, or `spike_band_power`. "
+        "Results record the first two as `encoders=units` and `encoders=muscles`, which can be typed too.",
     ),
 ]
 BinWidth = Annotated[

@@ -5,6 +5,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from nwb_motorcode.analysis.stats.resampling import quantile
+from nwb_motorcode.analysis.steps.signals import noun as noun
 from nwb_motorcode.core import style
 from nwb_motorcode.core.typing import Floats
 from nwb_motorcode.results.result import Result
@@ -14,11 +15,6 @@ TIME = "Warped time (ms)"
 
 def milliseconds(array: xr.DataArray) -> Floats:
     return np.asarray(1000 * array.time.values)
-
-
-def noun(result: Result) -> str:
-    """``Units`` or ``Muscles``."""
-    return str(result.parameters["encoders"]).capitalize()
 
 
 def label_time(axes: Axes, result: Result, y: str, title: str) -> None:

@@ -1,8 +1,8 @@
-"""The one way to rates, whether a session has spike times or binned counts, for units or for muscles."""
+"""The one way to rates, whether a session has spike times or binned counts, for units or their stand-ins."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ from nwb_motorcode.analysis.steps import binning
 from nwb_motorcode.analysis.steps.bins import Bins, aligned_bins, check_size
 from nwb_motorcode.analysis.steps.kernels import smooth
 from nwb_motorcode.analysis.steps.normalize import signed_root
+from nwb_motorcode.analysis.steps.signals import SIGNALS, ResponseSignal, SignalName
 from nwb_motorcode.core.errors import MissingDataError, SettingError
 from nwb_motorcode.core.intervals import union
 from nwb_motorcode.core.sampled import Sampled
@@ -25,30 +26,37 @@ _NEARLY = 0.99
 
 @dataclass(frozen=True, eq=False)
 class Responses:
-    """The activity of a session's units, or the envelopes of its muscles standing in for them."""
+    """The activity of a session's units, or the EMG or spike-band power that stands in for it."""
 
     session_name: str
     ids: Array
-    """Unit ids, or the names of muscles."""
+    """Unit ids, or the names of muscles or channels."""
     source: Spikes | Counts | Sampled
+    stand_in: SignalName = "muscles"
+    """What a `Sampled` source is."""
 
     @classmethod
-    def of(cls, session: Session, encoders: Literal["units", "muscles"] = "units") -> "Responses":
-        if encoders == "muscles":
-            found = cls(session.name, np.array(session.emg.labels, dtype=str), session.emg)
-        else:
+    def of(cls, session: Session, encoders: SignalName = "units") -> "Responses":
+        if encoders == "units":
             found = cls(session.name, session.units.index.to_numpy(), session.activity)
+        else:
+            signal: Sampled = getattr(session, SIGNALS[encoders].setting)
+            found = cls(session.name, np.array(signal.labels, dtype=str), signal, encoders)
         if not len(found):
-            raise MissingDataError(f"{session.name} has no {encoders} to analyse. Check the selection.")
+            raise MissingDataError(f"{session.name} has no {found.noun} to analyse. Check the selection.")
         return found
 
     def __len__(self) -> int:
         return len(self.ids)
 
     @property
+    def _signal(self) -> ResponseSignal:
+        return SIGNALS[self.stand_in if isinstance(self.source, Sampled) else "units"]
+
+    @property
     def noun(self) -> str:
-        """``units`` or ``muscles``, for summaries."""
-        return "muscles" if isinstance(self.source, Sampled) else "units"
+        """``units``, ``muscles`` or ``channels``, for summaries."""
+        return self._signal.noun
 
     def unit(self, square_root: bool = False) -> str:
         """The unit of measure of `rates`."""
@@ -58,7 +66,7 @@ class Responses:
     @property
     def id_column(self) -> dict[str, Column]:
         """The entry of `Result.columns` for ``unit_id``."""
-        return {"unit_id": Column("The muscle's name." if self.noun == "muscles" else "The unit's id.")}
+        return {"unit_id": Column(self._signal.id_meaning)}
 
     def table(self, **columns: Any) -> pd.DataFrame:
         """A row per response: ``unit_id``, then `columns`."""
@@ -74,7 +82,7 @@ class Responses:
         else:
             labels = tuple(source.labels[i] for i in chosen)
             source = replace(source, values=source.values[:, rows], labels=labels)
-        return Responses(self.session_name, self.ids[rows], source)
+        return replace(self, ids=self.ids[rows], source=source)
 
     def blocks(self, bins: Bins, values: int = 10_000_000) -> Iterator[tuple[Ints, "Responses"]]:
         """The responses with their positions, in blocks whose rates hold about `values` numbers."""
@@ -108,7 +116,7 @@ class Responses:
 
     def _require(self, width: float) -> None:
         if width < _NEARLY * self.resolution:
-            finer = "samples" if self.noun == "muscles" else "spike times, or bins"
+            finer = "samples" if isinstance(self.source, Sampled) else "spike times, or bins"
             raise MissingDataError(
                 f"{self.session_name} holds the activity of its {self.noun} every "
                 f"{1000 * self.resolution:g} ms, which is too coarse here. "
@@ -143,7 +151,7 @@ class Responses:
         """Spikes per bin, shaped as `rates`. They are fractions where an edge cuts a stored bin."""
         if isinstance(self.source, Sampled):
             raise SettingError(
-                f"{self.session_name}: this analysis counts spikes, so it cannot take muscles."
+                f"{self.session_name}: this analysis counts spikes, so it cannot take {self.noun}."
             )
         if isinstance(self.source, Counts):
             return np.round(self.rates(bins) * self._stored_seconds(bins)[..., None], 9)

@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from nwb_motorcode.analysis.stats.directions import angle_between, from_angles
+from nwb_motorcode.analysis.steps import signals
 from nwb_motorcode.core import style
 from nwb_motorcode.results.result import Result
 
@@ -15,7 +16,7 @@ _EXAMPLES = ("best", "median", "weakest")
 def draw(result: Result) -> Figure:
     """Examples are the best, the median and the weakest of the tuned, so that they flatter nothing."""
     table, alpha = result.table, result.parameters["alpha"]
-    noun = str(result.parameters["encoders"]).capitalize()
+    noun = signals.noun(result)
     tuned = table[table.p_value < alpha].sort_values("r2", ascending=False)
     figure, panels = style.new_figure(
         f"{len(tuned)} of {len(table)} {noun.lower()} tuned at p < {alpha:g}", 2, 3

@@ -49,9 +49,12 @@ class Selection(Section):
     """The keyword arguments of `open_session`, which are also keys of ``--set``."""
 
     area: Annotated[tuple[str, ...], OneOrMore] = ()
-    """Keep the units of these areas, such as `M1,PMd`."""
+    """Keep the units or channels of these areas, such as `M1,PMd`."""
     units: _Rows = None
     """Keep these unit ids (`3,7,10-20`), or the units that meet a condition (`not heldout`)."""
+    electrodes: _Rows = None
+    """Keep the channels of LFP or spike-band power that meet a condition (`channel_id <= 32`), or these
+    electrode ids."""
     quality: _Rows = None
     """Keep the units that meet a condition on the stored `unit-quality` table."""
     quality_run: str = "unit_quality"
@@ -61,7 +64,7 @@ class Selection(Section):
     outcome: Annotated[tuple[str, ...], OneOrMore] = ()
     """Keep the trials with these outcomes, or `all`. The default leaves failed trials out."""
     bad_channels: Literal["drop", "keep"] = "drop"
-    """Whether the units on electrodes that the file marks as bad are left out."""
+    """Whether electrodes that the file marks as bad are left out, with their units."""
     spikes: str | None = None
     """The name or path of the units table or the binned counts."""
     position: str | None = None
@@ -72,6 +75,10 @@ class Selection(Section):
     """The name or path of the cursor's series."""
     emg: str | None = None
     """The name or path of the EMG series, or of the container with a series per muscle."""
+    lfp: Annotated[tuple[str, ...], OneOrMore] = ()
+    """The names or paths of the LFP's series, or of their container."""
+    spike_band_power: Annotated[tuple[str, ...], OneOrMore] = ()
+    """The same for the spike-band power."""
     position_unit: _Unit = None
     """The unit of the position's stored numbers, in place of the file's unit, conversion and offset."""
     velocity_unit: _Unit = None

@@ -19,15 +19,22 @@ _FEWEST_FOR_UNEVEN = 50
 _MOST_UNEVEN = 5
 
 
+def regular_clock(reading: Reading, item: Item) -> tuple[float, float]:
+    """The start and the rate of a series that has no timestamps."""
+    start, rate = float(item.group["starting_time"][()]), float(item.group["starting_time"].attrs["rate"])
+    if not (np.isfinite([start, rate]).all() and rate > 0):
+        raise FormatError(
+            f"{reading.name}: {item.path} starts at {start:g} s with a rate of {rate:g} Hz.",
+            "Choose another series.",
+        )
+    return start, rate
+
+
 def sample_times(reading: Reading, item: Item, count: int) -> tuple[Floats, Ints | slice]:
     """The strictly rising times of a series of `count` samples, and the rows that they belong to."""
     where = f"{reading.name}: {item.path}"
     if "timestamps" not in item.group:
-        start, rate = float(item.group["starting_time"][()]), float(item.group["starting_time"].attrs["rate"])
-        if not (np.isfinite([start, rate]).all() and rate > 0):
-            raise FormatError(
-                f"{where} starts at {start:g} s with a rate of {rate:g} Hz.", "Choose another series."
-            )
+        start, rate = regular_clock(reading, item)
         return start + np.arange(count) / rate, slice(None)
     time = load(item.group["timestamps"]).astype(float)
     if time.shape != (count,):

@@ -26,6 +26,8 @@ from nwb_motorcode.session.nwb.spikes import read_snippets, read_spikes, read_wa
 from nwb_motorcode.session.nwb.task import StoredTask
 from nwb_motorcode.session.nwb.trials import read_trials
 from nwb_motorcode.session.nwb.units import describe_units, find_neural_data, select_units
+from nwb_motorcode.session.nwb.voltages import read_lfp, read_spike_band_power
+from nwb_motorcode.session.voltages import Voltages
 from nwb_motorcode.storage import files
 from nwb_motorcode.storage.contents import Item, text
 from nwb_motorcode.storage.tables import StoredTable
@@ -139,6 +141,17 @@ class NWBSession:
     def emg(self) -> Sampled:
         with self._guard() as reading:
             return read_emg(reading)
+
+    @cached_property
+    def spike_band_power(self) -> Sampled:
+        with self._guard() as reading:
+            return read_spike_band_power(reading, self._guard)
+
+    @cached_property
+    def lfp(self) -> Voltages:
+        """Its samples stay on disk, so they can be read only while the session is open."""
+        with self._guard() as reading:
+            return read_lfp(reading, self._guard)
 
     def waveforms(self, unit_id: int) -> Waveforms | None:
         with self._guard() as reading:
