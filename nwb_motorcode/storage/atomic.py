@@ -49,22 +49,30 @@ def whole_or_nothing(path: Path, *, overwrite: bool) -> Iterator[Path]:
         f".{target.name[:100]}.{secrets.token_hex(4)}{_ENDINGS[target in LOCKED.get()]}"
     )
     try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        for other in scratch_files(target):  # Hidden, and perhaps of many gigabytes.
-            _log.warning("%s is the unfinished file of another run. Delete it if that was killed.", other)
-        yield scratch
-        with scratch.open("rb+") as file:
-            os.fsync(file.fileno())
-        check_output(path, overwrite=overwrite)  # Another program may have taken the name meanwhile.
-        scratch.replace(target)
-    except (OSError, RuntimeError) as error:
-        cause = _write_failure(error, scratch)
-        if cause is None:
-            raise
-        raise OutputError(f"{path} was not written: {cause}. Nothing was changed.") from error
+        with writing(path, scratch):
+            target.parent.mkdir(parents=True, exist_ok=True)
+            for other in scratch_files(target):  # Hidden, and perhaps of many gigabytes.
+                _log.warning("%s is the unfinished file of another run. Delete it if that was killed.", other)
+            yield scratch
+            with scratch.open("rb+") as file:
+                os.fsync(file.fileno())
+            check_output(path, overwrite=overwrite)  # Another program may have taken the name meanwhile.
+            scratch.replace(target)
     finally:
         with suppress(OSError):
             scratch.unlink()
+
+
+@contextmanager
+def writing(path: Path, written: Path) -> Iterator[None]:
+    """Report a failure to write the file `written` as an `OutputError` about `path`."""
+    try:
+        yield
+    except (OSError, RuntimeError) as error:
+        cause = _write_failure(error, written)
+        if cause is None:
+            raise
+        raise OutputError(f"{path} was not written: {cause}. Nothing was changed.") from error
 
 
 def _write_failure(error: Exception, scratch: Path) -> str | None:

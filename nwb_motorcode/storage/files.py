@@ -3,7 +3,7 @@
 import os
 import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 from urllib.parse import unquote, urlsplit
@@ -18,6 +18,8 @@ from nwb_motorcode.core.errors import (
     SettingError,
     packages_on_the_way,
 )
+from nwb_motorcode.storage.journal import HALF_CHANGED
+from nwb_motorcode.storage.recovery import held_for_reading
 
 PathOrUrl = str | os.PathLike[str]
 
@@ -39,15 +41,22 @@ def file_name(source: PathOrUrl) -> str:
 
 @contextmanager
 def open_nwb(source: PathOrUrl) -> Iterator[h5py.File]:
-    """Yield the file, read-only."""
+    """Yield the file, read-only. An interrupted edit is undone first."""
     name = file_name(source) if is_url(source) else str(source)
     with ExitStack() as stack:
         target = (
             stack.enter_context(closing(_stream(str(source)))) if is_url(source) else _local(Path(source))
         )
         try:
+            if isinstance(target, Path):
+                stack.enter_context(held_for_reading(target))
             file = stack.enter_context(h5py.File(target, "r", rdcc_nbytes=_CHUNK_CACHE_BYTES))
         except OSError as error:
+            if not isinstance(target, Path) and _is_half_changed(target):
+                raise DamagedFileError(
+                    f"{name} was left half changed by an interrupted run.",
+                    "Download it, and run this on the copy, which restores that.",
+                ) from error
             raise _unopened(name, error) from error
         with reading(file, name):
             if "nwb_version" not in file.attrs or "identifier" not in file:
@@ -116,6 +125,13 @@ def _stream(url: str) -> Any:
         raise MissingFileError(
             f"{file_name(url)} could not be fetched ({cause}).\nCheck that the URL is a direct download link."
         ) from error
+
+
+def _is_half_changed(stream: Any) -> bool:
+    with suppress(Exception):  # remfile raises plain Exceptions.
+        stream.seek(0)
+        return bool(stream.read(len(HALF_CHANGED)) == HALF_CHANGED)
+    return False
 
 
 def _unopened(name: str, error: OSError) -> InputError:

@@ -15,67 +15,78 @@ from typing import Any, Literal
 
 import h5py
 
+from nwb_motorcode.storage.raw_file import ByteStore, RawFile
+
 _SYNC_BYTES = 64 << 20
+_READ_BYTES = 4 << 20
 
 
-class _Scratch(io.FileIO):
+class _Guard(io.RawIOBase):
     """After a write has failed, what HDF5 still writes is held in memory, since it may read it back."""
 
-    def __init__(self, path: Path, mode: str) -> None:
-        super().__init__(path, mode)
+    def __init__(self, store: ByteStore, path: Path) -> None:
         self.failure: BaseException | None = None
+        self._store, self._path, self._position = store, path, 0
         self._held: list[tuple[int, bytes]] = []
         self._unsynced = 0
         self._syncing: threading.Thread | None = None
+
+    def __repr__(self) -> str:
+        """h5py takes this for the file's name, which messages show."""
+        return str(self._path)
 
     def check(self) -> None:
         if self.failure is not None:
             raise self.failure
 
+    def seek(self, offset: int, whence: int = os.SEEK_SET, /) -> int:
+        if whence != os.SEEK_SET:
+            offset += self._store.size() if whence == os.SEEK_END else self._position
+        self._position = offset
+        return offset
+
     def write(self, data: Any, /) -> int:
-        whole = rest = memoryview(data).cast("B")
-        start = self.tell()
-        try:
-            while rest and not self._held:
-                rest = rest[super().write(rest) :]
-        except OSError as error:
-            self.failure = self.failure or error
-        if rest:
-            self._held.append((start, bytes(whole)))
-        self._unsynced += len(whole)
+        view, start = memoryview(data).cast("B"), self._position
+        if self._held or not self._succeeds(self._store.write_at, start, view):
+            self._held.append((start, bytes(view)))
+        self._position += len(view)
+        self._unsynced += len(view)
         if self._unsynced > _SYNC_BYTES and not (self._syncing and self._syncing.is_alive()):
-            self._unsynced, self._syncing = 0, threading.Thread(target=self._sync)
+            # The disk works while we do, so that the last sync has little left to wait for.
+            self._syncing = threading.Thread(target=self._succeeds, args=[self._store.sync])
             self._syncing.start()
-        return len(whole)
+            self._unsynced = 0
+        return len(view)
 
     def readinto(self, buffer: Any, /) -> int:
-        view, start = memoryview(buffer).cast("B"), self.tell()
-        count = super().readinto(view) or 0
-        view[count:] = bytes(len(view) - count)
+        view, start = memoryview(buffer).cast("B"), self._position
+        for first in range(0, len(view), _READ_BYTES):
+            part = view[first : first + _READ_BYTES]
+            part[:] = self._store.read_at(start + first, len(part))
         for offset, data in self._held:
             first, last = max(offset, start), min(offset + len(data), start + len(view))
             if first < last:
                 view[first - start : last - start] = data[first - offset : last - offset]
+        self._position += len(view)
         return len(view)
 
     def truncate(self, size: int | None = None, /) -> int:
-        try:
-            return super().truncate(size)
-        except OSError as error:
-            self.failure = self.failure or error
-            return size or 0
+        size = self._position if size is None else size
+        self._succeeds(self._store.resize, size)
+        return size
 
     def close(self) -> None:
         if self._syncing:
             self._syncing.join()
         super().close()
 
-    def _sync(self) -> None:
-        """Lets the disk work while we do, so that the last sync has little left to wait for."""
+    def _succeeds(self, action: Callable[..., None], *arguments: Any) -> bool:
         try:
-            os.fsync(self.fileno())
-        except OSError as error:
+            action(*arguments)
+        except Exception as error:
             self.failure = self.failure or error
+            return False
+        return True
 
 
 class GuardedFile(h5py.File):  # type: ignore[misc]
@@ -86,23 +97,30 @@ class GuardedFile(h5py.File):  # type: ignore[misc]
 @contextmanager
 def guarded_hdf5(path: Path, mode: Literal["w", "r+"]) -> Iterator[tuple[GuardedFile, Callable[[], None]]]:
     """Yield a scratch file, and a function that raises any failure so far. Call that between large writes."""
-    with _Scratch(path, "w+" if mode == "w" else "r+") as scratch, _interrupts_deferred(scratch):
-        try:
-            with GuardedFile(scratch, mode) as file:
-                file.raise_failure = scratch.check
-                yield file, scratch.check
-        except Exception:
-            scratch.check()
-            raise
-    scratch.check()
+    with RawFile(path, "w+" if mode == "w" else "r+") as scratch, guarded(scratch, path, mode) as file:
+        yield file, file.raise_failure
 
 
 @contextmanager
-def _interrupts_deferred(scratch: _Scratch) -> Iterator[None]:
+def guarded(store: ByteStore, name: Path, mode: Literal["w", "r+", "r"]) -> Iterator[GuardedFile]:
+    """Yield the HDF5 file that `store` holds."""
+    with _Guard(store, name) as guard, _interrupts_deferred(guard):
+        try:
+            with GuardedFile(guard, mode) as file:
+                file.raise_failure = guard.check
+                yield file
+        except Exception:
+            guard.check()
+            raise
+    guard.check()
+
+
+@contextmanager
+def _interrupts_deferred(guard: _Guard) -> Iterator[None]:
     """Raised inside a call from HDF5, KeyboardInterrupt would be a failed write too."""
 
     def remember(*_: object) -> None:
-        scratch.failure = KeyboardInterrupt()
+        guard.failure = KeyboardInterrupt()
 
     deferred = False
     with suppress(ValueError):  # Only the main thread is interrupted, and only it may set a handler.

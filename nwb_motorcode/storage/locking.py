@@ -1,4 +1,4 @@
-"""Lets one process at a time replace a file. The system frees the lock of a process that is killed."""
+"""Lets one process at a time change a file. The system frees the lock of a process that is killed."""
 
 import os
 import time
@@ -12,11 +12,11 @@ from nwb_motorcode.storage.atomic import LOCKED, scratch_files
 
 _WRITER_WAIT = 3600.0
 _READER_WAIT = 60.0
-_POLL = 0.05
+POLL = 0.05
 
 
 @contextmanager
-def only_writer(path: Path) -> Iterator[None]:
+def only_writer(path: Path, wait: float | None = None) -> Iterator[None]:
     """Wait for other writers of `path`, and clear away the scratch copies of killed ones. Re-entrant."""
     from filelock import FileLock, Timeout
 
@@ -24,9 +24,9 @@ def only_writer(path: Path) -> Iterator[None]:
     if path in LOCKED.get():
         yield
         return
-    marker = path.with_name(f".{path.name[:100]}.lock")
+    marker = _lock_file(path)
     lock = FileLock(marker, mode=0o666, timeout=0)
-    deadline = time.monotonic() + _WRITER_WAIT
+    deadline = time.monotonic() + (_WRITER_WAIT if wait is None else wait)
     while True:
         with ExitStack() as stack:
             try:
@@ -46,9 +46,15 @@ def only_writer(path: Path) -> Iterator[None]:
                     _remove(abandoned)
                 yield
                 return
-        if time.monotonic() > deadline:
+        if time.monotonic() >= deadline:
             raise OutputError(f"{path} is still being written by another motorcode. Try again later.")
-        time.sleep(_POLL)
+        time.sleep(POLL)
+
+
+def has_other_writer(path: Path) -> bool:
+    """Whether another run has the lock, or had it when it was killed."""
+    path = path.resolve()
+    return path not in LOCKED.get() and _lock_file(path).exists()
 
 
 def await_readers(path: Path) -> None:
@@ -62,9 +68,13 @@ def await_readers(path: Path) -> None:
                 raise OutputError(
                     f"{path} is open in another program. Close it there, or use {spelled('-o', '`output`')}."
                 ) from None
-            time.sleep(_POLL)
+            time.sleep(POLL)
         else:
             return
+
+
+def _lock_file(path: Path) -> Path:
+    return path.with_name(f".{path.name[:100]}.lock")
 
 
 @contextmanager

@@ -4,7 +4,6 @@ import subprocess
 import sys
 from dataclasses import replace
 
-import h5py
 import numpy as np
 import pandas as pd
 import pynwb
@@ -19,6 +18,7 @@ from nwb_motorcode.results.result import Column, Result
 from nwb_motorcode.results.storing import store_result
 from nwb_motorcode.storage.copying import copy_nwb
 from tests.support import published_layouts as truth
+from tests.support.disks import contents
 
 MAIN = pd.DataFrame(
     {
@@ -78,28 +78,6 @@ def original(tmp_path_factory):
 @pytest.fixture
 def day(original, tmp_path):
     return shutil.copy(original, tmp_path / "day.nwb")
-
-
-def contents(path):
-    """Every dataset and attribute, with references as the paths they point to."""
-
-    def plain(value):
-        if isinstance(value, h5py.Reference):
-            return file[value].name
-        if isinstance(value, np.ndarray) and not value.dtype.hasobject:
-            return str(value.dtype), value.tobytes()
-        return [plain(each) for each in value] if isinstance(value, np.ndarray | np.void) else repr(value)
-
-    def note(name, node):
-        found.update({f"{name}@{key}": plain(value) for key, value in node.attrs.items()})
-        if isinstance(node, h5py.Dataset):
-            found[name] = plain(node[()]), node.compression
-
-    found = {}
-    with h5py.File(path) as file:
-        note("", file)
-        file.visititems(note)
-    return found
 
 
 def python(script, *arguments, **options):

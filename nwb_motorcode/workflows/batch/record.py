@@ -20,6 +20,7 @@ from nwb_motorcode.results.storing import identity_of
 from nwb_motorcode.storage.atomic import whole_or_nothing
 from nwb_motorcode.storage.files import open_nwb
 from nwb_motorcode.storage.locking import await_readers, only_writer
+from nwb_motorcode.storage.recovery import recover
 from nwb_motorcode.workflows.batch.fingerprints import InputFile, checksum
 
 Sighting = tuple[int, int] | None
@@ -81,6 +82,7 @@ class Record(BaseModel):
 
 def identity(path: Path) -> str | None:
     """None for what is no NWB file. One that another program holds open for writing is refused."""
+    recover(path)
     try:
         with h5py.File(path, "r") as file:
             return identity_of(file)
@@ -93,6 +95,7 @@ def identity(path: Path) -> str | None:
 
 def set_aside_if_cut_short(path: Path) -> Path | None:
     """The new name of a file that lost its end, as in an interrupted copy."""
+    recover(path)
     try:
         h5py.File(path, "r").close()
     except OSError as error:
