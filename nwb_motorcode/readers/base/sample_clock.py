@@ -78,7 +78,7 @@ def before_the_end(
                 "before the recording and in its pauses, give the sort the option `zero_filled: true`."
             )
         notes.append(f"Warning: {fault}. They are left out, since no sample was recorded there.")
-    return [train[train < length] for train in trains]
+    return [train[train < length] for train in trains] if len(late) else list(trains)
 
 
 def unbroken_runs(numbers: Samples, name: str, step: int = 1) -> list[tuple[range, int]]:

@@ -44,7 +44,10 @@ def read_phy(path: Path, options: SortOptions) -> Source:
     params = read_text(files[0])
     if not (rate := float(_parameter(params, "sample_rate", _NUMBER) or 0)):
         raise FormatError(f"params.py in {folder.name} needs a line such as `sample_rate = 30000.`. Add one.")
-    samples, clusters = _integers(files[1]), _integers(files[2])
+    clusters = _integers(files[2])
+    if 0 <= clusters.min(initial=0) <= clusters.max(initial=0) < 2**16:
+        clusters = clusters.astype(np.uint16)  # NumPy then sorts by radix.
+    samples = _integers(files[1])
     if len(samples) != len(clusters):
         raise DamagedFileError(
             f"{files[1].name} has {len(samples):,} spikes but {files[2].name} {len(clusters):,}. "
@@ -53,20 +56,22 @@ def read_phy(path: Path, options: SortOptions) -> Source:
     # The summary comes first: Phy's table of groups is the newer where the two disagree.
     tables = sorted(folder.glob("cluster_*.[tc]sv"), key=lambda table: (table.stem != "cluster_info", table))
     columns = {key: column for table in tables for key, column in _columns(table).items()}
-    order = np.lexsort((samples, clusters))
+    order = np.argsort(clusters, kind="stable").astype(np.min_scalar_type(len(clusters)))
     members = np.split(order, np.flatnonzero(np.diff(clusters[order])) + 1) if len(order) else []
+    numbers = tuple(np.sort(samples[rows]) for rows in members)
+    del samples
     trains: list[SpikeTrain] = []
-    for rows in members:
+    for rows, own in zip(members, numbers, strict=True):
         id = str(clusters[rows[0]])
         properties = {key: column[id] for key, column in columns.items() if id in column}
-        trains.append(sorted_train(id, len(trains), samples[rows] / rate, rate, properties))
+        trains.append(sorted_train(id, len(trains), own / rate, rate, properties))
     files += tables
     with blamed_on(folder.name):
         peaks = peak_columns(folder, trains, members, files)
     width = _parameter(params, "n_channels_dat", _NUMBER)
     sorter = SorterOutput(
         rate,
-        None if options.zero_filled else tuple(samples[rows] for rows in members),
+        None if options.zero_filled else numbers,
         peaks,
         (None,) * len(trains),
         width=int(float(width)) if width else None,
