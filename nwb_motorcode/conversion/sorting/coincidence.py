@@ -1,7 +1,7 @@
 """Whether two sources hold the same spikes at the same times, and on which channels."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -16,9 +16,16 @@ NEARLY_ALL = 0.9
 _SAMPLE = 200
 
 
+def place_type(times: Floats) -> type[np.int32 | np.int64]:
+    """Of places among these times. A session has millions, so their size matters."""
+    return np.int32 if len(times) < 2**31 else np.int64
+
+
 def pair(times: Floats, among: Floats) -> Ints:
     """For each time, the place of its twin among some ascending ones, or -1. None is used twice."""
-    twins = np.full(len(times), -1)
+    twins = np.full(len(times), -1, place_type(among))
+    if not len(among):
+        return twins
     waiting, free = np.arange(len(times)), np.ones(len(among), bool)
     for _ in range(3):  # the later rounds are for spikes that share a tick
         open_places = np.flatnonzero(free)
@@ -47,17 +54,19 @@ def beyond_chance(hits: float, tries: int, probability: float) -> bool:
 
 
 def find_channels(
-    groups: Sequence[tuple[int | None, Floats]], recorded: Mapping[int, Floats]
+    groups: Iterable[tuple[int | None, Floats]], recorded: Mapping[int, Floats]
 ) -> list[int | None]:
     """The recorded channel that each group of spikes came from, given the number that the sorter gave it.
 
     The spikes decide. A group with too few to tell follows the others, if they are all renumbered alike.
     """
+    groups = [(number, thinned(times, _SAMPLE).copy()) for number, times in groups]
     if not recorded or not groups:
         return [number for number, _ in groups]
-    ids, samples = list(recorded), [thinned(times, _SAMPLE) for _, times in groups]
+    ids, samples = list(recorded), [times for _, times in groups]
     sizes = [len(sample) for sample in samples]
-    pooled, owners = np.concatenate(samples), np.repeat(np.arange(len(groups)), sizes)
+    order = np.argsort(pooled := np.concatenate(samples))  # Ascending times are looked up much faster.
+    pooled, owners = pooled[order], np.repeat(np.arange(len(groups)), sizes)[order]
     hits = np.array(
         [np.bincount(owners, nearest(pooled, recorded[id])[1] <= WINDOW, len(groups)) for id in ids]
     ).T

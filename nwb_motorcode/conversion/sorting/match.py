@@ -29,13 +29,15 @@ class ChannelSpikes:
 
     trains: Sequence[SpikeTrain]
 
-    @cached_property
+    @property
     def unordered(self) -> Floats:
+        """A new array each time, which is cheaper than keeping every spike of the session once more."""
         return np.concatenate([np.empty(0), *(train.times for train in self.trains)])
 
     @cached_property
     def order(self) -> Ints:
-        return np.argsort(self.unordered, kind="stable")
+        times = self.unordered
+        return np.argsort(times, kind="stable").astype(coincidence.place_type(times))
 
     @cached_property
     def times(self) -> Floats:
@@ -62,12 +64,14 @@ class SortMatch:
         self.lag = 0.0
         """From a recorded spike to its twin, for a sorter that detects spikes afresh."""
         if sort.sorter and recording.spikes:
-            recorded = np.sort(ChannelSpikes(recording.spikes).unordered)
+            recorded = ChannelSpikes(recording.spikes).unordered
+            recorded.sort()
             self.lag = coincidence.usual_lag(ChannelSpikes(sort.spikes).unordered, recorded)
+            del recorded
         numbered = pools((t.channel, t) for t in sort.spikes if t.channel is not None)
         groups = [*numbered.items(), *((None, ChannelSpikes([t])) for t in sort.spikes if t.channel is None)]
         found = coincidence.find_channels(
-            [(number, pool.unordered - self.lag) for number, pool in groups],
+            ((number, pool.unordered - self.lag) for number, pool in groups),
             {channel: pool.times for channel, pool in self.recorded.items() if channel is not None},
         )
         if sort.sorter:  # Its small units never crossed the recorder's threshold.
@@ -112,7 +116,8 @@ class SortMatch:
         left = []
         for channel, twins in self.twins.items():
             recorded = np.delete(self.originals(channel).times, twins[twins >= 0])
-            left.append((self.channels[channel].unordered[twins < 0], recorded))
+            if len(recorded):
+                left.append((self.channels[channel].unordered[twins < 0], recorded))
         found = find_shift(left, self.tick)
         # Units reach their troughs at different lags.
         return None if found and self.sort.sorter and abs(found.seconds) < coincidence.LONGEST_LAG else found
@@ -149,11 +154,12 @@ class SortMatch:
             testable = self._testable
             if not self.related:
                 return f"only {self.paired} of the sort's {self.total} spikes meet one of the recording's"
-            times = np.concatenate([self.channels[channel].unordered for channel in testable])
             paired = np.concatenate([self.twins[channel] >= 0 for channel in testable])
+            trains = [train for channel in testable for train in self.channels[channel].trains]
             if (
                 not paired.all()
-                and (lapse := coincidence.first_lapse(times, paired, self.chance)) is not None
+                and (lapse := coincidence.first_lapse(ChannelSpikes(trains).unordered, paired, self.chance))
+                is not None
             ):
                 return f"their spikes coincide at other times, but not from about {lapse:.1f} s"
         spans = self.recording.observed

@@ -57,11 +57,11 @@ def placed(sort: Source, recording: Source, signal: Signal | None, offset: float
     assert sorter is not None
     notes, observed = list(sort.notes), None
     clock = SampleClock(signal.segments) if signal else None
-    times = [train.times + (offset or 0.0) for train in sort.spikes]
+    times = [train.times + offset if offset else train.times for train in sort.spikes]
     # A sorting that knows its own recording has true times, also where that was only a part of this one.
     if signal and clock and sorter.samples is not None and sorter.length in (None, len(clock)):
         first = clock.number_at(offset) if offset else 0
-        numbers = [samples + first for samples in sorter.samples]
+        numbers = [samples + first if first else samples for samples in sorter.samples]
         numbers = before_the_end(numbers, len(clock), sorter.rate, file_names(sort), notes)
         times, start = list(map(clock.seconds, numbers)), float(clock.seconds(np.array([first]))[0])
         observed = _covered(sort, signal, clock, numbers, first, offset is not None, notes)
