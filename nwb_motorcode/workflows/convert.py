@@ -14,6 +14,7 @@ from nwb_motorcode.conversion.assemble import AlignedSession, assemble
 from nwb_motorcode.conversion.checksums import Checksums
 from nwb_motorcode.conversion.derived.broadband.scratch import Scratch
 from nwb_motorcode.core.errors import SettingError
+from nwb_motorcode.core.memory import release_freed
 from nwb_motorcode.core.phrases import counted
 from nwb_motorcode.recipe.loading import validate
 from nwb_motorcode.recipe.model import Recipe, files_read, with_unread_files
@@ -104,6 +105,8 @@ def convert(
     check_output(path, overwrite=overwrite, inputs=files)
     with Checksums(files) as checksums, Scratch(path.resolve().parent) as derived:
         session = assemble(recipe, sources, scratch=derived)
+        del sources  # Spikes that were sorted or moved would be held twice.
+        release_freed()
         session = replace(session, notes=(*notes, *session.notes))
         from nwb_motorcode.conversion.writer.write import (
             write,  # PyNWB loads while the checksums are computed.
