@@ -152,7 +152,9 @@ def unit_sheet(session: NWBSession) -> TextTable:
         if shapes := waveforms_of(session):
             sizes = {unit: 1e6 * np.ptp(shape.mean) for unit, shape in shapes.items()}
             table["peak to trough (µV)"] = table["unit_id"].map(sizes)
-    return sheet("Table of units", table.drop(columns=["snippets", "snippets_row"], errors="ignore"))
+    return sheet(
+        "Table of units", table.drop(columns=["snippets", "snippets_row", "snippets_code"], errors="ignore")
+    )
 
 
 def _spike_totals(session: NWBSession) -> tuple[Floats, Floats]:

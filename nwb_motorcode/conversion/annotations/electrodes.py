@@ -30,7 +30,7 @@ _TEXT = ("location", "area", "filtering", "reference")
 _OURS = {BAD, WHY_BAD, "channel_id", "channel_name", "group", "group_name", "row", "column", "map_label"}
 _OURS |= {"sort_code", "label", "snippets", "spike_class", "spike_times", "obs_intervals", "electrodes"}
 _OURS |= {"electrode_group", "waveform_mean", "waveform_sd", "waveforms", "bin_width", "unit_id"}
-_OURS |= {"snippets_row"}
+_OURS |= {"snippets_row", "snippets_code"}
 
 
 class UnitKey(NamedTuple):

@@ -5,6 +5,7 @@ They lie by channel and time, as they were recorded, so a later sort changes onl
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import count
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,14 +15,22 @@ from nwb_motorcode.conversion.writer.bulk import Bulk, Slot
 from nwb_motorcode.conversion.writer.electrodes import ElectrodeRows
 from nwb_motorcode.conversion.writer.snippets import Selected, StorePass, UnitSnippets, chunk_rows
 from nwb_motorcode.conversion.writer.tables import column, with_index
-from nwb_motorcode.core.typing import Array, Floats
+from nwb_motorcode.core.typing import Array, Floats, Ints
 from nwb_motorcode.readers.base.model import Samples, SpikeTrain
 from nwb_motorcode.readers.base.samples import ColumnSubset, Joined, Times
 
 _ABOUT = (
     "The waveform of each spike, by channel and time. Volts are `samples` times `conversion`, plus `offset`. "
-    "A unit has those of the row in its column `snippets_row` that bear its sort code."
+    "A unit has those of the row in its column `snippets_row` whose sort code is its `snippets_code`."
 )
+
+
+class SnippetPlace(NamedTuple):
+    """Where a unit's snippets are: in a series, or in a row of a table under some code."""
+
+    name: str = ""
+    row: int = -1
+    code: int = -1
 
 
 class Member(NamedTuple):
@@ -62,16 +71,23 @@ class _MergedTimes:
 
 def snippet_table(
     name: str, members: Sequence[Member], electrodes: ElectrodeRows, bulk: Bulk
-) -> tuple[DynamicTable, list[int]]:
-    """For snippets of one width and type. Returns each member's row too."""
-    channels = _channels(members)
+) -> tuple[DynamicTable, list[SnippetPlace]]:
+    """For snippets of one width and type. Returns each member's place too."""
+    alike: dict[tuple[Any, ...], list[int]] = {}
+    for place, member in enumerate(members):
+        alike.setdefault(member.setting, []).append(place)
+    channels = [alike[setting] for setting in sorted(alike)]
+    places = {
+        place: SnippetPlace(name, number, code)
+        for number, row in enumerate(channels)
+        for place, code in zip(row, distinct_codes([members[place].train for place in row]), strict=True)
+    }
     store, selected = _in_order(members, channels)
     bulk.add(StorePass(store, [selected]))
     assert selected.slot is not None
     assert selected.owners is not None
     times = [_MergedTimes([members[place] for place in row]) for row in channels]
-    codes = np.array([each.train.sort_code for each in members])
-    codes = codes.astype(np.result_type(*map(np.min_scalar_type, (codes.min(), codes.max()))))
+    codes = narrowest(np.array([places[place].code for place in range(len(members))]))
     ragged = {
         "samples": ("Each spike's waveform, as it was recorded.", selected.slot.io),
         "timestamps": ("Each spike's time, in seconds on the session clock.", bulk.samples(Joined(times))),
@@ -89,20 +105,19 @@ def snippet_table(
     ]
     for key, (about, data) in ragged.items():
         columns += with_index(VectorData(name=key, description=about, data=data), [t.shape[0] for t in times])
-    row_of = {place: number for number, row in enumerate(channels) for place in row}
     table = DynamicTable(name=name, description=_ABOUT, id=np.arange(len(channels)), columns=columns)
-    return table, [row_of[place] for place in range(len(members))]
+    return table, [places[place] for place in range(len(members))]
 
 
-def _channels(members: Sequence[Member]) -> list[list[int]]:
-    """The members of each row. A channel takes a further row where its scale differs or a code repeats."""
-    rows: dict[tuple[Any, ...], list[dict[int, int]]] = {}
-    for place, member in enumerate(members):
-        alike, code = rows.setdefault(member.setting, []), member.train.sort_code
-        if all(code in row for row in alike):
-            alike.append({})
-        next(row for row in alike if code not in row)[code] = place
-    return [list(row.values()) for key in sorted(rows) for row in rows[key]]
+def distinct_codes(trains: Sequence[SpikeTrain]) -> list[int]:
+    """For the units of one row: their sort codes, or a further number where one repeats."""
+    codes = [int(train.sort_code) for train in trains]
+    spare = count(max(codes) + 1)
+    return [next(spare) if code in codes[:place] else code for place, code in enumerate(codes)]
+
+
+def narrowest(codes: Ints) -> Ints:
+    return codes.astype(np.result_type(*map(np.min_scalar_type, (codes.min(), codes.max()))))
 
 
 def _in_order(members: Sequence[Member], channels: list[list[int]]) -> tuple[Samples, Selected]:
@@ -116,9 +131,9 @@ def _in_order(members: Sequence[Member], channels: list[list[int]]) -> tuple[Sam
     if len(stores) > 1:
         store = Joined([ColumnSubset(each, tuple(range(width))) for each in stores.values()])
 
-    count = sum(len(unit.rows) for unit in units)
-    rows: Array = np.empty(count, np.int32 if edges[-1] < 2**31 else np.int64)
-    owners, at = np.empty(count, np.min_scalar_type(len(units))), 0
+    total = sum(len(unit.rows) for unit in units)
+    rows: Array = np.empty(total, np.int32 if edges[-1] < 2**31 else np.int64)
+    owners, at = np.empty(total, np.min_scalar_type(len(units))), 0
     for places in channels:
         own = [
             units[place].rows.astype(np.int64) + starts[id(units[place].snippets.store)] for place in places
@@ -130,5 +145,5 @@ def _in_order(members: Sequence[Member], channels: list[list[int]]) -> tuple[Sam
         owners[at : at + len(order)] = np.repeat(places, [len(each) for each in own])[order]
         at += len(order)
     # A chunk that spans two channels stays open beside the current one of each.
-    step = chunk_rows(count, width * store.dtype.itemsize, 2 * len(channels))
-    return store, Selected(rows, units, step, Slot((count, width), store.dtype, (step, width)), owners)
+    step = chunk_rows(total, width * store.dtype.itemsize, 2 * len(channels))
+    return store, Selected(rows, units, step, Slot((total, width), store.dtype, (step, width)), owners)

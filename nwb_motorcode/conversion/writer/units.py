@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
 
@@ -18,7 +18,7 @@ from nwb_motorcode.conversion.writer.bulk import Bulk, Slot
 from nwb_motorcode.conversion.writer.electrodes import UNKNOWN_AREA, ElectrodeRows
 from nwb_motorcode.conversion.writer.names import free_name
 from nwb_motorcode.conversion.writer.snippet_series import Series, SnippetSeries
-from nwb_motorcode.conversion.writer.snippet_table import Member, snippet_table
+from nwb_motorcode.conversion.writer.snippet_table import Member, SnippetPlace, snippet_table
 from nwb_motorcode.conversion.writer.snippets import Selected, StorePass, UnitSnippets, chunk_rows
 from nwb_motorcode.conversion.writer.tables import (
     column,
@@ -38,10 +38,7 @@ class _Unit:
     train: SpikeTrain
     electrode: int | None
     snippets: UnitSnippets | None = None
-    series: str = ""
-    """The name of the series or table that has its snippets."""
-    row: int = -1
-    """In that table."""
+    place: SnippetPlace = field(default_factory=SnippetPlace)
 
     @property
     def channel(self) -> int:
@@ -100,10 +97,10 @@ class UnitsWriter:
         for members in alike.values():
             module = processing_module(nwbfile, "ecephys")
             name = free_name("snippets", module.data_interfaces)
-            table, rows = snippet_table(name, list(members.values()), self._electrodes, self._bulk)
+            table, places = snippet_table(name, list(members.values()), self._electrodes, self._bulk)
             module.add(table)
-            for unit, row in zip(members, rows, strict=True):
-                unit.series, unit.row = name, row
+            for unit, place in zip(members, places, strict=True):
+                unit.place = place
 
     def _add_series(self, units: list[_Unit], *, keep: bool) -> None:
         found = [(unit, unit.snippets) for unit in units if unit.snippets]
@@ -131,7 +128,8 @@ class UnitsWriter:
                 offset=float(snippets.offset),
             )
             prefix = f"{unit.source.name}_" if several else ""
-            unit.series = self.series.add(f"snippets_{prefix}ch{unit.channel}_class{train.sort_code}", series)
+            name = self.series.add(f"snippets_{prefix}ch{unit.channel}_class{train.sort_code}", series)
+            unit.place = SnippetPlace(name)
 
     def _site(self, unit: _Unit) -> int:
         return self._electrodes.row[unit.source.name, unit.channel]
@@ -182,14 +180,16 @@ class UnitsWriter:
                 "sort_code", "The vendor's number for the unit on its channel.", [t.sort_code for t in trains]
             ),
         ]
-        if in_table := any(unit.row >= 0 for unit in units):
-            about = "Its row in the table of snippets; -1 if it has none."
-            columns.append(column("snippets_row", about, [unit.row for unit in units]))
+        names, rows, codes = zip(*(unit.place for unit in units), strict=True)
+        if max(rows) >= 0:
+            columns.append(column("snippets_row", "Its row in the table of snippets; -1 for none.", rows))
+            about = "What marks its spikes in that row: its sort code, unless another unit there has it too."
+            columns.append(column("snippets_code", about, codes))
         optional: dict[str, tuple[str, list[str]]] = {
             "label": ("The unit's name in the source.", [train.label for train in trains]),
             "snippets": (
-                f"The name of its {'table' if in_table else 'SpikeEventSeries'} in processing/ecephys.",
-                [u.series for u in units],
+                "The SpikeEventSeries or table in processing/ecephys that has its snippets.",
+                list(names),
             ),
         }
         if any(train.kind != "sorted" for train in trains):

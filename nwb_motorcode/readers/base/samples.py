@@ -152,7 +152,7 @@ class Times:
     """Timestamps, or other values of one dimension, that are computed from samples a block at a time."""
 
     raw: Samples
-    seconds: Callable[[Array], Floats]
+    seconds: Callable[[Array], Array]
     dtype: np.dtype[Any] = _FLOAT
 
     @property

@@ -72,7 +72,7 @@ def read_snippets(reading: Reading, table: StoredTable, row: int) -> tuple[Float
             return None
         if "snippets_row" in table:
             return _from_table(
-                StoredTable(group), table.group["snippets_row"][row], table.group["sort_code"][row]
+                StoredTable(group), table.group["snippets_row"][row], table.group["snippets_code"][row]
             )
         conversion, offset = file_scale(Item(group.name, group, frozenset()))
         stored = load(group["data"])

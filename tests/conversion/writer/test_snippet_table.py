@@ -51,7 +51,7 @@ def test_plain_pynwb_finds_each_unit_s_recorded_counts(tmp_path):
                 unit.snippets_row,
                 (day.channels == unit.channel_id) & (day.classes == unit.sort_code),
             )
-            own = table["sort_codes"][row] == unit.sort_code
+            own = table["sort_codes"][row] == unit.snippets_code
             assert_array_equal(table["samples"][row][own], day.snippets[recorded])
             assert_array_equal(table["timestamps"][row][own], day.ticks[recorded] / 30000)
             assert table["conversion"][row] == pytest.approx(0.25e-6, rel=1e-3)
