@@ -32,6 +32,10 @@ signals:
 derived:
   kinematics: {low_pass: 15 Hz}
   emg_envelope: {band: [20 Hz, 450 Hz], low_pass: 7 Hz}
+  # On days with raw voltage (.ns6), such as the demo's, these can be added:
+  # lfp: {}
+  # threshold_crossings: {}
+  # spike_band_power: {}
 
 task:
   type: center-out

@@ -42,6 +42,13 @@ subject:
   sex: unknown
   age: 6 years
 """
+_FROM_BROADBAND = """
+# This day has raw voltage, of a few electrodes in its first trials.
+derived:
+  lfp: {}
+  threshold_crossings: {}
+  spike_band_power: {}
+"""
 
 
 def write_raw_files(truth: Truth, folder: Path) -> Path:
@@ -51,5 +58,5 @@ def write_raw_files(truth: Truth, folder: Path) -> Path:
     shutil.copyfile(shipped("converters") / rig, folder / rig)
     recipe = folder / "recipe.yaml"
     text = _RECIPE.format(rig=rig, task=truth.task, seed=truth.seed, start=SESSION_START.isoformat())
-    recipe.write_text(text, encoding="utf-8")
+    recipe.write_text(text + _FROM_BROADBAND * (truth.task == cerebus.BROADBAND_TASK), encoding="utf-8")
     return recipe

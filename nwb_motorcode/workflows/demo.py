@@ -24,7 +24,7 @@ _FIRST_SESSION = {"units": 24, "trials": 96}
 """The default demo is the first thing that people run, so it is smaller than its task's default session."""
 
 ANALYSES = {
-    "center-out": ("tuning", "decode"),
+    "center-out": ("tuning", "decode", "lfp-spectrum"),
     "center-out-3d": ("tuning", "direction-stability", "tuning-components", "epochs", "state-decode"),
     "visuomotor-rotation": ("compare-conditions",),
     "double-step": ("submovements", "summed-replaced"),

@@ -189,8 +189,8 @@ def _summary(table: pd.DataFrame, band: tuple[float, float]) -> str:
     peak = f", and peaks near {peaks.median():.3g} Hz in {len(peaks)}" if len(peaks) else ""
     return (
         f"In {counted(len(live), 'channel')}, the band from {band[0]:g} to {band[1]:g} Hz has a median of "
-        f"{1e6 * np.sqrt(live.band_power.median()):.3g} uV RMS, or {live.band_fraction.median():.0%} of the "
-        f"power{peak}."
+        f"{1e6 * np.sqrt(live.band_power.median()):.3g} uV RMS, or "
+        f"{100 * live.band_fraction.median():.3g}% of the power{peak}."
     )
 
 

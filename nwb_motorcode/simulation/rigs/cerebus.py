@@ -18,6 +18,9 @@ from nwb_motorcode.simulation.truth import Truth
 _VOLTS_PER_COUNT, _ANALOG_VOLTS_PER_COUNT = 0.25e-6, 5 / 32767
 _NEWTONS_PER_VOLT, _METERS_PER_VOLT, _EMG_GAIN = 2.0, 0.02, 1000
 _ANALOG_RATE, _FIRST_ANALOG = 2000, 129
+BROADBAND_TASK = "center-out"
+"""It has raw voltage through its first trials. The others have `_GLIMPSE` seconds, of every electrode."""
+_BROADBAND_TRIALS, _BROADBAND_CHANNELS, _GLIMPSE = 12, 4, 0.5
 
 
 def write_files(rng: np.random.Generator, truth: Truth, folder: Path) -> None:
@@ -40,9 +43,10 @@ def write_files(rng: np.random.Generator, truth: Truth, folder: Path) -> None:
 def write_cerebus(rng: np.random.Generator, truth: Truth, folder: Path, *, starts_only: bool = False) -> None:
     """Spikes, voltages and the task's words, or only one word as each trial starts."""
     ids = range(1, CEREBUS.electrodes + 1)
+    trains = list(voltages.trains(rng, truth, CEREBUS, _VOLTS_PER_COUNT))
     spikes = [
         blackrock.spike_packets(train.ticks, train.channel, train.sort_code, train.snippets)
-        for train in voltages.trains(rng, truth, CEREBUS, _VOLTS_PER_COUNT)
+        for train in trains
     ]
     ticks, codes = event_words(truth.trials, CEREBUS.tick_rate, tuple(CENTER))
     if starts_only:
@@ -53,13 +57,38 @@ def write_cerebus(rng: np.random.Generator, truth: Truth, folder: Path, *, start
     packets = blackrock.in_time_order(*spikes, blackrock.word_packets(ticks, codes))
     blackrock.write_nev(folder / "simulated.nev", [packets], blackrock.electrodes(ids), started=SESSION_START)
 
-    lfp = voltages.field_potentials(rng, truth, CEREBUS)
-    streams = {
-        "simulated.ns2": (lfp, voltages.LFP_RATE, (0.3, 250.0)),
-        "simulated.ns6": (voltages.wideband(rng, truth, CEREBUS, lfp), CEREBUS.tick_rate, (0.3, 7500.0)),
-    }
-    for name, (volts, rate, band) in streams.items():
-        blocks = [(0, voltages.in_counts(volts, _VOLTS_PER_COUNT))]
-        blackrock.write_nsx(
-            folder / name, blocks, blackrock.electrodes(ids, band), rate=rate, started=SESSION_START
+    if truth.task == BROADBAND_TASK:
+        seconds = truth.trials["stop_time"].iloc[min(len(truth.trials) // 4, _BROADBAND_TRIALS - 1)] + 1
+        lfp = voltages.field_potentials(rng, truth, CEREBUS, seconds)
+        with_units, without = broadband_channels(truth)
+        channels, rows = sorted(with_units + without), len(lfp)
+    else:
+        lfp, without = voltages.field_potentials(rng, truth, CEREBUS), []
+        channels, rows = list(ids), round(_GLIMPSE * voltages.LFP_RATE)
+    others = voltages.overlooked_neurons(truth, without)
+    raw = [
+        voltages.in_counts(
+            voltages.wideband(rng, truth, CEREBUS.tick_rate, lfp[:rows], trains, others, channel),
+            _VOLTS_PER_COUNT,
         )
+        for channel in channels
+    ]
+    for name, counts, inputs, rate in (
+        (
+            "ns2",
+            voltages.in_counts(lfp, _VOLTS_PER_COUNT),
+            blackrock.electrodes(ids, (0.3, 250.0)),
+            voltages.LFP_RATE,
+        ),
+        ("ns6", np.column_stack(raw), blackrock.electrodes(channels), CEREBUS.tick_rate),
+    ):
+        blackrock.write_nsx(
+            folder / f"simulated.{name}", [(0, counts)], inputs, rate=rate, started=SESSION_START
+        )
+
+
+def broadband_channels(truth: Truth) -> tuple[list[int], list[int]]:
+    """The first few electrodes with units, and the first few with none. The whole array would take 300 MB."""
+    used = set(truth.units["channel_id"].tolist())
+    free = set(range(1, CEREBUS.electrodes + 1)) - used
+    return sorted(used)[:_BROADBAND_CHANNELS], sorted(free)[:_BROADBAND_CHANNELS]

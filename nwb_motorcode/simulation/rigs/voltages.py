@@ -1,23 +1,35 @@
-"""What an array's electrodes pick up: snippets, and the first moments of the continuous voltage."""
+"""What an array's electrodes pick up: snippets, and the first part of the continuous voltage."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import cycle
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 
 from nwb_motorcode.core.typing import Floats, Ints
 from nwb_motorcode.simulation.arm import smooth_noise
 from nwb_motorcode.simulation.files.blackrock import write_cmp
 from nwb_motorcode.simulation.hardware import UTAH_SITES, RecorderModel
-from nwb_motorcode.simulation.spiking import SNIPPET_SAMPLES, unit_snippets, waveform
+from nwb_motorcode.simulation.spiking import (
+    REFRACTORY_PERIOD,
+    SNIPPET_SAMPLES,
+    poisson_times,
+    unit_snippets,
+    waveform,
+)
 from nwb_motorcode.simulation.truth import Truth
 
 LFP_RATE = 1000
 _LFP_SECONDS = 10
-_WIDEBAND_SECONDS = 0.5
 _NOISE = 10e-6
 _UNSORTED_RATE = 0.5
+_UNSORTED, _OVERLOOKED = (50e-6, 3e-4), (120e-6, 4e-4)
+"""The amplitudes and widths of spikes that are no unit's."""
+_BETA, _BETA_VOLTS, _BETA_IN_MOVEMENT, _BETA_LEAD = 20, (20e-6, 60e-6), 0.3, 0.1
+_SLOW_NOISE = {64: 30e-6, 12: 12e-6, 2: 5e-6}
+"""The SD at each time scale, in samples."""
 
 
 class SimulatedTrain(NamedTuple):
@@ -46,30 +58,67 @@ def trains(
         ticks = np.unique(
             rng.integers(1, round(truth.duration * rate), round(_UNSORTED_RATE * truth.duration))
         )
-        volts = rng.normal(waveform(50e-6, 3e-4, rate), _NOISE, (len(ticks), SNIPPET_SAMPLES))
+        volts = rng.normal(waveform(*_UNSORTED, rate), _NOISE, (len(ticks), SNIPPET_SAMPLES))
         yield SimulatedTrain(int(channel), 0, ticks, in_counts(volts, volts_per_count))
 
 
-def field_potentials(rng: np.random.Generator, truth: Truth, recorder: RecorderModel) -> Floats:
-    """Volts, a column per electrode: a beta rhythm that they share, and slow noise of their own."""
-    rows = round(min(_LFP_SECONDS, truth.duration) * LFP_RATE)
-    beta = np.sin(2 * np.pi * 20 * np.arange(rows) / LFP_RATE)[:, None] * smooth_noise(
-        rng, rows, 1, width=200
-    )
-    return np.asarray(40e-6 * beta + 25e-6 * smooth_noise(rng, rows, recorder.electrodes, width=8))
+def field_potentials(
+    rng: np.random.Generator, truth: Truth, recorder: RecorderModel, seconds: float = _LFP_SECONDS
+) -> Floats:
+    """Volts, a column per electrode: slow noise of their own, and a beta rhythm that they share.
 
-
-def wideband(rng: np.random.Generator, truth: Truth, recorder: RecorderModel, lfp: Floats) -> Floats:
-    """The field potentials with noise, and with each unit's waveform wherever it fired."""
-    rate = recorder.tick_rate
-    slow = np.repeat(lfp[: round(_WIDEBAND_SECONDS * LFP_RATE)], rate // LFP_RATE, axis=0)
-    volts = rng.normal(slow, _NOISE)
-    for unit in truth.units.itertuples():
-        shape = waveform(unit.spike_amplitude, unit.spike_width, rate)
-        firsts = np.rint(truth.spikes[unit.Index] * rate).astype(int) - shape.argmin()
-        for first in firsts[firsts + len(shape) <= len(volts)]:
-            volts[first : first + len(shape), unit.channel_id - 1] += shape
+    The rhythm grows from the array's bottom row to its top, and fades during movement.
+    """
+    rows = round(min(seconds, truth.duration) * LFP_RATE)
+    time = np.arange(rows) / LFP_RATE
+    speed = np.linalg.norm(np.diff(truth.acting.values, axis=0, prepend=truth.acting.values[:1]), axis=1)
+    moving = np.interp(time + _BETA_LEAD, truth.acting.time, speed > 0.15 * np.quantile(speed, 0.99))
+    size = 1 - (1 - _BETA_IN_MOVEMENT) * gaussian_filter1d(moving, 0.05 * LFP_RATE)
+    beta = size * np.sin(2 * np.pi * _BETA * time + smooth_noise(rng, rows, 1, width=200)[:, 0])
+    heights = [UTAH_SITES[channel][0] for channel in range(1, recorder.electrodes + 1)]
+    volts = np.outer(beta, np.interp(heights, (0, 9), _BETA_VOLTS))
+    for width, noise in _SLOW_NOISE.items():
+        volts += noise * smooth_noise(rng, rows, recorder.electrodes, width)
     return volts
+
+
+def overlooked_neurons(truth: Truth, channels: Sequence[int]) -> dict[int, Floats]:
+    """By channel, the spike times of neurons that the recorder did not threshold; the same at every call.
+
+    They fire at the rates of the first units, in turn, but with spikes of their own.
+    """
+    rng = np.random.default_rng([truth.seed, len(truth.units)])
+    trains = {}
+    for channel, unit_id in zip(channels, cycle(truth.units.index)):
+        times = poisson_times(rng, truth.rate(unit_id))
+        trains[channel] = times[np.diff(times, prepend=-np.inf) >= REFRACTORY_PERIOD]
+    return trains
+
+
+def wideband(
+    rng: np.random.Generator,
+    truth: Truth,
+    rate: int,
+    lfp: Floats,
+    recorded: Sequence[SimulatedTrain],
+    overlooked: Mapping[int, Floats],
+    channel: int,
+) -> Floats:
+    """One electrode's field potential with noise, and with a waveform at each of its spikes."""
+    samples = np.arange(len(lfp) * rate // LFP_RATE)
+    volts = np.interp(samples, np.arange(len(lfp)) * (rate / LFP_RATE), lfp[:, channel - 1])
+    volts += _NOISE * rng.standard_normal(len(volts), dtype=np.float32)
+    units = truth.units[truth.units["channel_id"] == channel].set_index("sort_code")
+    sizes = {0: _UNSORTED} | {u.Index: (u.spike_amplitude, u.spike_width) for u in units.itertuples()}
+    spikes = [(train.ticks, sizes[train.sort_code]) for train in recorded if train.channel == channel]
+    if channel in overlooked:
+        spikes.append((np.rint(overlooked[channel] * rate).astype(int), _OVERLOOKED))
+    for ticks, size in spikes:
+        shape = waveform(*size, rate)
+        rows = ticks[ticks < len(volts), None] + np.arange(len(shape)) - shape.argmin()
+        inside = (rows >= 0) & (rows < len(volts))
+        np.add.at(volts, rows[inside], np.broadcast_to(shape, rows.shape)[inside])
+    return np.asarray(volts)
 
 
 def write_map(path: Path, channels: range) -> None:
