@@ -96,6 +96,14 @@ def test_a_spectrum_that_only_falls_has_no_peak():
     assert run("lfp-spectrum", in_memory(volts)).table.peak_frequency.isna().all()
 
 
+@pytest.mark.parametrize("overlap", [0.5, 0.9])
+def test_white_noise_seldom_has_a_peak(overlap):
+    time, labels = np.arange(2000) / 100, tuple(map(str, range(300)))
+    session = ArraySession(lfp=Sampled(time, noise(2000, 300), labels, "volts"))
+    # Each of 16 bins lies 3 standard errors above one edge with a probability of 0.00135: 2% at most.
+    assert run("lfp-spectrum", session, overlap=overlap).table.peak_frequency.count() < 18
+
+
 @pytest.mark.parametrize("layout", ["parts", "timestamps", "unrelated names", "arrays"])
 def test_no_frame_reaches_across_a_gap(layout, tmp_path, monkeypatch):
     monkeypatch.setattr(voltages, "_BLOCK", 1100)

@@ -5,7 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from nwb_motorcode.analysis.lfp_spectrum.parameters import LfpSpectrumParameters
-from nwb_motorcode.analysis.lfp_spectrum.spectra import Frames, band_power, spectrogram, welch
+from nwb_motorcode.analysis.lfp_spectrum.spectra import Frames, band_power, peak_frequency, spectrogram, welch
 from nwb_motorcode.analysis.registry import Analysis
 from nwb_motorcode.analysis.stats.missing import observed_mean, ratio
 from nwb_motorcode.analysis.steps.labelled import Axis, labelled, time_axis
@@ -15,7 +15,7 @@ from nwb_motorcode.core.errors import MissingDataError, SettingError
 from nwb_motorcode.core.intervals import ROUNDING, union
 from nwb_motorcode.core.phrases import counted
 from nwb_motorcode.core.trial_events import CUES
-from nwb_motorcode.core.typing import Array, Floats
+from nwb_motorcode.core.typing import Array, Floats, Ints
 from nwb_motorcode.results.result import Column, Result
 from nwb_motorcode.session.model import Session
 from nwb_motorcode.session.voltages import Voltages
@@ -35,7 +35,9 @@ _COLUMNS = {
     "power": Column("Over all stored frequencies.", _POWER),
     "band_power": Column("In the band.", _POWER),
     "band_fraction": Column("The band's share of `power`."),
-    "peak_frequency": Column("Where the band's density is highest; NaN if that is at an edge.", "hertz"),
+    "peak_frequency": Column(
+        "Of the band's highest density; NaN unless that is well above both edges.", "hertz"
+    ),
     "band_power_before": Column("In the band, over the frames that end by the event.", _POWER),
     "band_power_after": Column("In the band, over the frames that start from the event on.", _POWER),
     "band_change": Column("From before the event to after it.", "decibels"),
@@ -63,7 +65,7 @@ def lfp_spectrum(session: Session, p: LfpSpectrumParameters) -> Result:
             f"Shorten `spectrum_frame`{', or set `during` to `session`' * (trials is not None)}.",
         )
 
-    table = _channel_table(lfp, density, frames.frequencies, p.band).assign(frames=counts)
+    table = _channel_table(lfp, density, counts, frames, p.band)
     axes = {"channel": _names(lfp), "frequency": _frequency_axis(frames)}
     arrays = {"spectrum": labelled(density, "Power density", _DENSITY, **axes)}
     summary = _summary(table, p.band)
@@ -104,18 +106,16 @@ def _frequency_axis(frames: Frames) -> Axis:
 
 
 def _channel_table(
-    lfp: Voltages, density: Floats, frequencies: Floats, band: tuple[float, float]
+    lfp: Voltages, density: Floats, counts: Ints, frames: Frames, band: tuple[float, float]
 ) -> pd.DataFrame:
-    known = lfp.channels.reset_index()
-    table = known[[name for name in _COLUMNS if name in known]]
+    known, frequencies = lfp.channels.reset_index(), frames.frequencies
     power, in_band = density.sum(axis=1) * frequencies[1], band_power(density, frequencies, band)
-    first, last = (int(np.argmin(np.abs(frequencies - edge))) for edge in band)
-    highest = first + np.argmax(density[:, first : last + 1], axis=1)
-    return table.assign(
+    return known[[name for name in _COLUMNS if name in known]].assign(
         power=power,
         band_power=in_band,
         band_fraction=ratio(in_band, power),
-        peak_frequency=np.where((highest > first) & (highest < last), frequencies[highest], np.nan),
+        peak_frequency=peak_frequency(density, counts, frames, band),
+        frames=counts,
     )
 
 

@@ -12,6 +12,8 @@ from nwb_motorcode.core.typing import Array, Floats, Ints
 from nwb_motorcode.session.voltages import Voltages, VoltageSegment
 
 _BLOCK_VALUES = 2**20
+_PEAK_ERRORS = 3
+"""Standard errors of the log ratio of two densities."""
 
 
 @dataclass(frozen=True)
@@ -101,6 +103,18 @@ def band_power(density: Floats, frequencies: Floats, band: tuple[float, float]) 
     half = frequencies[1] / 2
     lows, highs = np.maximum(frequencies - half, band[0]), np.minimum(frequencies + half, band[1])
     return np.asarray(density @ np.maximum(highs - lows, 0))
+
+
+def peak_frequency(density: Floats, counts: Ints, frames: Frames, band: tuple[float, float]) -> Floats:
+    """Where each channel's density is highest in a band, unless noise could put that so far above the edges."""
+    first, last = (int(np.argmin(np.abs(frames.frequencies - edge))) for edge in band)
+    inside = density[:, first : last + 1]
+    # Hann frames that overlap by more than half add next to nothing.
+    independent = 1 + np.maximum(counts - 1, 0) * min(2 * frames.step / frames.length, 1)
+    clear = inside.max(axis=1) > inside[:, [0, -1]].max(axis=1) * np.exp(
+        _PEAK_ERRORS * np.sqrt(2 / independent)
+    )
+    return np.where(clear, frames.frequencies[first + inside.argmax(axis=1)], np.nan)
 
 
 def _zero_missing(density: Floats) -> Array:

@@ -113,8 +113,8 @@ def wideband(
     spikes = [(train.ticks, sizes[train.sort_code]) for train in recorded if train.channel == channel]
     if channel in overlooked:
         spikes.append((np.rint(overlooked[channel] * rate).astype(int), _OVERLOOKED))
-    for ticks, size in spikes:
-        shape = waveform(*size, rate)
+    for ticks, (amplitude, width) in spikes:
+        shape = waveform(amplitude, width, rate)
         rows = ticks[ticks < len(volts), None] + np.arange(len(shape)) - shape.argmin()
         inside = (rows >= 0) & (rows < len(volts))
         np.add.at(volts, rows[inside], np.broadcast_to(shape, rows.shape)[inside])
