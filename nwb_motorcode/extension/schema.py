@@ -14,7 +14,7 @@ from hdmf.utils import AllowPositional, docval, get_docval
 from numpy.typing import ArrayLike
 
 from nwb_motorcode.core.shipped import shipped
-from nwb_motorcode.storage.cached_schemas import NAMESPACE
+from nwb_motorcode.storage.cached_schemas import NAMESPACE, core_types_shared
 
 SeriesData = ArrayLike | DataIO | AbstractDataChunkIterator
 Texts = Sequence[str]
@@ -41,9 +41,10 @@ class _SpecReader(YAMLSpecReader):
         )
 
 
-pynwb.get_type_map(copy=False).load_namespaces(
-    str(shipped("spec") / f"{NAMESPACE}.namespace.yaml"), reader=_SpecReader(indir=str(shipped("spec")))
-)
+with core_types_shared():
+    pynwb.get_type_map(copy=False).load_namespaces(
+        str(shipped("spec") / f"{NAMESPACE}.namespace.yaml"), reader=_SpecReader(indir=str(shipped("spec")))
+    )
 
 
 def spec_of(type_name: str) -> Any:

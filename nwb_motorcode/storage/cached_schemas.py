@@ -8,7 +8,8 @@ the file.
 import io
 import json
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import ExitStack, contextmanager
 from datetime import UTC, datetime
 from typing import Any
 
@@ -18,6 +19,29 @@ from nwb_motorcode.core.shipped import shipped
 
 NAMESPACE = "ndx-motorcode"
 _CORE = ("core", "hdmf-common", "hdmf-experimental")
+
+
+@contextmanager
+def core_types_shared() -> Iterator[None]:
+    """Within the block, an extension that is loaded refers to the core's types in place of copying them.
+
+    HDMF builds each anew and resolves it again, which takes half a second and gives an equal type.
+    """
+    from hdmf.spec.spec import ConstructableDict
+    from pynwb.spec import NWBDatasetSpec, NWBGroupSpec
+
+    inherited = ConstructableDict.build_spec.__func__
+
+    def build_spec(cls: Any, spec: Any) -> Any:
+        whole = type(spec) is cls and spec.parent is None and spec.resolved
+        return spec if whole else inherited(cls, spec)
+
+    with ExitStack() as stack:
+        for kind in (NWBGroupSpec, NWBDatasetSpec):
+            if kind.build_spec.__func__ is inherited and "build_spec" not in vars(kind):
+                kind.build_spec = classmethod(build_spec)
+                stack.callback(delattr, kind, "build_spec")
+        yield
 
 
 def drop_extensions(file: h5py.File, *, keep: Collection[str]) -> None:
