@@ -54,7 +54,9 @@ def measure(command: list[str], *, children: bool = False, checkout: Path | None
                 cpu = sum(sum(each.cpu_times()[:4]) for each in family)
             except psutil.Error:
                 pass
-            time.sleep(0.1 if children else 0.01)
+            for _ in range(10 if children else 1):
+                if process.poll() is None:
+                    time.sleep(0.01)
         seconds = time.perf_counter() - start
         if process.returncode:
             log.seek(0)

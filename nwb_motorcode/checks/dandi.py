@@ -1,12 +1,17 @@
 """What `dandi validate` asks of a file's content: the schema, and NWB Inspector with DANDI's settings."""
 
 import re
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
+import h5py
+
 from nwb_motorcode.checks.advice import NO_KEY, advice_for
 from nwb_motorcode.checks.findings import Finding, Severity, brief, grouped
+from nwb_motorcode.checks.schemas import schema_errors
 from nwb_motorcode.storage import files
+from nwb_motorcode.storage.cached_schemas import core_types_shared
 from nwb_motorcode.storage.contents import text
 
 _SEVERITIES: dict[str, Severity] = {
@@ -17,18 +22,30 @@ _REAL_PATHS = {"/trials": "/intervals/trials", "/electrodes": "/general/extracel
 _VERSION = re.compile(r"(NWB-(?=1\.|2\.0))?\d+\.\d+\.\d+([-+][0-9A-Za-z.+-]+)?")
 
 
-def schema_findings(path: Path) -> list[Finding]:
-    """Departures from the schemas cached in the file."""
-    import pynwb
+def dandi_findings(path: Path, file: h5py.File) -> dict[str, list[Finding]]:
+    """Those of `schema` and of `inspector`. PyNWB takes the file apart once for both."""
+    from pynwb import NWBHDF5IO
 
-    with files.open_nwb(path) as file, files.reading(file, str(path)):
+    with ExitStack() as stack:
+        try:
+            with core_types_shared():
+                io = stack.enter_context(NWBHDF5IO(path.resolve()))
+            io.read_builder()
+        except Exception:  # Each of the two then meets this failure itself, and words it as DANDI would.
+            io = None
+        return {"schema": _schema_findings(path, file, io), "inspector": _inspector_findings(path, io)}
+
+
+def _schema_findings(path: Path, file: h5py.File, io: Any) -> list[Finding]:
+    """Departures from the schemas cached in the file."""
+    with files.reading(file, str(path)):
         version = text(file.attrs["nwb_version"])
     found = []
     if not _VERSION.fullmatch(version):
         message = f"`{version}` is no version of NWB, such as 2.9.0."
         found.append(Finding("schema", "critical", message, NO_KEY, ("/",)))
     try:
-        errors = pynwb.validate(path=str(path))
+        errors = schema_errors(path, file, io)
     except Exception as error:  # HDMF raises all kinds, and DANDI refuses the file on any.
         return [*found, Finding("schema", "critical", f"Validation failed: {brief(error)}", NO_KEY)]
     for each in errors:
@@ -37,15 +54,18 @@ def schema_findings(path: Path) -> list[Finding]:
     return grouped((finding.message.partition(":")[0], finding) for finding in found)
 
 
-def inspector_findings(path: Path) -> list[Finding]:
+def _inspector_findings(path: Path, io: Any) -> list[Finding]:
     """NWB Inspector's findings. DANDI also refuses a file on which the Inspector itself fails."""
-    from nwbinspector import inspect_nwbfile, load_config
+    from nwbinspector import inspect_nwbfile, inspect_nwbfile_object, load_config
 
-    found = []
-    for message in inspect_nwbfile(path.resolve(), skip_validate=True, config=load_config("dandi")):
-        finding = _failure(message) if message.importance.name == "ERROR" else _finding(message)
-        found.append((finding.check, finding))
-    return grouped(found)
+    config, messages = load_config("dandi"), None
+    if io is not None:
+        with suppress(Exception):
+            messages = list(inspect_nwbfile_object(io.read(), config=config))
+    if messages is None:
+        messages = inspect_nwbfile(path.resolve(), skip_validate=True, config=config)
+    found = (_failure(each) if each.importance.name == "ERROR" else _finding(each) for each in messages)
+    return grouped((finding.check, finding) for finding in found)
 
 
 def _finding(message: Any) -> Finding:

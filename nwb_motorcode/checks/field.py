@@ -12,7 +12,7 @@ from nwb_motorcode.checks.coverage import check_coverage, check_spikes, check_tr
 from nwb_motorcode.checks.duplicates import check_duplicates
 from nwb_motorcode.checks.edges import check_edges
 from nwb_motorcode.checks.electrodes import check_electrodes
-from nwb_motorcode.checks.findings import Fault, Finding, NotRun, brief, grouped
+from nwb_motorcode.checks.findings import Fault, FieldFindings, Finding, NotRun, brief, grouped
 from nwb_motorcode.checks.loads import check_loads
 from nwb_motorcode.checks.speeds import check_speeds
 from nwb_motorcode.checks.sync import check_sync
@@ -44,10 +44,7 @@ AFTER_CONVERSION = ("troughs", "edges", "duplicates", "coverage", "electrodes")
 _COPY_AGAIN = "Copy the file again from its source, or convert the raw files again."
 
 
-def field_findings(
-    path: Path, names: Iterable[str] = _CHECKS
-) -> tuple[dict[str, list[Finding]], dict[str, str]]:
-    """The findings of each check, and why some could not be run to their end."""
+def field_findings(path: Path, names: Iterable[str] = _CHECKS) -> FieldFindings:
     found: dict[str, list[Finding]] = {}
     skipped = {}
     with files.open_nwb(path) as file, warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):

@@ -39,6 +39,10 @@ class Finding:
     """Paths in the file."""
 
 
+FieldFindings = tuple[dict[str, list[Finding]], dict[str, str]]
+"""The findings of each of this field's checks, and why some could not be run to their end."""
+
+
 @dataclass(frozen=True)
 class CheckReport:
     """The outcome of all checks of a file."""

@@ -1,6 +1,7 @@
 """Whether voltages have the sizes that neurons and muscles make, judged from a few samples of each series."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 import h5py
@@ -15,6 +16,7 @@ from nwb_motorcode.session.nwb.reading import Reading
 from nwb_motorcode.session.nwb.series import file_scale, file_unit
 from nwb_motorcode.session.nwb.spikes import read_waveforms
 from nwb_motorcode.storage.contents import Item
+from nwb_motorcode.storage.tables import StoredTable
 
 _BLOCKS = 4
 _BLOCK_VALUES = 2**19
@@ -48,7 +50,7 @@ _MUSCLES = _Kind(
 
 
 def check_voltages(reading: Reading) -> Iterator[Fault]:
-    sizes: dict[_Kind, dict[str, float]] = {_NEURAL: {}, _SPIKES: {}, _MUSCLES: {}}
+    sizes: dict[_Kind, list[tuple[str, float]]] = {_NEURAL: [], _SPIKES: [], _MUSCLES: []}
     unknown = []
     for item in reading.series:
         if (kind := _kind(reading, item)) and item.group["data"].size and item.group["data"].ndim:
@@ -57,18 +59,20 @@ def check_voltages(reading: Reading) -> Iterator[Fault]:
             if np.isnan(size):
                 unknown.append(item.path)
             else:
-                sizes[kind][item.path] = size
-    sizes[_SPIKES] = sizes[_SPIKES] or _mean_waveforms(reading)
-    for kind, by_path in sizes.items():
-        values, paths = np.array(list(by_path.values())), np.array(list(by_path))
+                sizes[kind].append((item.path, size))
+    by_channel = list(_heights_by_channel(reading))
+    sizes[_SPIKES] = sizes[_SPIKES] + by_channel or list(_mean_waveforms(reading).items())
+    for kind, found in sizes.items():
+        values, paths = np.array([size for _, size in found]), np.array([path for path, _ in found])
+        noun = "channels" if kind is _SPIKES and by_channel else "series"
         for wrong, word in ((values < kind.least, "small"), (values > kind.most, "large")):
             if wrong.sum() > kind.tolerated * len(values):
-                share = f" in {wrong.sum()} of {len(values)} series" if len(values) > 1 else ""
+                share = f" in {wrong.sum()} of {len(values)} {noun}" if len(values) > 1 else ""
                 yield Fault(
                     f"{kind.measure} is {_volts(float(np.median(values[wrong])))}{share}. That is too "
                     f"{word}: it should lie between {_volts(kind.least)} and {_volts(kind.most)}.",
                     kind.advice,
-                    tuple(paths[wrong].tolist()),
+                    tuple(dict.fromkeys(paths[wrong].tolist())),
                 )
     if unknown:
         raise NotRun(f"There are no values in volts in {listed(unknown, 3)}.")
@@ -102,6 +106,17 @@ def _blocks(data: h5py.Dataset) -> Iterator[Floats]:
     for start in np.linspace(0, len(data) - rows, min(_BLOCKS, len(data) // rows)).astype(int):
         block = data[start : start + rows].astype(float)
         yield block if block.ndim <= 2 else block[:, :, 0]
+
+
+def _heights_by_channel(reading: Reading) -> Iterator[tuple[str, float]]:
+    """In volts, from the first snippets of each row in a table of all channels' snippets."""
+    for item in (item for item in reading.items if "samples_index" in item.group and item.is_snippets):
+        table, samples = StoredTable(item.group), item.group["samples"]
+        rows = list(zip(pairwise(table.bounds("samples")), table.column("conversion"), strict=True))
+        for (start, stop), conversion in rows[:: len(rows) // _MOST_UNITS + 1]:
+            heights = np.ptp(samples[start : min(start + _SNIPPETS, stop)].astype(float), axis=1)
+            if np.isfinite(heights).any():
+                yield item.path, float(np.nanmedian(heights) * abs(conversion))
 
 
 def _mean_waveforms(reading: Reading) -> dict[str, float]:
