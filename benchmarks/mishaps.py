@@ -4,7 +4,8 @@
 
 It needs Linux, and root for the trials on a tmpfs. The recordings are simulated. Each trial starts from
 what the one before left behind, and a last run with no mishap must succeed. The control, a plain copy over
-the earlier output, shows that the count does see losses.
+the earlier output, shows that the count does see losses. `in-place` is `analyze` on a file that is large
+enough to be edited in place; `restored` counts the times that HDF5 refused it until the next command.
 """
 
 import argparse
@@ -36,6 +37,8 @@ from PIL import Image
 import nwb_motorcode
 from nwb_motorcode import cli
 from nwb_motorcode.results.reading import read_results
+from nwb_motorcode.storage.editing import IN_PLACE_FROM_BYTES
+from nwb_motorcode.storage.raw_file import RawFile
 
 sys.path.append(str(Path(__file__).parents[1]))
 from tests.support.small_day import write_small_day
@@ -55,11 +58,13 @@ def digests(folder):
 class Scene:
     """A folder with inputs, earlier outputs and earlier results, and the command that is to run in it."""
 
+    samples = 60_000
+
     def __init__(self, command, folder):
         self.command, self.raw, self.out, self.runs = command, folder / "raw", folder / "out", 0
         self.raw.mkdir()
         self.out.mkdir()
-        self.day = write_small_day(self.raw, channels=8, samples=60_000, spikes=3000)
+        self.day = write_small_day(self.raw, channels=8, samples=self.samples, spikes=3000)
         self.recipe, self.nwb, self.table = (
             self.raw / "recipe.yaml",
             self.out / "day.nwb",
@@ -89,7 +94,7 @@ class Scene:
             return ["batch", self.table, "--recipe", self.recipe, "-o", self.out, *options]
         return ["convert", self.recipe, "-o", self.nwb, "--overwrite"]
 
-    def start(self, words, size_limit=None):
+    def start(self, words, size_limit=None, prepare=lambda: None):
         """Fork, so that the libraries are loaded already. Returns the process and a pipe of its messages."""
         reading, writing = os.pipe()
         sys.stdout.flush()
@@ -104,6 +109,7 @@ class Scene:
             if size_limit is not None:
                 sys.dont_write_bytecode, os.environ["PYTHONDONTWRITEBYTECODE"] = True, "1"
                 resource.setrlimit(resource.RLIMIT_FSIZE, (size_limit, size_limit))
+            prepare()
             if self.command == "control":
                 shutil.copy(self.raw / self.nwb.name, self.nwb)
             code = 0 if self.command == "control" else cli.main(list(map(str, words)))
@@ -130,6 +136,13 @@ class Scene:
         if code:
             raise RuntimeError(f"exit {code}: {messages}")
         return time.monotonic() - start
+
+    def size_limit(self, share):
+        return int(share * max(path.stat().st_size for path in self.final_files()) * 1.3)
+
+    def room(self, share):
+        largest = max(path.stat().st_size for path in self.final_files())
+        return int(share * largest * (3 if self.command == "batch" else 1.1))
 
     def final_files(self):
         return {path for path in self.out.rglob("[!.]*.*") if path.is_file() and ".partial" not in str(path)}
@@ -176,6 +189,48 @@ class Scene:
         return lost
 
 
+class LargeScene(Scene):
+    """The mishaps are aimed at the few milliseconds and kilobytes that an edit in place takes."""
+
+    samples = 3_200_000
+
+    def __init__(self, folder):
+        super().__init__("analyze", folder)
+        before = self.nwb.stat()
+        if before.st_size < IN_PLACE_FROM_BYTES:
+            raise SystemExit("The file is too small to be edited in place.")
+        self.undisturbed()
+        self.inode, self.growth = before.st_ino, self.nwb.stat().st_size - before.st_size
+
+    def begin_writing(self, pid):
+        before, process = self.nwb.stat().st_mtime_ns, psutil.Process(pid)
+        while self.nwb.stat().st_mtime_ns == before and process.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(0.001)
+
+    def undisturbed(self):
+        """The seconds from the first write to the file until the last."""
+        pid, pipe = self.start(self.words())
+        self.begin_writing(pid)
+        start = time.time()
+        code, messages = finish(pid, pipe)
+        if code:
+            raise RuntimeError(f"exit {code}: {messages}")
+        return max(self.nwb.stat().st_mtime - start, 0)
+
+    def size_limit(self, share):
+        return self.nwb.stat().st_size + self.room(share)
+
+    def room(self, share):
+        return int(share * (self.growth + 50_000))  # The journal needs room too.
+
+    def losses(self):
+        if self.nwb.stat().st_ino != self.inode:
+            raise SystemExit("The file was copied, so the edit in place was not tried.")
+        refused = not self.is_whole(self.nwb)
+        finish(*self.start(["inspect", self.nwb]))
+        return super().losses() + Counter(restored=refused and self.is_whole(self.nwb))
+
+
 def finish(pid, pipe):
     with pipe:
         messages = pipe.read()
@@ -202,31 +257,51 @@ def kill(scene, share, seconds):
     return code, messages
 
 
+def kill_commit(scene, share, seconds):
+    """The run kills itself at a step of the commit, which is too brief to be hit from outside."""
+
+    def prepare():
+        syncs, steps = 0, int(share * 20)
+
+        def watched(name, real):
+            def step(*arguments):
+                nonlocal syncs, steps
+                syncs += name == "sync"
+                steps -= syncs >= 3  # Those of the marker, the appended data and the journal.
+                if steps < 0:
+                    os.kill(os.getpid(), signal.SIGKILL)
+                real(*arguments)
+
+            return step
+
+        for name in ("write_at", "resize", "sync"):
+            setattr(RawFile, name, watched(name, getattr(RawFile, name)))
+
+    return finish(*scene.start(scene.words(), prepare=prepare))
+
+
 def limit_size(scene, share, seconds):
-    largest = max(path.stat().st_size for path in scene.final_files())
-    return finish(*scene.start(scene.words(), int(share * largest * 1.3)))
+    return finish(*scene.start(scene.words(), scene.size_limit(share)))
 
 
 def fill_tmpfs(scene, share, seconds):
     words, filler = scene.words(), scene.out.with_name("filler")
-    largest = max(path.stat().st_size for path in scene.final_files())
-    room = int(share * largest * (3 if scene.command == "batch" else 1.1))
     with filler.open("wb") as file:
-        os.posix_fallocate(file.fileno(), 0, shutil.disk_usage(scene.out).free - room)
+        os.posix_fallocate(file.fileno(), 0, shutil.disk_usage(scene.out).free - scene.room(share))
     try:
         return finish(*scene.start(words))
     finally:
         filler.unlink()
 
 
-MISHAPS = {"kill": kill, "size limit": limit_size, "full tmpfs": fill_tmpfs}
+MISHAPS = {"kill": kill, "kill commit": kill_commit, "size limit": limit_size, "full tmpfs": fill_tmpfs}
 
 
 def is_clear(mishap, code, messages):
     """Whether every message names what happened."""
-    cause = "ended without an answer" if mishap == "kill" else "disk is full"
+    cause = "ended without an answer" if "kill" in mishap else "disk is full"
     errors = [line for line in messages.splitlines() if not line.startswith(("note:", "  "))]
-    expected = (1, -signal.SIGKILL) if mishap == "kill" else (1,)
+    expected = (1, -signal.SIGKILL) if "kill" in mishap else (1,)
     return code in expected and all(cause in line for line in errors) and (code != 1 or bool(errors))
 
 
@@ -236,7 +311,7 @@ def disk(mishap):
     with tempfile.TemporaryDirectory() as folder:
         if mishap != "full tmpfs":
             yield Path(folder)
-        elif subprocess.run(["mount", "-t", "tmpfs", "-o", "size=32m", "tmpfs", folder]).returncode:
+        elif subprocess.run(["mount", "-t", "tmpfs", "-o", "size=192m", "tmpfs", folder]).returncode:
             yield None
         else:
             try:
@@ -270,7 +345,7 @@ def trials(scene, mishap, wanted, draw):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("commands", nargs="*", default=["control", "convert", "analyze", "batch"])
+    parser.add_argument("commands", nargs="*", default=["control", "convert", "analyze", "in-place", "batch"])
     parser.add_argument("--trials", type=int, default=20)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--mishap", action="append", choices=MISHAPS)
@@ -279,16 +354,19 @@ def main():
     logging.getLogger("nwb_motorcode").addHandler(logging.NullHandler())
     import nwb_motorcode.analysis.unit_quality.figure  # noqa: F401  (Loaded once, for all forks.)
 
-    columns = (*LOSSES, "scratch left")
+    columns = (*LOSSES, "scratch left", "restored")
     print(f"{'command':9}{'mishap':12}trials  {'  '.join(columns)}")
     for command in asked.commands:
         for mishap in ["size limit"] if command == "control" else asked.mishap or MISHAPS:
+            if mishap == "kill commit" and command != "in-place":
+                continue
             with disk(mishap) as folder:
                 if folder is None:
                     print(f"{command:9}{mishap:12}not run: no tmpfs could be mounted")
                     continue
                 draw = random.Random(f"{asked.seed} {command} {mishap}")
-                lost = trials(Scene(command, folder), mishap, asked.trials, draw)
+                scene = LargeScene(folder) if command == "in-place" else Scene(command, folder)
+                lost = trials(scene, mishap, asked.trials, draw)
             counts = "  ".join(f"{lost[name]:{len(name)}}" for name in columns)
             print(f"{command:9}{mishap:12}{asked.trials:6}  {counts}", flush=True)
 
