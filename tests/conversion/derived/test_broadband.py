@@ -75,9 +75,10 @@ def crossing_rows(band, threshold, dead=30):
     return np.array(rows, int)
 
 
-def assert_rounded(found, expected):
-    """Equal within a few of float32's steps at the largest value."""
-    assert_allclose(found, expected, rtol=0, atol=4 * np.finfo("f4").eps * np.nanmax(np.abs(expected)))
+def assert_rounded(found, expected, size=None):
+    """Within 8 of float32's steps, as 64 roundings give. `size` is the input's, where that is far larger."""
+    size = size or np.nanmax(np.abs(expected))
+    assert_allclose(found, expected, rtol=0, atol=8 * np.finfo("f4").eps * size)
 
 
 def assert_crossings(train, band, rate=RATE, multiple=-4.5):
@@ -99,8 +100,9 @@ def test_the_filter_is_scipys_in_any_rows(low, high, order, step):
     expected = filtered(
         samples.astype(float), (low, high) if low and high else low or high, kind, order=order
     )
-    for rows in range(20011), range(1), range(5, 90), range(9001, 11500), range(19990, 20011):
-        assert_rounded(ours(samples, rows), expected[rows.start : rows.stop : step])
+    for rows in range(20011), range(1), range(210, 290), range(8400, 11500), range(19950, 20011):
+        found = ours(samples, range(20011), rows)
+        assert_allclose(found, expected[rows.start : rows.stop : step], atol=1e-6 * np.abs(expected).max())
 
 
 @pytest.mark.parametrize("rate", [25000.0, 30000.0, 40000.0])
@@ -139,7 +141,7 @@ def test_the_lfp_of_any_rate_has_no_delay_and_no_alias(rate, slow):
         ((times - 5) * bins.rate + 1e-9).astype(int),
     )
     assert len(bins) == int(len(times) / rate * bins.rate + 1e-9)
-    assert_rounded(bins.samples[:][:, 0], [band[number == each].mean() for each in range(len(bins))])
+    assert_rounded(bins.samples[:][:, 0], [band[number == each].mean() for each in range(len(bins))], 1e-4)
 
 
 @pytest.mark.parametrize("rate", [RATE, 24414.0625])
@@ -147,12 +149,12 @@ def test_results_depend_on_neither_the_blocks_nor_the_threads(monkeypatch, rate)
     settings = {key: {**own, "reference": "median"} for key, own in ALL.items()}
     signal, invalid = wideband(counts(), rate=rate), [(0.5, 0.53)]
     usual = derived(signal, settings=settings, invalid=invalid)
-    monkeypatch.setattr(runs, "WINDOW_ROWS", 5003)
+    monkeypatch.setattr(runs, "_LONGEST_WINDOW", 13003)
     monkeypatch.setattr(runs, "_READ_BYTES", 7777)
     monkeypatch.setenv("OMP_NUM_THREADS", "1")
     other = derived(signal, settings=settings, invalid=invalid)
     for name in "lfp", "spike_band_power":
-        assert_rounded(values(other, name), values(usual, name))
+        assert_array_equal(values(other, name), values(usual, name))
     for one, two in zip(usual.spikes, other.spikes, strict=True):
         assert_array_equal(one.times, two.times)
         assert one.properties == two.properties
@@ -236,7 +238,7 @@ def test_each_array_is_referenced_to_its_good_channels(method, middle):
         band[:, 6:] -= middle(band[:, 6:], axis=1, keepdims=True)
         return band
 
-    assert_rounded(values(source, "lfp"), referenced(lfp_of(samples * SCALE)))
+    assert_rounded(values(source, "lfp"), referenced(lfp_of(samples * SCALE)), 40000 * SCALE)
     assert_rounded(
         values(source, "spike_band_power"), binned(referenced(filtered(samples * SCALE, (300, 1000))))
     )

@@ -22,7 +22,7 @@ class BandPowerProduct(SampledProduct):
             raise SettingError(
                 f"`bin_width` is less than its {1e3 / voltage.rate:.3g} ms per sample. Widen it."
             )
-        self.reach = self.filter.margin + math.ceil(self.step)
+        self.reach = self.filter.reach + math.ceil(self.step)
 
     def count(self, run: SampleRun) -> int:
         return self._ended(len(run))
@@ -40,7 +40,8 @@ class BandPowerProduct(SampledProduct):
             if len(own := edges[inside]) < 2:
                 continue
             band = self.band(values, held, range(own[0], own[-1]))
-            sums = np.add.reduceat(np.abs(band, out=band), own[:-1] - own[0])
+            np.abs(band, out=band)
+            sums = [np.einsum("sc->c", each) for each in np.split(band, own[1:-1] - own[0])]
             result[inside[:-1]] = sums * (self.voltage.unit / np.diff(own)[:, None])
         return result
 

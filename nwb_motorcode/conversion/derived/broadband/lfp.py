@@ -29,7 +29,7 @@ class LfpProduct(SampledProduct):
             raise SettingError(f"it is sampled at {voltage.rate:g} Hz. Choose a `rate` that is no higher.")
         self._whole = step == round(step)
         super().__init__(voltage, settings, None, settings.cutoff, round(step) if self._whole else 1)
-        self.reach = self.filter.margin + _NODES
+        self.reach = self.filter.reach + _NODES
         rate = voltage.rate / step
         how = f"decimated by {step}" if self._whole else "resampled by cubic interpolation"
         self.steps.append(f"{how} to {rate:g} Hz")
@@ -53,18 +53,18 @@ class LfpProduct(SampledProduct):
             own = range(max(first, int(ceiling(held.start / self.step))), min(stop, self._before(held.stop)))
             if not own:
                 continue
-            positions = np.arange(own.start, own.stop) * self.step - held.start
+            positions = np.arange(own.start, own.stop) * self.step
             if self._whole:
-                low = self.filter(values, range(positions[0], positions[-1] + 1), self.voltage.gains)
+                low = self.filter(values, held, range(positions[0], positions[-1] + 1))
             else:
-                low = self._between(values, positions)
-            result[own.start - first : own.stop - first] = low * self.voltage.unit + self._offsets
+                low = self._between(values, held, positions)
+            result[own.start - first : own.stop - first] = low * self.voltage.scales + self._offsets
         return result
 
-    def _between(self, values: Floats, positions: Floats) -> Floats:
+    def _between(self, values: Floats, held: range, positions: Floats) -> Floats:
         """Lagrange's cubic through the four nearest samples of the low-passed signal."""
-        firsts = (np.floor(positions).astype(int) - 1).clip(0, len(values) - _NODES)
-        low = self.filter(values, range(firsts[0], firsts[-1] + _NODES), self.voltage.gains)
+        firsts = (np.floor(positions).astype(int) - 1).clip(held.start, held.stop - _NODES)
+        low = self.filter(values, held, range(firsts[0], firsts[-1] + _NODES))
         result = np.zeros((len(positions), values.shape[1]))
         for node in range(_NODES):
             others = [other for other in range(_NODES) if other != node]

@@ -27,7 +27,8 @@ class CommonReference:
     def _common(self, values: Floats, good: Bools) -> Floats:
         count = int(good.sum())
         if self.method == "average":
-            common = values @ (good / count).astype(values.dtype)
+            # A matrix product would round a row differently in blocks of different sizes.
+            common = np.einsum("sc,c->s", values, good.astype(values.dtype)) / count
         else:  # Sorting is vectorised, and several times faster than NumPy's median.
             ordered = values.compress(good, axis=1)
             ordered.sort(axis=1)

@@ -17,7 +17,9 @@ from nwb_motorcode.readers.base.model import Samples, Segment, Signal
 from nwb_motorcode.readers.base.sample_clock import SampleClock
 from nwb_motorcode.readers.base.samples import Joined, RowRange
 
-WINDOW_ROWS = 1 << 14
+_WINDOW_VALUES = 3 << 20
+"""Enough that the margins cost little, and few enough to stay near the processor."""
+_LONGEST_WINDOW = 1 << 17
 _READ_BYTES = 24 << 20
 """Several of HDF5's chunks, each of which is decompressed whole by every read that touches it."""
 _STAMP_ROWS = 1 << 16
@@ -141,8 +143,8 @@ class RunWindow:
 
 def windows(runs: Sequence[SampleRun], reach: int) -> Iterator[RunWindow]:
     """Each has `reach` more rows on both sides, which are kept from one read to the next."""
-    length = max(WINDOW_ROWS, 2 * reach)
     for run in runs:
+        length = max(min(_WINDOW_VALUES // run.samples.shape[1], _LONGEST_WINDOW), 4 * reach)
         reads, held, origin, end = _reads(run), list[Array](), 0, 0
         for start in range(0, len(run), length):
             first, last = max(start - reach, 0), min(start + length + reach, len(run))

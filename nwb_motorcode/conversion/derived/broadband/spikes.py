@@ -53,7 +53,7 @@ class CrossingsProduct(BroadbandProduct[_Found]):
         self._settings, self._units = settings, units
         self._width = max(round(_SNIPPET * voltage.rate), 1) if settings.snippets else 0
         self._before = round(_BEFORE * voltage.rate) if settings.snippets else 0
-        self.reach = self.filter.margin + self._width + 1
+        self.reach = self.filter.reach + self._width + 1
         self._noise = np.zeros(len(voltage.bad))
         """In the voltage's unit; NaN for a column that is not searched."""
         self._store: Spill | None = None
@@ -97,10 +97,12 @@ class CrossingsProduct(BroadbandProduct[_Found]):
         cuts = [(place.start, len(place) // len(self._noise)) for place in places]
         own = [sizes[first + column * count : first + (column + 1) * count] for first, count in cuts]
         values = np.concatenate([np.empty(0, np.float32), *own])
-        return float(np.median(present)) if len(present := values[~np.isnan(values)]) else 0.0
+        values.sort()  # Vectorised, and so faster than NumPy's median. NaN goes last.
+        count = int(np.searchsorted(values, np.float32(np.nan)))
+        return float(values[(count - 1) // 2 : count // 2 + 1].mean()) if count else 0.0
 
     def compute(self, window: RunWindow) -> _Found:
-        found, levels = _Found(window.run), self._settings.threshold * self._noise
+        found, levels = _Found(window.run), (self._settings.threshold * self._noise).astype(np.float32)
         beyond, short = (
             (np.less, np.greater_equal) if self._settings.threshold < 0 else (np.greater, np.less_equal)
         )

@@ -26,8 +26,8 @@ Part = TypeVar("Part")
 
 _DRIFT = 1e-3
 """Rates that differ by less than this share are one rate, on clocks that drift."""
-_LONGEST_MARGIN = 4.0
-"""Seconds. So much of the broadband is in memory on each side of a window."""
+_LONGEST_MARGIN = 2.0
+"""Seconds. The broadband that is in memory at a time is several times as long."""
 
 
 @dataclass(eq=False)
@@ -58,7 +58,7 @@ class Broadband:
 
     @cached_property
     def gains(self) -> Floats | None:
-        return None if (self.scales == self.unit).all() else self.scales / self.unit
+        return None if (self.scales == self.unit).all() else (self.scales / self.unit).astype(np.float32)
 
     def ids(self, columns: Bools) -> str:
         return as_ranges([self.signal.channels[column].id for column in np.flatnonzero(columns)])
@@ -126,9 +126,9 @@ class BroadbandProduct(ABC, Generic[Part]):
 
     def band(self, values: Floats, held: range, rows: range) -> Floats:
         """Some `rows` of a run, filtered from its `held` rows and referenced, in the voltage's unit."""
-        result = self.filter(
-            values, range(rows.start - held.start, rows.stop - held.start), self.voltage.gains
-        )
+        result = self.filter(values, held, rows)
+        if self.voltage.gains is not None:
+            result *= self.voltage.gains
         if self.reference:
             self.reference.subtract(result)
         return result

@@ -1,22 +1,29 @@
 """SciPy's ``sosfiltfilt`` of many channels, as matrix products.
 
-Run both ways, a filter has a symmetric impulse response. So a block of its output is a matrix times the same
-block of input, plus the effect of all earlier input and that of all later input. Each of those is a state of
-a few numbers, and only the states pass from block to block.
+A block of the output is a matrix times the same block of input, plus the effect of all earlier input and that
+of all later input. Each of those is a state of a few numbers, and only the states pass from block to block.
+
+The input is the steps from sample to sample. They hold no offset and little of any slow wave, which would use
+up float32's precision. Blocks lie on a fixed grid and every product has a fixed shape, so a row is rounded
+alike whichever rows are computed with it.
 """
 
 import math
+import threading
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from nwb_motorcode.core.typing import Array, Floats
 
-_BLOCK = 32
-_FORGOTTEN = 1e-10
-"""The share of a sample that is left after `margin` rows: under float32's rounding, even of an offset."""
-_TILE_VALUES = 1 << 15
-"""So many are converted and multiplied at a time, while they are in the processor's cache."""
+_BLOCK = 48
+_SPARSE_BLOCK = 128
+"""Where few rows are wanted, a longer block costs no more, and leaves fewer states."""
+_FORGOTTEN = 1e-8
+"""The share of a sample that is left after `margin` rows, which is under float32's rounding."""
 _TILE_COLUMNS = 128
+"""So many are filtered at a time, to stay in the processor's cache."""
 
 
 class ZeroPhase:
@@ -32,44 +39,49 @@ class ZeroPhase:
         self.sections: Floats = zpk2sos(zeros, poles, gain)
         self.shortest = 3 * (len(poles) + 1) + 1
         """SciPy filters no fewer rows."""
-        decay = -math.log(max(np.abs(poles).max(), 0.5))
-        self.margin = math.ceil(-math.log(_FORGOTTEN) / max(decay, 1e-12)) + self.shortest
-        """How many rows on each side have any effect on a row."""
-        self._step, self._block = step, step * max(round(_BLOCK / step), 1)
-        self._carry, self._to_states, self._to_output = _block_form(self.sections, self._block, step)
+        self._step, self._keeps_level = step, low is None
+        self._block = step * max(round((_BLOCK if step == 1 else _SPARSE_BLOCK) / step), 1)
+        decay = max(-math.log(max(np.abs(poles).max(), 0.5)), 1e-12)
+        self.margin = self._block * math.ceil((self.shortest - math.log(_FORGOTTEN) / decay) / self._block)
+        """How many rows on each side have any effect on a row. It is whole blocks, which make a group."""
+        self.reach = 2 * self.margin + 1
+        """How many are used: those of the row's own group, and of the next on each side."""
 
-    def __call__(self, values: Array, rows: range, gains: Floats | None = None) -> Floats:
-        """Some rows of the filtered `values` times `gains`.
+    @cached_property
+    def _form(self) -> "_BlockForm":
+        return _block_form(self.sections, self._block, self.margin, self._step)
 
-        `values` must reach `margin` rows beyond them, or else to the end of an unbroken stretch.
+    def __call__(self, values: Array, held: range, rows: range) -> Floats:
+        """Some `rows` of a run, from the `values` of its `held` rows. The first must be a multiple of `step`.
+
+        The values must go `reach` rows beyond them, or else to the end of an unbroken stretch.
         """
-        result = np.empty((-(-len(rows) // self._block) * self._block // self._step, values.shape[1]))
-        wanted, margin = rows[:: self._step], self.margin
-        if len(values) < 2 * margin:
-            return self.by_scipy(values, gains)[rows.start : rows.stop : self._step]
-        width = math.ceil(values.shape[1] / math.ceil(values.shape[1] / _TILE_COLUMNS))
+        wanted, margin, step = rows[:: self._step], self.margin, self._step
+        own = slice(rows.start - held.start, rows.stop - held.start, step)
+        if len(values) <= 2 * margin or not rows:
+            return self.by_scipy(values)[own].astype(np.float32)
+        groups = range(rows.start // margin, (rows.stop - 1) // margin + 1)
+        columns = values.shape[1]
+        whole = np.empty((len(groups) * margin // step, columns), np.float32)
         with np.errstate(invalid="ignore", over="ignore"):
-            for first in range(0, values.shape[1] if rows else 0, width):
-                tile = slice(first, first + width)
-                self._by_blocks(
-                    values[:, tile], rows, None if gains is None else gains[tile], result[:, tile]
-                )
-        result = result[: len(wanted)]
-        if head := range(rows.start, min(margin, rows.stop), self._step):
-            result[: len(head)] = self.by_scipy(values[: 2 * margin], gains)[head]
-        if tail := wanted[len(range(rows.start, len(values) - margin, self._step)) :]:
-            own = np.subtract(tail, len(values))
-            result[-len(tail) :] = self.by_scipy(values[-2 * margin :], gains)[own]
+            for tile in (slice(first, first + _TILE_COLUMNS) for first in range(0, columns, _TILE_COLUMNS)):
+                self._form.apply(values[:, tile], groups.start * margin - held.start, whole[:, tile])
+            result = whole[(rows.start - groups.start * margin) // step :][: len(wanted)]
+            if self._keeps_level:
+                result += values[own]
+        if head := range(rows.start, min(held.start + margin, rows.stop), step):
+            result[: len(head)] = self.by_scipy(values[: 2 * margin])[np.subtract(head, held.start)]
+        if tail := wanted[len(range(rows.start, held.stop - margin, step)) :]:
+            result[-len(tail) :] = self.by_scipy(values[-2 * margin :])[np.subtract(tail, held.stop)]
         if values.dtype.kind == "f" and (holed := ~np.isfinite(values).all(axis=0)).any():
-            mended = self.by_scipy(values[:, holed], None if gains is None else gains[holed])
-            result[:, holed] = mended[rows.start : rows.stop : self._step]
+            result[:, holed] = self.by_scipy(values[:, holed])[own]
         return result
 
-    def by_scipy(self, values: Array, gains: Floats | None = None) -> Floats:
+    def by_scipy(self, values: Array) -> Floats:
         """All rows. A missing sample ends its column's stretch, and one too short to filter is NaN."""
         from scipy.signal import sosfiltfilt
 
-        values = values.astype(float) if gains is None else values * gains
+        values = values.astype(float)
         result, present = np.full(values.shape, np.nan), np.isfinite(values)
         together = bool((present == present[:, :1]).all())
         for column in range(1 if together else values.shape[1]):
@@ -79,73 +91,99 @@ class ZeroPhase:
                     result[start:stop, columns] = sosfiltfilt(self.sections, values[start:stop, columns], 0)
         return result
 
-    def _by_blocks(self, values: Array, rows: range, gains: Floats | None, result: Floats) -> None:
-        block, size, columns = self._block, len(self._carry), values.shape[1]
-        lead, count = -(-self.margin // block), -(-len(rows) // block)
-        per_tile = max(_TILE_VALUES // (block * columns), 1)
-        inputs = np.empty((per_tile, block + 2 * size, columns))
-        # The states that each block leaves behind: first those that go forward, then those that go back.
-        states = np.empty((count + 2 * lead, 2 * size, columns))
-        for first in range(0, len(states), per_tile):
-            own = states[first : first + per_tile]
-            _fill(inputs[: len(own), :block], values, rows.start + (first - lead) * block, gains)
-            np.matmul(self._to_states, inputs[: len(own), :block], out=own)
-        _accumulate(self._carry, states[: lead + count - 1, :size])
-        _accumulate(self._carry, states[:lead:-1, size:])
-        outputs = result.reshape(count, -1, columns)
-        for first in range(0, count, per_tile):
-            tile, at = inputs[: count - first], lead + first
-            _fill(tile[:, :block], values, rows.start + first * block, gains)
-            tile[:, block : block + size] = states[at - 1 : at - 1 + len(tile), :size]
-            tile[:, block + size :] = states[at + 1 : at + 1 + len(tile), size:]
-            np.matmul(self._to_output, tile, out=outputs[first : first + per_tile])
-
 
 def true_spans(flags: Array) -> Array:
     """The (start, stop) rows of each run of true values."""
     return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
 
 
-def _fill(blocks: Floats, values: Array, start: int, gains: Floats | None) -> None:
-    """With the rows from `start`, and zeros where there are none."""
-    length = blocks.shape[0] * blocks.shape[1]
-    rows = values[max(start, 0) : max(start + length, 0)]
-    if len(rows) < length:
-        before = min(max(-start, 0), length)
-        rows = np.pad(rows, [(before, length - before - len(rows)), (0, 0)])
-    blocks[...] = rows.reshape(blocks.shape)
-    if gains is not None:
-        blocks *= gains
+def _fill_with_steps(steps: Floats, values: Array, first: int) -> None:
+    """From each of the rows that begin at `first` to the next, and zero where there is none."""
+    before = min(max(-first, 0), len(steps))
+    own = values[max(first, 0) : max(first + len(steps) + 1, 0)]
+    count = max(len(own) - 1, 0)
+    if count < len(steps):
+        steps[...] = 0
+    own = own.astype(np.promote_types(own.dtype, np.float32), copy=False)
+    np.subtract(own[1:], own[:-1], out=steps[before : before + count])
 
 
-def _accumulate(carry: Floats, states: Floats) -> None:
-    """``states[k] += carry @ states[k - 1]`` for each k in turn, in a few large steps (Blelloch 1990)."""
-    if len(states) > 1 and np.abs(carry).max() > 1e-60:  # Smaller numbers add nothing, and can be slow.
-        states[1::2] += carry @ states[:-1:2]
-        _accumulate(carry @ carry, states[1::2])
-        states[2::2] += carry @ states[1:-1:2]
+@dataclass(frozen=True, eq=False)
+class _BlockForm:
+    """A filter's matrices. A state has a half that goes forward in time, and then one that goes back."""
+
+    within: Floats
+    """From a block's steps to its output."""
+    into: Floats
+    """From its steps to the state that they leave at its ends."""
+    out_of: Floats
+    """From the state at its ends to its output."""
+    across: Floats
+    """From half a state at one end of a block to the other end."""
+    gathered: Floats
+    """From the halves that the blocks of a group leave, to what they leave together."""
+
+    _spare: threading.local = field(default_factory=threading.local)
+
+    def apply(self, values: Array, first: int, result: Floats) -> None:
+        """`result` is of whole groups, which begin at the row `first` of the values."""
+        size, columns = len(self.across), result.shape[1]
+        length, (rows, block) = self.gathered.shape[1] // size, self.within.shape
+        outputs = result.reshape(-1, length, rows, columns)
+        count, steps = len(outputs), self._room("steps", length, block, columns)
+        left = self._room("left", count + 2, length, 2 * size, columns)
+        for group in range(-1, count + 1):
+            _fill_with_steps(steps.reshape(-1, columns), values, first + group * length * block)
+            np.matmul(self.into, steps, out=left[group + 1])
+            if 0 <= group < count:
+                np.matmul(self.within, steps, out=outputs[group])
+        # All that reaches a group comes from the next on each side, so the groups advance side by side.
+        states = self._room("states", count, length, 2 * size, columns)
+        for half, way in (slice(size), 1), (slice(size, None), -1):
+            given, passed = left[::way, ::way, half], states[::way, ::way, half]
+            for group in range(count):
+                np.matmul(self.gathered, given[group].reshape(-1, columns), out=passed[group, 0])
+            for at in range(1, length):
+                np.add(self.across @ passed[:, at - 1], given[1:-1, at - 1], out=passed[:, at])
+        for state, output in zip(states, outputs, strict=True):
+            output += np.matmul(self.out_of, state, out=steps[:, :rows])
+
+    def _room(self, name: str, *shape: int) -> Floats:
+        """Memory that a thread uses again: fetching new pages takes a third as long as the filtering."""
+        if len(room := getattr(self._spare, name, ())) < math.prod(shape):
+            setattr(self._spare, name, room := np.empty(math.prod(shape), np.float32))
+        return np.reshape(room[: math.prod(shape)], shape)
 
 
-def _block_form(sections: Floats, block: int, step: int) -> tuple[Floats, Floats, Floats]:
-    """The matrices from a state to the next, from a block to its states, and from both to the output."""
+def _block_form(sections: Floats, block: int, group: int, step: int) -> _BlockForm:
     a, b, c, d = _state_space(sections)
     gramian: Floats = np.outer(b, b)
     power = a
     while np.abs(power).max() > 1e-30:
         gramian, power = gramian + power @ gramian @ power.T, power @ power
-    # The response of both passes is `centre` at a lag of 0, and c a^(k-1) both at k and at -k.
-    centre, both = d * d + c @ gramian @ c, b * d + a @ gramian @ c
-    powers = [np.eye(len(a))]
-    for _ in range(block):
-        powers.append(a @ powers[-1])
-    into, out_of = np.stack(powers[:-1]) @ both, c @ np.stack(powers[:-1])
-    lags = np.abs(np.subtract.outer(np.arange(0, block, step), np.arange(block)))
-    within = np.append(centre, into @ c)[lags]
-    return (
-        powers[-1],
-        np.hstack([into[::-1], into]).T.copy(),
-        np.hstack([within, out_of[::step], out_of[::-1][::step]]),
+    # The impulse response of both passes is `c @ inward[k - 1]` at lags of k and -k. Summed from the far end,
+    # it is the response to a step that lies ahead, and minus that to one behind.
+    inward, outward, power = (b * d + a @ gramian @ c)[None], c[None], a
+    while len(inward) < 2 * group + block:
+        inward, outward = np.vstack([inward, inward @ power.T]), np.vstack([outward, outward @ power])
+        power = power @ power
+    inward = np.cumsum(inward[::-1], axis=0)[::-1]
+    lags = np.arange(block) - np.arange(0, block, step)[:, None]
+    within = np.where(lags < 0, -1, 1) * (inward @ c)[np.where(lags < 0, -1 - lags, lags)]
+    # In an orthonormal basis, no number of a state is the small difference of large ones.
+    basis, change = np.linalg.qr(inward)
+    into, out_of = basis[:block].T, outward[: block + 1] @ change.T
+    across = np.linalg.lstsq(basis[:-block], basis[block:])[0].T
+    gathered = [np.linalg.matrix_power(across, power) for power in reversed(range(group // block))]
+    matrices = (
+        within,
+        np.vstack([into[:, ::-1], into]),
+        np.hstack([-out_of[:block:step], out_of[:0:-step]]),
+        across,
+        np.hstack(gathered),
     )
+    # Numbers too small to matter would slow the processor down.
+    return _BlockForm(*(np.where(np.abs(each) < 1e-14, 0, each).astype(np.float32) for each in matrices))
 
 
 def _state_space(sections: Floats) -> tuple[Floats, Floats, Floats, float]:
