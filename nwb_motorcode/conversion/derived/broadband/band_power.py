@@ -41,7 +41,7 @@ class BandPowerProduct(SampledProduct):
                 continue
             band = self.band(values, held, range(own[0], own[-1]))
             np.abs(band, out=band)
-            sums = [np.einsum("sc->c", each) for each in np.split(band, own[1:-1] - own[0])]
+            sums = [np.einsum("sc->c", each, dtype=float) for each in np.split(band, own[1:-1] - own[0])]
             result[inside[:-1]] = sums * (self.voltage.unit / np.diff(own)[:, None])
         return result
 
