@@ -238,7 +238,7 @@ def test_each_array_is_referenced_to_its_good_channels(method, middle):
         band[:, 6:] -= middle(band[:, 6:], axis=1, keepdims=True)
         return band
 
-    assert_rounded(values(source, "lfp"), referenced(lfp_of(samples * SCALE)), 40000 * SCALE)
+    assert_rounded(values(source, "lfp"), referenced(lfp_of(samples * SCALE)))
     assert_rounded(
         values(source, "spike_band_power"), binned(referenced(filtered(samples * SCALE, (300, 1000))))
     )
@@ -322,6 +322,16 @@ def test_recorded_crossings_stay_unless_they_are_to_be_replaced():
     assert any("replace the 2 unsorted spikes" in note for note in replaced.notes)
 
 
+def test_another_sources_spikes_on_channels_of_the_same_numbers_get_a_warning():
+    spikes = (SpikeTrain(2, 0, "unsorted", np.array([0.1]), None),)
+    sources = {
+        "rig": Source("rig", "made", (), Device("", ""), signals=(wideband(counts()),)),
+        "nev": Source("nev", "made", (), Device("", ""), spikes=spikes),
+    }
+    found = derive_from_broadband(sources, Derived(**ALL), place_electrodes(sources, {}), dry_run=True)
+    assert any(note.startswith("Warning: `nev` has spikes") for note in found["rig"].notes)
+
+
 def test_a_sorted_spike_is_not_stored_again_as_a_crossing():
     signal = wideband(counts())
     every = derived(signal).spikes[0].times
@@ -334,16 +344,22 @@ def test_a_sorted_spike_is_not_stored_again_as_a_crossing():
 def test_the_widest_stream_of_the_same_electrodes_is_used_and_only_it_is_left_out():
     narrow = [Channel(id, "", SCALE, filtering="high-pass 250 Hz (order 4)") for id in range(1, 5)]
     others = [
-        wideband(counts(), name="spk", channels=narrow),
+        wideband(counts(), name="narrow", channels=narrow),
         wideband(counts(1500), name="fp", rate=1000.0, kind="lfp"),
         wideband(counts(), name="inputs", kind="analog"),
     ]
     source = derived(*others, wideband(counts()), settings=ALL | {"keep_raw": False})
-    assert [each.name for each in source.signals] == ["spk", "fp", "inputs", "wb_lfp", "wb_spike_band_power"]
+    assert [each.name for each in source.signals] == [
+        "narrow",
+        "fp",
+        "inputs",
+        "wb_lfp",
+        "wb_spike_band_power",
+    ]
     assert len(source.spikes) == 4
     assert any("`wb` of `rig` is left out" in note for note in source.notes)
-    assert any("`spk` of `rig` is kept" in note for note in source.notes)
-    assert any(note.startswith("Warning: the recorder high-passed") for note in derived(others[0]).notes)
+    assert any("`narrow` of `rig` is kept" in note for note in source.notes)
+    assert any("was high-passed" in note for note in derived(others[0]).notes)
 
 
 @pytest.mark.parametrize("recorded", [[1], [1, 2, 3, 4]])

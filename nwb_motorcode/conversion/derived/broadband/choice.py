@@ -17,6 +17,8 @@ from nwb_motorcode.recipe.derived import FieldPotential, FromBroadband, Threshol
 Contact = tuple[str, int]
 
 _HIGH_PASS = re.compile(r"high-pass (\d+(?:\.\d*)?) Hz")
+_SPIKE_BAND = re.compile(r"(^|_)(spkc?|spike_(train|band))($|_)", re.IGNORECASE)
+_ACTION_POTENTIALS = re.compile(r"[._]ap($|_)", re.IGNORECASE)
 _ABOVE_LFP = 20.0
 """Hertz. A recorder's high-pass filter above this has removed the rhythms that LFP is studied for."""
 
@@ -55,7 +57,12 @@ class Chooser:
                 f"`{key}` needs broadband voltage, and {listed(f'`{name}`' for name in self.sources)} "
                 f"recorded none{others}. Add its file, such as the .ns6, or remove `{key}`."
             )
-        suited.sort(key=lambda pair: (lacks_lfp(pair[1]), -round(pair[1].segments[0].rate, -2)))
+        suited.sort(
+            key=lambda pair: (
+                _lacks_lfp(pair[1], self.sources[pair[0]]),
+                -round(pair[1].segments[0].rate, -2),
+            )
+        )
         covered = set[Contact]()
         for home, signal in suited:
             own = {self.contact(home, channel.id) for channel in signal.channels}
@@ -66,10 +73,10 @@ class Chooser:
                 )
                 continue
             covered |= own
-            if isinstance(step, FieldPotential) and lacks_lfp(signal):
+            if isinstance(step, FieldPotential) and _lacks_lfp(signal, self.sources[home]):
                 self.notes[home].append(
-                    f"Warning: the recorder high-passed `{signal.name}`, so `{key}` finds little LFP in it. "
-                    "Use the recorder's own LFP, or an unfiltered stream."
+                    f"Warning: by its header or its name, `{signal.name}` was high-passed in the recorder, "
+                    f"so `{key}` finds little LFP in it. Use the recorder's own LFP, or an unfiltered stream."
                 )
             yield home, signal
 
@@ -99,10 +106,26 @@ class Chooser:
                 f"threshold crossings that were recorded, and get none from `{signal.name}`. To derive them "
                 "instead, give `derived.threshold_crossings` the setting `recorded: replace`."
             )
+        ids = {signal.channels[column].id for column in columns}
+        for name, source in self.sources.items():
+            apart = {
+                train.channel
+                for train in source.spikes
+                if train.channel in ids
+                and self.contact(name, train.channel) != self.contact(home, train.channel)
+            }
+            if apart and not any(own.kind == "neural" for own in source.signals):
+                self.notes[home].append(
+                    f"Warning: `{name}` has spikes on channels that are numbered like those of `{home}`, "
+                    "but are taken as other electrodes. If they are the same, the derived crossings repeat "
+                    "those spikes: list the files under one source."
+                )
         return columns
 
 
-def lacks_lfp(signal: Signal) -> bool:
-    """Whether the headers say that the low frequencies of any channel were filtered out."""
+def _lacks_lfp(signal: Signal, source: Source) -> bool:
+    """Whether the headers, or the vendor's name for the stream, say that it has no low frequencies."""
     corners = [float(hertz) for own in signal.channels for hertz in _HIGH_PASS.findall(own.filtering)]
-    return signal.description.startswith("Spike-band") or max(corners, default=0) > _ABOVE_LFP
+    # Neuropixels 1.0 splits its band into two streams. The one stream of later probes holds all of it.
+    split = _ACTION_POTENTIALS.search(signal.name) and any(own.kind == "lfp" for own in source.signals)
+    return bool(split or _SPIKE_BAND.search(signal.name)) or max(corners, default=0) > _ABOVE_LFP

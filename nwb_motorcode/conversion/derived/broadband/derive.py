@@ -128,7 +128,8 @@ def _without_raw(source: Source, before: Source, voltage: Broadband) -> Source:
     raw = voltage.signal
     searched = {train.channel for train in source.spikes[len(before.spikes) :]}
     bare = np.array([channel.id not in searched for channel in raw.channels])
-    if len(source.signals) == len(before.signals) and (bare.all() or (bare & ~voltage.flat).any()):
+    sampled = len(source.signals) > len(before.signals) and any(len(run.stretches) for run in voltage.runs)
+    if not sampled and (bare.all() or (bare & ~voltage.flat).any()):
         voltage.notes.append(
             f"The raw voltage `{raw.name}` of `{source.name}` is kept, since nothing was derived from its "
             f"channels {voltage.ids(bare)}."

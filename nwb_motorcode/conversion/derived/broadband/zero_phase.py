@@ -14,6 +14,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from nwb_motorcode.core.typing import Array, Floats
 
@@ -40,6 +41,8 @@ class ZeroPhase:
         self.shortest = 3 * (len(poles) + 1) + 1
         """SciPy filters no fewer rows."""
         self._step, self._keeps_level = step, low is None
+        # What a low-pass gives still holds the offset, and may be far smaller than what it removes.
+        self._dtype = np.dtype(np.float64 if self._keeps_level else np.float32)
         self._block = step * max(round((_BLOCK if step == 1 else _SPARSE_BLOCK) / step), 1)
         decay = max(-math.log(max(np.abs(poles).max(), 0.5)), 1e-12)
         self.margin = self._block * math.ceil((self.shortest - math.log(_FORGOTTEN) / decay) / self._block)
@@ -49,7 +52,7 @@ class ZeroPhase:
 
     @cached_property
     def _form(self) -> "_BlockForm":
-        return _block_form(self.sections, self._block, self.margin, self._step)
+        return _block_form(self.sections, self._block, self.margin, self._step, self._dtype)
 
     def __call__(self, values: Array, held: range, rows: range) -> Floats:
         """Some `rows` of a run, from the `values` of its `held` rows. The first must be a multiple of `step`.
@@ -59,10 +62,10 @@ class ZeroPhase:
         wanted, margin, step = rows[:: self._step], self.margin, self._step
         own = slice(rows.start - held.start, rows.stop - held.start, step)
         if len(values) <= 2 * margin or not rows:
-            return self.by_scipy(values)[own].astype(np.float32)
+            return self.by_scipy(values)[own].astype(self._dtype)
         groups = range(rows.start // margin, (rows.stop - 1) // margin + 1)
         columns = values.shape[1]
-        whole = np.empty((len(groups) * margin // step, columns), np.float32)
+        whole = np.empty((len(groups) * margin // step, columns), self._dtype)
         with np.errstate(invalid="ignore", over="ignore"):
             for tile in (slice(first, first + _TILE_COLUMNS) for first in range(0, columns, _TILE_COLUMNS)):
                 self._form.apply(values[:, tile], groups.start * margin - held.start, whole[:, tile])
@@ -104,7 +107,7 @@ def _fill_with_steps(steps: Floats, values: Array, first: int) -> None:
     count = max(len(own) - 1, 0)
     if count < len(steps):
         steps[...] = 0
-    own = own.astype(np.promote_types(own.dtype, np.float32), copy=False)
+    own = own.astype(np.promote_types(own.dtype, steps.dtype), copy=False)
     np.subtract(own[1:], own[:-1], out=steps[before : before + count])
 
 
@@ -151,11 +154,11 @@ class _BlockForm:
     def _room(self, name: str, *shape: int) -> Floats:
         """Memory that a thread uses again: fetching new pages takes a third as long as the filtering."""
         if len(room := getattr(self._spare, name, ())) < math.prod(shape):
-            setattr(self._spare, name, room := np.empty(math.prod(shape), np.float32))
+            setattr(self._spare, name, room := np.empty(math.prod(shape), self.within.dtype))
         return np.reshape(room[: math.prod(shape)], shape)
 
 
-def _block_form(sections: Floats, block: int, group: int, step: int) -> _BlockForm:
+def _block_form(sections: Floats, block: int, group: int, step: int, dtype: DTypeLike) -> _BlockForm:
     a, b, c, d = _state_space(sections)
     gramian: Floats = np.outer(b, b)
     power = a
@@ -183,7 +186,7 @@ def _block_form(sections: Floats, block: int, group: int, step: int) -> _BlockFo
         np.hstack(gathered),
     )
     # Numbers too small to matter would slow the processor down.
-    return _BlockForm(*(np.where(np.abs(each) < 1e-14, 0, each).astype(np.float32) for each in matrices))
+    return _BlockForm(*(np.where(np.abs(each) < 1e-14, 0, each).astype(dtype) for each in matrices))
 
 
 def _state_space(sections: Floats) -> tuple[Floats, Floats, Floats, float]:
