@@ -107,8 +107,9 @@ def main() -> None:
         if not arguments.no_peer:
             print(f"  {'SpikeInterface':<22} {(theirs := peer(folder))}")
             for label in list(DERIVED)[1:]:
-                added = runs[label].seconds - runs[PLAIN].seconds
-                print(f"  {label:<22} adds {added:.2f} s: {added / theirs.seconds:.2f} of its time")
+                wall, cpu, _ = np.subtract(runs[label], runs[PLAIN])
+                shares = f"{wall / theirs.seconds:.2f} of its time, {cpu / theirs.cpu_seconds:.2f} of its CPU"
+                print(f"  {label:<22} adds {wall:.2f} s: {shares}")
 
 
 if __name__ == "__main__":

@@ -20,6 +20,11 @@ from nwb_motorcode.recipe.derived import ThresholdCrossings
 
 THRESHOLD = "threshold_in_volts"
 """The property that marks a train as derived."""
+PROPERTIES = {
+    THRESHOLD: "The threshold of crossings that were derived from the broadband; NaN for other spikes.",
+    "noise_rms_in_volts": "The robust RMS that set it: the median absolute voltage divided by 0.6745.",
+    "detection": "How the crossings were derived.",
+}
 _MEDIAN_OF_NOISE = NormalDist().inv_cdf(0.75)
 """The median absolute value of Gaussian noise whose RMS is 1 (Quian Quiroga et al. 2004)."""
 _LEAST_COUNTS, _LEAST_VOLTS = 0.1, 1e-9
