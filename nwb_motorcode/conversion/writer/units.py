@@ -13,6 +13,7 @@ from pynwb.misc import Units
 
 from nwb_motorcode.conversion.annotations.electrodes import train_key, with_gaps
 from nwb_motorcode.conversion.assemble import AlignedSession
+from nwb_motorcode.conversion.derived.broadband.spikes import PROPERTIES
 from nwb_motorcode.conversion.electrodes import UNKNOWN_CHANNEL
 from nwb_motorcode.conversion.writer.bulk import Bulk, Slot
 from nwb_motorcode.conversion.writer.electrodes import UNKNOWN_AREA, ElectrodeRows
@@ -160,7 +161,7 @@ class UnitsWriter:
             columns.append(column("waveform_sampling_rate", "Of this unit's waveforms, in hertz.", each))
         properties = {key: _property(trains, key) for train in trains for key in train.properties}
         taken = (*(entry.name for entry in columns), *(entry["name"] for entry in Units.__columns__))
-        columns += free_columns(properties, {}, taken)
+        columns += free_columns(properties, PROPERTIES, taken)
         keys = [train_key(unit.source.name, unit.train) for unit in units]
         return Units(
             name=name,
