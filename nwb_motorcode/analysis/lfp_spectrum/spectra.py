@@ -106,7 +106,7 @@ def band_power(density: Floats, frequencies: Floats, band: tuple[float, float]) 
 
 
 def peak_frequency(density: Floats, counts: Ints, frames: Frames, band: tuple[float, float]) -> Floats:
-    """Where each channel's density is highest in a band, unless noise could put that so far above the edges."""
+    """Where each density is highest in a band, unless noise could explain its lead over the edges."""
     first, last = (int(np.argmin(np.abs(frames.frequencies - edge))) for edge in band)
     inside = density[:, first : last + 1]
     # Hann frames that overlap by more than half add next to nothing.

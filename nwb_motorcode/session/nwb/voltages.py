@@ -2,7 +2,9 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
+from functools import lru_cache
 
+import h5py
 import numpy as np
 import pandas as pd
 
@@ -107,13 +109,17 @@ def _segments(
 ) -> Iterator[VoltageSegment]:
     positions = channels.index.get_indexer(stream.electrodes)
     columns = np.flatnonzero(positions >= 0)
+    # A dataset keeps its decompressed chunks while it is open, so the last one stays open.
+    opened = lru_cache(maxsize=1)(lambda item: item.group["data"])
     for part in stream.parts:
-        read = _reader(reading, part.item, columns, guard)
+        read = _reader(reading, part.item, columns, guard, opened)
         for rows, times in part.pieces:
             yield VoltageSegment(positions[columns], rows, times, read)
 
 
-def _reader(reading: Reading, item: Item, columns: Ints, guard: Guard) -> Callable[[int, int], Floats]:
+def _reader(
+    reading: Reading, item: Item, columns: Ints, guard: Guard, opened: Callable[[Item], h5py.Dataset]
+) -> Callable[[int, int], Floats]:
     width = int(np.prod(item.shape[1:]))
     (conversion, offset), unit = file_scale(item), file_unit(item)
     factors = np.resize(conversion, width)[columns] * (unit.factor if unit else 1)
@@ -127,7 +133,7 @@ def _reader(reading: Reading, item: Item, columns: Ints, guard: Guard) -> Callab
 
     def read(first: int, stop: int) -> Floats:
         with guard():
-            data = item.group["data"]
+            data = opened(item)
             stored = data[first:stop, low:high] if data.ndim == 2 else data[first:stop][:, None]
         values: Floats = (stored if high - low == len(columns) else stored[:, columns - low]) * factors
         values += offset
