@@ -18,7 +18,7 @@ pytestmark = pytest.mark.slow
 
 ALL = {"lfp": {}, "threshold_crossings": {"snippets": True}, "spike_band_power": {}}
 SPIKES = np.arange(1000, 59000, 1700)
-SUBJECT = {"subject_id": "M", "species": "Macaca mulatta", "sex": "M", "age": "P8Y"}
+SUBJECT = {"id": "M", "species": "Macaca mulatta", "sex": "M", "age": "P8Y"}
 
 
 def low_passed(volts, rate):

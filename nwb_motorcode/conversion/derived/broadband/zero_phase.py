@@ -126,7 +126,7 @@ class _BlockForm:
     gathered: Floats
     """From the halves that the blocks of a group leave, to what they leave together."""
 
-    _spare: threading.local = field(default_factory=threading.local)
+    _spare: threading.local = field(default_factory=threading.local, init=False)
 
     def apply(self, values: Array, first: int, result: Floats) -> None:
         """`result` is of whole groups, which begin at the row `first` of the values."""
