@@ -48,6 +48,12 @@ class Registry(Generic[NamedT]):
         found = [*(item for item, _ in self._plugins.values()), *self._built_in.values()]
         return {item.name: item for item in found}
 
+    def each(self) -> Iterator[NamedT]:
+        """In the order of `all`, but each module is imported only when its turn comes."""
+        yield from (item for item, _ in self._plugins.values())
+        for module in self._modules:
+            yield from self._offered_by(module).values()
+
     def get(self, name: str) -> NamedT | None:
         key = _key(name)
         if key in self._plugins:

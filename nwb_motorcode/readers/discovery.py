@@ -126,7 +126,7 @@ def _search(folder: Path, only: Format[Any] | None, found: FoundFiles, every: bo
             others.append(path)
     chosen = {}
     for name, paths in claimed.items():
-        choose = formats()[name].choose
+        choose = READERS.named(name).choose
         chosen[name], notes = choose(paths) if choose else (paths, [])
         found.notes += notes
     if every or not any(chosen.values()):

@@ -29,7 +29,7 @@ _READY_MADE: Format[ReadOptions] = Format(
 
 def formats_of(path: Path) -> Iterator[Format[Any]]:
     """The readers that claim an existing file. A lab's own come first, as they know its files best."""
-    for entry in formats().values():
+    for entry in READERS.each():
         try:
             if entry.claims(path):
                 yield entry
