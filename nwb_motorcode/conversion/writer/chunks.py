@@ -32,9 +32,10 @@ def _shuffle(values: Array) -> Array:
     if values.itemsize != 2:
         return np.ascontiguousarray(values.view(np.uint8).reshape(len(values), -1).T)
     # Casts are vectorised, and several times faster than a transposing copy.
-    planes = np.empty((2, len(values)), np.uint8)
-    np.copyto(planes[0], values.view("<u2"), casting="unsafe")
-    np.right_shift(values.view("<u2"), 8, out=planes[1], casting="unsafe")
+    planes, raw = np.empty((2, len(values)), np.uint8), values.view(np.uint8)
+    np.copyto(planes[0], raw.view("<u2"), casting="unsafe")
+    np.copyto(planes[1, :-1], raw[1:-1].view("<u2"), casting="unsafe")  # A byte on, the high ones are low.
+    planes[1, -1] = raw[-1]
     return planes
 
 
