@@ -11,7 +11,7 @@ from nwb_motorcode.checks.advice import NO_KEY, advice_for
 from nwb_motorcode.checks.findings import Finding, Severity, brief, grouped
 from nwb_motorcode.checks.schemas import schema_errors
 from nwb_motorcode.storage import files
-from nwb_motorcode.storage.cached_schemas import core_types_shared
+from nwb_motorcode.storage.cached_schemas import types_built_once
 from nwb_motorcode.storage.contents import text
 
 _SEVERITIES: dict[str, Severity] = {
@@ -28,7 +28,7 @@ def dandi_findings(path: Path, file: h5py.File) -> dict[str, list[Finding]]:
 
     with ExitStack() as stack:
         try:
-            with core_types_shared():
+            with types_built_once():
                 io = stack.enter_context(NWBHDF5IO(path.resolve()))
             io.read_builder()
         except Exception:  # Each of the two then meets this failure itself, and words it as DANDI would.

@@ -14,7 +14,7 @@ from hdmf.utils import AllowPositional, docval, get_docval
 from numpy.typing import ArrayLike
 
 from nwb_motorcode.core.shipped import shipped
-from nwb_motorcode.storage.cached_schemas import NAMESPACE, core_types_shared
+from nwb_motorcode.storage.cached_schemas import NAMESPACE, types_built_once
 
 SeriesData = ArrayLike | DataIO | AbstractDataChunkIterator
 Texts = Sequence[str]
@@ -41,7 +41,7 @@ class _SpecReader(YAMLSpecReader):
         )
 
 
-with core_types_shared():
+with types_built_once():
     pynwb.get_type_map(copy=False).load_namespaces(
         str(shipped("spec") / f"{NAMESPACE}.namespace.yaml"), reader=_SpecReader(indir=str(shipped("spec")))
     )

@@ -7,6 +7,7 @@ the file.
 
 import io
 import json
+import pickle
 import re
 from collections.abc import Collection, Iterator
 from contextlib import ExitStack, contextmanager
@@ -22,19 +23,25 @@ _CORE = ("core", "hdmf-common", "hdmf-experimental")
 
 
 @contextmanager
-def core_types_shared() -> Iterator[None]:
-    """Within the block, an extension that is loaded refers to the core's types in place of copying them.
+def types_built_once() -> Iterator[None]:
+    """Within the block, HDMF loads an extension without building any type or part of one twice.
 
-    HDMF builds each anew and resolves it again, which takes half a second and gives an equal type.
+    It would build each core type anew, and each inherited part for every heir, which takes half a second.
     """
     from hdmf.spec.spec import ConstructableDict
     from pynwb.spec import NWBDatasetSpec, NWBGroupSpec
 
     inherited = ConstructableDict.build_spec.__func__
 
+    built: dict[tuple[type, str], bytes] = {}
+
     def build_spec(cls: Any, spec: Any) -> Any:
-        whole = type(spec) is cls and spec.parent is None and spec.resolved
-        return spec if whole else inherited(cls, spec)
+        if type(spec) is cls and spec.parent is None and spec.resolved:
+            return spec
+        if (key := (cls, repr(spec))) in built:
+            return pickle.loads(built[key])  # A part knows its one parent, so it must be a copy.
+        built[key] = pickle.dumps(made := inherited(cls, spec))
+        return made
 
     with ExitStack() as stack:
         for kind in (NWBGroupSpec, NWBDatasetSpec):
