@@ -49,6 +49,7 @@ if TYPE_CHECKING:  # What editors and type checkers see.
     from nwb_motorcode.workflows.convert import convert as convert
     from nwb_motorcode.workflows.demo import demo as demo
     from nwb_motorcode.workflows.inspect import inspect as inspect
+    from nwb_motorcode.workflows.update import update as update
 else:
     __all__, __getattr__, __dir__ = exports(
         __name__,
@@ -91,6 +92,7 @@ else:
             "workflows.batch.run": ["batch"],
             "workflows.demo": ["demo"],
             "workflows.inspect": ["inspect"],
+            "workflows.update": ["update"],
         },
         modules=["figures"],
     )

@@ -85,13 +85,27 @@ groups:
   default_name: conversion
   doc: >-
     How this file was made from the lab's raw files. Content that was added to another program's file has a
-    record whose name only starts with `conversion`.
+    record whose name only starts with `conversion`. Each later update adds one, named `conversion_update_1`
+    and so on, whose recipe and inventory hold from then on.
   attributes:
   - {name: package_version, dtype: text, doc: The version of nwb-motorcode that wrote the file.}
   datasets:
   - name: recipe
     dtype: text
     doc: The recipe as it was run, in YAML, with base files merged and paths cut to base names.
+  - {name: edit, dtype: text, quantity: '?', doc: 'Of an update: what it changed in the recipe, in YAML.'}
+  - name: changes
+    dtype: text
+    dims: [changes]
+    shape: [null]
+    quantity: '?'
+    doc: Of an update, a sentence for each thing that it changed in the file.
+  - name: inventory
+    dtype: text
+    quantity: '?'
+    doc: >-
+      What an update needs in place of the sources, as a JSON object: which source each stream came from,
+      the sources' own trials before any rule, and the rows that the recipe took from other files.
   - name: remarks
     dtype: text
     dims: [remarks]

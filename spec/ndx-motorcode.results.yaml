@@ -83,6 +83,12 @@ groups:
     shape: [null]
     quantity: '?'
     doc: A sentence for each thing that was left out, chosen or assumed.
+  - name: stale
+    dtype: text
+    dims: [reasons]
+    shape: [null]
+    quantity: '?'
+    doc: Present if what the analysis read has been changed since, with a sentence for each update that did so.
   - name: contents
     dtype: text
     quantity: '?'

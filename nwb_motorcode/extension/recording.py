@@ -76,6 +76,9 @@ class ConversionRecord(LabMetaData):
         "package_version",
         "recipe",
         "remarks",
+        "edit",
+        "changes",
+        "inventory",
         {"name": "source_files", "child": True, "required_name": "source_files"},
     )
 
@@ -86,7 +89,12 @@ class ConversionRecord(LabMetaData):
         source_files: SourceFiles | None = None,
         remarks: Texts | None = None,
         name: str = "conversion",
+        *,
+        edit: str | None = None,
+        changes: Texts | None = None,
+        inventory: str | None = None,
     ) -> None:
         super().__init__(name=name)
         self.package_version, self.recipe = package_version, recipe
         self.source_files, self.remarks = source_files, remarks
+        self.edit, self.changes, self.inventory = edit, changes, inventory

@@ -102,6 +102,7 @@ class AnalysisResult(NWBDataInterface, MultiContainerInterface):
         "input_objects",
         "remarks",
         "main_table",
+        "stale",
     )
     __clsconf__ = [_holding("dynamic_tables", DynamicTable), _holding("labelled_arrays", LabelledArray)]
     dynamic_tables: Any
@@ -123,12 +124,13 @@ class AnalysisResult(NWBDataInterface, MultiContainerInterface):
         input_objects: Sequence[Any] | None = None,
         remarks: Texts | None = None,
         main_table: str | None = None,
+        stale: Texts | None = None,
     ) -> None:
         super().__init__(name=name)
         self.method, self.package_version, self.summary = method, package_version, summary
         self.parameters, self.selection, self.inputs = map(_as_json, (parameters, selection, inputs))
         self.contents, self.seed, self.input_objects, self.remarks = contents, seed, input_objects, remarks
-        self.dynamic_tables = dynamic_tables
+        self.dynamic_tables, self.stale = dynamic_tables, stale
         self.labelled_arrays = labelled_arrays
         self.main_table = main_table or (
             None if self._in_construct_mode else next(iter(self.dynamic_tables), None)

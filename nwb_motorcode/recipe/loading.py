@@ -41,7 +41,12 @@ def load_yaml(path: Path, model: type[Model], overrides: Mapping[str, Any] | Non
 
 def validate(data: Mapping[str, Any], model: type[Model], name: str) -> Model:
     """The same for a dict from Python, which errors call `name`. Paths start from the working folder."""
-    return validated_tree(_extended(_as_node(data, Place(Path(name), 0)), Path(), (), []), model, Path())
+    return validated_tree(as_tree(data, name), model, Path())
+
+
+def as_tree(data: Mapping[str, Any], name: str) -> Node:
+    """A dict from Python merged over the files that it `extends`, not yet validated."""
+    return _extended(_as_node(data, Place(Path(name), 0)), Path(), (), [])
 
 
 def read_tree(path: Path) -> Node:

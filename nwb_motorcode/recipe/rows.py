@@ -7,6 +7,7 @@ from pydantic import (
     AfterValidator,
     BaseModel,
     BeforeValidator,
+    PrivateAttr,
     ValidationInfo,
     ValidatorFunctionWrapHandler,
     WrapValidator,
@@ -15,6 +16,7 @@ from pydantic import (
 
 from nwb_motorcode.core.quantities import in_si, parse_scale
 from nwb_motorcode.core.settings import FilePath, Section
+from nwb_motorcode.readers.base.model import Table
 
 
 def _scale(text: str) -> str:
@@ -92,6 +94,22 @@ class RowEntry(Section):
     where: str | None = None
     """Takes only the rows that meet a condition, such as `code == 96`."""
 
+    _taken: Table | None = PrivateAttr(None)
+    _is_stored: bool = PrivateAttr(False)
+
+    @property
+    def taken(self) -> Table | None:
+        """What was last taken from its `file`. The NWB file keeps that, for `update`."""
+        return self._taken
+
+    @property
+    def is_stored(self) -> bool:
+        """Whether those rows come from an NWB file, and stand in for its `file`."""
+        return self._is_stored
+
+    def remember(self, taken: Table | None, *, stored: bool = False) -> None:
+        self._taken, self._is_stored = taken, stored or self._is_stored
+
     @property
     def has_table(self) -> bool:
         return bool(self.file or self.table or self.events)
@@ -106,3 +124,12 @@ class RowEntry(Section):
         if (self.file or self.table) and not named:
             raise ValueError("it takes nothing from its table. Name a column as `{column: NAME}`")
         return self
+
+
+def entries_with_files(value: Any) -> Iterator[RowEntry]:
+    """Those of a recipe, or of a part of one."""
+    if isinstance(value, RowEntry) and value.file:
+        yield value
+    if isinstance(value, BaseModel | dict | tuple):
+        for inner in value if isinstance(value, tuple) else dict(value).values():
+            yield from entries_with_files(inner)

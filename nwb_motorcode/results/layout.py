@@ -51,6 +51,7 @@ _RESERVED = frozenset(
         "remarks",
         "seed",
         "selection",
+        "stale",
         "summary",
         "unit",
     ]

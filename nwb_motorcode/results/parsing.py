@@ -55,7 +55,13 @@ def _parsed(group: h5py.Group) -> Result:
         version=text(group.attrs.get("package_version")),
         inputs=_settings(group, "inputs"),
         selection=_settings(group, "selection"),
+        stale=stale_reasons(group),
     )
+
+
+def stale_reasons(group: h5py.Group) -> tuple[str, ...]:
+    """Before schema 0.2.0, a table could have that name."""
+    return tuple(load(group["stale"])) if isinstance(group.get("stale"), h5py.Dataset) else ()
 
 
 def _contents(group: h5py.Group) -> dict[str, Any]:

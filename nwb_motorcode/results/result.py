@@ -48,6 +48,8 @@ class Result:
     """What was read (``units``, ``position``, ...), as paths in the NWB file."""
     selection: Mapping[str, Any] = field(default_factory=dict)
     """The choice of units, trials and series, as keyword arguments of `open_session`."""
+    stale: tuple[str, ...] = ()
+    """Of a stored result: a sentence for each update that has since changed what it was computed from."""
 
     @property
     def table(self) -> pd.DataFrame:

@@ -19,7 +19,7 @@ import h5py
 from nwb_motorcode.core.shipped import shipped
 
 NAMESPACE = "ndx-motorcode"
-_CORE = ("core", "hdmf-common", "hdmf-experimental")
+CORE = ("core", "hdmf-common", "hdmf-experimental")
 
 
 @contextmanager
@@ -53,7 +53,7 @@ def types_built_once() -> Iterator[None]:
 
 def drop_extensions(file: h5py.File, *, keep: Collection[str]) -> None:
     """PyNWB caches every extension that the program has imported, whether or not the file uses it."""
-    for name in set(file["specifications"]) - {*_CORE, NAMESPACE, *keep}:
+    for name in set(file["specifications"]) - {*CORE, NAMESPACE, *keep}:
         del file["specifications"][name]
 
 
@@ -63,7 +63,7 @@ def include_extensions(file: h5py.File) -> None:
     texts = {
         name: " ".join(str(part[()]) for version in versions.values() for part in version.values())
         for name, versions in cached.items()
-        if name not in _CORE
+        if name not in CORE
     }
     types = {name: set(re.findall(r'_type_def": ?"(\w+)', text)) for name, text in texts.items()}
     others = [
@@ -88,15 +88,24 @@ def cache_schema(file: h5py.File) -> None:
 
     (namespace,) = parsed(f"{NAMESPACE}.namespace.yaml")["namespaces"]
     place = f"specifications/{NAMESPACE}/{namespace['version']}"
+    sources = {
+        entry["source"].removesuffix(".yaml"): parsed(entry["source"])
+        for entry in namespace["schema"]
+        if "source" in entry
+    }
     if place in file:
-        return
+        if all(
+            name in file[place] and json.loads(file[place][name][()]) == own for name, own in sources.items()
+        ):
+            return
+        del file[place]
     if "specifications/core" not in file:
         _cache_core(file)
     group = file.create_group(place)
     for entry in namespace["schema"]:
         if source := entry.get("source"):
             entry["source"] = source.removesuffix(".yaml")
-            group[entry["source"]] = json.dumps(parsed(source))
+            group[entry["source"]] = json.dumps(sources[entry["source"]])
     group["namespace"] = json.dumps({"namespaces": [namespace]})
     include_extensions(file)
     if ".specloc" not in file.attrs:

@@ -73,7 +73,7 @@ def _fill(
 ) -> list[str]:
     with reading(original, name):
         voltages = raw_voltages(original, snippets=raw_snippets)
-        copier = _Copier(
+        copier = Copier(
             original, copy, set(voltages) if keep == "processed" else _all_but(voltages, original), check
         )
         copier.run()
@@ -111,13 +111,15 @@ def _all_but(voltages: list[str], file: h5py.File) -> set[str]:
     return paths - {*voltages, "/intervals/invalid_times"}
 
 
-def _holds_references(dtype: np.dtype[Any]) -> bool:
+def holds_references(dtype: np.dtype[Any]) -> bool:
     if dtype.names:
-        return any(_holds_references(dtype[field]) for field in dtype.names)
+        return any(holds_references(dtype[field]) for field in dtype.names)
     return h5py.check_ref_dtype(dtype) is not None
 
 
-class _Copier:
+class Copier:
+    """Copies groups and datasets as they are stored, and points their references at the copies."""
+
     def __init__(
         self, original: h5py.File, copy: h5py.File, left_out: set[str], check: Callable[[], None]
     ) -> None:
@@ -147,7 +149,7 @@ class _Copier:
             for name in node:
                 if (child := posixpath.join(path, name)) not in self.left_out:
                     self.child(node, name, child)
-        elif _holds_references(node.dtype):
+        elif holds_references(node.dtype):
             self.copy.create_dataset(
                 path, node.shape, node.dtype, chunks=node.chunks, maxshape=node.chunks and node.maxshape
             )
@@ -213,15 +215,15 @@ class _Copier:
             dtype = node.attrs.get_id(key).dtype
             value = self.repointed(node.attrs[key], dtype)
             twin.attrs.create(key, value, dtype=dtype)
-        if isinstance(node, h5py.Dataset) and node.size and _holds_references(node.dtype):
+        if isinstance(node, h5py.Dataset) and node.size and holds_references(node.dtype):
             twin[...] = self.repointed(node[...], node.dtype)
 
     def repointed(self, value: Any, dtype: np.dtype[Any]) -> Any:
-        if not _holds_references(dtype):
+        if not holds_references(dtype):
             return value
         values = np.array(value, dtype=dtype)
         for field in (
-            [values[name] for name in dtype.names if _holds_references(dtype[name])]
+            [values[name] for name in dtype.names if holds_references(dtype[name])]
             if dtype.names
             else [values]
         ):

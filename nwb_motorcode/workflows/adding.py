@@ -13,10 +13,10 @@ from nwb_motorcode.conversion.assemble import AlignedSession, assemble
 from nwb_motorcode.conversion.checksums import Checksums
 from nwb_motorcode.conversion.derived.broadband.derive import is_from_broadband
 from nwb_motorcode.conversion.derived.broadband.scratch import Scratch
+from nwb_motorcode.conversion.names import free_name
 from nwb_motorcode.conversion.trials.pipeline import Trials
 from nwb_motorcode.conversion.writer.header import add_record
 from nwb_motorcode.conversion.writer.in_memory import EagerBulk
-from nwb_motorcode.conversion.writer.names import free_name
 from nwb_motorcode.conversion.writer.write import add_session
 from nwb_motorcode.core.errors import SettingError, suggestion
 from nwb_motorcode.readers.base.model import Source

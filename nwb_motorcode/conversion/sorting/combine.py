@@ -12,6 +12,7 @@ from nwb_motorcode.core.errors import FormatError, SettingError
 from nwb_motorcode.core.intervals import widened, within
 from nwb_motorcode.core.phrases import counted, listed
 from nwb_motorcode.core.typing import Floats, Ints
+from nwb_motorcode.readers.base.descriptions import SortOrigin
 from nwb_motorcode.readers.base.model import Source, SpikeTrain
 
 
@@ -24,6 +25,7 @@ def without_online_units(merged: Source, recording: Source, origins: Sequence[Or
             {channel.id for channel in origin.signal.channels} | {None} if origin.signal else set(whole)
         )
     online = {train for train in recording.spikes if train.kind == "sorted" and train.channel in covered}
+    online = {train for train in online if train.sorted_by is None}
     if not (online := online.intersection(merged.spikes)):
         return merged
     note = (
@@ -107,8 +109,9 @@ def _require_electrodes(match: SortMatch) -> None:
 def _resorted(match: SortMatch, channel: int | None) -> list[SpikeTrain]:
     """One channel's trains: the sort's, on the recording's ticks and snippets, and what the sort left out."""
     pool, recorded, twins = match.channels[channel], match.originals(channel), match.twins[channel]
+    name = match.sort.name
     if not recorded.trains:
-        return [replace(train, channel=channel) for train in pool.trains]
+        return [replace(t, channel=channel, sorted_by=SortOrigin(name, len(t.times))) for t in pool.trains]
     forms = {(id(s.store), s.width, s.scale) for train in recorded.trains if (s := train.snippets)}
     if len(forms) > 1:
         raise FormatError(
@@ -124,7 +127,8 @@ def _resorted(match: SortMatch, channel: int | None) -> list[SpikeTrain]:
         times = np.where(exact, recorded.times[own], train.times)
         resolution = recorded.trains[0].resolution if exact.all() else train.resolution
         key = (train.kind, -1) if (train.kind, -1) not in parts and train.kind != "sorted" else ("", number)
-        parts[key] = replace(train, channel=channel, resolution=resolution), times, own
+        origin = SortOrigin(name, int((own < 0).sum()))
+        parts[key] = replace(train, channel=channel, resolution=resolution, sorted_by=origin), times, own
 
     invalid = np.concatenate([np.full(len(t.times), t.kind == "invalidated") for t in recorded.trains])
     left = np.delete(np.arange(len(invalid)), twins[twins >= 0])

@@ -120,7 +120,11 @@ def kept_apart(run: Run, recipe: Recipe, sources: Mapping[str, Source]) -> str:
 
 
 def align_with_runs(
-    sources: Mapping[str, Source], runs: list[Run], sync: Mapping[str, Sync], reference: str
+    sources: Mapping[str, Source],
+    runs: list[Run],
+    sync: Mapping[str, Sync],
+    reference: str,
+    done: Mapping[str, TimeMap] | None = None,
 ) -> tuple[dict[str, Source], tuple[Alignment, ...]]:
     """As `align`. Parts that `sync` names are aligned one by one, and their joined source follows them."""
     synced = {run.name: run for run in runs if run.is_synced(sync, reference)}
@@ -143,7 +147,7 @@ def align_with_runs(
         for name, run in synced.items()
     }
     firsts = {own: leads[name] for name, run in synced.items() for own in run.names if own != leads[name]}
-    aligned, alignments = align(apart, rules, reference, firsts)
+    aligned, alignments = align(apart, rules, reference, firsts, done)
     maps = {each.source: each.segments for each in alignments}
     for name, run in synced.items():
         summaries = [each.summary for each in alignments if each.source in run.names]

@@ -51,10 +51,12 @@ def align(
     sync: Mapping[str, Sync],
     reference: str,
     firsts: Mapping[str, str] | None = None,
+    done: Mapping[str, TimeMap] | None = None,
 ) -> tuple[dict[str, Source], tuple[Alignment, ...]]:
     """The sources with all their times on the clock of `reference`, and how each got there.
 
-    `firsts` names, for a recorder's later recording, its first one.
+    `firsts` names, for a recorder's later recording, its first one. `done` has the map by which each source
+    was moved that is on that clock already.
     """
     for name, rule in sync.items():
         for key, named in ((f"sync.{name}", name), (f"sync.{name}.to", rule.to or reference)):
@@ -72,6 +74,8 @@ def align(
             )
     placed = {name: source for name, source in sources.items() if name == reference or not has_times(source)}
     matches = {name: ClockMatch(TimeMap.shift(0), np.empty(0), np.empty(0)) for name in placed}
+    for name, time_map in (done or {}).items():
+        placed[name], matches[name] = sources[name], ClockMatch(time_map, np.empty(0), np.empty(0))
     alignments = []
     while waiting := [name for name in sources if name not in placed]:
         targets = {

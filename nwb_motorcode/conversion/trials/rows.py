@@ -128,6 +128,8 @@ class RowFinder:
         rows = EntryRows(key, table, np.arange(len(table)), owner, converted=entry.file is not None)
         if entry.where:
             rows = rows.keeping(_meeting(table, entry.where, key))
+        if entry.file:
+            entry.remember(rows.table)
         if not len(rows):
             which = f"no row that meets `{entry.where}`" if entry.where else "no rows"
             self.notes.append(f"`{key}` gives nothing, as {table.name} has {which}.")
@@ -148,6 +150,8 @@ class RowFinder:
 
     def _read(self, entry: RowEntry, key: str) -> Table:
         assert entry.file is not None
+        if entry.is_stored and entry.taken is not None:
+            return entry.taken
         if not entry.file.is_file():
             raise MissingFileError(f"`{key}.file` names {entry.file}, which is not a file. Check the path.")
         wanted: dict[str, object] = (

@@ -5,8 +5,8 @@ from pynwb import NWBFile
 from pynwb.epoch import TimeIntervals
 
 from nwb_motorcode.conversion.assemble import AlignedSession
+from nwb_motorcode.conversion.names import clean_text, free_name
 from nwb_motorcode.conversion.writer.electrodes import ElectrodeRows
-from nwb_motorcode.conversion.writer.names import clean_text, free_name
 from nwb_motorcode.conversion.writer.tables import vectors, with_index
 from nwb_motorcode.extension import StimulationTable
 

@@ -13,11 +13,11 @@ from nwb_motorcode import extension
 from nwb_motorcode.conversion.annotations.electrodes import OwnColumns, counted_keys
 from nwb_motorcode.conversion.assemble import AlignedSession
 from nwb_motorcode.conversion.channels import Scaled, some_columns
+from nwb_motorcode.conversion.names import clean_text, free_name
 from nwb_motorcode.conversion.writer.behavior_counts import add_counted_units, by_bin_width
 from nwb_motorcode.conversion.writer.behavior_devices import add_alignment, add_instrument, stated
 from nwb_motorcode.conversion.writer.bulk import Bulk
 from nwb_motorcode.conversion.writer.cameras import add_poses, add_video
-from nwb_motorcode.conversion.writer.names import clean_text, free_name
 from nwb_motorcode.conversion.writer.tables import column, prefixed, processing_module
 from nwb_motorcode.core.sampled import steady_rate
 from nwb_motorcode.core.typing import Floats

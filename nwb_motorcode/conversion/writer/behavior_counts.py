@@ -9,7 +9,7 @@ from hdmf.common import DynamicTable, DynamicTableRegion
 from pynwb import NWBFile
 
 from nwb_motorcode.conversion.channels import Scaled
-from nwb_motorcode.conversion.writer.names import clean_text, free_name
+from nwb_motorcode.conversion.names import clean_text, free_name
 from nwb_motorcode.conversion.writer.tables import column, processing_module, with_stated
 from nwb_motorcode.core.typing import Array, Floats
 from nwb_motorcode.readers.base.model import Segment, Signal

@@ -8,9 +8,9 @@ from pynwb import NWBFile
 from pynwb.device import Device
 
 from nwb_motorcode import extension
+from nwb_motorcode.conversion.names import clean_text, free_name
 from nwb_motorcode.conversion.sync.align import Alignment
 from nwb_motorcode.conversion.writer.electrodes import device_model
-from nwb_motorcode.conversion.writer.names import clean_text, free_name
 from nwb_motorcode.conversion.writer.tables import processing_module
 from nwb_motorcode.readers.base.descriptions import ArmRobot, Marker, MotionTracker
 from nwb_motorcode.readers.base.model import Source

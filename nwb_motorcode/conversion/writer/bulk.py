@@ -1,9 +1,10 @@
 """The fast write path: PyNWB creates large datasets empty, and they are filled afterwards, chunk by chunk."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
+from types import SimpleNamespace
 from typing import Any, Protocol
 
 import h5py
@@ -37,7 +38,8 @@ class Slot:
         return math.prod(self.shape) * self.dtype.itemsize
 
     def store(self, corner: tuple[int, ...], chunk: bytes) -> None:
-        dataset = self.io.dataset
+        if (dataset := self.io.dataset) is None:
+            return
         if not self.path:
             assert (dataset.dtype, dataset.chunks) == (self.dtype, self.chunks), "HDMF changed the layout"
             self.path = dataset.name
@@ -61,7 +63,7 @@ class Filler(Protocol):
     """Fills some slots from one source."""
 
     @property
-    def size(self) -> int: ...
+    def slots(self) -> Sequence[Slot]: ...
 
     def jobs(self) -> Iterator[Job]:
         """Reads that may run on any thread. Each piece is the rows of one chunk."""
@@ -73,8 +75,8 @@ class _Rows:
     samples: Samples
 
     @property
-    def size(self) -> int:
-        return self.slot.size
+    def slots(self) -> list[Slot]:
+        return [self.slot]
 
     def jobs(self) -> Iterator[Job]:
         return (partial(self._read, row) for row in range(0, self.slot.shape[0], self.slot.chunks[0]))
@@ -129,7 +131,7 @@ class Bulk:
 
     def fill(self, check: Callable[[], None]) -> None:
         """Call it once PyNWB has written the file, and before it closes. `check` raises to stop it."""
-        with progress("Writing", sum(filler.size for filler in self._fillers)) as advance:
+        with progress("Writing", self._size()) as advance:
             for size, chunks in in_parallel(partial(_encoded, job) for job in self._jobs()):
                 check()
                 for slot, corner, chunk in chunks:
@@ -140,7 +142,7 @@ class Bulk:
 
     def first_difference(self, file: h5py.File) -> str | None:
         """Reads the sources again, and the closed file through HDF5's own filters."""
-        with progress("Verifying", sum(filler.size for filler in self._fillers)) as advance:
+        with progress("Verifying", self._size()) as advance:
             for pieces in in_parallel(self._jobs()):
                 for piece in pieces:
                     stored = file[piece.slot.path][piece.row : piece.row + len(piece.values)]
@@ -149,6 +151,18 @@ class Bulk:
                     advance(stored.nbytes)
                     self.compared[piece.slot.path] = piece.slot.shape
         return None
+
+    def redirect(self, target: Callable[[h5py.Dataset], h5py.Dataset | None]) -> None:
+        """Fill, in place of each dataset that PyNWB made, its `target`; or nothing, if it has none."""
+        for filler in self._fillers:
+            for slot in filler.slots:
+                slot.io = SimpleNamespace(dataset=target(slot.io.dataset))
+        self._fillers = [
+            f for f in self._fillers if not isinstance(f, _Rows) or f.slot.io.dataset is not None
+        ]
+
+    def _size(self) -> int:
+        return sum(slot.size for filler in self._fillers for slot in filler.slots)
 
     def _jobs(self) -> Iterator[Job]:
         return (job for filler in self._fillers for job in filler.jobs())

@@ -9,9 +9,9 @@ from pynwb import NWBFile, TimeSeries
 from pynwb.image import ImageSeries
 
 from nwb_motorcode.conversion.channels import some_columns
+from nwb_motorcode.conversion.names import clean_text, free_name
 from nwb_motorcode.conversion.writer.bulk import Bulk
 from nwb_motorcode.conversion.writer.electrodes import recorder_of
-from nwb_motorcode.conversion.writer.names import clean_text, free_name
 from nwb_motorcode.conversion.writer.tables import processing_module
 from nwb_motorcode.core.sampled import steady_rate
 from nwb_motorcode.readers.base.descriptions import Marker, PoseEstimator, VideoFiles

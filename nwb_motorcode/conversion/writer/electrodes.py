@@ -13,7 +13,7 @@ from pynwb.ecephys import ElectrodeGroup, ElectrodesTable
 from nwb_motorcode import extension
 from nwb_motorcode.conversion.assemble import AlignedSession
 from nwb_motorcode.conversion.electrodes import ArrayGroup, Electrode
-from nwb_motorcode.conversion.writer.names import clean_text, free_name
+from nwb_motorcode.conversion.names import clean_text, free_name
 from nwb_motorcode.conversion.writer.tables import column, with_stated
 from nwb_motorcode.readers.base.model import Source
 

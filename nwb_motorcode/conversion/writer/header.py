@@ -14,7 +14,8 @@ from ruamel.yaml import YAML
 from nwb_motorcode import __version__, extension
 from nwb_motorcode.conversion.assemble import AlignedSession
 from nwb_motorcode.conversion.checksums import Checksums
-from nwb_motorcode.conversion.writer.names import clean_text
+from nwb_motorcode.conversion.inventory import Inventory
+from nwb_motorcode.conversion.names import clean_text
 from nwb_motorcode.conversion.writer.tables import column
 
 
@@ -39,8 +40,9 @@ def add_record(
     checksums: Checksums,
     digests: Sequence[str] = (),
     name: str = "conversion",
+    **fields: Any,
 ) -> None:
-    """With no `digests` they are left blank, for `fill_checksums`."""
+    """With no `digests` they are left blank, for `fill_checksums`. `fields` are those of an update."""
     files = None
     if checksums.files:
         files = extension.SourceFiles(
@@ -54,20 +56,25 @@ def add_record(
                 column("checksum", "The digest of the whole file.", digests or [""] * len(checksums.files)),
             ],
         )
-    recipe = io.StringIO()
+    usual: dict[str, Any] = {
+        "package_version": __version__,
+        "recipe": as_yaml(stored_recipe(session)),
+        "remarks": [_public(session, note) for note in session.notes] or None,
+        "inventory": Inventory.of(session).as_json(),
+    }
+    nwbfile.add_lab_meta_data(extension.ConversionRecord(name=name, source_files=files, **usual | fields))
+
+
+def stored_recipe(session: AlignedSession) -> dict[str, Any]:
     stated = session.recipe.model_dump(mode="json", exclude_unset=True, by_alias=True)
-    for source in stated["sources"].values():
+    for source in stated.get("sources", {}).values():
         source["files"] = [_public(session, name) for name in source.get("files", ())]
-    YAML().dump(stated, recipe)
-    nwbfile.add_lab_meta_data(
-        extension.ConversionRecord(
-            name=name,
-            package_version=__version__,
-            recipe=recipe.getvalue(),
-            remarks=[_public(session, note) for note in session.notes] or None,
-            source_files=files,
-        )
-    )
+    return stated
+
+
+def as_yaml(stated: dict[str, Any]) -> str:
+    YAML().dump(stated, text := io.StringIO())
+    return text.getvalue()
 
 
 def fill_checksums(file: h5py.File, checksums: Checksums) -> None:

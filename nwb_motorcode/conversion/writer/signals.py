@@ -8,9 +8,9 @@ from pynwb import NWBFile, TimeSeries
 from pynwb.ecephys import LFP, ElectricalSeries, FilteredEphys
 
 from nwb_motorcode.conversion.assemble import AlignedSession
+from nwb_motorcode.conversion.names import clean_text, free_name
 from nwb_motorcode.conversion.writer.bulk import Bulk
 from nwb_motorcode.conversion.writer.electrodes import ElectrodeRows
-from nwb_motorcode.conversion.writer.names import clean_text, free_name
 from nwb_motorcode.conversion.writer.tables import prefixed, processing_module
 from nwb_motorcode.readers.base.model import AT_ELECTRODES, Channel, Segment, Signal
 from nwb_motorcode.readers.base.samples import ColumnSubset, Times

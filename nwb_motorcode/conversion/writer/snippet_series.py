@@ -1,6 +1,7 @@
 """Writes a SpikeEventSeries for each unit."""
 
 import uuid
+from collections.abc import Collection
 from typing import Any, NamedTuple
 
 import h5py
@@ -9,8 +10,8 @@ from hdmf.backends.hdf5 import H5DataIO
 from pynwb import NWBFile
 from pynwb.ecephys import SpikeEventSeries
 
+from nwb_motorcode.conversion.names import free_name
 from nwb_motorcode.conversion.writer.electrodes import ElectrodeRows
-from nwb_motorcode.conversion.writer.names import free_name
 from nwb_motorcode.conversion.writer.tables import processing_module
 
 
@@ -28,14 +29,17 @@ class Series(NamedTuple):
 class SnippetSeries:
     """PyNWB writes the first series, and the rest copy its form: for hundreds it would take half the run."""
 
-    def __init__(self, nwbfile: NWBFile, electrodes: ElectrodeRows, *, copied: bool) -> None:
+    def __init__(
+        self, nwbfile: NWBFile, electrodes: ElectrodeRows, taken: Collection[str], *, copied: bool
+    ) -> None:
         """`copied` is false where someone else writes the file."""
         self._nwbfile, self._electrodes, self._copied = nwbfile, electrodes, copied
         self._planned: dict[str, Series] = {}
+        self._taken = set(taken)
 
     def add(self, wanted: str, series: Series) -> str:
         """Plan a series, and return its name."""
-        name = free_name(wanted, self._planned)
+        self._taken.add(name := free_name(wanted, self._taken))
         if not (self._planned and self._copied):
             fields = series._asdict()
             region = self._electrodes.region([fields.pop("electrode")], "The electrode of the spikes.")

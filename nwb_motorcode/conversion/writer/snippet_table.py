@@ -109,11 +109,11 @@ def snippet_table(
     return table, [places[place] for place in range(len(members))]
 
 
-def distinct_codes(trains: Sequence[SpikeTrain]) -> list[int]:
-    """For the units of one row: their sort codes, or a further number where one repeats."""
-    codes = [int(train.sort_code) for train in trains]
-    spare = count(max(codes) + 1)
-    return [next(spare) if code in codes[:place] else code for place, code in enumerate(codes)]
+def distinct_codes(trains: Sequence[SpikeTrain], taken: Sequence[int] = ()) -> list[int]:
+    """For units of one row: their sort codes, or a further number where one repeats or is `taken`."""
+    codes = [*taken, *(int(train.sort_code) for train in trains)]
+    spare = count(max(codes, default=0) + 1)
+    return [next(spare) if code in codes[:at] else code for at, code in enumerate(codes) if at >= len(taken)]
 
 
 def narrowest(codes: Ints) -> Ints:

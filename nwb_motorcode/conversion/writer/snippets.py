@@ -91,8 +91,8 @@ class StorePass:
     wanted: list[Selected] = field(default_factory=list)
 
     @property
-    def size(self) -> int:
-        return sum(each.slot.size for each in self.wanted if each.slot)
+    def slots(self) -> list[Slot]:
+        return [each.slot for each in self.wanted if each.slot]
 
     def jobs(self) -> Iterator[Job]:
         cuts = [

@@ -11,9 +11,9 @@ from pynwb.event import DurationVectorData, EventsTable, TimestampVectorData
 from pynwb.misc import Units
 
 from nwb_motorcode.conversion.assemble import AlignedSession
+from nwb_motorcode.conversion.names import clean_text, free_name
 from nwb_motorcode.conversion.trials.sheet import is_missing, is_numeric, is_ragged
 from nwb_motorcode.conversion.writer.bulk import Bulk
-from nwb_motorcode.conversion.writer.names import clean_text, free_name
 from nwb_motorcode.core.errors import SettingError
 from nwb_motorcode.core.typing import Array
 from nwb_motorcode.readers.base.model import Events, Source

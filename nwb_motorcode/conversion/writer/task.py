@@ -9,13 +9,13 @@ from pynwb import NWBFile
 from pynwb.epoch import TimeIntervals
 
 from nwb_motorcode import extension
+from nwb_motorcode.conversion.names import clean_text, free_name
 from nwb_motorcode.conversion.trials.control import Followed
 from nwb_motorcode.conversion.trials.layout import Target, TaskLayout
 from nwb_motorcode.conversion.trials.pipeline import Trials
 from nwb_motorcode.conversion.trials.rows import joined_columns
 from nwb_motorcode.conversion.trials.sheet import ragged
 from nwb_motorcode.conversion.writer.behavior import Written
-from nwb_motorcode.conversion.writer.names import clean_text, free_name
 from nwb_motorcode.conversion.writer.tables import vectors
 from nwb_motorcode.core.quantities import ARBITRARY, parse_amount
 from nwb_motorcode.core.trial_columns import NO_ID

@@ -2,9 +2,10 @@
 
 import math
 from collections import Counter
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from hdmf.common import VectorData
@@ -15,9 +16,9 @@ from nwb_motorcode.conversion.annotations.electrodes import train_key, with_gaps
 from nwb_motorcode.conversion.assemble import AlignedSession
 from nwb_motorcode.conversion.derived.broadband.spikes import PROPERTIES
 from nwb_motorcode.conversion.electrodes import UNKNOWN_CHANNEL
+from nwb_motorcode.conversion.names import free_name
 from nwb_motorcode.conversion.writer.bulk import Bulk, Slot
 from nwb_motorcode.conversion.writer.electrodes import UNKNOWN_AREA, ElectrodeRows
-from nwb_motorcode.conversion.writer.names import free_name
 from nwb_motorcode.conversion.writer.snippet_series import Series, SnippetSeries
 from nwb_motorcode.conversion.writer.snippet_table import Member, SnippetPlace, snippet_table
 from nwb_motorcode.conversion.writer.snippets import Selected, StorePass, UnitSnippets, chunk_rows
@@ -56,13 +57,27 @@ class _Unit:
         return np.array([[np.min(ends), np.max(ends)]]) if ends else np.empty((0, 2))
 
 
+class SnippetsInFile(NamedTuple):
+    """What a file that is being updated has already."""
+
+    places: Mapping[SpikeTrain, SnippetPlace]
+    """Of the units whose snippets stay where they are."""
+    names: Collection[str]
+
+
 class UnitsWriter:
     """Adds the tables, and plans the series of snippets."""
 
     def __init__(
-        self, nwbfile: NWBFile, session: AlignedSession, electrodes: ElectrodeRows, bulk: Bulk
+        self,
+        nwbfile: NWBFile,
+        session: AlignedSession,
+        electrodes: ElectrodeRows,
+        bulk: Bulk,
+        stored: SnippetsInFile | None = None,
     ) -> None:
         self._session, self._electrodes, self._bulk = session, electrodes, bulk
+        placed, self._taken = stored or SnippetsInFile({}, ())
         units = [
             _Unit(
                 source, train, None if train.channel is None else electrodes.row[source.name, train.channel]
@@ -73,12 +88,14 @@ class UnitsWriter:
         for unit in units:
             if (snippets := unit.train.snippets) and snippets.width and (snippets.rows >= 0).any():
                 unit.snippets = UnitSnippets(snippets)
-        self.series = SnippetSeries(nwbfile, electrodes, copied=bulk.fills_later)
-        settings = session.recipe.spikes
+            unit.place = placed.get(unit.train, unit.place)
+        self.series = SnippetSeries(nwbfile, electrodes, self._taken, copied=bulk.fills_later)
+        settings, fresh = session.recipe.spikes, [unit for unit in units if unit.train not in placed]
+        self._add_series([unit for unit in units if unit.train in placed], keep=False)
         if settings.snippets and settings.snippet_layout == "by_channel":
-            self._add_tables(nwbfile, units)
+            self._add_tables(nwbfile, fresh)
         else:
-            self._add_series(units, keep=settings.snippets)
+            self._add_series(fresh, keep=settings.snippets)
 
         as_units = ("sorted", "unsorted") if session.recipe.spikes.unsorted == "units" else ("sorted",)
         if main := [unit for unit in units if unit.train.kind in as_units]:
@@ -97,7 +114,7 @@ class UnitsWriter:
                 alike.setdefault(key, {})[unit] = Member(unit.train, own, self._site(unit))
         for members in alike.values():
             module = processing_module(nwbfile, "ecephys")
-            name = free_name("snippets", module.data_interfaces)
+            name = free_name("snippets", {*module.data_interfaces, *self._taken})
             table, places = snippet_table(name, list(members.values()), self._electrodes, self._bulk)
             module.add(table)
             for unit, place in zip(members, places, strict=True):

@@ -11,14 +11,14 @@ from pynwb import NWBHDF5IO, NWBFile
 from nwb_motorcode.conversion.assemble import AlignedSession
 from nwb_motorcode.conversion.checksums import Checksums
 from nwb_motorcode.conversion.writer.annotations import add_invalid_times, add_stimulation
-from nwb_motorcode.conversion.writer.behavior import add_behavior
+from nwb_motorcode.conversion.writer.behavior import Written, add_behavior
 from nwb_motorcode.conversion.writer.bulk import Bulk
 from nwb_motorcode.conversion.writer.electrodes import ElectrodeRows
 from nwb_motorcode.conversion.writer.header import add_record, fill_checksums, new_file
 from nwb_motorcode.conversion.writer.signals import add_signals
 from nwb_motorcode.conversion.writer.tables import add_events, add_tables
 from nwb_motorcode.conversion.writer.task import add_trials
-from nwb_motorcode.conversion.writer.units import UnitsWriter
+from nwb_motorcode.conversion.writer.units import SnippetsInFile, UnitsWriter
 from nwb_motorcode.core.errors import OutputError
 from nwb_motorcode.core.phrases import counted
 from nwb_motorcode.storage.cached_schemas import drop_extensions, include_extensions
@@ -32,25 +32,27 @@ _KINDS = {
 }
 
 
-def add_session(nwbfile: NWBFile, session: AlignedSession, bulk: Bulk, folder: Path) -> UnitsWriter:
+def add_session(
+    nwbfile: NWBFile, session: AlignedSession, bulk: Bulk, folder: Path, stored: SnippetsInFile | None = None
+) -> tuple[UnitsWriter, Written]:
     """All but the header and the record. `folder` is where the file will lie."""
     series = add_behavior(nwbfile, session, bulk, folder)
     electrodes = ElectrodeRows(nwbfile, session, link_arrays=bulk.fills_later)
     add_signals(nwbfile, session, electrodes, bulk)
-    units = UnitsWriter(nwbfile, session, electrodes, bulk)
+    units = UnitsWriter(nwbfile, session, electrodes, bulk, stored)
     add_events(nwbfile, session, bulk)
     if session.trials is not None:
         add_trials(nwbfile, session.trials, series)
     add_invalid_times(nwbfile, session)
     add_stimulation(nwbfile, session, electrodes)
     add_tables(nwbfile, session)
-    return units
+    return units, series
 
 
 def write(session: AlignedSession, checksums: Checksums, path: Path, *, verify: bool) -> str:
     """Returns what was verified, in words."""
     nwbfile, bulk = new_file(session), Bulk()
-    units = add_session(nwbfile, session, bulk, path.parent)
+    units, _ = add_session(nwbfile, session, bulk, path.parent)
     add_record(nwbfile, session, checksums)
 
     with guarded_hdf5(path, "w") as (file, check), NWBHDF5IO(file=file, mode="w") as io:

@@ -113,3 +113,13 @@ class SorterOutput:
     """How many samples there were."""
     origin: str = ""
     """The names of the file that was sorted and of its folders. They may tell which probe it was."""
+
+
+@dataclass(frozen=True)
+class SortOrigin:
+    """The sort from which a unit came. With it, a later sort can take that one's place."""
+
+    name: str
+    """The sort's key among the sources."""
+    added: int | None
+    """How many of the unit's spikes the recorder had not detected itself; None if that is unknown."""

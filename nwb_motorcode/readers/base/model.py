@@ -18,6 +18,7 @@ from nwb_motorcode.readers.base.descriptions import (
     Muscle,
     PoseEstimator,
     SorterOutput,
+    SortOrigin,
     TrialClock,
     VideoFiles,
 )
@@ -174,6 +175,8 @@ class SpikeTrain:
     """Further columns of the units table, such as a sorter's quality label."""
     observed: Floats | None = field(default=None, kw_only=True)
     """When its spikes were looked for, if that is less than the source's `observed`."""
+    sorted_by: SortOrigin | None = field(default=None, kw_only=True)
+    """Set by conversion, if it came from a sort that was merged into its recording."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,1 @@
+"""Reads a converted file back into the sources that it was made from, for `update`."""

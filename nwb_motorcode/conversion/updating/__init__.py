@@ -1,0 +1,1 @@
+"""Applies an edit to a stored file. `amend.py` shows the order."""
