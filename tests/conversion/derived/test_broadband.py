@@ -92,7 +92,16 @@ def assert_crossings(train, band, rate=RATE, multiple=-4.5):
 
 @pytest.mark.parametrize(
     ("low", "high", "order", "step"),
-    [(250, 5000, 4, 1), (300, 1000, 10, 1), (250, None, 3, 1), (None, 250, 4, 30), (None, 2000, 1, 7)],
+    [
+        (250, 5000, 4, 1),
+        (300, 1000, 10, 1),
+        (250, None, 3, 1),
+        (None, 250, 4, 30),
+        (None, 2000, 1, 7),
+        (300, 6000, 3, 1),
+        (900, 1000, 1, 1),
+        (250, 14000, 10, 1),
+    ],
 )
 def test_the_filter_is_scipys_in_any_rows(low, high, order, step):
     samples, ours = counts(20011, 3), ZeroPhase(low, high, order, RATE, step)

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from nwb_motorcode.conversion.derived.broadband.runs import RunWindow, SampleRun, windows
-from nwb_motorcode.conversion.derived.broadband.scratch import Scratch, Spill
+from nwb_motorcode.conversion.derived.broadband.scratch import Scratch
 from nwb_motorcode.conversion.derived.broadband.spikes import CrossingsProduct
 from nwb_motorcode.conversion.derived.broadband.voltage import Broadband, BroadbandProduct
 from nwb_motorcode.core.phrases import counted
 from nwb_motorcode.core.progress import progress
 from nwb_motorcode.core.threads import in_parallel
+from nwb_motorcode.core.typing import Bools
 from nwb_motorcode.readers.base.samples import RowRange
 
 _PIECES, _PIECE = 40, 0.25
@@ -58,23 +59,26 @@ def _prepare(voltage: Broadband, products: Products, scratch: Scratch) -> None:
     """References and thresholds must be known before the pass, so a sample of the recording is read first."""
     margins = [product.filter.margin for product in products if isinstance(product, CrossingsProduct)]
     referenced = any(product.settings.reference != "none" for product in products)
-    spill = scratch.rows(voltage.bad.shape, voltage.signal.segments[0].samples.dtype)
-    sample = _sample(voltage, max(margins, default=0), spill) if margins or referenced else []
-    voltage.flat = np.full(len(voltage.bad), bool(sample))
-    for values in (values for window in sample for values, _ in window.stretches()):
-        voltage.flat &= ~(np.fmax.reduce(values) > np.fmin.reduce(values))
-    if referenced and voltage.flat.any():
-        voltage.notes.append(
-            f"Channels {voltage.ids(voltage.flat)} of `{voltage.signal.name}` are flat, and are left out of "
-            "the referencing."
-        )
+    sample = _sample(voltage, max(margins, default=0)) if margins or referenced else []
+    if referenced and sample:
+        voltage.flat = np.all(list(in_parallel(partial(_flat, window) for window in sample)), axis=0)
+        if voltage.flat.any():
+            voltage.notes.append(
+                f"Channels {voltage.ids(voltage.flat)} of `{voltage.signal.name}` are flat, and are left out "
+                "of the referencing."
+            )
     for product in products:
         product.choose_reference()
+    for product in products:
         product.start(scratch, sample)
-    spill.close()
 
 
-def _sample(voltage: Broadband, margin: int, spill: Spill) -> list[RunWindow]:
+def _flat(window: RunWindow) -> Bools:
+    values = window.samples[:]
+    return np.asarray(~(np.fmax.reduce(values) > np.fmin.reduce(values)))
+
+
+def _sample(voltage: Broadband, margin: int) -> list[RunWindow]:
     """Pieces that are spread evenly over the valid time, or all of it if that is short."""
     length = max(round(_PIECE * voltage.rate), 1)
     stretches = [(run, start, stop) for run in voltage.runs for start, stop in run.stretches.tolist()]
@@ -90,7 +94,6 @@ def _sample(voltage: Broadband, margin: int, spill: Spill) -> list[RunWindow]:
         for index in range(int(np.searchsorted(ends, first, "right")) - 1, int(np.searchsorted(ends, last))):
             run, start, stop = stretches[index]
             rows = range(start, stop)[max(first - ends[index], 0) : last - ends[index]]
-            origin = max(rows.start - margin, start)
-            kept = spill.append(run.samples[origin : min(rows.stop + margin, stop)])
-            sample.append(RunWindow(run, rows, RowRange(spill, kept), origin))
+            held = range(max(rows.start - margin, start), min(rows.stop + margin, stop))
+            sample.append(RunWindow(run, rows, RowRange(run.samples, held), held.start))
     return sample

@@ -80,6 +80,7 @@ class CrossingsProduct(BroadbandProduct[_Found]):
         counts = voltage.signal.segments[0].samples.dtype.kind in "iu"
         least = np.maximum(_LEAST_COUNTS * counts * np.abs(voltage.scales), _LEAST_VOLTS) / voltage.unit
         wanted, alive = np.isin(np.arange(len(noise)), list(self._units)), noise >= least
+        voltage.flat = voltage.flat | (noise == 0)
         self._noise = np.where(wanted & alive, noise, np.nan)
         if (wanted & ~alive).any():
             voltage.notes.append(

@@ -16,6 +16,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import DTypeLike
 
+from nwb_motorcode.conversion.derived.broadband.butterworth import butterworth, state_space
 from nwb_motorcode.core.typing import Array, Floats
 
 _BLOCK = 48
@@ -32,13 +33,10 @@ class ZeroPhase:
 
     def __init__(self, low: float | None, high: float | None, order: int, rate: float, step: int = 1) -> None:
         """It passes from `low` to `high` hertz, and gives every `step`-th row."""
-        from scipy.signal import butter, zpk2sos
-
-        edges = [edge for edge in (low, high) if edge is not None]
-        kind = "bandpass" if len(edges) == 2 else "lowpass" if low is None else "highpass"
-        zeros, poles, gain = butter(order, np.squeeze(edges), kind, fs=rate, output="zpk")
-        self.sections: Floats = zpk2sos(zeros, poles, gain)
-        self.shortest = 3 * (len(poles) + 1) + 1
+        self.sections = butterworth(low, high, order, rate)
+        poles = np.concatenate([np.roots(each) for each in self.sections[:, 3:]])
+        self._padding = 3 * (order * (2 if low and high else 1) + 1)
+        self.shortest = self._padding + 1
         """SciPy filters no fewer rows."""
         self._step, self._keeps_level = step, low is None
         # What a low-pass gives still holds the offset, and may be far smaller than what it removes.
@@ -59,25 +57,39 @@ class ZeroPhase:
 
         The values must go `reach` rows beyond them, or else to the end of an unbroken stretch.
         """
-        wanted, margin, step = rows[:: self._step], self.margin, self._step
-        own = slice(rows.start - held.start, rows.stop - held.start, step)
-        if len(values) <= 2 * margin or not rows:
-            return self.by_scipy(values)[own].astype(self._dtype)
-        groups = range(rows.start // margin, (rows.stop - 1) // margin + 1)
-        columns = values.shape[1]
-        whole = np.empty((len(groups) * margin // step, columns), self._dtype)
-        with np.errstate(invalid="ignore", over="ignore"):
-            for tile in (slice(first, first + _TILE_COLUMNS) for first in range(0, columns, _TILE_COLUMNS)):
-                self._form.apply(values[:, tile], groups.start * margin - held.start, whole[:, tile])
-            result = whole[(rows.start - groups.start * margin) // step :][: len(wanted)]
-            if self._keeps_level:
-                result += values[own]
-        if head := range(rows.start, min(held.start + margin, rows.stop), step):
-            result[: len(head)] = self.by_scipy(values[: 2 * margin])[np.subtract(head, held.start)]
-        if tail := wanted[len(range(rows.start, held.stop - margin, step)) :]:
-            result[-len(tail) :] = self.by_scipy(values[-2 * margin :])[np.subtract(tail, held.stop)]
+        result = self._by_blocks(*self._padded(values, held, rows), rows)
         if values.dtype.kind == "f" and (holed := ~np.isfinite(values).all(axis=0)).any():
+            own = slice(rows.start - held.start, rows.stop - held.start, self._step)
             result[:, holed] = self.by_scipy(values[:, holed])[own]
+        return result
+
+    @np.errstate(invalid="ignore", over="ignore")
+    def _padded(self, values: Array, held: range, rows: range) -> tuple[Array, range]:
+        """Turned about the ends of the stretch, if those are near."""
+        before, after = (
+            self._padding * (gap < self.reach) for gap in (rows.start - held.start, held.stop - rows.stop)
+        )
+        if before or after:
+            exact = values.astype(np.int32 if values.dtype.kind in "iu" and values.itemsize <= 2 else float)
+            values = np.pad(exact, [(before, after), (0, 0)], "reflect", reflect_type="odd")
+        return values, range(held.start - before, held.stop + after)
+
+    @np.errstate(invalid="ignore", over="ignore")
+    def _by_blocks(self, values: Array, held: range, rows: range) -> Floats:
+        margin, step, columns = self.margin, self._step, values.shape[1]
+        groups = range(rows.start // margin, (rows.stop - 1) // margin + 1)
+        whole = np.empty((len(groups) * margin // step, columns), self._dtype)
+        for tile in (slice(first, first + _TILE_COLUMNS) for first in range(0, columns, _TILE_COLUMNS)):
+            self._form.apply(values[:, tile], groups.start * margin - held.start, whole[:, tile])
+        result = whole[(rows.start - groups.start * margin) // step :][: len(rows[::step])]
+        if self._keeps_level:
+            result += values[rows.start - held.start : rows.stop - held.start : step]
+        if tail := rows[::step][len(range(rows.start, held.stop - margin, step)) :]:
+            steps = np.empty((margin, columns))
+            _fill_with_steps(steps, values, len(values) - 1 - margin)
+            result[-len(tail) :] += (self._form.to_end @ (self._form.from_end @ steps))[
+                np.subtract(tail, held.stop)
+            ]
         return result
 
     def by_scipy(self, values: Array) -> Floats:
@@ -125,6 +137,10 @@ class _BlockForm:
     """From half a state at one end of a block to the other end."""
     gathered: Floats
     """From the halves that the blocks of a group leave, to what they leave together."""
+    from_end: Floats
+    to_end: Floats
+    """SciPy holds the forward pass's last output, where the blocks hold the last input. These two take the
+    last steps of a stretch to the difference that this makes to its last rows."""
 
     _spare: threading.local = field(default_factory=threading.local, init=False)
 
@@ -159,18 +175,20 @@ class _BlockForm:
 
 
 def _block_form(sections: Floats, block: int, group: int, step: int, dtype: DTypeLike) -> _BlockForm:
-    a, b, c, d = _state_space(sections)
+    a, b, c, d = state_space(sections)
     gramian: Floats = np.outer(b, b)
     power = a
     while np.abs(power).max() > 1e-30:
         gramian, power = gramian + power @ gramian @ power.T, power @ power
     # The impulse response of both passes is `c @ inward[k - 1]` at lags of k and -k. Summed from the far end,
     # it is the response to a step that lies ahead, and minus that to one behind.
-    inward, outward, power = (b * d + a @ gramian @ c)[None], c[None], a
+    inward, outward, onward, power = (b * d + a @ gramian @ c)[None], c[None], b[None], a
     while len(inward) < 2 * group + block:
-        inward, outward = np.vstack([inward, inward @ power.T]), np.vstack([outward, outward @ power])
-        power = power @ power
+        inward, onward = (np.vstack([each, each @ power.T]) for each in (inward, onward))
+        outward, power = np.vstack([outward, outward @ power]), power @ power
     inward = np.cumsum(inward[::-1], axis=0)[::-1]
+    from_end = -np.cumsum(onward[::-1], axis=0)[-group:].T
+    to_end = outward[:group][::-1] @ (onward[:-1].T @ (c - outward[1:]))
     lags = np.arange(block) - np.arange(0, block, step)[:, None]
     within = np.where(lags < 0, -1, 1) * (inward @ c)[np.where(lags < 0, -1 - lags, lags)]
     # In an orthonormal basis, no number of a state is the small difference of large ones.
@@ -186,17 +204,7 @@ def _block_form(sections: Floats, block: int, group: int, step: int, dtype: DTyp
         np.hstack(gathered),
     )
     # Numbers too small to matter would slow the processor down.
-    return _BlockForm(*(np.where(np.abs(each) < 1e-14, 0, each).astype(dtype) for each in matrices))
-
-
-def _state_space(sections: Floats) -> tuple[Floats, Floats, Floats, float]:
-    """Section by section: the one polynomial of SciPy's ``tf2ss`` loses its precision at low cutoffs."""
-    size = 2 * len(sections)
-    a, b, c, d = np.zeros((size, size)), np.zeros(size), np.zeros(size), 1.0
-    for at, (b0, b1, b2, _, a1, a2) in zip(range(0, size, 2), sections, strict=True):
-        feed = np.array([b1 - a1 * b0, b2 - a2 * b0])
-        a[at : at + 2], b[at : at + 2] = np.outer(feed, c), feed * d
-        a[at : at + 2, at : at + 2] = [[-a1, 1], [-a2, 0]]
-        c, d = b0 * c, b0 * d
-        c[at] = 1
-    return a, b, c, d
+    within, into, out_of, across, together = (
+        np.where(np.abs(each) < 1e-14, 0, each).astype(dtype) for each in matrices
+    )
+    return _BlockForm(within, into, out_of, across, together, from_end, to_end)
