@@ -112,7 +112,7 @@ class ThresholdCrossings(SpikeBand):
 
 
 class SpikeBandPower(SpikeBand):
-    """The mean absolute voltage of the spike band, in bins (Nason et al. 2020)."""
+    """The mean absolute voltage of the spike band, in bins."""
 
     band: tuple[Cutoff, Cutoff] = (300.0, 1000.0)
     """The filter's edges."""

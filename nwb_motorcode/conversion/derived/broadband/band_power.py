@@ -1,4 +1,4 @@
-"""Spike-band power: the mean absolute voltage of a band, in bins (Nason et al. 2020)."""
+"""Spike-band power: the mean absolute voltage of a band, in bins."""
 
 import math
 

@@ -26,7 +26,7 @@ PROPERTIES = {
     "detection": "How the crossings were derived.",
 }
 _MEDIAN_OF_NOISE = NormalDist().inv_cdf(0.75)
-"""The median absolute value of Gaussian noise whose RMS is 1 (Quian Quiroga et al. 2004)."""
+"""The median absolute value of Gaussian noise whose RMS is 1."""
 _LEAST_COUNTS, _LEAST_VOLTS = 0.1, 1e-9
 """Less noise than rounding to integers gives, and than any amplifier has."""
 _SNIPPET, _BEFORE = 48 / 30000, 10 / 30000
