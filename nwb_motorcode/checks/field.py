@@ -14,6 +14,7 @@ from nwb_motorcode.checks.edges import check_edges
 from nwb_motorcode.checks.electrodes import check_electrodes
 from nwb_motorcode.checks.findings import Fault, FieldFindings, Finding, NotRun, brief, grouped
 from nwb_motorcode.checks.loads import check_loads
+from nwb_motorcode.checks.results import check_results
 from nwb_motorcode.checks.speeds import check_speeds
 from nwb_motorcode.checks.sync import check_sync
 from nwb_motorcode.checks.targets import check_targets
@@ -38,6 +39,7 @@ _CHECKS: dict[str, Callable[[Reading], Iterator[Fault]]] = {
     "duplicates": check_duplicates,
     "coverage": check_coverage,
     "electrodes": check_electrodes,
+    "results": check_results,
 }
 AFTER_CONVERSION = ("troughs", "edges", "duplicates", "coverage", "electrodes")
 """Those that compare streams with each other. They read little."""

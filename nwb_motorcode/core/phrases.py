@@ -29,3 +29,9 @@ def counted(count: int, noun: str) -> str:
 def plain_name(text: str, taken: Iterable[str] = ()) -> str:
     """A name of letters, digits and underscores, numbered if it is taken."""
     return unused_name(re.sub(r"[^A-Za-z0-9_]+", "_", text.strip(" /\\")) or "unnamed", set(taken))
+
+
+def census(units: int, spikes: int, signals: int, events: int, trials: int) -> str:
+    """What a session holds, in a line."""
+    counts = {"sorted unit": units, "spike": spikes, "signal": signals, "event": events, "trial": trials}
+    return ", ".join(counted(count, name) for name, count in counts.items() if count)

@@ -11,7 +11,7 @@ from pydantic import AliasChoices, BaseModel, ValidationError
 
 from nwb_motorcode.core.errors import InputError, SettingError
 from nwb_motorcode.readers.registry import format_named
-from nwb_motorcode.recipe.loading import as_tree, merge_trees, read_tree, validated_tree
+from nwb_motorcode.recipe.loading import as_tree, merge_trees, read_tree, validate, validated_tree
 from nwb_motorcode.recipe.metadata import SessionInfo, SubjectInfo
 from nwb_motorcode.recipe.model import Recipe, paths_in
 from nwb_motorcode.recipe.sources import SourceSpec
@@ -32,6 +32,8 @@ class Edit:
     """Its `sources` are only those that are to be read."""
     stored_sources: Mapping[str, Mapping[str, Any]]
     """As the file's recipe has them."""
+    sorts: frozenset[str]
+    """Those of them that were merged into others, and so can be replaced."""
     stated: frozenset[tuple[str, str]]
     """The keys of `session` and `subject` that are to be set or removed."""
     restated: frozenset[str]
@@ -92,22 +94,68 @@ def make_edit(
         earlier = [entry for entry in getattr(before, name) if dumped(entry) not in dumped(entries)]
         after = after.model_copy(update={name: (*earlier, *entries)})
     restated = frozenset(sections.intersection(LISTS) if replace else ())
-    return Edit(before, _with_new_sources(after, old_sources, sorts), old_sources, frozenset(keys), restated)
+    return Edit(
+        before,
+        _with_new_sources(after, old_sources, sorts),
+        old_sources,
+        frozenset(sorts),
+        frozenset(keys),
+        restated,
+    )
 
 
-def whole_edit(stored: Node, recipe: Recipe, sorts: Collection[str]) -> Edit:
-    """For a recipe that is to take the stored one's place."""
+def edit_between(
+    stored: Node,
+    last: Mapping[str, Any],
+    recipe: Recipe,
+    sorts: Collection[str],
+    sections: Collection[str] | None = None,
+) -> Edit:
+    """The change from the `last` recipe to `recipe`, which has only the sources to read.
+
+    Whatever other edits have done to the stored recipe since stays, where `recipe` does not change it too.
+    """
     empty = make_edit(stored, {}, sorts, replace=True)
-    for key in empty.stored_sources.keys() - recipe.sources.keys():
-        raise needs_conversion(f"The recipe removes the source `{key}`")
+    base = validate({key: own for key, own in last.items() if key != "sources"}, Recipe, "The last recipe")
+    changed = {
+        name: _merged(*(getattr(each, name) for each in (base, empty.before, recipe)), is_list=name in LISTS)
+        for name in sections or Recipe.model_fields
+    }
+    unset = Recipe()
+    changed = {
+        name: own
+        for name, own in changed.items()
+        if own != getattr(unset, name) or name in empty.before.model_fields_set
+    }
+    after = empty.before.model_copy(update=changed | {"sources": {} if sections else recipe.sources})
     keys = {
         (name, key)
         for name in METADATA
-        for key, value in getattr(recipe, name)
+        for key, value in getattr(after, name)
         if value != getattr(getattr(empty.before, name), key)
     }
-    after = _with_new_sources(recipe, empty.stored_sources, sorts)
-    return Edit(empty.before, after, empty.stored_sources, frozenset(keys), frozenset(LISTS))
+    return Edit(
+        empty.before, after, empty.stored_sources, frozenset(sorts), frozenset(keys), frozenset(LISTS)
+    )
+
+
+def _merged(base: Any, stored: Any, new: Any, *, is_list: bool = False) -> Any:
+    """`new`, with what `stored` has changed in `base`."""
+    if dumped(stored) == dumped(base):
+        return new
+    if is_list:
+        removed = [own for own in dumped(base) if own not in dumped(stored)]
+        added = [own for own in stored if dumped(own) not in (*dumped(base), *dumped(new))]
+        return (*(own for own in new if dumped(own) not in removed), *added)
+    if isinstance(new, dict):
+        entries = {key: _merged(base.get(key), stored.get(key), new.get(key)) for key in {**new, **stored}}
+        return {key: own for key, own in entries.items() if own is not None}
+    if isinstance(new, BaseModel) and type(base) is type(stored) is type(new):
+        fields = {key: _merged(getattr(base, key), getattr(stored, key), own) for key, own in new}
+        return new.model_copy(
+            update={key: own for key, own in fields.items() if own is not getattr(new, key)}
+        )
+    return stored if dumped(new) == dumped(base) else new
 
 
 def _keys(section: Node, stored: Node | None) -> list[str]:

@@ -18,6 +18,7 @@ from nwb_motorcode.reporting.plots.streams import extent, find_streams
 from nwb_motorcode.reporting.plots.units import binned_spikes, observed_extent, waveforms_of
 from nwb_motorcode.session.nwb.session import NWBSession
 from nwb_motorcode.storage.contents import load, text
+from nwb_motorcode.storage.records import conversion_records
 from nwb_motorcode.storage.tables import StoredTable
 
 _MOST_ROWS = 1000
@@ -100,24 +101,27 @@ def metadata(session: NWBSession) -> dict[str, dict[str, str]]:
 
 
 def remarks(session: NWBSession) -> list[str] | None:
-    """The notes of the conversion; None if another program made the file."""
-    if not (records := _records(session)):
+    """The notes of the conversion and the changes since; None if another program made the file."""
+    if not (records := conversion_records(session.file)):
         return None
-    return [note for record in records if "remarks" in record for note in load(record["remarks"])]
-
-
-def _records(session: NWBSession) -> list[h5py.Group]:
-    general = session.file.get("general", {})
-    return [own for name in general if name.startswith("conversion") and "recipe" in (own := general[name])]
+    leads = {"changes": "Update: ", "remarks": ""}
+    return [
+        lead + note for own in records for key, lead in leads.items() if key in own for note in load(own[key])
+    ]
 
 
 def recipe(session: NWBSession) -> str:
-    return "---\n".join(text(record["recipe"]) for record in _records(session))
+    """With the edit of each update."""
+    return "---\n".join(text(own.get("edit", own["recipe"])) for own in conversion_records(session.file))
 
 
 def source_files(session: NWBSession) -> TextTable:
     if not (
-        tables := [StoredTable(own["source_files"]) for own in _records(session) if "source_files" in own]
+        tables := [
+            StoredTable(own["source_files"])
+            for own in conversion_records(session.file)
+            if "source_files" in own
+        ]
     ):
         raise MissingDataError(f"{session.name} does not list the files that it was made from.")
     columns = {"File": "file_name", "Bytes": "size_in_bytes", "Checksum": "checksum"}

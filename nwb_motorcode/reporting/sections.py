@@ -180,6 +180,9 @@ def result_section(run: str, group: h5py.Group) -> PageSection:
     with excused(group.file, section.faults, f"the result `{run}`"):
         result = parse_result(group)
         section.summary, section.notes = result.summary, result.notes
+        if result.stale:
+            section.title += " (stale)"
+            section.faults.append(f"This result is stale. {' '.join(result.stale)} Run the analysis again.")
         settings = {"analysis": result.method, **result.parameters, **result.selection}
         settings |= {"package version": result.version}
         section.sheets = [

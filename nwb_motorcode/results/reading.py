@@ -1,5 +1,7 @@
 """Finds the stored results of a file."""
 
+import logging
+
 import h5py
 
 from nwb_motorcode.core.errors import MissingDataError, suggestion
@@ -8,6 +10,8 @@ from nwb_motorcode.results.parsing import parse_result
 from nwb_motorcode.results.result import MODULES, Result
 from nwb_motorcode.storage.contents import text
 from nwb_motorcode.storage.files import PathOrUrl, file_name, open_nwb, reading
+
+_log = logging.getLogger(__name__)
 
 
 def stored_runs(file: h5py.File) -> dict[str, h5py.Group]:
@@ -30,7 +34,7 @@ def result_names(source: PathOrUrl) -> list[str]:
 def read_results(source: PathOrUrl) -> dict[str, Result]:
     """Every stored result, by the name of its run."""
     with open_nwb(source) as file, reading(file, file_name(source)):
-        return {name: parse_result(group) for name, group in stored_runs(file).items()}
+        return {name: _flagged(group, source) for name, group in stored_runs(file).items()}
 
 
 def read_result(source: PathOrUrl, run: str) -> Result:
@@ -40,4 +44,10 @@ def read_result(source: PathOrUrl, run: str) -> Result:
         group = runs.get(run, runs.get(run.replace("-", "_")))
         if group is None:
             raise MissingDataError(f"{file_name(source)} holds no result `{run}`. {suggestion(run, runs)}")
-        return parse_result(group)
+        return _flagged(group, source)
+
+
+def _flagged(group: h5py.Group, source: PathOrUrl) -> Result:
+    if (result := parse_result(group)).stale:
+        _log.warning("Warning: %s in %s is stale. %s", group.name, file_name(source), " ".join(result.stale))
+    return result

@@ -15,6 +15,7 @@ from nwb_motorcode.storage.contents import text
 from nwb_motorcode.storage.copying import new_copy
 from nwb_motorcode.storage.editing import edited, is_writable
 from nwb_motorcode.storage.files import PathOrUrl, file_name, is_url, open_nwb, reading
+from nwb_motorcode.storage.records import update_count
 
 _MODULE_DESCRIPTIONS = {"ecephys": "Processed neural data.", "behavior": "Processed behavioural data."}
 
@@ -56,7 +57,7 @@ def store_result(
     own_inputs
         For a pooled result, those of its inputs that were read from this file.
     identity
-        The `identity` of the session that was analysed, to refuse a file that was replaced meanwhile.
+        The `revision_of` the file that was analysed, to refuse one that has changed meanwhile.
     """
     run = run or result.method.replace("-", "_")
     check_storable(source, run, module, replace=replace, in_place=output is None)
@@ -89,9 +90,14 @@ def identity_of(file: h5py.File) -> str:
     return f"{text(file['identifier'])} {text(file.attrs.get('object_id'))}"
 
 
+def revision_of(file: h5py.File) -> str:
+    """What also changes with each update."""
+    return f"{identity_of(file)} {update_count(file)}"
+
+
 def _check_identity(file: h5py.File, source: PathOrUrl, identity: str | None) -> None:
-    if identity not in (None, identity_of(file)):
-        raise OutputError(f"{file_name(source)} was replaced during the analysis. Run it again.")
+    if identity not in (None, identity_of(file), revision_of(file)):
+        raise OutputError(f"{file_name(source)} was replaced or updated during the analysis. Run it again.")
 
 
 def _check_name_is_free(file: h5py.File, name: str, run: str, module: str, replace: bool) -> None:

@@ -15,7 +15,7 @@ from nwb_motorcode.analysis.registry import Analysis, Parameters, as_analysis
 from nwb_motorcode.core.errors import InputError, SettingError
 from nwb_motorcode.core.set_options import check_key, keys_of, validated
 from nwb_motorcode.results.result import Result
-from nwb_motorcode.results.storing import identity_of, store_result
+from nwb_motorcode.results.storing import revision_of, store_result
 from nwb_motorcode.session.in_memory import ArraySession
 from nwb_motorcode.session.nwb.selection import Selection
 from nwb_motorcode.session.nwb.session import NWBSession
@@ -182,7 +182,7 @@ def _compute(
             if hints := {each.lacking[error.missing] for each in sessions if error.missing in each.lacking}:
                 raise type(error)(f"{error}\n{' '.join(sorted(hints))}", missing=error.missing) from error
             raise
-        read = {session.name: (session.inputs, identity_of(session.file)) for session in sessions}
+        read = {session.name: (session.inputs, revision_of(session.file)) for session in sessions}
     prefixes = {session: f"{session.name}: " if len(sessions) > 1 else "" for session in sessions}
     notes = [prefixes[session] + note for session in sessions for note in session.notes]
     inputs = {prefixes[session] + role: path for session in sessions for role, path in session.inputs.items()}

@@ -15,7 +15,7 @@ from nwb_motorcode.conversion.checksums import Checksums
 from nwb_motorcode.conversion.derived.broadband.scratch import Scratch
 from nwb_motorcode.core.errors import SettingError
 from nwb_motorcode.core.memory import release_freed
-from nwb_motorcode.core.phrases import counted
+from nwb_motorcode.core.phrases import census
 from nwb_motorcode.recipe.loading import validate
 from nwb_motorcode.recipe.model import Recipe, files_read, with_unread_files
 from nwb_motorcode.recipe.request import as_recipe, one_by_one, recipe_for
@@ -129,11 +129,10 @@ def convert(
 def _summary(session: AlignedSession) -> str:
     sources = session.sources.values()
     trains = [train for source in sources for train in source.spikes]
-    counts = {
-        "sorted unit": sum(train.kind == "sorted" for train in trains),
-        "spike": sum(len(train.times) for train in trains),
-        "signal": sum(len(source.signals) for source in sources),
-        "event": sum(len(events.times) for source in sources for events in source.events),
-        "trial": len(session.trials or ()),
-    }
-    return ", ".join(counted(count, name) for name, count in counts.items() if count)
+    return census(
+        sum(train.kind == "sorted" for train in trains),
+        sum(len(train.times) for train in trains),
+        sum(len(source.signals) for source in sources),
+        sum(len(events.times) for source in sources for events in source.events),
+        len(session.trials or ()),
+    )

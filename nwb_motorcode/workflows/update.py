@@ -31,7 +31,7 @@ from nwb_motorcode.conversion.updating.changes import causes, described
 from nwb_motorcode.conversion.updating.record import add_update_record, recipes_of
 from nwb_motorcode.core.errors import InputError, OutputError
 from nwb_motorcode.readers.base.model import Source
-from nwb_motorcode.recipe.edit import METADATA, Edit, dumped, is_same_source, make_edit
+from nwb_motorcode.recipe.edit import METADATA, Edit, dumped, is_same_source, make_edit, needs_conversion
 from nwb_motorcode.recipe.model import Recipe, files_read, with_unread_files
 from nwb_motorcode.recipe.rows import entries_with_files
 from nwb_motorcode.recipe.sources import read_sources
@@ -158,6 +158,8 @@ def _read(edit: Edit, history: History, salvage: bool) -> tuple[Edit, dict[str, 
             and history.was_made_from(files)
         ):
             del specs[key]
+        elif key in edit.stored_sources.keys() - edit.sorts:
+            raise needs_conversion(f"The files or options of the source `{key}` have changed")
         else:
             read |= own
     return replace(edit, after=edit.after.model_copy(update={"sources": specs})), read

@@ -101,4 +101,7 @@ def _nwb_lines(file: dict[str, Any]) -> Iterator[tuple[str, str]]:
             f"{table['path']}: {counted(table['rows'], 'row')} of {listed(table['columns'], 30)}{spikes}",
         )
     if file["results"]:
-        yield "results", listed(file["results"], _SHOWN)
+        yield (
+            "results",
+            listed((run + " (stale)" * (run in file["stale_results"]) for run in file["results"]), _SHOWN),
+        )

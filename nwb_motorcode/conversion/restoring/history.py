@@ -1,12 +1,15 @@
 """The records of a file's conversion and of its updates."""
 
+import io
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
 from pathlib import Path
+from typing import Any
 
 import h5py
+from ruamel.yaml import YAML, YAMLError
 
 from nwb_motorcode.conversion.checksums import Checksums
 from nwb_motorcode.conversion.inventory import Inventory
@@ -43,7 +46,7 @@ def read_history(file: h5py.File, path: Path) -> History:
     records, updates = conversion_records(file), update_count(file)
     current = records[-1:] if updates else records
     place = path / f"The recipe in {path.name}"
-    trees = [parse_yaml(text(record["recipe"]), place) for record in current]
+    trees = [parse_yaml(_with_nulls(stated_recipe(record, path)), place) for record in current]
     try:
         listed = [
             Inventory.model_validate(json.loads(text(own["inventory"])))
@@ -61,6 +64,21 @@ def read_history(file: h5py.File, path: Path) -> History:
         tuple(note for record in records if "remarks" in record for note in load(record["remarks"])),
         updates,
     )
+
+
+def stated_recipe(record: h5py.Group, path: Path) -> dict[str, Any]:
+    try:
+        return dict(YAML(typ="safe", pure=True).load(text(record["recipe"])) or {})
+    except (YAMLError, TypeError, ValueError):
+        raise DamagedFileError(f"{path.name}: its stored recipe is damaged.", "Convert it again.") from None
+
+
+def _with_nulls(stated: dict[str, Any]) -> str:
+    """A stored recipe leaves a value of None blank, which in a typed one means an empty group."""
+    writer: Any = YAML(typ="safe", pure=True)
+    writer.sort_base_mapping_type_on_output = False
+    writer.dump(stated, written := io.StringIO())
+    return written.getvalue()
 
 
 def _joined(one: Inventory, other: Inventory) -> Inventory:

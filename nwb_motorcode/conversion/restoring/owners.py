@@ -95,7 +95,7 @@ class Owners:
 
     def _likeliest(self, kind: StreamKind, stored: str, group: h5py.Group) -> str:
         about = text(group.attrs.get("description"))
-        device = group.get("device", getlink=True)
+        device, maker = group.get("device", getlink=True), text(group.attrs.get("source_description"))
         origin = group.get("derived_from") if kind == "signals" else None
         if origin is not None:
             return self.of(kind, origin.name.rpartition("/")[2], origin)[0]
@@ -106,11 +106,7 @@ class Owners:
             [name for name in self.sources if getattr(device, "path", "").endswith(f"/{free_name(name)}")],
             [name for name in self.sources if stored == free_name(name) and "external_file" in group],
             [name for name in self.sources if stored in self.spec(name).get(kind, ())],
-            [
-                name
-                for name in self.sources
-                if self._model_of(name) == text(group.attrs.get("source_description"))
-            ],
+            [name for name in self.sources if kind == "events" and self._model_of(name) == maker],
             [name for name in self.sources if self._names_its_file(about, name)],
             [self.clock] * (kind == "groups" and self.sources[self.clock].format not in _WITHOUT_SPIKES),
             [
@@ -132,13 +128,11 @@ class Owners:
         )
         return next((name for name in (named, self.clock) if name in likely), likely[0])
 
-    def _model_of(self, source: str) -> str | None:
+    def _model_of(self, source: str) -> str:
+        """As a table of events states it."""
         model = self._file.get(f"general/devices/{free_name(source)}/model")
-        return (
-            None
-            if model is None
-            else f"{text(model.attrs.get('manufacturer'))} {model.name.rpartition('/')[2]}"
-        )
+        about = "" if model is None else text(model.attrs.get("description"))
+        return re.sub(r"(.*), made by (.*)\.", r"\2 \1", about)
 
     def _names_its_file(self, about: str, source: str) -> bool:
         words = [word.rstrip(".,") for word in about.split()]

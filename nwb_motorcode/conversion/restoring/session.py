@@ -171,7 +171,8 @@ class RestoredSession:
                 source, name = self.owners.of("events", stored, group)
                 columns = _columns(StoredTable(group))
                 self.event_paths[source, name] = f"/events/{stored}"
-                times = columns.pop("timestamp").astype(float)
+                columns.pop("timestamp", None)
+                times = load(group["timestamp"]).astype(float)
                 yield (
                     source,
                     Events(name, times, {_own_name(key): _widened(own) for key, own in columns.items()}),

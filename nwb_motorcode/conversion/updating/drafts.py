@@ -19,6 +19,7 @@ from nwb_motorcode.conversion.updating.sources import changed_events
 from nwb_motorcode.conversion.updating.units import UnitChanges
 from nwb_motorcode.conversion.writer.bulk import Bulk
 from nwb_motorcode.conversion.writer.header import new_file
+from nwb_motorcode.conversion.writer.tables import list_lone_columns
 from nwb_motorcode.conversion.writer.write import add_session
 from nwb_motorcode.readers.base.model import Segment, Signal, Source
 from nwb_motorcode.recipe.edit import Edit
@@ -185,6 +186,7 @@ class Drafts:
         schemas = {each.namespace for each in nwbfile.objects.values()} - {*CORE, NAMESPACE}
         file = in_memory(nwbfile, with_schemas=bool(schemas) and is_after)
         units.series.create_the_rest(file)
+        list_lone_columns(file)
         paths = {text(item.group.attrs.get("object_id")): item.path for item in list_items(file)}
         own_names = {
             (source, stored): name

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+import h5py
 import numpy as np
 from hdmf.common import DynamicTable, VectorData, VectorIndex
 from pynwb import NWBFile, ProcessingModule
@@ -93,6 +94,13 @@ def add_events(nwbfile: NWBFile, session: AlignedSession, bulk: Bulk) -> None:
             if len(events.times):
                 name = free_name(prefixed(session, source, events.name, "events"), nwbfile.events)
                 nwbfile.add_events_table(_events_table(name, events, source, bulk))
+
+
+def list_lone_columns(file: h5py.File) -> None:
+    """HDMF lists no columns for a table whose only one is still to be filled."""
+    for table in file.get("events", {}).values():
+        if not len(table.attrs["colnames"]):
+            table.attrs["colnames"] = ["timestamp"]
 
 
 def add_tables(nwbfile: NWBFile, session: AlignedSession) -> None:

@@ -16,7 +16,7 @@ from nwb_motorcode.conversion.writer.bulk import Bulk
 from nwb_motorcode.conversion.writer.electrodes import ElectrodeRows
 from nwb_motorcode.conversion.writer.header import add_record, fill_checksums, new_file
 from nwb_motorcode.conversion.writer.signals import add_signals
-from nwb_motorcode.conversion.writer.tables import add_events, add_tables
+from nwb_motorcode.conversion.writer.tables import add_events, add_tables, list_lone_columns
 from nwb_motorcode.conversion.writer.task import add_trials
 from nwb_motorcode.conversion.writer.units import SnippetsInFile, UnitsWriter
 from nwb_motorcode.core.errors import OutputError
@@ -60,6 +60,7 @@ def write(session: AlignedSession, checksums: Checksums, path: Path, *, verify: 
         drop_extensions(file, keep={each.namespace for each in nwbfile.objects.values()})
         include_extensions(file)
         units.series.create_the_rest(file)
+        list_lone_columns(file)
         bulk.fill(check)
         fill_checksums(file, checksums)
     if not verify:

@@ -5,8 +5,10 @@ from typing import Any
 import h5py
 import numpy as np
 
+from nwb_motorcode.results.parsing import stale_reasons
 from nwb_motorcode.results.reading import stored_runs
 from nwb_motorcode.storage.contents import TIMED_TABLES, Item, list_items, text
+from nwb_motorcode.storage.records import update_count
 
 _SUBJECT = ("subject_id", "species", "sex", "age")
 
@@ -26,6 +28,8 @@ def overview(file: h5py.File) -> dict[str, Any]:
         ],
         "tables": [_table(group) for group in tables if group is not None and "colnames" in group.attrs],
         "results": list(stored_runs(file)),
+        "stale_results": [run for run, group in stored_runs(file).items() if stale_reasons(group)],
+        "updates": update_count(file),
     }
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from nwb_motorcode.core.errors import MissingDataError, SettingError, suggestion
-from nwb_motorcode.core.interface import setting
+from nwb_motorcode.core.interface import setting, switch
 from nwb_motorcode.core.phrases import counted, listed
 from nwb_motorcode.core.typing import Array, Bools
 from nwb_motorcode.results.parsing import parse_result
@@ -132,6 +132,11 @@ def _good_enough(reading: Reading, ids: pd.Index, condition: str) -> Bools:
             f"{reading.name} holds no result `{run}`.", "Run `motorcode analyze unit-quality` on it first."
         )
     result = parse_result(group)
+    if result.stale:
+        raise MissingDataError(
+            f"{reading.name}: `{run}` is stale, so it cannot choose units. {result.stale[-1]}",
+            f"Run that analysis again, with {switch('replace')}.",
+        )
     table = result.table
     if (
         "unit_id" not in table

@@ -4,10 +4,14 @@ import hashlib
 import json
 from collections.abc import Mapping
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+from pydantic import BaseModel
 
 from nwb_motorcode.recipe.model import Recipe, paths_in
 from nwb_motorcode.workflows.batch.jobs import BatchOptions
+
+RECIPE = "the recipe"
 
 
 class Stamp(NamedTuple):
@@ -38,11 +42,14 @@ def checksum(path: Path) -> str:
         return f"sha256:{hashlib.file_digest(file, 'sha256').hexdigest()}"
 
 
+def as_stated(recipe: Recipe) -> dict[str, Any]:
+    return recipe.model_dump(mode="json", exclude_unset=True, by_alias=True)
+
+
 def settings_of(recipe: Recipe, options: BatchOptions) -> dict[str, str]:
     """All but the files that decides the output. Comments, and where the archive lies, do not."""
-    stated = json.dumps(recipe.model_dump(mode="json", exclude_unset=True, by_alias=True))
     return {
-        "the recipe": hashlib.sha256(stated.encode()).hexdigest(),
+        RECIPE: hashlib.sha256(json.dumps(as_stated(recipe)).encode()).hexdigest(),
         "--split-raw": str(options.split_raw),
         **({"--raw-snippets": "True"} if options.raw_snippets else {}),
         "--salvage": str(options.salvage),
@@ -51,8 +58,8 @@ def settings_of(recipe: Recipe, options: BatchOptions) -> dict[str, str]:
     }
 
 
-def named_files(recipe: Recipe) -> dict[Path, Stamp]:
-    """Every file that the recipe leads to, in the recipe's order."""
+def named_files(recipe: BaseModel) -> dict[Path, Stamp]:
+    """Every file that a recipe, or a part of one, leads to, in the recipe's order."""
     files: list[Path] = []
     for path in paths_in(recipe):
         files += sorted(path.rglob("[!.]*")) if path.is_dir() else [path]
@@ -75,9 +82,15 @@ def if_unchanged(inputs: list[InputFile], named: Mapping[Path, Stamp]) -> list[I
         return None
     current = []
     for path, before in zip((*named, *beside), inputs, strict=True):
-        if not path.is_file() or (now := stamp(path)).size != before.stamp.size:
+        if (now := as_it_is(before, path)) is None:
             return None
-        if (path, now) != (before.path, before.stamp) and checksum(path) != before.checksum:
-            return None
-        current.append(before._replace(path=path, stamp=now))
+        current.append(now)
     return current
+
+
+def as_it_is(before: InputFile, path: Path) -> InputFile | None:
+    """None unless `path` has the content that the input had."""
+    if not path.is_file() or (now := stamp(path)).size != before.stamp.size:
+        return None
+    same = (path, now) == (before.path, before.stamp) or checksum(path) == before.checksum
+    return before._replace(path=path, stamp=now) if same else None

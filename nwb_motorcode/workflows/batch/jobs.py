@@ -11,7 +11,7 @@ from nwb_motorcode.workflows.batch.names import stem
 STATE_FOLDER = ".motorcode"
 """DANDI passes over names that start with a dot."""
 
-Status = Literal["converted", "analysed", "unchanged", "failed", "not run"]
+Status = Literal["converted", "updated", "analysed", "unchanged", "failed", "not run"]
 
 
 @dataclass(frozen=True)

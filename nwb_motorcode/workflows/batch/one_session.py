@@ -1,10 +1,13 @@
-"""Brings one session's files up to date: converts, splits, analyses and checks, each only if need be."""
+"""Brings one session's files up to date: converts or updates, splits, analyses and checks, if need be."""
 
 import glob
 import os
 import shutil
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
+
+import h5py
 
 from nwb_motorcode import __version__
 from nwb_motorcode.analysis.registry import ANALYSES, analysis_named
@@ -16,10 +19,14 @@ from nwb_motorcode.recipe.model import Recipe
 from nwb_motorcode.recipe.request import recipe_for
 from nwb_motorcode.results.reading import read_result, result_names
 from nwb_motorcode.storage.copying import copy_nwb, raw_voltages
+from nwb_motorcode.storage.editing import IN_PLACE_FROM_BYTES
 from nwb_motorcode.storage.files import open_nwb
 from nwb_motorcode.storage.locking import only_writer
 from nwb_motorcode.workflows.analyze import analyze, split_settings
+from nwb_motorcode.workflows.batch import updating
 from nwb_motorcode.workflows.batch.fingerprints import (
+    RECIPE,
+    as_stated,
     checksum,
     if_unchanged,
     inputs_of,
@@ -28,8 +35,15 @@ from nwb_motorcode.workflows.batch.fingerprints import (
 )
 from nwb_motorcode.workflows.batch.jobs import BatchOptions, Outcome, SessionRow, Status
 from nwb_motorcode.workflows.batch.names import dandi_file_name, subject_folder
-from nwb_motorcode.workflows.batch.record import Record, identity, publish, set_aside_if_cut_short, sighting
-from nwb_motorcode.workflows.batch.videos import gather_videos
+from nwb_motorcode.workflows.batch.record import (
+    Record,
+    Sighting,
+    identity,
+    publish,
+    set_aside_if_cut_short,
+    sighting,
+)
+from nwb_motorcode.workflows.batch.videos import copy_videos, gather_videos
 from nwb_motorcode.workflows.convert import convert
 
 
@@ -57,6 +71,8 @@ class _Work:
         self.errors: list[str] = []
         """Of analyses and the check, which do not cost the session its files."""
         self.analysed: list[str] = []
+        self.no_update = ""
+        """Why an update would not do."""
 
     def run(self) -> Outcome:
         recipe = validated_tree(self.row.recipe, Recipe, Path())
@@ -64,12 +80,15 @@ class _Work:
             found, self.notes = recipe_for(list(self.row.paths), None, {})
             recipe = found.updated(recipe)
         status: Status = "unchanged"
-        if reason := self.reason_to_convert(recipe):
+        reason, can_wait = self.reason_to_convert(recipe)
+        if reason and not (can_wait and self.update(recipe)):
             self.convert(recipe, reason)
         elif self.add_analyses():
             status = "analysed"
         if self.record.ready_for_dandi is None:
             self.check()
+        if self.record.updated_by == self.options.token:
+            status = "updated"
         if self.record.converted_by == self.options.token:  # Perhaps on a worker that was then lost.
             status = "converted"
         return self.row.outcome(
@@ -88,25 +107,117 @@ class _Work:
         start = glob.escape(self.row.stem)
         return sorted([*self.folder.glob(f"{start}_*.nwb"), *self.folder.glob(f"{start}.nwb")])
 
-    def reason_to_convert(self, recipe: Recipe) -> str | None:
+    def reason_to_convert(self, recipe: Recipe) -> tuple[str | None, bool]:
+        """And whether an update might do instead."""
         record = self.record
         if not (record.files and record.describes(self.files())):
-            return "its files were not as the last batch left them"
+            return "its files were not as the last batch left them", False
         if not all((self.folder / name).is_file() for name in record.videos):
-            return "one of its videos was missing"
+            return "one of its videos was missing", False
         settings = settings_of(recipe, self.options)
-        for what in {**settings, **record.settings}:
-            if record.settings.get(what) != settings.get(what):
-                return f"{option(what[2:].replace('-', '_')) if what.startswith('--') else what} changed"
+        changed = [
+            what
+            for what in {**settings, **record.settings}
+            if record.settings.get(what) != settings.get(what)
+        ]
+        for what in [what for what in changed if what != RECIPE]:
+            return f"{option(what[2:].replace('-', '_')) if what.startswith('--') else what} changed", False
         if self.options.verify and not record.verified:
-            return "it had not been verified"
+            return "it had not been verified", False
+        if changed:
+            return f"{RECIPE} changed", True
         inputs = if_unchanged(record.inputs, named_files(recipe))
         if inputs is None:
-            return "its source files changed"
+            return "its source files changed", True
         if inputs != record.inputs:
             record.inputs = inputs
             record.save(self.record_path)
-        return None
+        return None, False
+
+    def update(self, recipe: Recipe) -> bool:
+        """Returns whether that was enough. What the user has added to the files stays."""
+        from nwb_motorcode.workflows.update import update_with
+
+        record, named = self.record, named_files(recipe)
+        main, *raw = (self.folder / name for name in record.files)
+        last, unchanged = updating.last_recipe(record, main), updating.unchanged_inputs(record, recipe)
+        if unchanged is None or last.get("sources", {}).keys() - recipe.sources.keys():
+            return False
+        fresh = updating.fresh_sources(recipe, last, unchanged)
+        if fresh and self.options.verify:
+            return False
+        names, videos = {path: path for path in (main, *raw)}, dict[str, str]()
+        owned = [path for path in names if record.owns(path)]
+        seen, copies = {path: sighting(path) for path in names}, {path: self.to_edit(path) for path in names}
+
+        def finish(file: h5py.File, checksums: Mapping[Path, str]) -> None:
+            if self.options.split_raw:
+                updating.require_nothing_raw(file, snippets=self.options.raw_snippets, twin=raw, fresh=fresh)
+            names[main] = self.folder / dandi_file_name(self.row.stem, "processed" if raw else "", file)
+            if names[main] != main and names[main].exists():
+                raise record.refusal(names[main])
+            videos.update(copy_videos(file, copies[main].parent, names[main], checksums))
+
+        try:
+            edits = {path: updating.edit_for(recipe, last, (), updating.OF_RAW_FILES) for path in raw}
+            for path, edit in edits.items():  # Neither file is changed unless both can be.
+                update_with(path, edit, dry_run=True)
+            edit = updating.edit_for(recipe, last, fresh)
+            done = update_with(
+                copies[main],
+                edit,
+                salvage=self.options.salvage,
+                raw_twin=next(iter(raw), None),
+                finish=finish,
+            )
+            for path, edit in edits.items():
+                update_with(copies[path], edit)
+        except OutputError:
+            raise
+        except InputError as error:
+            self.no_update = f" An update would not do: {error.cause.splitlines()[0]}"
+            shutil.rmtree(self.scratch, ignore_errors=True)
+            return False
+        with open_nwb(copies[main]) as file:  # A kill may have come between an update and its record.
+            names[main] = self.folder / dandi_file_name(self.row.stem, "processed" if raw else "", file)
+        for path, final in names.items():
+            earlier = record.written[path.name]
+            record.written[final.name] = [*earlier[-1:], checksum(copies[path])] if path in owned else earlier
+        record.written |= {Path(name).name: [digest] for name, digest in videos.items()}
+        record.files = {final.name: record.files[path.name] for path, final in names.items()}
+        record.inputs = inputs_of(
+            named, {each.path: each.checksum for each in unchanged} | dict(done.checksums)
+        )
+        record.settings, record.recipe = settings_of(recipe, self.options), as_stated(recipe)
+        record.videos, record.notes = [*record.videos, *videos], [*record.notes, *done.notes]
+        record.contents = updating.contents_of(copies[main]) or record.contents
+        record.updated_by, record.ready_for_dandi = self.options.token, None
+        self.put_back({names[path]: copy for path, copy in copies.items()}, seen)
+        self.notes += [f"Updated. {change}" for change in done.changes]
+        unasked = done.stale.keys() - {name.replace("-", "_") for name in self.options.analyses}
+        self.notes += [f"The result `{run}` is now stale. {done.stale[run]}" for run in sorted(unasked)]
+        return True
+
+    def to_edit(self, path: Path) -> Path:
+        """A large file itself. For a small one a link, whose edit makes a copy that `put_back` publishes."""
+        if path.stat().st_size >= IN_PLACE_FROM_BYTES:
+            return path
+        self.scratch.mkdir(exist_ok=True)
+        try:
+            os.link(path, self.scratch / path.name)
+        except OSError:
+            shutil.copy(path, self.scratch / path.name)
+        return self.scratch / path.name
+
+    def put_back(self, made: Mapping[Path, Path], seen: Mapping[Path, Sighting]) -> None:
+        """Save the record, and give what was edited its name."""
+        moved = {path: edited for path, edited in made.items() if path != edited}
+        publish(
+            self.record,
+            self.record_path,
+            moved,
+            {p: own for p, own in seen.items() if p not in made.values()},
+        )
 
     def convert(self, recipe: Recipe, reason: str) -> None:
         before, options = self.record, self.options
@@ -118,7 +229,7 @@ class _Work:
         seen = {path: sighting(path) for path in ours if path.exists()}
         for path in seen:
             if not (options.overwrite or before.owns(path)):
-                raise before.refusal(path)
+                raise OutputError(f"{before.refusal(path)}{self.no_update}")
         earlier_runs = {run for path in seen if identity(path) for run in result_names(path)}
 
         named = named_files(recipe)
@@ -142,6 +253,7 @@ class _Work:
             written[Path(name).name] = [*written.get(Path(name).name, ()), digest]
         self.record = Record(
             settings=settings_of(recipe, options),
+            recipe=as_stated(recipe),
             inputs=inputs_of(named, done.checksums),
             verified=options.verify,
             files={path.name: str(identity(scratch)) for path, scratch in parts.items()},
@@ -154,7 +266,7 @@ class _Work:
         publish(self.record, self.record_path, made, seen)
         self.record.written = {path.name: written[path.name][-1:] for path in made}
         if before.files:
-            self.notes.append(f"Converted again, since {reason}.")
+            self.notes.append(f"Converted again, since {reason}.{self.no_update}")
         if lost:
             self.notes.append(f"The earlier file's results {listed(lost)} are not in the new one.")
 
@@ -193,22 +305,20 @@ class _Work:
                     f"the batch wrote it. "
                     f"Pass {switch('overwrite')} to replace that result."
                 )
-        self.scratch.mkdir()
-        scratch = self.scratch / path.name
-        try:
-            os.link(path, scratch)  # Storing a result replaces the link with a copy.
-        except OSError:
-            shutil.copy(path, scratch)
-        if not self.analyse(scratch, wanted):
+        edited = self.to_edit(path)
+        self.record.ready_for_dandi, checked = None, self.record.ready_for_dandi
+        if edited == path:
+            self.record.save(self.record_path)
+        if not self.analyse(edited, wanted):
+            self.record.ready_for_dandi = checked
             return False
         if owned:
-            self.record.written[path.name].append(checksum(scratch))
-        self.record.ready_for_dandi = None
-        publish(self.record, self.record_path, {path: scratch}, seen)
+            self.record.written[path.name].append(checksum(edited))
+        self.put_back({path: edited}, seen)
         return True
 
     def is_stored(self, path: Path, name: str) -> bool | None:
-        """Whether the file's result has the wanted settings; None if it has no such result."""
+        """Whether the file's result has the wanted settings; None if it has none, or that is stale."""
         if name.replace("-", "_") not in result_names(path):
             return None
         result = read_result(path, name)
@@ -217,7 +327,8 @@ class _Work:
             return False
         parameters, selection = split_settings(analysis, self.options.analyses[name])
         chosen = selection.model_dump(mode="json", exclude_defaults=True)
-        return (result.parameters, result.selection) == (parameters.model_dump(mode="json"), chosen)
+        same = (result.parameters, result.selection) == (parameters.model_dump(mode="json"), chosen)
+        return None if same and result.stale else same
 
     def analyse(self, path: Path, names: list[str]) -> bool:
         """Returns whether any succeeded."""

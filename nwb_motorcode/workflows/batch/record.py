@@ -7,7 +7,7 @@ kill falls, the next batch can therefore tell its own files from anyone else's.
 from collections.abc import Mapping
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import h5py
 from pydantic import BaseModel, ValidationError
@@ -28,6 +28,8 @@ Sighting = tuple[int, int] | None
 
 class Record(BaseModel):
     settings: dict[str, str] = {}
+    recipe: dict[str, Any] | None = None
+    """As the batch stated it. Other updates may have added to the one in the file."""
     inputs: list[InputFile] = []
     verified: bool = False
     files: dict[str, str] = {}
@@ -38,6 +40,7 @@ class Record(BaseModel):
     """The paths of its videos, from the subject's folder. `written` has their checksums too."""
     converted_by: str = ""
     """The token of that batch."""
+    updated_by: str = ""
     contents: str = ""
     notes: list[str] = []
     ready_for_dandi: bool | None = None

@@ -1,0 +1,101 @@
+"""Decides whether a session's files can be updated, where converting again would only take longer."""
+
+from collections.abc import Callable, Collection, Mapping
+from pathlib import Path
+from typing import Any
+
+import h5py
+
+from nwb_motorcode.conversion.restoring.history import read_history, stated_recipe
+from nwb_motorcode.core.phrases import census
+from nwb_motorcode.recipe.edit import Edit, edit_between, is_same_source, needs_conversion
+from nwb_motorcode.recipe.model import Recipe
+from nwb_motorcode.recipe.yaml_tree import Node
+from nwb_motorcode.storage.copying import raw_voltages
+from nwb_motorcode.storage.files import open_nwb
+from nwb_motorcode.storage.tables import StoredTable
+from nwb_motorcode.workflows.batch.fingerprints import InputFile, as_it_is, named_files
+from nwb_motorcode.workflows.batch.record import Record
+
+OF_RAW_FILES = ("session", "subject", "arrays", "electrodes", "bad_channels", "invalid_times")
+"""The sections that bear on a file of raw voltages."""
+
+
+def last_recipe(record: Record, path: Path) -> dict[str, Any]:
+    """What the last batch asked for. An older record leaves that to the file."""
+    if record.recipe is not None:
+        return record.recipe
+    with open_nwb(path) as file:
+        return stated_recipe(file["general/conversion"], path)
+
+
+def unchanged_inputs(record: Record, recipe: Recipe) -> list[InputFile] | None:
+    """The earlier inputs that are as they were, wherever they now lie. None if one is no longer there."""
+    named, found = named_files(recipe), []
+    for before in record.inputs:
+        places = [path for path in named if path.name == before.path.name] if before.named else [before.path]
+        places.sort(key=lambda path: path != before.path)
+        same = next(filter(None, (as_it_is(before, path) for path in places)), None)
+        if not (same or (places and before.named)):
+            return None
+        found += [same] if same else []
+    return found
+
+
+def fresh_sources(recipe: Recipe, last: Mapping[str, Any], unchanged: Collection[InputFile]) -> list[str]:
+    """Those that are new, or whose options or files are others."""
+    known, earlier = {each.path for each in unchanged}, last.get("sources", {})
+    return [
+        key
+        for key, spec in recipe.sources.items()
+        if not (is_same_source(spec, earlier.get(key, {})) and named_files(spec).keys() <= known)
+    ]
+
+
+def edit_for(
+    recipe: Recipe, last: Mapping[str, Any], fresh: Collection[str], sections: Collection[str] | None = None
+) -> Callable[[Node, list[str]], Edit]:
+    """The change from the last recipe to this one, perhaps in some sections only."""
+    sources = {key: recipe.sources[key] for key in fresh}
+    return lambda stored, sorts: edit_between(
+        stored, last, recipe.model_copy(update={"sources": sources}), sorts, sections
+    )
+
+
+def require_nothing_raw(
+    file: h5py.File, *, snippets: bool, twin: Collection[Path], fresh: Collection[str]
+) -> None:
+    """Of the small one of a split pair. Units must not lose the snippets that are in the other."""
+    if raw_voltages(file, snippets=snippets) or (fresh and snippets and twin and _lacks_snippets(file)):
+        raise needs_conversion("The change bears on the raw voltages or snippets, and so needs a new split")
+
+
+def _lacks_snippets(file: h5py.File) -> bool:
+    units = file.get("units")
+    return units is not None and ("snippets" not in units or "" in StoredTable(units).column("snippets"))
+
+
+def contents_of(path: Path) -> str:
+    """As `convert` says it; empty for an older file, which does not list its signals."""
+    with open_nwb(path) as file:
+        if (listed := read_history(file, path).inventory) is None:
+            return ""
+        tables = [
+            StoredTable(file[name])
+            for name in ("units", "processing/ecephys/unsorted_spikes")
+            if name in file
+        ]
+        return census(
+            sum(
+                len(own) if "spike_class" not in own else list(own.column("spike_class")).count("sorted")
+                for own in tables
+            ),
+            sum(len(own.group["spike_times"]) for own in tables),
+            sum(len(own.signals) for own in listed.sources.values()),
+            sum(map(_rows, file.get("events", {}).values())),
+            _rows(file.get("intervals/trials")),
+        )
+
+
+def _rows(table: h5py.Group | None) -> int:
+    return 0 if table is None else len(table["id"])
