@@ -9,10 +9,12 @@ import h5py
 import pytest
 
 import nwb_motorcode.checks.run
-from nwb_motorcode import InputError, analyze, batch
+from nwb_motorcode import InputError, analyze, batch, update
 from nwb_motorcode.results.reading import read_result, result_names
+from nwb_motorcode.storage import editing
 from nwb_motorcode.workflows.batch import one_session, worker
 from tests.support.archives import RECIPE, files_in, summary_of, write_archive, write_table
+from tests.support.cameras import write_video
 
 NWB = "out/sub-M/sub-M_ses-a_ecephys.nwb"
 
@@ -75,11 +77,66 @@ def test_a_changed_sample_is_converted_even_if_size_and_date_are_kept(lab):
         assert next(iter(file["acquisition"].values()))["data"][-1, -1] == 1234
 
 
-def test_a_changed_base_recipe_is_converted(lab):
+def test_a_changed_base_recipe_is_an_update(lab):
     append(lab / "base.yaml", "session: {lab: Reach lab}\n")
-    assert run(lab).status == "converted"
+    assert [run(lab).status for _ in range(2)] == ["updated", "unchanged"]
     with h5py.File(lab / NWB) as file:
         assert file["general/lab"][()] == b"Reach lab"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("large", [False, True])
+def test_an_update_keeps_the_user_s_results_and_edits_and_renews_its_own_results(lab, monkeypatch, large):
+    for module in (one_session, editing) if large else ():
+        monkeypatch.setattr(module, "IN_PLACE_FROM_BYTES", 0)
+    run(lab, analyses=["unit-quality"])
+    analyze("unit-quality", lab / NWB, run="mine", min_rate=5)
+    update(lab / NWB, {"bad_channels": 1, "session": {"notes": "Mine."}})
+    inode = (lab / NWB).stat().st_ino
+    append(lab / "base.yaml", "invalid_times: {start: 10 ms, stop: 20 ms}\nsession: {lab: Reach lab}\n")
+    outcome = run(lab, analyses=["unit-quality"])
+    assert (outcome.status, outcome.error) == ("updated", "")
+    assert any("`mine` is now stale" in note for note in outcome.notes)
+    assert {name: bool(read_result(lab / NWB, name).stale) for name in result_names(lab / NWB)} == {
+        "unit_quality": False,
+        "mine": True,
+    }
+    assert not large or (lab / NWB).stat().st_ino == inode
+    with h5py.File(lab / NWB) as file:
+        assert (file["general/notes"][()], file["general/lab"][()]) == (b"Mine.", b"Reach lab")
+        assert list(file["general/extracellular_ephys/electrodes/bad_channel"]) == [True, False]
+
+
+@pytest.mark.slow
+def test_what_leaves_the_recipe_leaves_the_file_which_is_still_the_batch_s_own(lab):
+    recipe = (lab / "base.yaml").read_text(encoding="utf-8")
+    append(lab / "base.yaml", "invalid_times: {start: 10 ms, stop: 20 ms}\n")
+    run(lab)
+    (lab / "base.yaml").write_text(recipe, encoding="utf-8")
+    assert run(lab).status == "updated"
+    with h5py.File(lab / NWB) as file:
+        assert "intervals/invalid_times" not in file
+    assert run(lab, split_raw=True).status == "converted"
+
+
+@pytest.mark.slow
+def test_both_files_of_a_split_session_are_updated_and_a_video_renames_one(lab):
+    contents = run(lab, split_raw=True, raw_snippets=True).contents
+    write_video(lab / "a/top.mp4", 3)
+    video = "sources: {top: {files: top.mp4}}\nsync: {top: {method: offset, offset: 0 s}}\n"
+    append(lab / "recipe.yaml", f"\n{video}derived: {{lfp: {{}}}}\nsubject: {{sex: F}}\n")
+    outcome = run(lab, split_raw=True, raw_snippets=True)
+    assert (outcome.status, outcome.contents) == ("updated", contents.replace("1 signal", "3 signals"))
+    main, raw = (lab / "out" / name for name in outcome.files)
+    assert main.name == "sub-M_ses-a_desc-processed_behavior+ecephys+image.nwb"
+    assert sorted((lab / "out/sub-M").glob("*.nwb")) == [main, raw]
+    with h5py.File(main) as file, h5py.File(raw) as twin:
+        assert file["general/subject/sex"][()] == twin["general/subject/sex"][()] == b"F"
+        assert "processing/ecephys/LFP/ns6_lfp" in file
+        assert not any(name.startswith("snippets") for name in file["processing/ecephys"])
+        copy = main.parent / file["acquisition/top/external_file"][0].decode()
+    assert (copy.parent.name, copy.read_bytes()) == (main.stem, (lab / "a/top.mp4").read_bytes())
+    assert run(lab, split_raw=True, raw_snippets=True).status == "unchanged"
 
 
 def test_a_new_version_converts_again(lab, monkeypatch):
@@ -110,7 +167,7 @@ def test_a_users_result_is_lost_only_on_request(lab):
     before = (lab / NWB).read_bytes()
     assert run(lab).status == "unchanged"
     assert "with other settings" in run(lab, analyses="unit-quality").error
-    write_table(lab, "folder,subject,subject.sex", "a,M,F")
+    write_table(lab, "folder,subject,sources.cerebus.files", "a,M,day.nev")
     assert "it holds the results unit_quality" in run(lab).error
     assert (lab / NWB).read_bytes() == before
     assert "The earlier file's results unit_quality are not in the new one." in run(lab, overwrite=True).notes
