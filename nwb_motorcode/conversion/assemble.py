@@ -1,7 +1,7 @@
 """One session, ready to be written: every source on the session's clock."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 
 from nwb_motorcode.conversion.annotations.electrodes import OwnColumns, own_columns
@@ -42,6 +42,8 @@ class AlignedSession:
     own_columns: OwnColumns
     notes: tuple[str, ...]
     """Everything that was left out, repaired or assumed."""
+    recorded: Mapping[str, Source] = field(default_factory=dict)
+    """The sources with any raw voltage that is to be left out."""
 
 
 def assemble(
@@ -119,6 +121,7 @@ def assemble(
         pulses,
         own,
         tuple(dict.fromkeys(notes)),
+        recorded,
     )
 
 

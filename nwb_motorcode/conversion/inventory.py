@@ -49,6 +49,9 @@ class SourceListing(_Listing):
     observed: list[tuple[float, float]] = []
     signals: dict[str, list[int]] = {}
     """The ids of each one's channels."""
+    voltages: dict[str, tuple[list[int], list[tuple[int, float, float]]]] = {}
+    """Each raw one's channels, and its segments' lengths, starts and rates. They place a later sort even if
+    the voltage is left out, or split off."""
     derived: dict[str, str] = {}
     """The signal from which each derived one came."""
     events: list[str] = []
@@ -109,6 +112,11 @@ def _listing(session: AlignedSession, name: str, source: Source, *, with_trials:
         zoned=source.started.tzinfo is not None if source.started else None,
         observed=source.observed.tolist(),
         signals={signal.name: [channel.id for channel in signal.channels] for signal in source.signals},
+        voltages={
+            own.name: ([each.id for each in own.channels], [(len(s), s.start, s.rate) for s in own.segments])
+            for own in session.recorded.get(name, source).signals
+            if own.kind == "neural" and all(segment.timestamps is None for segment in own.segments)
+        },
         derived={own.name: own.derivation.derived_from for own in source.signals if own.derivation},
         events=[events.name for events in source.events],
         tables=[KeptTable.of(table, values=False) for table in source.tables],

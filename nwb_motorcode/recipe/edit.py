@@ -194,8 +194,8 @@ def _fitted(base: Node, over: Node, keys: tuple[str, ...]) -> tuple[Node, Node]:
             old[key], new[key] = _fitted(own, node, (*keys, key))
         elif node.value is None and (fields is None or key in fields.model_fields):
             del new[key]
-        elif key in METADATA and not keys:
-            old[key], new[key] = _fitted(Node({}, base.place), node, (key,))
+        elif key != "sources":
+            new[key] = _fitted(Node({}, base.place), node, (*keys, key))[1]
     return Node(old, base.place), Node(new, over.place)
 
 

@@ -18,7 +18,7 @@ from nwb_motorcode.storage.table_merge import (
     RowOrigin,
     TableChange,
     TableMerge,
-    Target,
+    TargetPath,
     attributes_of,
     same_value,
 )
@@ -214,7 +214,7 @@ class Graft(Copier):
             if new is None:
                 stored.pop(key, None)
             else:
-                stored[key] = self._reference_to(new) if isinstance(new, Target) else new
+                stored[key] = self._reference_to(new) if isinstance(new, TargetPath) else new
             self.changes.append(FileChange(f"{path}/{key}", "set", (old, new)))
 
     def _replace(self, path: str) -> None:

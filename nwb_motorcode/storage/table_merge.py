@@ -36,7 +36,7 @@ class RowOrigin(NamedTuple):
     after: TableRow | None
 
 
-class Target(str):
+class TargetPath(str):
     """The path of what a reference points to, which means the same in a draft and in the file."""
 
 
@@ -70,7 +70,7 @@ class _StoredColumn:
         cells: Any = values
         if h5py.check_ref_dtype(values.dtype):
             targets = [file[reference] for reference in values]
-            paths = {target: Target(target.name) for target in set(targets)}
+            paths = {target: TargetPath(target.name) for target in set(targets)}
             cells = np.fromiter(map(paths.get, targets), object)
         for index in self.indices:
             cells = [cells[start:stop] for start, stop in pairwise([0, *index[()].tolist()])]
@@ -106,7 +106,7 @@ class _Tables:
 def attributes_of(node: h5py.HLObject) -> dict[str, Any]:
     """All but its identity."""
     return {
-        key: Target(node.file[value].name) if isinstance(value, h5py.Reference) else value
+        key: TargetPath(node.file[value].name) if isinstance(value, h5py.Reference) else value
         for key, value in node.attrs.items()
         if key != "object_id"
     }
@@ -282,7 +282,9 @@ def _write(
 ) -> None:
     depths = {len(each.indices) for each in column.like}
     dtypes, cells, ends = [each.dataset.dtype for each in column.like], column.cells, []
-    refers = holds_references(dtypes[0]) or any(isinstance(value, Target) for value in attributes.values())
+    refers = holds_references(dtypes[0]) or any(
+        isinstance(value, TargetPath) for value in attributes.values()
+    )
     if len(depths) > 1 or (refers and depths == {0} and any(cell is None for cell in cells)):
         raise SettingError(
             f"The edit gives {group.name} rows that its column `{name}` can have no value for.",
@@ -338,4 +340,4 @@ def _dataset(group: h5py.Group, name: str, values: Any) -> h5py.Dataset:
 
 
 def _set(node: h5py.HLObject, attributes: Mapping[str, Any], reference: Callable[[str], Any]) -> None:
-    node.attrs.update({k: reference(v) if isinstance(v, Target) else v for k, v in attributes.items()})
+    node.attrs.update({k: reference(v) if isinstance(v, TargetPath) else v for k, v in attributes.items()})

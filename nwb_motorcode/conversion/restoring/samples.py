@@ -20,7 +20,7 @@ class StoredSamples:
         """`check` is called before each read, and raises to stop the work. `flat` is for timestamps."""
         self.dataset, self._check = dataset, check
         self.dtype: np.dtype[Any] = dataset.dtype
-        self._stored, self._chunks = dataset.shape, dataset.chunks
+        self._stored, self.chunks = dataset.shape, dataset.chunks
         self.shape = self._stored[:1] if flat else (self._stored[0], math.prod(self._stored[1:]))
         settings = dataset.id.get_create_plist()
         filters = [settings.get_filter(index)[0] for index in range(settings.get_nfilters())]
@@ -39,7 +39,7 @@ class StoredSamples:
     def _inflated(self, start: int, stop: int) -> Array | None:
         """None if a chunk is missing or unusual, which HDF5 then deals with."""
         values = np.empty((stop - start, self.shape[1]), self.dtype)
-        (height, width), size = self._chunks, self.dtype.itemsize
+        (height, width), size = self.chunks, self.dtype.itemsize
         bytes_ = values.view(np.uint8).reshape(*values.shape, size)
         for top in range(start - start % height, stop, height):
             rows = slice(max(start - top, 0), min(stop - top, height))

@@ -19,7 +19,7 @@ from nwb_motorcode.conversion.sync.align import Alignment
 from nwb_motorcode.conversion.trials.sheet import ragged
 from nwb_motorcode.core.intervals import union
 from nwb_motorcode.core.typing import Array, Floats
-from nwb_motorcode.readers.base.model import Channel, Device, Events, Source, Table
+from nwb_motorcode.readers.base.model import Channel, Device, Events, Segment, Signal, Source, Table
 from nwb_motorcode.readers.utah.array_map import Site
 from nwb_motorcode.session.nwb.units import bad_flags
 from nwb_motorcode.storage.contents import Item, list_items, load, text
@@ -81,6 +81,23 @@ class RestoredSession:
 
     def signal_at(self, source: str, name: str) -> StoredSignal | None:
         return next((own for own in self.signals if (own.source, own.signal.name) == (source, name)), None)
+
+    def absent_voltages(self, source: str) -> list[Signal]:
+        """Raw ones that the file lacks, with zeros for samples."""
+        channels = {own.id: own for own in self.sources[source].electrodes}
+        return [
+            Signal(
+                name,
+                "neural",
+                tuple(channels.get(own, Channel(own, "")) for own in ids),
+                tuple(
+                    Segment(np.broadcast_to(0, (count, len(ids))), start, rate)
+                    for count, start, rate in segments
+                ),
+            )
+            for name, (ids, segments) in self.owners.sources[source].voltages.items()
+            if self.signal_at(source, name) is None
+        ]
 
     def table_at(self, path: str) -> Table | None:
         """Its columns of numbers and text."""
@@ -225,7 +242,7 @@ def _as_it_was(name: str, columns: Mapping[str, Array], kept: KeptTable | None) 
     return Table(name, values, column_units=kept.units if kept else {})
 
 
-def _observed(trains: Sequence[StoredTrain], signals: Sequence[Any]) -> Floats:
+def _observed(trains: Sequence[StoredTrain], signals: Sequence[Signal]) -> Floats:
     spans = [own.train.observed for own in trains if own.train.observed is not None]
     if not spans and (ends := [own.train.times[[0, -1]] for own in trains if len(own.train.times)]):
         return np.array([[np.min(ends), np.max(ends)]])

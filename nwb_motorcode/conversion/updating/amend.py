@@ -113,6 +113,7 @@ def amend(
         placed_again(restored, sources, arrays[1], arrays[0], stimulated),
     )
     owns = _of_electrodes(restored, edit, finders, layouts)
+    whole = sources
     sources = with_products(
         sources,
         restored.sources,
@@ -150,7 +151,7 @@ def amend(
             (old, new), (earlier, sources), ((), alignments), layouts, owns, units, strict=True
         )
     )
-    return Amendment(before, after, knows_old_trials, times_changed)
+    return Amendment(before, replace(after, recorded=whole), knows_old_trials, times_changed)
 
 
 def _as_recorded(source: Source) -> Source:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from nwb_motorcode.conversion.derived.broadband.derive import is_from_broadband
-from nwb_motorcode.conversion.derived.broadband.spikes import _nearest
+from nwb_motorcode.conversion.derived.broadband.spikes import claimed_by
 from nwb_motorcode.readers.base.model import Signal, Source, SpikeTrain
 from nwb_motorcode.recipe.derived import Derived, FromBroadband
 from nwb_motorcode.recipe.edit import Edit
@@ -115,7 +115,7 @@ def _without_sorted(crossings: SpikeTrain, source: Source, stored: Source) -> Sp
         for train in source.spikes
         if train.channel == crossings.channel and train.kind != "unsorted" and id(train.times) not in old
     ]
-    if not units or not len(twins := _nearest(crossings.times, np.sort(np.concatenate(units)))):
+    if not units or not len(twins := claimed_by(crossings.times, np.sort(np.concatenate(units)))):
         return crossings
     snippets = crossings.snippets and replace(
         crossings.snippets, rows=np.delete(crossings.snippets.rows, twins)

@@ -41,7 +41,7 @@ def in_memory(nwbfile: NWBFile, *, with_schemas: bool = False) -> h5py.File:
 
 
 @dataclass(eq=False)
-class Draft:
+class DraftFile:
     file: h5py.File
     bulk: Bulk
     series: dict[Key, str]
@@ -169,7 +169,7 @@ class Drafts:
             tables=tuple(named("tables", own) for own in source.tables if is_new),
         )
 
-    def _draft(self, session: AlignedSession, after: AlignedSession, *, is_after: bool) -> Draft:
+    def _draft(self, session: AlignedSession, after: AlignedSession, *, is_after: bool) -> DraftFile:
         trains, snippets = self.units.drafted(session)
         sources = {
             name: replace(self._lightened(source, name, is_after=is_after), spikes=trains[name])
@@ -198,7 +198,7 @@ class Drafts:
         }
         rows = self._rows_of_electrodes(session)
         _renumber(file, rows)
-        return Draft(file, bulk, series, rows, schemas)
+        return DraftFile(file, bulk, series, rows, schemas)
 
     def _rows_of_electrodes(self, session: AlignedSession) -> list[int]:
         """The file's rows stay where they are, since its series refer to them."""

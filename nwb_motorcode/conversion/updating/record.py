@@ -72,7 +72,11 @@ def _inventory(session: AlignedSession, restored: RestoredSession) -> Inventory:
     """With what only the conversion knew."""
     new, old = Inventory.of(session), restored.owners
     sources = {
-        name: own.model_copy(update={"zoned": old.sources[name].zoned}) if name in old.sources else own
+        name: own.model_copy(
+            update={"zoned": old.sources[name].zoned, "voltages": old.sources[name].voltages | own.voltages}
+        )
+        if name in old.sources
+        else own
         for name, own in new.sources.items()
     }
     trials = old.inventory.trials

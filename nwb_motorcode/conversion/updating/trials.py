@@ -55,13 +55,12 @@ def redecoding(
 
         return decode
 
-    start = old and old.columns.get("start_time")
     is_ours = (
         owners.inventory.trials is not None if owners.is_listed else "general/conversion" in restored.file
     )
     if stored is not None and not is_ours:
         return Redecoding(None, by(new, edit.after.task, stored), {main: stored})
-    has_origin = stored is None or (start and start.reads_events) or owners.inventory.trials == ""
+    has_origin = stored is None or (old and _by_events(old)) or owners.inventory.trials == ""
     if has_origin or sources[main].trials is not None:
         if not hook:
             return Redecoding(by(old, edit.before.task), by(new, edit.after.task), {})
@@ -75,7 +74,7 @@ def redecoding(
     before, after = (
         rules.model_copy(
             update={
-                "source": main,
+                "source": main if hook or not (rules.source or _by_events(rules)) else rules.source,
                 "columns": {name: rule for name, rule in rules.columns.items() if name not in applied},
                 "hook": None if hook else rules.hook,
             }
@@ -91,6 +90,10 @@ def redecoding(
         lambda table: by(plain, edit.before.task, table)(sources, lambda _: np.empty((0, 2))),
     )
     return Redecoding(by(before, edit.before.task, own), by(after, edit.after.task, own), {})
+
+
+def _by_events(rules: TrialRules) -> bool:
+    return "start_time" in rules.columns and rules.columns["start_time"].reads_events
 
 
 def _same_rules(old: TrialRules | None, new: TrialRules) -> bool:

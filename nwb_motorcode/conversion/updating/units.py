@@ -38,7 +38,7 @@ class UnitChanges:
                 same = by_times.get(id(train.times))
                 if twin := same or crossings.get(_crossings_key(name, train)):
                     self._twins[train] = twin
-                if same is None or (relaid and train.snippets):
+                if same is None or (relaid and train.snippets) or _says_more(train, same.train):
                     self._written.append(train)
         self._stay = {train: self._twins[train] for train in self._twins.keys() - set(self._written)}
         self.places = {train: twin.place for train, twin in self._stay.items()}
@@ -138,6 +138,14 @@ class UnitChanges:
             self.columns |= {f"{path}/sort_codes": narrowest(codes)} | (
                 {f"{path}/timestamps": times} if moved else {}
             )
+
+
+def _says_more(train: SpikeTrain, stored: SpikeTrain) -> bool:
+    """Of the same spikes."""
+    described = bool(train.properties) and not is_from_broadband(train)
+    return described or (
+        train.snippets is not None and (stored.snippets is None or train.kind != stored.kind)
+    )
 
 
 def _crossings_key(source: str, train: SpikeTrain) -> tuple[str, int]:

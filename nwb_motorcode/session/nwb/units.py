@@ -95,12 +95,12 @@ def describe_units(reading: Reading, item: Item) -> pd.DataFrame:
 def select_units(reading: Reading, units: pd.DataFrame) -> Bools:
     selection, keep = reading.selection, np.ones(len(units), dtype=bool)
     if selection.area:
-        areas = units["area"].map(_area_key)
+        areas = units["area"].map(area_key)
         for area in selection.area:
-            if _area_key(area) not in set(areas):
+            if area_key(area) not in set(areas):
                 hint = reading.lacking.get("area") or suggestion(area, units["area"].unique())
                 raise MissingDataError(f"{reading.name} has no units in the area `{area}`.", hint)
-        keep &= areas.isin(map(_area_key, selection.area)).to_numpy()
+        keep &= areas.isin(map(area_key, selection.area)).to_numpy()
     if selection.units is not None:
         keep &= chosen_rows(units, selection.units, reading.name)
     if selection.quality is not None:
@@ -161,7 +161,7 @@ def _unit_rows(item: Item) -> object:
     return item.group.file[region.attrs["table"]].id, tuple(region[()])
 
 
-def _area_key(area: str) -> str:
+def area_key(area: str) -> str:
     key = area.strip().casefold()
     return _AREA_ABBREVIATIONS.get(key, key)
 

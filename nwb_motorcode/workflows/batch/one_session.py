@@ -144,7 +144,8 @@ class _Work:
         if unchanged is None or last.get("sources", {}).keys() - recipe.sources.keys():
             return False
         fresh = updating.fresh_sources(recipe, last, unchanged)
-        if fresh and self.options.verify:
+        recordings = last.get("sources", {}).keys() - updating.sorts_in(main, last)
+        if (fresh and self.options.verify) or recordings.intersection(fresh):
             return False
         names, videos = {path: path for path in (main, *raw)}, dict[str, str]()
         owned = [path for path in names if record.owns(path)]
@@ -175,7 +176,7 @@ class _Work:
         except OutputError:
             raise
         except InputError as error:
-            self.no_update = f" An update would not do: {error.cause.splitlines()[0]}"
+            self.no_update = f" It could not be updated. {error.cause.splitlines()[0]}"
             shutil.rmtree(self.scratch, ignore_errors=True)
             return False
         with open_nwb(copies[main]) as file:  # A kill may have come between an update and its record.
@@ -266,7 +267,8 @@ class _Work:
         publish(self.record, self.record_path, made, seen)
         self.record.written = {path.name: written[path.name][-1:] for path in made}
         if before.files:
-            self.notes.append(f"Converted again, since {reason}.{self.no_update}")
+            self.notes.append(f"Converted again, since {reason}.")
+            self.notes += [self.no_update.strip()] * bool(self.no_update)
         if lost:
             self.notes.append(f"The earlier file's results {listed(lost)} are not in the new one.")
 

@@ -7,6 +7,7 @@ from typing import Any
 import h5py
 
 from nwb_motorcode.conversion.restoring.history import read_history, stated_recipe
+from nwb_motorcode.conversion.restoring.owners import stored_sorts
 from nwb_motorcode.core.phrases import census
 from nwb_motorcode.recipe.edit import Edit, edit_between, is_same_source, needs_conversion
 from nwb_motorcode.recipe.model import Recipe
@@ -27,6 +28,11 @@ def last_recipe(record: Record, path: Path) -> dict[str, Any]:
         return record.recipe
     with open_nwb(path) as file:
         return stated_recipe(file["general/conversion"], path)
+
+
+def sorts_in(path: Path, last: Mapping[str, Any]) -> list[str]:
+    with open_nwb(path) as file:
+        return stored_sorts(file, last.get("sources", {}))
 
 
 def unchanged_inputs(record: Record, recipe: Recipe) -> list[InputFile] | None:

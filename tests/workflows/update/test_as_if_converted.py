@@ -6,6 +6,8 @@ import h5py
 import pytest
 
 import nwb_motorcode as mc
+from nwb_motorcode.simulation.files import blackrock
+from tests.support.blackrock_days import nsx
 from tests.support.cameras import write_video
 from tests.support.demo_days import demo_day
 from tests.support.edits import BASE, LOGGED
@@ -129,8 +131,18 @@ def test_a_sort_claims_derived_crossings(day):
         "derived": {"threshold_crossings": {"threshold": -2}},
     }
     day.convert(only_voltage)
-    assert "unsorted_spikes" in " ".join(day.update(edit := day.kilosort()).changes)
+    edit = day.kilosort()
+    assert "unsorted_spikes" in " ".join(day.update(edit).changes)
     day.assert_as_if_converted(only_voltage, edit)
+
+
+def test_a_sort_of_a_paused_voltage_that_was_left_out_has_its_samples_times(day):
+    halves = [(3000, day.raw.voltages[:60000]), (90000, day.raw.voltages[60000:])]
+    nsx(day.folder / "raw/day.ns6", *halves, channels=blackrock.electrodes(range(1, 5)), rate=30000)
+    without_raw = {"sources": {"cerebus": {"files": "day.ns6"}}, "derived": {"lfp": {}, "keep_raw": False}}
+    day.convert(without_raw)
+    day.update(edit := day.kilosort())
+    day.assert_as_if_converted(without_raw, edit)
 
 
 def test_a_video(day):

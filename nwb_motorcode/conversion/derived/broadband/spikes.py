@@ -174,7 +174,7 @@ class CrossingsProduct(BroadbandProduct[_Found]):
                 continue
             rows = by_column[column]
             rows = rows[_after_dead_time(times[rows], dead_time)]
-            twins = _nearest(times[rows], sorted_times)
+            twins = claimed_by(times[rows], sorted_times)
             rows, claimed = np.delete(rows, twins), claimed + len(twins)
             holes = np.concatenate([np.empty((0, 2)), *self._missing.get(column, ())])
             snippets = None
@@ -215,7 +215,7 @@ def _after_dead_time(times: Floats, dead_time: float) -> Bools:
     return kept
 
 
-def _nearest(crossings: Floats, spikes: Floats) -> Ints:
+def claimed_by(crossings: Floats, spikes: Floats) -> Ints:
     """The crossings that are the same events as some `spikes`."""
     if not len(crossings):
         return np.empty(0, int)
