@@ -95,6 +95,7 @@ def test_no_message_outside_the_command_line_has_a_flag_as_plain_text():
     # These are stored: the keys of a batch's record, and the heading by which a demo knows its folder.
     assert found == {
         ("fingerprints.py", "--split-raw"),
+        ("fingerprints.py", "--raw-snippets"),
         ("fingerprints.py", "--salvage"),
         ("demo_folder.py", "--overwrite"),
     }

@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Any
 
 import h5py
-from ruamel.yaml import YAML, YAMLError
+from ruamel.yaml import YAML
+from ruamel.yaml.error import YAMLError
 
 from nwb_motorcode.conversion.checksums import Checksums
 from nwb_motorcode.conversion.inventory import Inventory
