@@ -12,6 +12,8 @@ import tempfile
 import time
 from pathlib import Path
 
+import h5py
+import numpy as np
 import psutil
 from blackrock import write_spikes, write_wideband
 from measure import measure, motorcode
@@ -21,7 +23,14 @@ WIDEBAND_MB = 665  # About what `write_wideband` gives for `times=1`, once it is
 RECIPE = """\
 sources: {cerebus: {files: [day.nev, day.ns6]}}
 subject: {id: A, species: Macaca mulatta, sex: U, age: 6 years}
+spikes: {snippet_layout: by_channel}
 """
+EDITS = {
+    "the subject": "subject: {id: B}",
+    "annotations": "{invalid_times: {start: 3 s, stop: 5 s}, bad_channels: 17}",
+    "a sort": "sources: {sort: {files: sort, sorts: cerebus}}",
+    "LFP, which is new data": "derived: {lfp: {}}",
+}
 
 
 def converted(folder: Path, megabytes: float) -> Path:
@@ -32,6 +41,20 @@ def converted(folder: Path, megabytes: float) -> Path:
     for source in ("day.ns6", "day.nev"):
         (folder / source).unlink()
     return folder / "day.nwb"
+
+
+def write_sort(path: Path) -> None:
+    """A Kilosort folder with every other spike of each of the file's units."""
+    with h5py.File(path) as file:
+        trains = np.split(file["units/spike_times"][()], file["units/spike_times_index"][:-1].astype(int))
+        length = len(file["acquisition/ns6/data"])
+    samples = [np.rint(train[::2] * 30000).astype(np.int64) + 6 for train in trains]
+    clusters, samples = np.repeat(np.arange(len(samples)), list(map(len, samples))), np.concatenate(samples)
+    order = np.argsort(samples)[: (samples < length).sum()]
+    (folder := path.with_name("sort")).mkdir()
+    (folder / "params.py").write_text("sample_rate = 30000.\n", encoding="utf-8")
+    np.save(folder / "spike_times.npy", samples[order])
+    np.save(folder / "spike_clusters.npy", clusters[order])
 
 
 def count(job: str, path: Path, *words: object) -> None:
@@ -59,8 +82,12 @@ def main() -> None:
         analyze = ("analyze", "unit-quality", path, "--replace")
         count("analyze", path, *analyze)
         count("analyze, replacing the result", path, *analyze)
+        write_sort(path)
+        for what, edit in EDITS.items():
+            path.with_name("edit.yaml").write_text(edit, encoding="utf-8")
+            count(f"update: {what}", path, "update", path, path.with_name("edit.yaml"))
         path.with_name("link.nwb").hardlink_to(path)
-        count("the same by a copy", path, *analyze)
+        count("analyze by a copy", path, *analyze)
 
 
 if __name__ == "__main__":

@@ -127,7 +127,9 @@ def _neural_spans(reading: Reading) -> Floats:
     spans = spans or [
         _counted(item, units) for item in reading.series if (units := counted_units(reading, item))
     ]
-    spans = spans or [_sampled(item) for item in reading.series if item.is_voltage or item.is_spike_band_power]
+    spans = spans or [
+        _sampled(item) for item in reading.series if item.is_voltage or item.is_spike_band_power
+    ]
     return covered(np.vstack(spans)) if spans else np.empty((0, 2))
 
 

@@ -63,7 +63,7 @@ def find_neural_data(reading: Reading) -> list[Item]:
         fix = (
             f"{setting('spikes', tables[0].name)} uses its unsorted ones"
             if tables
-            else "Sort them and convert again"
+            else "Sort them, and add the sort with `motorcode update`"
         )
         raise MissingDataError(f"{reading.name} has no sorted spikes or binned counts.", f"{fix}.")
     if len({_unit_rows(item) for item in found}) > 1:
