@@ -90,6 +90,15 @@ def test_a_third_of_the_channels_with_snippets_in_microvolts_is_found(day, tmp_p
     assert finding.locations == ("/processing/ecephys/snippets",)
 
 
+def test_snippets_in_microvolts_are_found_in_a_series_for_each_unit_too(tmp_path):
+    path = nwb_motorcode.convert(write_small_day(tmp_path).nev, tmp_path / "day.nwb").path
+    with h5py.File(path, "r+") as file:
+        for series in (each for each in file["processing/ecephys"].values() if "data" in each):
+            series["data"].attrs["conversion"] *= 1e6
+    (finding,) = field_findings(path, ["voltages"])[0]["voltages"]
+    assert "series. That is too large" in finding.message
+
+
 def test_a_new_process_reports_what_this_one_does(day, tmp_path):
     path = changed(day, tmp_path, in_microvolts)
     command = [sys.executable, "-m", "nwb_motorcode", "check", "--json", path.name]

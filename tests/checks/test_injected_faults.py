@@ -182,6 +182,8 @@ def scale_all(kind, factor):
         def visit(name, node):
             if node.attrs.get("neurodata_type") == kind:
                 scale(name, factor)(file)
+            elif name == f"processing/ecephys/{kind}":
+                edit(f"{name}/conversion", lambda values: values * factor)(file)
 
         file.visititems(visit)
 
@@ -193,7 +195,7 @@ def scale_all(kind, factor):
     ("kind", "measure", "key"),
     [
         ("ElectricalSeries", "electrode", "sources.NAME.scale"),
-        ("SpikeEventSeries", "spike", "sources.NAME.scale"),
+        ("snippets", "spike", "sources.NAME.scale"),
         ("EMGSeries", "EMG", "signals.NAME.gain"),
     ],
 )
