@@ -138,9 +138,13 @@ def run_analysis(
         yield Finished(result, tuple(group), tuple(stored), f"processing/{analysis.module}/{run}", figure)
 
 
+_LATER_KEYS = {"bad_channels", "electrodes", "lfp", "spike_band_power"}
+"""Of the selection. A lab's analysis may have had such a parameter first, and keeps it."""
+
+
 def split_settings(analysis: Analysis[Any], settings: Mapping[str, Any]) -> tuple[Parameters, Selection]:
     own, owner = keys_of(analysis.parameters), f"`{analysis.name}`"
-    if shared := sorted(own.keys() & Selection.model_fields):
+    if shared := sorted((own.keys() & Selection.model_fields) - _LATER_KEYS):
         raise TypeError(f"The parameter `{shared[0]}` of {owner} is also a key of the selection. Rename it.")
     of_method: dict[str, Any] = {}
     of_reading: dict[str, Any] = {}
