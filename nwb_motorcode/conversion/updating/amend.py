@@ -34,6 +34,7 @@ from nwb_motorcode.recipe.sources import SourceSpec
 from nwb_motorcode.storage.table_merge import same_value
 
 _PERIODS = ("invalid_times", "stimulation")
+_GIVE_ROWS = ("sources", "events", "task", "trials", "invalid_times")
 
 
 @dataclass(frozen=True, eq=False)
@@ -169,7 +170,9 @@ def _with_specs(recipe: Recipe, edit: Edit) -> Recipe:
 
 
 def _may_change(edit: Edit, section: str) -> bool:
-    return edit.differs(section) or any(entry.table or entry.events for entry in getattr(edit.after, section))
+    """Its rows can be taken from events, or from trials, whose onsets follow the invalid times."""
+    follows = any(entry.table or entry.events for entry in getattr(edit.after, section))
+    return edit.differs(section) or (follows and any(map(edit.differs, _GIVE_ROWS)))
 
 
 def _decode(
@@ -199,10 +202,11 @@ def _decode(
         any(
             own.table == "trials"
             for key in _PERIODS
+            if _may_change(edit, key)
             for own in (*getattr(edit.before, key), *getattr(edit.after, key))
         ),
     ]
-    if not (asked or any(bearing)):
+    if not (asked or bearing[0] or (stored and any(bearing))):
         return True
     try:
         how = redecoding(restored, edit, old.sources, is_known)

@@ -48,10 +48,15 @@ def with_products(
         for train in own.spikes
     )
     asked = [name for name in STEPS if getattr(before, name) != getattr(after, name)]
+    streams: dict[str, list[Signal | SpikeTrain]] = {
+        name: [*own.signals, *own.spikes] for name, own in stored.items()
+    }
+    present = {step_of(own) for each in streams.values() for own in each if is_from_broadband(own)}
     outdated = [
         name
         for name in STEPS
-        if (step := getattr(after, name))
+        if name in present
+        and (step := getattr(after, name))
         and (
             times_changed
             or (references_changed and step.reference != "none")
@@ -73,8 +78,7 @@ def with_products(
         notes.append("The raw voltage stays in the file, since an update removes no recorded data.")
 
     for name, source in stored.items():
-        streams: list[Signal | SpikeTrain] = [*source.signals, *source.spikes]
-        products = list(filter(is_from_broadband, streams))
+        products = list(filter(is_from_broadband, streams[name]))
         has_raw = any(signal.kind == "neural" for signal in source.signals)
         kept = [own for own in products if step_of(own) not in (*asked, *(outdated if has_raw else ()))]
         if lost := {

@@ -18,7 +18,7 @@ from nwb_motorcode.storage.tables import StoredTable
 from nwb_motorcode.workflows.batch.fingerprints import InputFile, as_it_is, named_files
 from nwb_motorcode.workflows.batch.record import Record
 
-OF_RAW_FILES = ("session", "subject", "arrays", "electrodes", "bad_channels", "invalid_times")
+OF_RAW_FILES = ("session", "subject", "arrays", "electrodes", "bad_channels", "invalid_times", "stimulation")
 """The sections that bear on a file of raw voltages."""
 
 
