@@ -92,8 +92,6 @@ groups:
   datasets:
   - name: data
     dtype: numeric
-    dims: [[num_times], [num_times, joint], [num_times, joints], [num_times, joints]]
-    shape: [[null], [null, 1], [null, 2], [null, 3]]
     doc: A column per joint.
     attributes:
     - {name: unit, dtype: text, required: false, default_value: radians, doc: The unit of the angles.}

@@ -184,3 +184,12 @@ def test_a_robot_s_trials_and_kinematics_follow_new_rules_and_invalid_times(tmp_
     mc.update(path, edit)
     fresh = mc.convert({"extends": demo.recipe, **edit}, tmp_path / "fresh.nwb")
     assert differences(path, fresh.path) == []
+
+
+def test_a_real_recording_takes_its_real_sort(real_files, tmp_path):
+    sources = {"cerebus": {"files": real_files / "blackrock/unsorted/l101210-001.nev"}}
+    sort = {"sort": {"files": real_files / "blackrock/l101210-001-02.nev", "sorts": "cerebus"}}
+    done = mc.convert({"sources": sources, **BY_CHANNEL}, tmp_path / "day.nwb", timezone="UTC")
+    mc.update(done, {"sources": sort})
+    fresh = mc.convert({"sources": sources | sort, **BY_CHANNEL}, tmp_path / "fresh.nwb", timezone="UTC")
+    assert differences(done.path, fresh.path) == []

@@ -222,3 +222,13 @@ def test_another_program_s_file_takes_metadata_and_annotations(tmp_path, layout)
     with mc.open_session(path) as session:
         assert list(session.units["mine"]) == [1] * count
         assert session.trials.equals(trials)
+
+
+def test_a_published_file_of_an_old_nwb_version_stays_valid_with_a_result_and_an_update(real_files, tmp_path):
+    path = tmp_path / "theirs.nwb"
+    path.write_bytes((real_files / "nwb/sub-Jenkins_ses-small_desc-test_ecephys.nwb").read_bytes())
+    mc.analyze("unit-quality", path)
+    assert validate(path=path) == []
+    done = mc.update(path, {"Subject": {"age": "9 years"}, "bad_channels": 1, "task": {"type": "other"}})
+    assert list(done.stale) == ["unit_quality"]
+    assert validate(path=path) == []
