@@ -80,6 +80,10 @@ def make_edit(
         keys = {(name, key) for name in METADATA for key in getattr(given, name).model_fields_set}
     else:
         tree = read_tree(given) if isinstance(given, Path) else as_tree(given, "The edit")
+        if isinstance(given, Path) and not tree.value:
+            raise SettingError(
+                f"{given.name} is empty.", "Give it what is to change, as in `subject: {id: C}`."
+            )
         own = _by_usual_names(tree, Recipe).value
         own |= {name: _by_usual_names(own[name], model) for name, model in METADATA.items() if name in own}
         keys = {(name, key) for name in METADATA if name in own for key in _keys(own[name], base.get(name))}

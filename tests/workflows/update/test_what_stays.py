@@ -137,6 +137,7 @@ def test_what_was_said_of_a_unit_does_not_pass_to_another_with_its_numbers(day):
         ({"sources": {"cerebus": None}}, "removes the source `cerebus`"),
         ({"sources": {"cerebus": {"scale": "1 uV"}}}, "changes how the source `cerebus` is read"),
         ({"sync": {"log": {"offset": "20 ms"}}}, "moves the times of a source"),
+        ({}, "is empty"),
         ({"clock": "log"}, "moves every time"),
         ({"spikes": {"snippets": False}}, "removes recorded data"),
         ({"bad_channels": 99}, "has no channel 99"),
