@@ -84,8 +84,7 @@ def make_edit(
             raise SettingError(
                 f"{given.name} is empty.", "Give it what is to change, as in `subject: {id: C}`."
             )
-        own = _by_usual_names(tree, Recipe).value
-        own |= {name: _by_usual_names(own[name], model) for name, model in METADATA.items() if name in own}
+        own = with_usual_names(tree).value
         keys = {(name, key) for name in METADATA if name in own for key in _keys(own[name], base.get(name))}
         if "sources" in own:
             own["sources"] = _without_repeats(own["sources"], old_sources, sorts)
@@ -165,6 +164,14 @@ def _merged(base: Any, stored: Any, new: Any, *, is_list: bool = False) -> Any:
 def _keys(section: Node, stored: Node | None) -> list[str]:
     named = section if section.value is not None else stored
     return list(named.value) if named and isinstance(named.value, dict) else []
+
+
+def with_usual_names(tree: Node) -> Node:
+    """With our names for the session's and the subject's keys in place of NWB's, so that recipes merge."""
+    if not isinstance(own := _by_usual_names(tree, Recipe).value, dict):
+        return tree
+    named = {name: _by_usual_names(own[name], model) for name, model in METADATA.items() if name in own}
+    return Node(own | named, tree.place)
 
 
 def _by_usual_names(tree: Node, model: type[BaseModel]) -> Node:

@@ -12,16 +12,10 @@ import h5py
 
 from nwb_motorcode.core.errors import SettingError
 from nwb_motorcode.core.typing import Array
+from nwb_motorcode.storage.columns import TargetPath, attributes_of, same_value
 from nwb_motorcode.storage.contents import load, text
 from nwb_motorcode.storage.copying import Copier
-from nwb_motorcode.storage.table_merge import (
-    RowOrigin,
-    TableChange,
-    TableMerge,
-    TargetPath,
-    attributes_of,
-    same_value,
-)
+from nwb_motorcode.storage.table_merge import RowOrigin, TableChange, TableMerge
 
 _CONTAINERS = (
     "ProcessingModule",

@@ -16,7 +16,7 @@ from nwb_motorcode.readers.base.model import Source, Table
 from nwb_motorcode.recipe.edit import Edit, dumped, needs_conversion
 from nwb_motorcode.recipe.task import Task
 from nwb_motorcode.recipe.trials import TrialRules
-from nwb_motorcode.storage.table_merge import same_value
+from nwb_motorcode.storage.columns import same_value
 
 TRIALS = "/intervals/trials"
 _MOVEMENT = ("move_onset_time", "peak_speed_time", "peak_speed", "move_offset_time")

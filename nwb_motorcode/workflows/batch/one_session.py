@@ -1,13 +1,9 @@
 """Brings one session's files up to date: converts or updates, splits, analyses and checks, if need be."""
 
 import glob
-import os
 import shutil
-from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
-
-import h5py
 
 from nwb_motorcode import __version__
 from nwb_motorcode.analysis.registry import ANALYSES, analysis_named
@@ -19,11 +15,9 @@ from nwb_motorcode.recipe.model import Recipe
 from nwb_motorcode.recipe.request import recipe_for
 from nwb_motorcode.results.reading import read_result, result_names
 from nwb_motorcode.storage.copying import copy_nwb, raw_voltages
-from nwb_motorcode.storage.editing import IN_PLACE_FROM_BYTES
 from nwb_motorcode.storage.files import open_nwb
 from nwb_motorcode.storage.locking import only_writer
 from nwb_motorcode.workflows.analyze import analyze, split_settings
-from nwb_motorcode.workflows.batch import updating
 from nwb_motorcode.workflows.batch.fingerprints import (
     RECIPE,
     as_stated,
@@ -37,13 +31,14 @@ from nwb_motorcode.workflows.batch.jobs import BatchOptions, Outcome, SessionRow
 from nwb_motorcode.workflows.batch.names import dandi_file_name, subject_folder
 from nwb_motorcode.workflows.batch.record import (
     Record,
-    Sighting,
     identity,
     publish,
+    put_back,
     set_aside_if_cut_short,
     sighting,
+    to_edit,
 )
-from nwb_motorcode.workflows.batch.videos import copy_videos, gather_videos
+from nwb_motorcode.workflows.batch.videos import gather_videos
 from nwb_motorcode.workflows.convert import convert
 
 
@@ -81,7 +76,7 @@ class _Work:
             recipe = found.updated(recipe)
         status: Status = "unchanged"
         reason, can_wait = self.reason_to_convert(recipe)
-        if reason and not (can_wait and self.update(recipe)):
+        if reason and not (can_wait and self.updated(recipe)):
             self.convert(recipe, reason)
         elif self.add_analyses():
             status = "analysed"
@@ -134,91 +129,20 @@ class _Work:
             record.save(self.record_path)
         return None, False
 
-    def update(self, recipe: Recipe) -> bool:
-        """Returns whether that was enough. What the user has added to the files stays."""
-        from nwb_motorcode.workflows.update import update_with
+    def updated(self, recipe: Recipe) -> bool:
+        """Whether an update was enough. What the user has added to the files stays."""
+        from nwb_motorcode.workflows.batch.updating import SessionUpdate
 
-        record, named = self.record, named_files(recipe)
-        main, *raw = (self.folder / name for name in record.files)
-        last, unchanged = updating.last_recipe(record, main), updating.unchanged_inputs(record, recipe)
-        if unchanged is None or last.get("sources", {}).keys() - recipe.sources.keys():
-            return False
-        fresh = updating.fresh_sources(recipe, last, unchanged)
-        recordings = last.get("sources", {}).keys() - updating.sorts_in(main, last)
-        if (fresh and self.options.verify) or recordings.intersection(fresh):
-            return False
-        names, videos = {path: path for path in (main, *raw)}, dict[str, str]()
-        owned = [path for path in names if record.owns(path)]
-        seen, copies = {path: sighting(path) for path in names}, {path: self.to_edit(path) for path in names}
-
-        def finish(file: h5py.File, checksums: Mapping[Path, str]) -> None:
-            if self.options.split_raw:
-                updating.require_nothing_raw(file, snippets=self.options.raw_snippets, twin=raw, fresh=fresh)
-            names[main] = self.folder / dandi_file_name(self.row.stem, "processed" if raw else "", file)
-            if names[main] != main and names[main].exists():
-                raise record.refusal(names[main])
-            videos.update(copy_videos(file, copies[main].parent, names[main], checksums))
-
+        update = SessionUpdate(self.record, self.record_path, self.options, self.folder, self.scratch)
         try:
-            edits = {path: updating.edit_for(recipe, last, (), updating.OF_RAW_FILES) for path in raw}
-            for path, edit in edits.items():  # Neither file is changed unless both can be.
-                update_with(path, edit, dry_run=True)
-            edit = updating.edit_for(recipe, last, fresh)
-            done = update_with(
-                copies[main],
-                edit,
-                salvage=self.options.salvage,
-                raw_twin=next(iter(raw), None),
-                finish=finish,
-            )
-            for path, edit in edits.items():
-                update_with(copies[path], edit)
+            notes = update.run(recipe, self.row.stem)
         except OutputError:
             raise
         except InputError as error:
-            self.no_update = f" It could not be updated. {error.cause.splitlines()[0]}"
-            shutil.rmtree(self.scratch, ignore_errors=True)
-            return False
-        with open_nwb(copies[main]) as file:  # A kill may have come between an update and its record.
-            names[main] = self.folder / dandi_file_name(self.row.stem, "processed" if raw else "", file)
-        for path, final in names.items():
-            earlier = record.written[path.name]
-            record.written[final.name] = [*earlier[-1:], checksum(copies[path])] if path in owned else earlier
-        record.written |= {Path(name).name: [digest] for name, digest in videos.items()}
-        record.files = {final.name: record.files[path.name] for path, final in names.items()}
-        record.inputs = inputs_of(
-            named, {each.path: each.checksum for each in unchanged} | dict(done.checksums)
-        )
-        record.settings, record.recipe = settings_of(recipe, self.options), as_stated(recipe)
-        record.videos, record.notes = [*record.videos, *videos], [*record.notes, *done.notes]
-        record.contents = updating.contents_of(copies[main]) or record.contents
-        record.updated_by, record.ready_for_dandi = self.options.token, None
-        self.put_back({names[path]: copy for path, copy in copies.items()}, seen)
-        self.notes += [f"Updated. {change}" for change in done.changes]
-        unasked = done.stale.keys() - {name.replace("-", "_") for name in self.options.analyses}
-        self.notes += [f"The result `{run}` is now stale. {done.stale[run]}" for run in sorted(unasked)]
-        return True
-
-    def to_edit(self, path: Path) -> Path:
-        """A large file itself. For a small one a link, whose edit makes a copy that `put_back` publishes."""
-        if path.stat().st_size >= IN_PLACE_FROM_BYTES:
-            return path
-        self.scratch.mkdir(exist_ok=True)
-        try:
-            os.link(path, self.scratch / path.name)
-        except OSError:
-            shutil.copy(path, self.scratch / path.name)
-        return self.scratch / path.name
-
-    def put_back(self, made: Mapping[Path, Path], seen: Mapping[Path, Sighting]) -> None:
-        """Save the record, and give what was edited its name."""
-        moved = {path: edited for path, edited in made.items() if path != edited}
-        publish(
-            self.record,
-            self.record_path,
-            moved,
-            {p: own for p, own in seen.items() if p not in made.values()},
-        )
+            notes, self.no_update = None, f" It could not be updated. {error.cause.splitlines()[0]}"
+        shutil.rmtree(self.scratch, ignore_errors=True)
+        self.notes += notes or ()
+        return notes is not None
 
     def convert(self, recipe: Recipe, reason: str) -> None:
         before, options = self.record, self.options
@@ -307,7 +231,7 @@ class _Work:
                     f"the batch wrote it. "
                     f"Pass {switch('overwrite')} to replace that result."
                 )
-        edited = self.to_edit(path)
+        edited = to_edit(path, self.scratch)
         self.record.ready_for_dandi, checked = None, self.record.ready_for_dandi
         if edited == path:
             self.record.save(self.record_path)
@@ -316,7 +240,7 @@ class _Work:
             return False
         if owned:
             self.record.written[path.name].append(checksum(edited))
-        self.put_back({path: edited}, seen)
+        put_back(self.record, self.record_path, {path: edited}, seen)
         return True
 
     def is_stored(self, path: Path, name: str) -> bool | None:

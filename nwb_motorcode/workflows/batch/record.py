@@ -4,6 +4,8 @@ The record is saved before the files are renamed, and keeps what it knew of the 
 kill falls, the next batch can therefore tell its own files from anyone else's.
 """
 
+import os
+import shutil
 from collections.abc import Mapping
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -17,6 +19,7 @@ from nwb_motorcode.core.interface import switch
 from nwb_motorcode.core.phrases import listed, unused_name
 from nwb_motorcode.results.reading import result_names
 from nwb_motorcode.results.storing import identity_of
+from nwb_motorcode.storage import editing
 from nwb_motorcode.storage.atomic import whole_or_nothing
 from nwb_motorcode.storage.files import open_nwb
 from nwb_motorcode.storage.locking import await_readers, only_writer
@@ -135,3 +138,25 @@ def publish(
     for path in seen.keys() - made.keys():
         with suppress(OSError):  # A folder of videos that is now empty.
             path.parent.rmdir()
+
+
+def to_edit(path: Path, scratch: Path) -> Path:
+    """A large file itself. For a small one a link in `scratch`, whose edit makes a copy for `put_back`."""
+    if path.stat().st_size >= editing.IN_PLACE_FROM_BYTES:
+        return path
+    scratch.mkdir(exist_ok=True)
+    try:
+        os.link(path, scratch / path.name)
+    except OSError:
+        shutil.copy(path, scratch / path.name)
+    return scratch / path.name
+
+
+def put_back(
+    record: Record, record_path: Path, edited: Mapping[Path, Path], seen: Mapping[Path, Sighting]
+) -> None:
+    """As `publish`, where some files may have been edited in place."""
+    made = {path: own for path, own in edited.items() if path != own}
+    publish(
+        record, record_path, made, {path: own for path, own in seen.items() if path not in edited.values()}
+    )

@@ -22,6 +22,7 @@ from nwb_motorcode.readers.base.draft import FILL_IN
 from nwb_motorcode.readers.text.delimited import Delimited, parse_delimited, read_delimited
 from nwb_motorcode.readers.text.layout import fold
 from nwb_motorcode.readers.text.workbook import is_workbook, read_worksheet
+from nwb_motorcode.recipe.edit import with_usual_names
 from nwb_motorcode.recipe.loading import Keys, merge_trees, read_tree
 from nwb_motorcode.recipe.metadata import SessionInfo, SubjectInfo
 from nwb_motorcode.recipe.model import Recipe
@@ -48,7 +49,7 @@ _METADATA = {"session": SessionInfo.model_fields, "subject": SubjectInfo.model_f
 
 def read_sessions(path: Path, recipe: Path | None) -> list[SessionRow | Outcome]:
     """Each row, or its failure. A fault of the table as a whole is raised."""
-    base = read_tree(recipe) if recipe else Node({}, Place(path, 0))
+    base = with_usual_names(read_tree(recipe)) if recipe else Node({}, Place(path, 0))
     table = _read_table(path)
     columns = {keys: table.text(index) for keys, index in _columns(table).items()}
     if not len(table):
@@ -150,7 +151,7 @@ def _row(cells: dict[Keys, str], place: Place, tree: Node) -> SessionRow:
         raise FormatError(f"{place} does not say where its recording is. Fill in its `folder` or `files`.")
     cells, home = dict(cells), place.file.parent
     if _RECIPE in cells:
-        tree = merge_trees(tree, read_tree(_path(cells.pop(_RECIPE), home)))
+        tree = merge_trees(tree, with_usual_names(read_tree(_path(cells.pop(_RECIPE), home))))
     folder = _path(cells.pop(_FOLDER), home) if _FOLDER in cells else None
     if folder and not folder.is_dir():
         raise MissingFileError(f"{place}: there is no folder {folder}. Paths start from the table's folder.")

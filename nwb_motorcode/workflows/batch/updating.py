@@ -1,6 +1,7 @@
-"""Decides whether a session's files can be updated, where converting again would only take longer."""
+"""Updates a session's files, where its recordings are the same and only the rest has changed."""
 
 from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -15,11 +16,86 @@ from nwb_motorcode.recipe.yaml_tree import Node
 from nwb_motorcode.storage.copying import raw_voltages
 from nwb_motorcode.storage.files import open_nwb
 from nwb_motorcode.storage.tables import StoredTable
-from nwb_motorcode.workflows.batch.fingerprints import InputFile, as_it_is, named_files
-from nwb_motorcode.workflows.batch.record import Record
+from nwb_motorcode.workflows.batch.fingerprints import (
+    InputFile,
+    as_it_is,
+    as_stated,
+    checksum,
+    inputs_of,
+    named_files,
+    settings_of,
+)
+from nwb_motorcode.workflows.batch.jobs import BatchOptions
+from nwb_motorcode.workflows.batch.names import dandi_file_name
+from nwb_motorcode.workflows.batch.record import Record, put_back, sighting, to_edit
+from nwb_motorcode.workflows.batch.videos import copy_videos
+from nwb_motorcode.workflows.update import update_with
 
 OF_RAW_FILES = ("session", "subject", "arrays", "electrodes", "bad_channels", "invalid_times", "stimulation")
 """The sections that bear on a file of raw voltages."""
+
+
+@dataclass(frozen=True, eq=False)
+class SessionUpdate:
+    record: Record
+    record_path: Path
+    options: BatchOptions
+    folder: Path
+    scratch: Path
+
+    def run(self, recipe: Recipe, stem: str) -> list[str] | None:
+        """Returns notes, or None if the recordings are others. What `update` cannot do raises its error."""
+        record, named = self.record, named_files(recipe)
+        main, *raw = paths = [self.folder / name for name in record.files]
+        last, unchanged = last_recipe(record, main), unchanged_inputs(record, recipe)
+        if unchanged is None or last.get("sources", {}).keys() - recipe.sources.keys():
+            return None
+        fresh = fresh_sources(recipe, last, unchanged)
+        recordings = last.get("sources", {}).keys() - sorts_in(main, last)
+        if (fresh and self.options.verify) or recordings.intersection(fresh):
+            return None
+        owned, seen = [path for path in paths if record.owns(path)], {path: sighting(path) for path in paths}
+        edited, videos = {path: to_edit(path, self.scratch) for path in paths}, dict[str, str]()
+
+        def final_path(file: h5py.File) -> Path:
+            path = self.folder / dandi_file_name(stem, "processed" if raw else "", file)
+            if path != main and path.exists():
+                raise record.refusal(path)
+            return path
+
+        def finish(file: h5py.File, checksums: Mapping[Path, str]) -> None:
+            if self.options.split_raw:
+                require_nothing_raw(file, snippets=self.options.raw_snippets, twin=raw, fresh=fresh)
+            videos.update(copy_videos(file, edited[main].parent, final_path(file), checksums))
+
+        of_raw, twin = edit_for(recipe, last, (), OF_RAW_FILES), next(iter(raw), None)
+        if twin:  # Neither file is changed unless both can be.
+            update_with(twin, of_raw, dry_run=True)
+        edit = edit_for(recipe, last, fresh)
+        done = update_with(edited[main], edit, salvage=self.options.salvage, raw_twin=twin, finish=finish)
+        if twin:
+            update_with(edited[twin], of_raw)
+        with open_nwb(edited[main]) as file:
+            finals = {main: final_path(file), **{path: path for path in raw}}
+
+        for path, final in finals.items():
+            earlier = record.written[path.name]
+            record.written[final.name] = [*earlier[-1:], checksum(edited[path])] if path in owned else earlier
+        record.written |= {Path(name).name: [digest] for name, digest in videos.items()}
+        record.files = {final.name: record.files[path.name] for path, final in finals.items()}
+        record.videos, record.ready_for_dandi = list(dict.fromkeys([*record.videos, *videos])), None
+        put_back(record, self.record_path, {finals[path]: own for path, own in edited.items()}, seen)
+        # Only now, since an updated file has its old identity. After a kill, the update is run again.
+        record.inputs = inputs_of(
+            named, {each.path: each.checksum for each in unchanged} | {**done.checksums}
+        )
+        record.settings, record.recipe = settings_of(recipe, self.options), as_stated(recipe)
+        record.contents = contents_of(finals[main]) or record.contents
+        record.notes, record.updated_by = [*record.notes, *done.notes], self.options.token
+        record.save(self.record_path)
+        unasked = done.stale.keys() - {name.replace("-", "_") for name in self.options.analyses}
+        stale = [f"The result `{run}` is now stale. {done.stale[run]}" for run in sorted(unasked)]
+        return [*(f"Updated. {change}" for change in done.changes), *stale]
 
 
 def last_recipe(record: Record, path: Path) -> dict[str, Any]:

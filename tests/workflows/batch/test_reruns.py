@@ -87,8 +87,7 @@ def test_a_changed_base_recipe_is_an_update(lab):
 @pytest.mark.slow
 @pytest.mark.parametrize("large", [False, True])
 def test_an_update_keeps_the_user_s_results_and_edits_and_renews_its_own_results(lab, monkeypatch, large):
-    for module in (one_session, editing) if large else ():
-        monkeypatch.setattr(module, "IN_PLACE_FROM_BYTES", 0)
+    monkeypatch.setattr(editing, "IN_PLACE_FROM_BYTES", 0 if large else 10**9)
     run(lab, analyses=["unit-quality"])
     analyze("unit-quality", lab / NWB, run="mine", min_rate=5)
     update(lab / NWB, {"bad_channels": 1, "session": {"notes": "Mine."}})
@@ -137,6 +136,27 @@ def test_both_files_of_a_split_session_are_updated_and_a_video_renames_one(lab):
         copy = main.parent / file["acquisition/top/external_file"][0].decode()
     assert (copy.parent.name, copy.read_bytes()) == (main.stem, (lab / "a/top.mp4").read_bytes())
     assert run(lab, split_raw=True, raw_snippets=True).status == "unchanged"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("renamed", [False, True])
+def test_an_update_that_was_interrupted_as_it_was_published_is_finished(lab, monkeypatch, renamed):
+    rename = Path.replace
+
+    def interrupted(path, target):
+        if renamed or target != lab / NWB:
+            rename(path, target)
+        if target == lab / NWB:
+            raise KeyboardInterrupt
+
+    append(lab / "base.yaml", "invalid_times: {start: 10 ms, stop: 20 ms}\n")
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Path, "replace", interrupted)
+        run(lab)
+    assert run(lab).status == "updated"
+    with h5py.File(lab / NWB) as file:
+        assert list(file["intervals/invalid_times/start_time"]) == [0.01]
+    assert run(lab, split_raw=True).status == "converted"
 
 
 def test_a_new_version_converts_again(lab, monkeypatch):

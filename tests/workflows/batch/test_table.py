@@ -45,6 +45,12 @@ def test_cells_override_the_recipe_and_keep_their_text(lab):
     )
 
 
+def test_a_cell_overrides_a_key_that_the_recipe_gives_under_nwb_s_name(lab):
+    (lab / "recipe.yaml").write_text("Subject: {subject_id: A, sex: F}", encoding="utf-8")
+    subject = recipe_of(rows_of(lab, "folder,subject", "a,B")[0]).subject
+    assert (subject.id, subject.sex) == ("B", "F")
+
+
 def test_sources_are_in_the_rows_folder_and_a_map_may_be_beside_the_recipe(lab):
     (lab / "b" / "array.cmp").rename(lab / "array.cmp")
     first, second = map(recipe_of, rows_of(lab, "folder,subject", "a,M", "b,M"))
