@@ -4,6 +4,8 @@ from pathlib import Path
 
 import pytest
 
+pytest.register_assert_rewrite("tests.support.edits")
+
 # Set before NumPy loads: test processes run side by side, and dandi must not call home.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.update(NO_ET="1", DANDI_NO_ET="1", MPLBACKEND="Agg")

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from nwb_motorcode.checks.findings import Fault
+from nwb_motorcode.core.interface import switch
 from nwb_motorcode.results.parsing import stale_reasons
 from nwb_motorcode.results.reading import stored_runs
 from nwb_motorcode.session.nwb.reading import Reading
@@ -11,5 +12,5 @@ from nwb_motorcode.session.nwb.reading import Reading
 def check_results(reading: Reading) -> Iterator[Fault]:
     for run, group in stored_runs(reading.file).items():
         if reasons := stale_reasons(group):
-            advice = "Run that analysis again, with --replace."
+            advice = f"Run that analysis again, with {switch('replace')}."
             yield Fault(f"The result `{run}` is stale. {' '.join(reasons)}", advice, (group.name,))

@@ -87,7 +87,7 @@ def test_like_findings_are_grouped_and_unrun_checks_do_not_pass(tmp_path, motorc
     (regular,) = (finding for finding in said["findings"] if finding["check"] == "regular_timestamps")
     assert len(regular["locations"]) == 100
     assert "99 more" in regular["message"]
-    assert said["passed"] == ["schema"]
+    assert said["passed"] == ["schema", "results"]
     assert set(said["skipped"]) == {
         "targets",
         "loads",

@@ -3,6 +3,7 @@
 import errno
 import os
 import shutil
+import signal
 from contextlib import suppress
 
 import h5py
@@ -130,7 +131,10 @@ def test_the_restoring_can_itself_stop_at_any_step(day):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("mishap", ["full once", "full for good", "Ctrl-C"])
-def test_a_failure_at_any_step_is_reported_and_undone(day, mishap):
+def test_a_failure_at_any_step_is_reported_and_undone(day, mishap, request):
+    # A run that a shell started in the background ignores Ctrl-C.
+    earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, earlier))
     old, steps = steps_of(day)
     new = day.read_bytes()
 

@@ -140,7 +140,7 @@ def _own_trials(
     aside = {name.removesuffix("_in_source"): name for name in wanted if name.endswith("_in_source")}
     aside = {} if rules.hook else {name: own for name, own in aside.items() if name not in applied}
     made = {*rules.columns.keys() - applied, *aside, *aside.values()}
-    units = _units(list(wanted), rules, task)
+    units, about = _units(list(wanted), rules, task), stored.column_descriptions
     doubtful = [
         name
         for name in wanted
@@ -152,9 +152,8 @@ def _own_trials(
         table = Table(
             "trials",
             columns | {name: wanted[own] for name, own in aside.items()},
-            column_descriptions={
-                name: _own_words(name, stored.column_descriptions[name]) for name in columns
-            },
+            column_descriptions={name: _own_words(name, about[name]) for name in columns}
+            | {name: about[own] for name, own in aside.items()},
             column_units={name: unit for name, unit in units.items() if unit and name in columns},
         )
         wrong = list(wanted)

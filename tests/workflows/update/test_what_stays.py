@@ -97,7 +97,7 @@ def with_own_additions(path, favourites):
         nwbfile.processing["ecephys"].add(
             DynamicTable(name="favourites", description="Ours.", columns=[region])
         )
-        io.write(nwbfile)
+        io.write(nwbfile, cache_spec=False)
 
 
 def test_what_the_lab_added_stays_with_its_rows(day):
