@@ -231,9 +231,11 @@ def _read_place(
             f"{reading.name}: {movement.path} is in {signal.unit}, which is no length or angle.",
             f"State its unit, as in {setting(f'{key}_unit', 'cm')}, or choose another `{key}`.",
         )
-    complete = signal.values[np.isfinite(signal.values).all(axis=1)]
-    if signal.unit == "meters" and len(complete):
-        span = np.ptp(np.percentile(complete, [1, 99], axis=0), axis=0).max()
+    complete = np.asarray(np.isfinite(signal.values).all(axis=1))
+    if signal.unit == "meters" and complete.any():
+        span = max(
+            np.ptp(np.percentile(own[complete], [1, 99], overwrite_input=True)) for own in signal.values.T
+        )
         if span > _LONGEST_REACH:
             reading.notes.append(
                 f"Warning: {movement.path} spans {span:.3g} m, more than any arm. If the file's unit "

@@ -129,7 +129,7 @@ def _longest_step(reading: Reading, item: Item, time: Floats) -> float | None:
     """For a device that samples unevenly, such as a pen tablet, a long step is usual and no gap."""
     if len(time) < _FEWEST_FOR_UNEVEN:
         return None
-    typical, long = np.percentile(np.diff(time), [50, 90])
+    typical, long = np.percentile(np.diff(time), [50, 90], overwrite_input=True)
     if not GAP_PERIODS * typical < long <= _MOST_UNEVEN * typical:
         return None
     longest = GAP_PERIODS * float(long)

@@ -32,6 +32,9 @@ from nwb_motorcode.storage import files
 from nwb_motorcode.storage.contents import Item, text
 from nwb_motorcode.storage.tables import StoredTable
 
+_KEPT_BYTES = 64 << 20
+"""The largest position that is kept when only its derivative was asked for."""
+
 
 def open_session(source: files.PathOrUrl, **selection: Any) -> "NWBSession":
     """Open an NWB file or URL. Each part is read when it is first asked for, in SI units.
@@ -129,8 +132,12 @@ class NWBSession:
 
     @cached_property
     def velocity(self) -> Sampled:
+        had = set(vars(self))
         with self._guard() as reading:
-            return read_velocity(reading, lambda: self.position)
+            velocity = read_velocity(reading, lambda: self.position)
+        if "position" not in had and "position" in vars(self) and self.position.values.nbytes > _KEPT_BYTES:
+            del self.position  # It is read again if it is asked for.
+        return velocity
 
     @cached_property
     def cursor(self) -> Sampled:
