@@ -25,7 +25,7 @@ from nwb_motorcode.readers.base.contract import check_source
 from nwb_motorcode.readers.base.format import Format, ReadOptions
 from nwb_motorcode.readers.base.model import Source
 from nwb_motorcode.readers.discovery import FoundFiles, discover
-from nwb_motorcode.readers.registry import READERS, format_adopting, format_named, formats
+from nwb_motorcode.readers.registry import READERS, format_adopting, format_named
 
 JOINING_KEYS = ("join_recordings", "join_units")
 
@@ -70,7 +70,7 @@ class SourceSpec(Section):
             if len(self._found.files) != 1:
                 found = " and ".join(self._found.files) or "no"
                 raise ValueError(f"these are {found} files. Give each device its own source")
-            self._reader = formats()[next(iter(self._found.files))]
+            self._reader = format_named(next(iter(self._found.files)))
 
         options = {**({"reader": variant} if variant else {}), **(self.model_extra or {})}
         known = [
