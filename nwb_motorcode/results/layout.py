@@ -8,17 +8,19 @@ import json
 import re
 import uuid
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import h5py
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from nwb_motorcode.core.typing import Array
 from nwb_motorcode.results.result import Column, Result
 from nwb_motorcode.storage.cached_schemas import NAMESPACE
 from nwb_motorcode.storage.tables import StoredTable
+
+if TYPE_CHECKING:  # Checks and conversions look at results, and need no arrays.
+    import xarray as xr
 
 RESULT_TYPE = "AnalysisResult"
 _ID_COLUMNS = {"unit_id": "units", "unit_a": "units", "unit_b": "units", "trial_id": "trials"}
@@ -174,7 +176,7 @@ def _plain_column(column: pd.Series) -> tuple[Array, dict[str, Any]]:
     return values, entry
 
 
-def _write_array(parent: h5py.Group, name: str, array: xr.DataArray) -> dict[str, Any]:
+def _write_array(parent: h5py.Group, name: str, array: "xr.DataArray") -> dict[str, Any]:
     entry = _write_variable(parent, name, array, "LabelledArray")
     group = parent[entry["stored"]]
     coordinates = [_write_variable(group, str(key), array[key], "ArrayCoordinate") for key in array.coords]
@@ -182,7 +184,7 @@ def _write_array(parent: h5py.Group, name: str, array: xr.DataArray) -> dict[str
 
 
 def _write_variable(
-    parent: h5py.Group, name: str, array: xr.DataArray, neurodata_type: str
+    parent: h5py.Group, name: str, array: "xr.DataArray", neurodata_type: str
 ) -> dict[str, Any]:
     stored = _free_name(parent, name)
     description, unit = array.attrs.get("description") or f"Values of `{name}`.", array.attrs.get("unit", "")

@@ -5,17 +5,19 @@ import re
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import h5py
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from nwb_motorcode.core.errors import DamagedFileError
 from nwb_motorcode.results.result import Column, Result
 from nwb_motorcode.storage.contents import load, text
 from nwb_motorcode.storage.tables import StoredTable
+
+if TYPE_CHECKING:  # Checks and conversions look at results, and need no arrays.
+    import xarray as xr
 
 _WITH_UNIT = re.compile(r"(.*?)(?: Unit: (.+)\.)?", re.DOTALL)
 
@@ -122,12 +124,16 @@ def _entry(group: h5py.Group, name: str) -> dict[str, Any]:
     }
 
 
-def _array(group: h5py.Group, entry: Mapping[str, Any]) -> xr.DataArray:
+def _array(group: h5py.Group, entry: Mapping[str, Any]) -> "xr.DataArray":
+    import xarray as xr
+
     coordinates = {each["name"]: _variable(group[each["stored"]], each) for each in entry["coordinates"]}
     return xr.DataArray(_variable(group, entry), coords=coordinates, name=entry["label"])
 
 
-def _variable(group: h5py.Group, entry: Mapping[str, Any]) -> xr.Variable:
+def _variable(group: h5py.Group, entry: Mapping[str, Any]) -> "xr.Variable":
+    import xarray as xr
+
     values = load(group["data"])
     values = values.astype(entry["dtype"] or values.dtype)
     dimensions = [text(name) for name in group.attrs.get("dimensions", [])]

@@ -3,10 +3,12 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal, NamedTuple, get_args
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, get_args
 
 import pandas as pd
-import xarray as xr
+
+if TYPE_CHECKING:  # Checks and conversions look at results, and need no arrays.
+    import xarray as xr
 
 ProcessingModule = Literal["ecephys", "behavior"]
 MODULES = get_args(ProcessingModule)
@@ -34,7 +36,7 @@ class Result:
     """The meaning of every column name in the tables."""
     summary: str
     """A few lines for the terminal and the report."""
-    arrays: Mapping[str, xr.DataArray] = field(default_factory=dict)
+    arrays: Mapping[str, "xr.DataArray"] = field(default_factory=dict)
     """Each has the attributes ``description`` and ``unit``; so may its one-dimensional coordinates."""
     notes: tuple[str, ...] = ()
     """A sentence for each thing left out, chosen or assumed."""
