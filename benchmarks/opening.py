@@ -45,15 +45,21 @@ def main() -> None:
     print(f"The median of {RUNS} fresh processes, after their imports. The target is {TARGET_RATIO} times.")
     for units in parser.parse_args().units:
         with tempfile.TemporaryDirectory() as folder:
-            nev, seconds = write_nev(Path(folder, "day.nev"), units), {}
+            nev, paths = write_nev(Path(folder, "day.nev"), units), {}
             for name, spikes in LAYOUTS.items():
-                path = nwb_motorcode.convert(
-                    nev, Path(folder, f"{name}.nwb"), metadata={"spikes": spikes}
-                ).path
-                runs = [subprocess.check_output([sys.executable, "-c", OPEN, path]) for _ in range(RUNS)]
-                seconds[name] = float(np.median([float(run) for run in runs]))
-                ratio = seconds[name] / seconds["no snippets"]
-                print(f"{units:6} units, {name:12}{seconds[name]:6.2f} s{ratio:7.2f} times", flush=True)
+                paths[name] = Path(folder, f"{name}.nwb")
+                nwb_motorcode.convert(nev, paths[name], metadata={"spikes": spikes})
+            # In turns, so that a slow spell of the machine falls on all alike.
+            runs = [
+                [
+                    float(subprocess.check_output([sys.executable, "-c", OPEN, path]))
+                    for path in paths.values()
+                ]
+                for _ in range(RUNS)
+            ]
+        seconds = np.median(runs, axis=0)
+        for name, own in zip(LAYOUTS, seconds, strict=True):
+            print(f"{units:6} units, {name:12}{own:6.2f} s{own / seconds[0]:7.2f} times", flush=True)
 
 
 if __name__ == "__main__":
