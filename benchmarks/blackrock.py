@@ -5,6 +5,7 @@ python benchmarks/blackrock.py --times 10      # how time and memory grow
 """
 
 import argparse
+import os
 import tempfile
 from collections.abc import Iterator
 from datetime import UTC, datetime
@@ -87,6 +88,7 @@ def main() -> None:
                 measure(command)
                 output.unlink()
             write(source, arguments.times)
+            os.sync()  # Or our own wait for the disk would be one for the input too.
             size, seconds = source.stat().st_size, []
             print(f"Simulated .{extension}, {size / 1e6:,.0f} MB")
             for name, command in commands.items():

@@ -1,4 +1,4 @@
-"""Kills `convert`, `analyze` and `batch`, fills their disk, and counts what was lost.
+"""Kills `convert`, `analyze`, `update` and `batch`, fills their disk, and counts what was lost.
 
     python benchmarks/mishaps.py [--trials 20] [--seed 0] [COMMAND ...]
 
@@ -6,6 +6,7 @@ It needs Linux, and root for the trials on a tmpfs. The recordings are simulated
 what the one before left behind, and a last run with no mishap must succeed. The control, a plain copy over
 the earlier output, shows that the count does see losses. `in-place` is `analyze` on a file that is large
 enough to be edited in place; `restored` counts the times that HDF5 refused it until the next command.
+`update` is on such a file too.
 """
 
 import argparse
@@ -39,6 +40,7 @@ from nwb_motorcode import cli
 from nwb_motorcode.results.reading import read_results
 from nwb_motorcode.storage.editing import IN_PLACE_FROM_BYTES
 from nwb_motorcode.storage.raw_file import RawFile
+from nwb_motorcode.storage.records import conversion_records
 
 sys.path.append(str(Path(__file__).parents[1]))
 from tests.support.small_day import write_small_day
@@ -87,9 +89,11 @@ class Scene:
         if self.command == "analyze":
             table = ["--csv", self.out / "units.csv", "--overwrite"]
             return ["analyze", *QUALITY, self.nwb, "--replace", *table]
-        if self.command == "batch":  # One session changes each time, so that its files must be replaced.
-            rows = ["raw,a,", f"raw,b,run {self.runs}"]
-            self.table.write_text("\n".join(["folder,session,session.notes", *rows, ""]), encoding="utf-8")
+        if self.command == "batch":  # One session changes each time, so that its files must be written.
+            joins = self.runs % 4 < 2  # An option of a source needs a conversion, and a note an update.
+            rows = ["raw,a,,", f"raw,b,run {self.runs},{joins}"]
+            head = "folder,session,session.notes,sources.cerebus.join_units"
+            self.table.write_text("\n".join([head, *rows, ""]), encoding="utf-8")
             options = ["--split-raw", "--analyze", "unit-quality", "--jobs", 1]
             return ["batch", self.table, "--recipe", self.recipe, "-o", self.out, *options]
         return ["convert", self.recipe, "-o", self.nwb, "--overwrite"]
@@ -231,6 +235,27 @@ class LargeScene(Scene):
         return super().losses() + Counter(restored=refused and self.is_whole(self.nwb))
 
 
+class UpdateScene(LargeScene):
+    """Each update writes its number in three places, which must then agree."""
+
+    def words(self):
+        self.runs += 1
+        edit = self.raw.with_name("edit.yaml")
+        times = f"{{start: {self.runs} ms, stop: 1 s}}"
+        edit.write_text(f"{{session: {{notes: '{self.runs}'}}, invalid_times: {times}}}", encoding="utf-8")
+        return ["update", self.nwb, edit, "--replace"]
+
+    def holds_the_day(self, path):
+        with h5py.File(path, "r") as file:
+            number, record = int(file["general/notes"][()]), conversion_records(file)[-1]
+            agree = [round(1000 * start) for start in file["intervals/invalid_times/start_time"]] == [number]
+            agree &= f"notes: '{number}'".encode() in record["recipe"][()]
+        return agree and super().holds_the_day(path)
+
+
+LARGE = {"in-place": LargeScene, "update": UpdateScene}
+
+
 def finish(pid, pipe):
     with pipe:
         messages = pipe.read()
@@ -345,7 +370,9 @@ def trials(scene, mishap, wanted, draw):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("commands", nargs="*", default=["control", "convert", "analyze", "in-place", "batch"])
+    parser.add_argument(
+        "commands", nargs="*", default=["control", "convert", "analyze", "in-place", "update", "batch"]
+    )
     parser.add_argument("--trials", type=int, default=20)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--mishap", action="append", choices=MISHAPS)
@@ -358,14 +385,14 @@ def main():
     print(f"{'command':9}{'mishap':12}trials  {'  '.join(columns)}")
     for command in asked.commands:
         for mishap in ["size limit"] if command == "control" else asked.mishap or MISHAPS:
-            if mishap == "kill commit" and command != "in-place":
+            if mishap == "kill commit" and command not in LARGE:
                 continue
             with disk(mishap) as folder:
                 if folder is None:
                     print(f"{command:9}{mishap:12}not run: no tmpfs could be mounted")
                     continue
                 draw = random.Random(f"{asked.seed} {command} {mishap}")
-                scene = LargeScene(folder) if command == "in-place" else Scene(command, folder)
+                scene = LARGE[command](folder) if command in LARGE else Scene(command, folder)
                 lost = trials(scene, mishap, asked.trials, draw)
             counts = "  ".join(f"{lost[name]:{len(name)}}" for name in columns)
             print(f"{command:9}{mishap:12}{asked.trials:6}  {counts}", flush=True)
