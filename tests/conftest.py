@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 from pathlib import Path
@@ -9,6 +10,9 @@ pytest.register_assert_rewrite("tests.support.edits")
 # Set before NumPy loads: test processes run side by side, and dandi must not call home.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.update(NO_ET="1", DANDI_NO_ET="1", MPLBACKEND="Agg")
+
+# As the command does: searching the libraries' many lasting objects for cycles would take much of a run.
+gc.set_threshold(100_000)
 
 REAL_FILES = Path(os.environ.get("MOTORCODE_REAL_FILES", Path(__file__).parents[2] / "shared" / "data"))
 
