@@ -125,7 +125,7 @@ def _neural_spans(reading: Reading) -> Floats:
     spans = [_observed(table) for table in tables if table.group["spike_times"].size]
     spans = spans or [_binned(item) for item in reading.items if _is_binned(item)]
     spans = spans or [
-        _counted(item, units) for item in reading.series if (units := counted_units(reading, item))
+        _counted(item, units) for item in reading.series if (units := counted_units(reading.file, item))
     ]
     spans = spans or [
         _sampled(item) for item in reading.series if item.is_voltage or item.is_spike_band_power

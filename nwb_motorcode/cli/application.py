@@ -47,9 +47,8 @@ def script() -> int:
     """`main`, in a process of its own."""
     # The libraries make millions of lasting objects, and searching them for cycles took a tenth of a run.
     gc.set_threshold(500_000)
-    sys.setswitchinterval(
-        0.001
-    )  # Threads that hash and compress wait this long for each turn during imports.
+    # Threads that hash and compress wait this long for each turn during imports.
+    sys.setswitchinterval(0.001)
     try:
         return main()
     finally:

@@ -44,6 +44,12 @@ class ElectrodeLayout:
     """For a source's channel whose contact is another source's too, that source and its channel."""
     notes: list[str] = field(default_factory=list)
 
+    def group_names(self) -> dict[tuple[str, int], str]:
+        """The group of each electrode, by its source and channel."""
+        return {
+            (group.source, each.channel.id): group.name for group in self.groups for each in group.electrodes
+        }
+
 
 def place_electrodes(
     sources: Mapping[str, Source],

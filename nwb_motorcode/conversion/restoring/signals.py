@@ -17,6 +17,7 @@ from nwb_motorcode.core.typing import Floats
 from nwb_motorcode.readers.base.descriptions import Derivation, Marker, Muscle, VideoFiles
 from nwb_motorcode.readers.base.model import Channel, Segment, Signal, SignalKind
 from nwb_motorcode.readers.base.samples import ColumnSubset, RowRange, SideBySide
+from nwb_motorcode.session.nwb.counts import counted_units
 from nwb_motorcode.session.nwb.series import column_labels, file_scale, file_unit
 from nwb_motorcode.storage.contents import Item, load, text
 from nwb_motorcode.storage.tables import StoredTable
@@ -150,7 +151,7 @@ class SignalRestorer:
             channels = (
                 [Channel(int(id_), label) for label, id_ in named] if len(named) == len(labels) else channels
             )
-        elif (units := _units_table(item)) is not None:
+        elif (units := counted_units(item.group.file, item)) is not None:
             channels = [
                 Channel(int(id_), own)
                 for id_, own in zip(units.group["id"], units.column("label"), strict=True)
@@ -236,22 +237,13 @@ def _kind(item: Item) -> SignalKind | None:
             kind == "eye" or (file_unit(item) or Unit(1.0, "")).si == "meters" or "Position/" in item.path
         )
         return kind if is_position else "behavior"
-    if _units_table(item) is not None:
+    if counted_units(item.group.file, item) is not None:
         return "counts"
     return "analog" if item.folder == "/acquisition" else "behavior"
 
 
-def _units_table(item: Item) -> StoredTable | None:
-    group = item.group.file.get(f"processing/ecephys/{item.name}_units")
-    return (
-        StoredTable(group)
-        if item.folder == "/acquisition" and group is not None and "bin_width" in group
-        else None
-    )
-
-
 def _counted_units(item: Item) -> dict[str, Any]:
-    table = _units_table(item)
+    table = counted_units(item.group.file, item)
     return {
         name: table.column(name)
         for name in ("channel_id", "sort_code")

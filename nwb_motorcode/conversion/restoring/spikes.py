@@ -8,7 +8,7 @@ from typing import Any, cast
 import h5py
 import numpy as np
 
-from nwb_motorcode.conversion.derived.broadband.spikes import THRESHOLD
+from nwb_motorcode.conversion.derived.broadband.spikes import PROPERTIES
 from nwb_motorcode.conversion.electrodes import UNKNOWN_CHANNEL
 from nwb_motorcode.conversion.restoring.owners import Owners
 from nwb_motorcode.conversion.restoring.samples import StoredSamples
@@ -23,7 +23,6 @@ from nwb_motorcode.storage.table_merge import TableRow
 from nwb_motorcode.storage.tables import StoredTable
 
 ECEPHYS = "/processing/ecephys"
-_OF_CROSSINGS = (THRESHOLD, "noise_rms_in_volts", "detection")
 SPIKE_TABLES = ("/units", f"{ECEPHYS}/unsorted_spikes")
 
 
@@ -70,7 +69,7 @@ def _rows(
     places = map(
         SnippetPlace, column("snippets", ""), column("snippets_row", -1), column("snippets_code", -1)
     )
-    properties = {name: column(name, None) for name in _OF_CROSSINGS}
+    properties = {name: column(name, None) for name in PROPERTIES}
     for row, place in enumerate(places):
         source, site = electrodes[sites[row][0]] if len(sites[row]) else (clock, None)
         channel = ids[row] if isinstance(ids[row], int) and "sort_code" in table else site and site.id

@@ -97,7 +97,7 @@ def amend(
         notes,
         times_changed=times_changed,
         references_changed=owns[0].bad.keys() != owns[1].bad.keys()
-        or not _grouped(layouts[0]).items() <= _grouped(layouts[1]).items(),
+        or not layouts[0].group_names().items() <= layouts[1].group_names().items(),
     )
     earlier = {name: replace(own, spikes=restored.sources[name].spikes) for name, own in old.sources.items()}
     units = of_units(
@@ -139,12 +139,6 @@ def _with_specs(recipe: Recipe, edit: Edit) -> Recipe:
     """Clocks look at a source's options, and at nothing that needs its files."""
     stored = {key: SourceSpec.model_construct(**own) for key, own in edit.stored_sources.items()}
     return recipe.model_copy(update={"sources": stored | dict(recipe.sources)})
-
-
-def _grouped(layout: ElectrodeLayout) -> dict[tuple[str, int], str]:
-    return {
-        (group.source, each.channel.id): group.name for group in layout.groups for each in group.electrodes
-    }
 
 
 def _notes(

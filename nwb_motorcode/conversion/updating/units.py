@@ -11,7 +11,7 @@ from nwb_motorcode.conversion.restoring.samples import StoredSamples
 from nwb_motorcode.conversion.restoring.session import RestoredSession
 from nwb_motorcode.conversion.restoring.spikes import ECEPHYS, SPIKE_TABLES, StoredTrain
 from nwb_motorcode.conversion.writer.snippet_table import SnippetPlace, distinct_codes, narrowest
-from nwb_motorcode.conversion.writer.units import SnippetsInFile
+from nwb_motorcode.conversion.writer.units import SnippetsInFile, unit_kinds
 from nwb_motorcode.core.typing import Array
 from nwb_motorcode.readers.base.model import SpikeTrain
 from nwb_motorcode.storage.table_merge import RowOrigin, TableRow
@@ -91,7 +91,7 @@ class UnitChanges:
             yield from ((name, train) for train in (ordered if mixed else source.spikes))
 
     def _rows_of(self, session: AlignedSession) -> dict[SpikeTrain, TableRow]:
-        as_units = ("sorted", "unsorted") if session.recipe.spikes.unsorted == "units" else ("sorted",)
+        as_units = unit_kinds(session)
         trains = [train for _, train in self._in_order(session)]
         return {
             train: (path, row)

@@ -34,6 +34,11 @@ from nwb_motorcode.readers.base.model import Source, SpikeTrain
 from nwb_motorcode.readers.base.samples import Joined
 
 
+def unit_kinds(session: AlignedSession) -> tuple[str, ...]:
+    """The kinds of spike train that the units table holds."""
+    return ("sorted", "unsorted") if session.recipe.spikes.unsorted == "units" else ("sorted",)
+
+
 @dataclass(eq=False)
 class _Unit:
     source: Source
@@ -97,7 +102,7 @@ class UnitsWriter:
         else:
             self._add_series(fresh, keep=settings.snippets)
 
-        as_units = ("sorted", "unsorted") if session.recipe.spikes.unsorted == "units" else ("sorted",)
+        as_units = unit_kinds(session)
         if main := [unit for unit in units if unit.train.kind in as_units]:
             what = "Sorted units, and unsorted threshold crossings." if len(as_units) > 1 else "Sorted units."
             nwbfile.units = self._table("units", what, main)

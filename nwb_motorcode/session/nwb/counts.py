@@ -1,5 +1,6 @@
 """Reads binned spike counts: those of ndx-binned-spikes, and plain time series of counts."""
 
+import h5py
 import numpy as np
 
 from nwb_motorcode.core.errors import FormatError
@@ -16,11 +17,11 @@ from nwb_motorcode.storage.tables import StoredTable
 _SHARE_BEFORE_TIMESTAMP = {"start": 0.0, "center": 0.5, "end": 1.0}
 
 
-def counted_units(reading: Reading, item: Item) -> StoredTable | None:
+def counted_units(file: h5py.File, item: Item) -> StoredTable | None:
     """The table of units that `convert` writes with a series of counts."""
     if item.folder != "/acquisition" or not item.is_series:
         return None
-    group = reading.file.get(f"processing/ecephys/{item.name}_units")
+    group = file.get(f"processing/ecephys/{item.name}_units")
     return StoredTable(group) if group is not None and "bin_width" in group else None
 
 
@@ -72,7 +73,7 @@ def _from_series(reading: Reading, item: Item) -> Counts:
     conversion, offset = file_scale(item)
     if (conversion != 1).any() or offset:
         data = data * conversion + offset
-    if (units := counted_units(reading, item)) is not None:
+    if (units := counted_units(reading.file, item)) is not None:
         return Counts(time, float(units.column("bin_width")[0]), data[rows])
     width = round(float(np.median(np.diff(time))), 9) if len(time) > 1 else np.nan
     mark = reading.selection.bin_time

@@ -41,7 +41,7 @@ def find_neural_data(reading: Reading) -> list[Item]:
     tables = [item for item in reading.items if "spike_times" in item.group]
     binned = [item for item in reading.items if "bin_width_in_ms" in item.group.attrs]
     # Counts with no gap are stored in both forms, under one name.
-    ours = [item for item in reading.series if counted_units(reading, item) is not None]
+    ours = [item for item in reading.series if counted_units(reading.file, item) is not None]
     binned += [item for item in ours if item.name not in [other.name for other in binned]]
     if (wanted := reading.selection.spikes) is not None:
         series = [
@@ -76,7 +76,7 @@ def find_neural_data(reading: Reading) -> list[Item]:
 
 def describe_units(reading: Reading, item: Item) -> pd.DataFrame:
     """Every unit of a units table or of a set of counts, in the order of the data."""
-    if (table := counted_units(reading, item)) is not None:
+    if (table := counted_units(reading.file, item)) is not None:
         units, reading.inputs["units"] = _from_table(reading, table), table.path
     elif "spike_times" in item.group or "units_region" in item.group:
         region = item.group.get("units_region")

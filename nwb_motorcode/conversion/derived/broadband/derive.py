@@ -113,11 +113,7 @@ def _voltage(
     chooser: Chooser, home: str, signal: Signal, bad: Collection[tuple[str, int | None]]
 ) -> Broadband:
     contacts = [chooser.contact(home, channel.id) for channel in signal.channels]
-    array_of = {
-        (group.source, each.channel.id): group.name
-        for group in chooser.layout.groups
-        for each in group.electrodes
-    }
+    array_of = chooser.layout.group_names()
     names = [array_of[contact] for contact in contacts]
     arrays = {name: np.array([own == name for own in names]) for name in dict.fromkeys(names)}
     return Broadband(signal, arrays, np.array([contact in bad for contact in contacts]), chooser.notes[home])
