@@ -53,6 +53,7 @@ if TYPE_CHECKING:  # What editors and type checkers see.
     from nwb_motorcode.workflows.listing import list_analyses as list_analyses
     from nwb_motorcode.workflows.listing import list_parameters as list_parameters
     from nwb_motorcode.workflows.own_data import store as store
+    from nwb_motorcode.workflows.pool import pool as pool
     from nwb_motorcode.workflows.update import update as update
 else:
     __all__, __getattr__, __dir__ = exports(
@@ -99,6 +100,7 @@ else:
             "workflows.inspect": ["inspect"],
             "workflows.listing": ["list_analyses", "list_parameters"],
             "workflows.own_data": ["store"],
+            "workflows.pool": ["pool"],
             "workflows.update": ["update"],
         },
         modules=["figures"],

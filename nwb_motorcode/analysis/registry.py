@@ -10,6 +10,7 @@ from nwb_motorcode import __version__
 from nwb_motorcode.core.errors import SettingError
 from nwb_motorcode.core.registry import Registry
 from nwb_motorcode.core.settings import Section
+from nwb_motorcode.results.pooled import Pooled, Stacked
 from nwb_motorcode.results.result import MODULES, RUN_NAME, ProcessingModule, Result
 from nwb_motorcode.session.attrition import naming_removals
 from nwb_motorcode.session.model import Session
@@ -43,6 +44,8 @@ class Analysis(Generic[P]):
     """The processing module that stores it."""
     figure: "Callable[[Result], Figure] | str | None" = None
     """Draws a result from the result alone. Given as ``module:function``, it is imported only when needed."""
+    population: Callable[[Stacked, P], Pooled] | None = None
+    """For a method with `run`: what ``pool`` makes of several sessions' results."""
 
     def __post_init__(self) -> None:
         if not RUN_NAME.fullmatch(self.name):

@@ -29,3 +29,11 @@ def in_parallel(jobs: Iterable[Callable[[], T]]) -> Iterator[T]:
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()
+
+
+def side_by_side(jobs: Iterable[Callable[[], T]]) -> Iterator[T]:
+    """As `in_parallel`, for jobs with matrix products, whose own threads would compete with them."""
+    from threadpoolctl import threadpool_limits
+
+    with threadpool_limits(1):
+        yield from in_parallel(jobs)

@@ -53,3 +53,13 @@ def _flagged(group: h5py.Group, source: PathOrUrl) -> Result:
     if (result := parse_result(group)).stale:
         _log.warning("Warning: %s in %s is stale. %s", group.name, file_name(source), " ".join(result.stale))
     return result
+
+
+def fresh_results(source: PathOrUrl, method: str) -> dict[str, Result]:
+    """The stored results of one analysis that are not stale, by the name of their run."""
+    with open_nwb(source) as file, reading(file, file_name(source)):
+        groups = stored_runs(file).items()
+        found = {
+            name: parse_result(group) for name, group in groups if text(group.attrs.get("method")) == method
+        }
+    return {name: result for name, result in found.items() if not result.stale}

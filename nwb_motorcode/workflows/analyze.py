@@ -1,7 +1,7 @@
 """Runs an analysis on files or sessions, and stores its results."""
 
 import logging
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -19,7 +19,7 @@ from nwb_motorcode.session.nwb.session import released
 from nwb_motorcode.storage.atomic import whole_or_nothing
 from nwb_motorcode.storage.files import source_of
 from nwb_motorcode.storage.spreadsheet import write_csv
-from nwb_motorcode.workflows.computing import Given, by_session_name, computed
+from nwb_motorcode.workflows.computing import Given, by_session_name, computed, each_given
 from nwb_motorcode.workflows.destinations import Destinations
 
 log = logging.getLogger(__name__)
@@ -58,8 +58,8 @@ def analyze(
     name
         The name of an installed analysis, or an `Analysis` of your own.
     files
-        Paths, URLs or sessions. A pooled result is stored in each of their files. An `ArraySession` has no
-        file, so its result is only returned.
+        Paths, folders, URLs or sessions. A pooled result is stored in each of their files. An
+        `ArraySession` has no file, so its result is only returned.
     settings
         The analysis's parameters and the fields of `Selection`. They may also be given as keywords.
     run
@@ -79,15 +79,14 @@ def analyze(
     """
     destinations = Destinations(run, replace, store, output, csv, figure, overwrite)
     every = {**(settings or {}), **more_settings}
-    given: list[Any] = list(files) if isinstance(files, Iterable) and not isinstance(files, str) else [files]
-    return [finished.result for finished in run_analysis(name, given, every, destinations)]
+    return [finished.result for finished in run_analysis(name, files, every, destinations)]
 
 
 def run_analysis(
-    name: str | Analysis[Any], files: Sequence[Given], settings: Mapping[str, Any], to: Destinations
+    name: str | Analysis[Any], files: Given | Iterable[Given], settings: Mapping[str, Any], to: Destinations
 ) -> Iterator[Finished]:
     """As `analyze`, yielding each result once it is stored. Settings and destinations are checked first."""
-    analysis = as_analysis(name)
+    analysis, files = as_analysis(name), each_given(files)
     on_arrays = bool(files) and all(isinstance(each, ArraySession) for each in files)
     parameters, selection = split_settings(analysis, settings, own_first=on_arrays)
     given = by_session_name(files, stored=to.store)
@@ -133,7 +132,7 @@ def run_analysis(
                 log.warning("`%s` has no figure.", analysis.name)
             figure = None
         if figure:
-            _draw(result, figure, overwrite=to.overwrite or to.figure is True)
+            save_figure(result, figure, overwrite=to.overwrite or to.figure is True)
         yield Finished(result, tuple(group), tuple(stored), f"processing/{analysis.module}/{run}", figure)
 
 
@@ -156,7 +155,7 @@ def split_settings(
     return validated(analysis.parameters, of_method, owner), validated(Selection, of_reading, owner)
 
 
-def _draw(result: Result, path: Path, *, overwrite: bool) -> None:
+def save_figure(result: Result, path: Path, *, overwrite: bool) -> None:
     from nwb_motorcode.analysis.figures import draw
 
     with whole_or_nothing(path, overwrite=overwrite) as scratch:

@@ -2,7 +2,7 @@
 
 import os
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from copy import copy
 from dataclasses import replace
@@ -43,6 +43,26 @@ def by_session_name(given: Sequence[Given], *, stored: bool) -> dict[str, Given]
             name = f"{stem}-{number}{suffix}"
         named[name] = each
     return named
+
+
+def each_given(files: Given | Iterable[Given]) -> list[Given]:
+    """One or several, with each folder replaced by its NWB files. A batch's files of raw voltages are not."""
+    found: list[Given] = []
+    for each in files if isinstance(files, Iterable) and not isinstance(files, str) else [files]:
+        if not isinstance(each, str | Path) or is_url(each) or not Path(each).is_dir():
+            found.append(each)
+            continue
+        inside = [
+            path
+            for path in sorted(Path(each).rglob("*"))
+            if path.suffix.lower() == ".nwb"
+            and "_desc-raw" not in path.name
+            and not any(part.startswith(".") for part in path.relative_to(each).parts)
+        ]
+        if not inside:
+            raise SettingError(f"The folder {each} holds no NWB file.", "Name the folder that `batch` wrote.")
+        found += inside
+    return found
 
 
 def _place(given: Given, stored: bool) -> object:
@@ -100,3 +120,8 @@ def computed(
 
 def _stated(selection: Selection) -> dict[str, Any]:
     return selection.model_dump(mode="json", exclude_defaults=True)
+
+
+def has_settings(result: Result, parameters: Parameters, selection: Selection) -> bool:
+    """Whether a stored result was made with these."""
+    return (result.parameters, result.selection) == (parameters.model_dump(mode="json"), _stated(selection))

@@ -73,10 +73,11 @@ class CenterOut:
         return ArraySession(activity, **given | others)
 
 
-def center_out(repeats=10, targets=None, seed=0):
+def center_out(repeats=10, targets=None, seed=0, shuffled=True):
     """The target shows at 0.2 s, go is at 0.5 s, and a reach of 0.4 to 0.5 s starts 0.2 to 0.3 s later."""
     rng = np.random.default_rng(seed)
-    directions = rng.permutation(np.tile(ring() if targets is None else targets, (repeats, 1)))
+    directions = np.tile(ring() if targets is None else targets, (repeats, 1))
+    directions = rng.permutation(directions) if shuffled else directions
     count = len(directions)
     begins = TRIAL_SECONDS * np.arange(count)
     starts, durations = begins + rng.uniform(0.7, 0.8, count), rng.uniform(0.4, 0.5, count)

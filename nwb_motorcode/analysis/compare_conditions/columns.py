@@ -12,6 +12,9 @@ def comparison_columns(rate: str) -> dict[str, Column]:
             "counter-clockwise in a plane, and unsigned in space.",
             "radians",
         ),
+        "calibrated_change": Column(
+            "`direction_change` with the targets weighed equally and any drift taken out.", "radians"
+        ),
         "depth_change": Column("The second condition's modulation depth over the first's, less 1."),
     }
     per_side = {
@@ -38,9 +41,19 @@ def comparison_columns(rate: str) -> dict[str, Column]:
         **{side: Column(f"The condition that the {side} set of trials meets.") for side in SIDES},
         "p_value": Column("The dissertation's bootstrap test of no change in direction."),
         "p_value_resampled": Column(
-            "The test against the bootstrap rotated to no change; calibrated in space too."
+            "The calibrated test that `calibrated_change` is zero, by resampling trials or runs."
         ),
         "changed": Column("Whether `p_value` is below alpha. False if untested."),
+        "changed_resampled": Column("Whether `p_value_resampled` is below alpha. False if untested."),
+        "positive_share": Column(
+            "The share that changed the way the cursor's frame turns, or else counter-clockwise (Fig. 3.5)."
+        ),
+        "condition": Column("`first` or `second`."),
+        "later_epoch": Column("An epoch that is two or more after `epoch`."),
+        "turn": Column("From the preferred direction in `epoch` to that in `later_epoch`.", "radians"),
+        "tuned": Column("Whether a cosine fits with `min_r2` in both epochs."),
+        "under_90": Column("The share whose `turn` is under 90 degrees (Table 4.1)."),
+        "tuned_under_90": Column("The same among the `tuned`."),
         "control_angle": Column(
             "The bound on changes between random halves of the first condition.", "radians"
         ),
@@ -57,10 +70,12 @@ def comparison_columns(rate: str) -> dict[str, Column]:
             "The model of the movement with the lower AIC, with onset at the epoch's start."
         ),
         "aic_difference": Column("The direction-only model's AIC less the velocity-speed model's."),
-        "epochs_compared": Column("The number of epochs in which directions were compared."),
+        "epochs_compared": Column("The number of epochs in which directions had the calibrated test."),
         "epochs_changed": Column("The number of those in which the direction changed."),
         "compared": Column("The number of units, muscles or channels whose directions were compared."),
-        "changed_share": Column("The share of those whose direction changed."),
+        "changed_share": Column(
+            "The share of those whose direction changed either way, by the calibrated test."
+        ),
         "median_change": Column("Their median `direction_change`.", "radians"),
         "median_correlation": Column("The median `correlation` of the `consistent`."),
         "velocity_share": Column(

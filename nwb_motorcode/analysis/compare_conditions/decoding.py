@@ -25,7 +25,6 @@ _FEWEST_TO_TRAIN = 16
 _COLUMNS = {
     "decoded": Column("What is read out: the `physical` direction of the hand, or the `displayed` one."),
     "cursor": Column("The trials: `visible`, on which the decoders are trained, `invisible`, or `all`."),
-    "condition": Column("`first` or `second`."),
     "r2": Column("The share of the wanted output that the targets' mean held-out outputs explain."),
     "axis": Column("The coordinate of the direction that is read out."),
 }

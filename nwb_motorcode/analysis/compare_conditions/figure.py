@@ -24,12 +24,14 @@ def draw(result: Result) -> Figure:
     panels[1].plot(
         1000 * epochs.time, epochs.changed_share, "o-", color=style.BLUE, label="Direction changed"
     )
+    if "positive_share" in epochs:
+        panels[1].plot(1000 * epochs.time, epochs.positive_share, "^--", color=style.SKY, label="Positively")
     if "velocity_share" in epochs:
         panels[1].plot(
             1000 * epochs.time, epochs.velocity_share, "s-", color=style.RED, label="Velocity model"
         )
     style.label(panels[1], shared.TIME, "Share, or factor loading", "By epoch")
-    panels[1].set_ylim(top=1.25)
+    panels[1].set_ylim(top=1.35)
     style.legend(panels[1], loc="upper center", ncols=2)
     tuned = np.fmax(table.r2_first, table.r2_second) >= result.parameters["min_r2"]
     _by_epoch(
@@ -57,7 +59,9 @@ def _directions(axes: Axes, result: Result) -> None:
     table, control = result.table, result.arrays["control_change"]
     angles, edges = np.degrees(table.direction_change), np.arange(-185, 186, 10)
     style.histogram(axes, angles, edges, color=style.GRAY, label="Not significant")
-    style.histogram(axes, angles[table.changed], edges, label="Significant")
+    style.histogram(
+        axes, angles[table.p_value_resampled < result.parameters["alpha"]], edges, label="Significant"
+    )
     axes.step(
         np.degrees(control.change),
         control,

@@ -16,11 +16,13 @@ from nwb_motorcode.analysis.compare_conditions.conditions import (
 )
 from nwb_motorcode.analysis.compare_conditions.decoding import decode_directions
 from nwb_motorcode.analysis.compare_conditions.parameters import CompareConditionsParameters
-from nwb_motorcode.analysis.compare_conditions.summary import by_epoch, by_unit, summary
+from nwb_motorcode.analysis.compare_conditions.pooled import population
+from nwb_motorcode.analysis.compare_conditions.summary import across_epochs, by_epoch, by_unit, summary
 from nwb_motorcode.analysis.compare_conditions.tuning import compare_tuning, frames
 from nwb_motorcode.analysis.epochs.segmentation import EPOCH_COLUMNS, Segmentation, segment
 from nwb_motorcode.analysis.registry import Analysis
 from nwb_motorcode.analysis.stats.resampling import interval
+from nwb_motorcode.analysis.stats.schemes import TrialScheme
 from nwb_motorcode.analysis.steps.labelled import Axis, labelled
 from nwb_motorcode.analysis.steps.normalize import condition_means
 from nwb_motorcode.analysis.steps.patterns import FEWEST_TARGETS, correlation_of, pattern_correlation
@@ -50,7 +52,13 @@ def compare_conditions(session: Session, parameters: CompareConditionsParameters
     notes: list[str] = []
     rng = np.random.default_rng(parameters.seed)
     conditions, data = _prepared(session, parameters, notes)
-    sides = [data.of_trials(rows) for rows in conditions.of(data.trials, session.name)]
+    members = conditions.of(data.trials, session.name)
+    sides = [data.of_trials(rows) for rows in members]
+    if not TrialScheme.found(data.scheme.places, members[1].astype(int)).separable:
+        notes.append(
+            "The two conditions come in a few long blocks, so a change may be one of time alone. "
+            "A drift in rate does not turn a direction, but it does pass for a `depth_change`."
+        )
     means = [condition_means(side.rates, side.labels, len(data.targets)) for side in sides]
     segmentation = _epochs(session, data, sides, means, parameters, notes)
     epochs = segmentation.table
@@ -60,7 +68,7 @@ def compare_conditions(session: Session, parameters: CompareConditionsParameters
     cells, control = compare_tuning(sides, rates, parameters, rng)
     shift = _cursor_shift(sides)
     if np.isfinite(shift):
-        found = frames(cells["direction_change_low"], cells["direction_change_high"], shift)
+        found = frames(cells["calibrated_change_low"], cells["calibrated_change_high"], shift)
         cells["frame"] = np.where(np.isnan(cells["p_value_resampled"]), "", found)
     if len(np.intersect1d(sides[0].labels, sides[1].labels)) < FEWEST_TARGETS:
         notes.append(
@@ -103,8 +111,9 @@ def compare_conditions(session: Session, parameters: CompareConditionsParameters
     tables = {
         "changes": table,
         "units": by_unit(table, _movement_correlation(data, means)),
-        "epochs": by_epoch(table, epochs),
+        "epochs": by_epoch(table, epochs, shift),
         "conditions": pd.DataFrame([overview]),
+        **across_epochs(table, parameters.min_r2),
     }
     columns = data.responses.id_column | EPOCH_COLUMNS | comparison_columns(data.unit)
     try:
@@ -238,4 +247,5 @@ ANALYSIS = Analysis(
     CompareConditionsParameters,
     compare_conditions,
     figure="nwb_motorcode.analysis.compare_conditions.figure:draw",
+    population=population,
 )

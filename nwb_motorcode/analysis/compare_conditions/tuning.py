@@ -7,10 +7,12 @@ import numpy as np
 
 from nwb_motorcode.analysis.compare_conditions.conditions import SIDES
 from nwb_motorcode.analysis.compare_conditions.parameters import CompareConditionsParameters
-from nwb_motorcode.analysis.stats.cosine import Cosine, CosineFit, bootstrap_cosine, fit_cosine
+from nwb_motorcode.analysis.stats.cosine import bootstrap_cosine, fit_cosine
 from nwb_motorcode.analysis.stats.regression import weighted_coefficients
 from nwb_motorcode.analysis.stats.resampling import interval, quantile, shuffles
+from nwb_motorcode.analysis.stats.target_tuning import drawn_cosines
 from nwb_motorcode.analysis.steps.direction_change import direction_change, turn
+from nwb_motorcode.analysis.steps.examination import INSEPARABLE
 from nwb_motorcode.analysis.steps.normalize import condition_means
 from nwb_motorcode.analysis.steps.reach_rates import ReachRates
 from nwb_motorcode.core.missing import ratio
@@ -49,17 +51,21 @@ def compare_tuning(
     pairs = list(zip(sides, rates, strict=True))
     fits = [fit_cosine(side.directions, own) for side, own in pairs]
     samples = [bootstrap_cosine(side.directions, own, parameters.resamples, rng) for side, own in pairs]
+    drawn = [
+        drawn_cosines(side.targets, own, side.scheme, parameters.resamples, rng)
+        for side, own in zip(sides, _on_shared_targets(sides, rates), strict=True)
+    ]
     r2 = [
         fit_cosine(side.targets, condition_means(own, side.labels, len(side.targets))).linear.r2
         for side, own in pairs
     ]
     enough = np.minimum(*(fit.linear.count for fit in fits)) >= FEWEST_TRIALS
     compared = enough & (np.minimum(*r2) >= parameters.min_r2)
-    tuned = np.maximum(*(fit.linear.p_value for fit in fits)) < _TUNED
+    tuned = np.maximum(*(each.p_value for each in drawn)) < _TUNED
     first, second = (np.where(compared[..., None], fit.vector, np.nan) for fit in fits)
     change = direction_change(first, second, samples[0].vector, samples[1].vector, parameters.confidence)
-    one, other = (_widened(fit, drawn, rng) for fit, drawn in zip(fits, samples, strict=True))
-    calibrated = direction_change(first, second, one, other, parameters.confidence).p_value_resampled
+    one, other = (np.where((compared & tuned)[..., None], each.vector, np.nan) for each in drawn)
+    calibrated = direction_change(one, other, drawn[0].samples, drawn[1].samples, parameters.confidence)
     p_value = change.tail_p_value if first.shape[-1] == 2 else change.overlap_p_value
 
     halves = random_halves(sides[0].labels, parameters.resamples, rng)
@@ -80,8 +86,12 @@ def compare_tuning(
         "direction_change_low": change.low,
         "direction_change_high": change.high,
         "p_value": p_value,
-        "p_value_resampled": np.where(tuned, calibrated, np.nan),
+        "p_value_resampled": calibrated.p_value_resampled,
         "changed": p_value < parameters.alpha,
+        "changed_resampled": calibrated.p_value_resampled < parameters.alpha,
+        "calibrated_change": calibrated.change,
+        "calibrated_change_low": calibrated.low,
+        "calibrated_change_high": calibrated.high,
         "control_angle": quantile(np.abs(control), parameters.confidence),
         "depth_change": gain,
         "depth_change_low": gain_low,
@@ -96,19 +106,27 @@ def compare_tuning(
         reason,
         f"fewer than {FEWEST_TRIALS} trials in a condition",
         f"R² is below {parameters.min_r2:g} in a condition",
+        INSEPARABLE,
         "too weakly tuned for the calibrated test",
     ]
-    return TuningComparison(
-        columns | {"reason": np.select([reason != "", ~enough, ~compared, ~tuned], faults, "")}, control
-    )
+    found = [reason != "", ~enough, ~compared, np.isnan(drawn[0].p_value + drawn[1].p_value), ~tuned]
+    return TuningComparison(columns | {"reason": np.select(found, faults, "")}, control)
 
 
-def _widened(fit: CosineFit, samples: Cosine, rng: np.random.Generator) -> Floats:
-    """The bootstrap's vectors with the tails of Student's t. As they are, few trials make them too narrow."""
-    trials = fit.linear.count
-    freedom = np.maximum(trials - fit.vector.shape[-1] - 1, 1)
-    scale = np.sqrt(trials / rng.chisquare(freedom, samples.baseline.shape))
-    return np.asarray(fit.vector + (samples.vector - fit.vector) * scale[..., None])
+def _on_shared_targets(sides: Sequence[ReachRates], rates: Sequence[Floats]) -> Sequence[Floats]:
+    """Rates without the targets that one condition lacks, which would turn tuning that is no cosine.
+
+    Conditions that share few targets, as after a rotation by half their spacing, keep their own.
+    """
+    has = [
+        np.isfinite(condition_means(own, side.labels, len(side.targets)))
+        for side, own in zip(sides, rates, strict=True)
+    ]
+    both = has[0] & has[1]
+    enough = both.sum(axis=0) >= np.maximum(sides[0].targets.shape[1] + 2, (has[0] | has[1]).sum(axis=0) / 2)
+    return [
+        np.where((both | ~enough)[side.labels], own, np.nan) for side, own in zip(sides, rates, strict=True)
+    ]
 
 
 def frames(low: Floats, high: Floats, shift: float) -> Array:

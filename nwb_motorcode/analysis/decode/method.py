@@ -5,9 +5,10 @@ from pydantic import Field
 
 from nwb_motorcode.analysis.decode.decoders import best_penalty, population_vector, reverse_regression
 from nwb_motorcode.analysis.decode.scores import DECODERS, Decoded, scored
-from nwb_motorcode.analysis.registry import Analysis, Parameters
-from nwb_motorcode.analysis.stats.resampling import trial_folds
+from nwb_motorcode.analysis.registry import Analysis
+from nwb_motorcode.analysis.stats.cosine import shuffled_cosine_p_value
 from nwb_motorcode.analysis.steps import parameters as shared
+from nwb_motorcode.analysis.steps.examination import ExaminedParameters, examined_responses, trial_scheme
 from nwb_motorcode.analysis.steps.normalize import signed_root
 from nwb_motorcode.analysis.steps.reaches import Reaches
 from nwb_motorcode.core.bins import Bins, aligned_bins
@@ -15,6 +16,7 @@ from nwb_motorcode.core.errors import MissingDataError
 from nwb_motorcode.core.kernels import gaussian
 from nwb_motorcode.core.missing import largest_complete, observed_mean
 from nwb_motorcode.core.typing import Floats
+from nwb_motorcode.results.pooled import Pooled, Stacked, between_groups, by_group
 from nwb_motorcode.results.result import Result
 from nwb_motorcode.session.model import Session
 from nwb_motorcode.session.responses import Responses
@@ -25,7 +27,7 @@ _FEWEST_TO_TRAIN = 8
 _INNER_FOLDS = 5
 
 
-class DecodeParameters(Parameters):
+class DecodeParameters(ExaminedParameters):
     encoders: shared.Encoders = "units"
     align: shared.Align = "auto"
     window: shared.MovementWindow = None
@@ -51,7 +53,8 @@ def decode(session: Session, parameters: DecodeParameters) -> Result:
     event = reaches.event(parameters.align, direction=True)
     start, stop = window = parameters.window or reaches.movement_window(event)
     reaches.require(event, direction=True)
-    responses = _observed_together(Responses.of(session, parameters.encoders), reaches, event, window, notes)
+    responses = examined_responses(session, parameters, notes, parameters.encoders)
+    responses = _observed_together(responses, reaches, event, window, notes)
     directions, targets = reaches.directions, reaches.targets()
     held_out = -(-len(reaches) // parameters.folds)
     if len(targets.directions) < 2 or len(reaches) < max(parameters.folds, held_out + _FEWEST_TO_TRAIN):
@@ -68,7 +71,8 @@ def decode(session: Session, parameters: DecodeParameters) -> Result:
     wanted = _displayed(reaches, bins)
     in_window = np.abs(bins.time - (start + stop) / 2) <= max(stop - start, width) / 2 + 1e-9
 
-    folds = trial_folds(targets.labels, parameters.folds, rng)
+    scheme = trial_scheme(responses, reaches.table, targets.labels, parameters, notes)
+    folds = scheme.folds(parameters.folds, rng)
     vectors = np.empty((len(DECODERS), *directions.shape))
     courses = np.empty((len(DECODERS), *wanted.shape))
     penalties = np.empty(parameters.folds)
@@ -77,7 +81,7 @@ def decode(session: Session, parameters: DecodeParameters) -> Result:
         of_means, of_bins = population_vector(directions[train], means[train], rates[train])
         training = wanted[train], rates[train], targets.labels[train]
         # A generator of its own, so that a stated penalty leaves the shuffles as they are.
-        inner = trial_folds(targets.labels[train], _INNER_FOLDS, np.random.default_rng(parameters.seed))
+        inner = scheme.of(train).folds(_INNER_FOLDS, np.random.default_rng(parameters.seed))
         penalties[fold] = parameters.penalty or best_penalty(*training, directions[train], in_window, inner)
         (ridge,) = reverse_regression(*training, penalties[[fold]])
         courses[:, test] = of_bins(rates[test]), ridge(rates[test])
@@ -87,7 +91,15 @@ def decode(session: Session, parameters: DecodeParameters) -> Result:
         f"{len(responses)} {responses.noun}, {len(reaches)} trials, {start:g} to {stop:g} s from {event}"
     )
     decoded = Decoded(reaches.ids, directions, targets, folds, penalties, vectors, courses, bins, event)
-    return scored(decoded, heading, parameters.resamples, rng, notes)
+    if not scheme.blocked:
+        return scored(decoded, heading, parameters.resamples, rng, notes)
+    notes.append(
+        "A fold has too few runs to shuffle, so the p-value tests the population's tuning as a whole."
+    )
+    tuned = shuffled_cosine_p_value(
+        directions, means[..., None], parameters.resamples, rng, scheme, observed_mean
+    )
+    return scored(decoded, heading, parameters.resamples, rng, notes, tuned.item())
 
 
 def _observed_together(
@@ -115,10 +127,18 @@ def _displayed(reaches: Reaches, bins: Bins) -> Floats:
     return (bins.centers > shown[:, None] + _VISUAL_DELAY)[..., None] * reaches.directions[:, None]
 
 
+def _population(tables: Stacked, _: DecodeParameters) -> Pooled:
+    table = tables["decoders"]
+    errors = np.degrees(table.median_error)
+    measures = by_group("Median error of {} (°)", errors, table.decoder, 90.0)
+    return Pooled([*measures, *between_groups("Median error (°)", errors, table.decoder)])
+
+
 ANALYSIS = Analysis(
     "decode",
     "Target direction by population vector and ridge regression (Suway 2019)",
     DecodeParameters,
     decode,
     figure="nwb_motorcode.analysis.decode.figure:draw",
+    population=_population,
 )

@@ -7,6 +7,7 @@ import pandas as pd
 
 from nwb_motorcode.analysis.stats.directions import angle_between, azimuth, elevation, unit_vectors
 from nwb_motorcode.analysis.stats.resampling import quantile, resampled_p_value, shuffles
+from nwb_motorcode.analysis.steps.examination import INSEPARABLE
 from nwb_motorcode.analysis.steps.labelled import labelled, target_axis, time_axis
 from nwb_motorcode.analysis.steps.normalize import condition_means
 from nwb_motorcode.analysis.steps.reaches import Targets
@@ -37,9 +38,14 @@ class Decoded:
 
 
 def scored(
-    decoded: Decoded, heading: str, resamples: int, rng: np.random.Generator, notes: list[str]
+    decoded: Decoded,
+    heading: str,
+    resamples: int,
+    rng: np.random.Generator,
+    notes: list[str],
+    of_runs: float | None = None,
 ) -> Result:
-    """The result of ``decode``."""
+    """The result of ``decode``. Where targets came in runs, the p-value `of_runs` replaces the folds'."""
     vectors, errors = unit_vectors(decoded.vectors), angle_between(decoded.vectors, decoded.directions)
     trials = pd.DataFrame({"trial_id": decoded.trial_ids, "fold": decoded.folds})
     for name, vector in zip(("target", *DECODERS), (decoded.directions, *vectors), strict=True):
@@ -51,12 +57,18 @@ def scored(
 
     folds = _fold_tests(decoded, vectors, resamples, rng)
     least = folds.groupby("decoder", sort=False).p_value.min().to_numpy()
+    p_value = np.minimum(least * folds.fold.nunique(), 1)
+    if of_runs is not None:
+        folds["p_value"], p_value = np.nan, np.where(np.isnan(least), np.nan, of_runs)
     decoders = pd.DataFrame(
         {
             "decoder": DECODERS,
             "median_error": quantile(errors.T, 0.5),
-            "p_value": np.minimum(least * folds.fold.nunique(), 1),
-            "reason": np.where(np.isnan(errors).all(axis=1), _NO_OUTPUT, ""),
+            "p_value": p_value,
+            "p_value_resampled": p_value,
+            "reason": np.select(
+                [np.isnan(errors).all(axis=1), np.isnan(p_value)], [_NO_OUTPUT, INSEPARABLE], ""
+            ),
         }
     )
     lines = [
@@ -124,6 +136,7 @@ _COLUMNS = {
         "Of decoding no better than with shuffled targets. Exact for a fold; for a decoder it is the "
         "least of its folds' times their number, which is conservative."
     ),
+    "p_value_resampled": Column("The same, under the name that every analysis gives its calibrated test."),
     "reason": Column("Why the row has NaN, if it does."),
     **{f"{name}_direction": Column(f"The direction of {of}.", "radians") for name, of in _SOURCES.items()},
     **{f"{name}_elevation": Column(f"The elevation of {of}.", "radians") for name, of in _SOURCES.items()},

@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from nwb_motorcode.analysis.steps import reach_panels as shared
+from nwb_motorcode.analysis.steps.examination import recommended
 from nwb_motorcode.core import style
 from nwb_motorcode.core.missing import observed_mean
 from nwb_motorcode.results.result import Result
@@ -14,8 +15,9 @@ def draw(result: Result) -> Figure:
     """Reliability, fit and stability over time; the kinematic models; the model-free correlations."""
     table, arrays, noun = result.table, result.arrays, shared.noun(result)
     title = (
-        f"{table.stable.sum()} of {table.p_value.count()} tuned {noun.lower()} keep their direction "
-        f"({table.stable_resampled.sum()} by the calibrated test)"
+        f"{table.stable_resampled.sum()} of {table.p_value_resampled.count()} tested {noun.lower()} keep "
+        "their direction "
+        f"({table.stable.sum()} by the dissertation's test)"
     )
     figure, panels = style.new_figure(title, 3, 3)
     shared.quartile_band(panels[0], arrays["confidence_angle"] * 180 / np.pi)
@@ -54,17 +56,18 @@ def _models(panels: list[Axes], result: Result) -> None:
             style.empty(axes, "No kinematic models")
         return
     groups = dict(list(models[models.unit_id.isin(fitting)].groupby("model", sort=False)))
+    test = recommended(models)
     boxes = {"showfliers": False, "positions": range(len(groups)), "medianprops": {"color": style.RED}}
     panels[0].boxplot([group.adjusted_r2.dropna() for group in groups.values()], **boxes)  # type: ignore[arg-type]
     panels[1].boxplot([np.degrees(group.direction_deviation.dropna()) for group in groups.values()], **boxes)  # type: ignore[arg-type]
     panels[2].bar(
         range(len(groups)),
-        [100 * group.stable[group.p_value.notna()].astype(float).mean() for group in groups.values()],
+        [100 * (group[test].dropna() > result.parameters["alpha"]).mean() for group in groups.values()],
     )
     names = (
         ("Adjusted R²", "Fixed models"),
         ("Mean deviation (°)", "Turning of the direction"),
-        ("Stable (%)", "Dissertation's test"),
+        ("Stable (%)", "Dissertation's test, uncorrected" if test == "p_value" else "Calibrated test"),
     )
     for axes, (y, title) in zip(panels, names, strict=True):
         axes.set_xticks(range(len(groups)), list(groups), rotation=90)

@@ -10,8 +10,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
+from nwb_motorcode.analysis.direction_stability.turning import TurningTest
 from nwb_motorcode.analysis.stats.directions import angle_between, spanned_axes, unit_vectors
 from nwb_motorcode.analysis.stats.regression import inverses, observed_groups
+from nwb_motorcode.analysis.steps.examination import INSEPARABLE
 from nwb_motorcode.analysis.steps.reach_rates import ReachParameters, ReachRates
 from nwb_motorcode.core.errors import MissingDataError
 from nwb_motorcode.core.filters import derivative
@@ -82,30 +84,46 @@ def kinematic_terms(session: Session, data: ReachRates, parameters: ReachParamet
 
 
 def fit_kinematic_models(
-    data: ReachRates, terms: Terms, span: Ints, tuned: Bools, alpha: float
+    data: ReachRates,
+    terms: Terms,
+    span: Ints,
+    tuned: Bools,
+    alpha: float,
+    resamples: int = 1000,
+    rng: np.random.Generator | None = None,
 ) -> pd.DataFrame:
     """A row per model and response. Directions may turn where `tuned` (bin, response) and moving."""
     sums = _sums(terms.values[:, span], data.rates[:, span], data.seen)
     turning = (tuned & terms.moving[:, None])[span].T
     bins, letters, tables = turning.sum(axis=1), np.array(list(terms.letters)), []
+    tested = np.flatnonzero(bins >= 2)
+    moving = span[terms.moving[span]]
+    test = TurningTest(
+        data, terms.values[:, moving], moving, tested, resamples, rng or np.random.default_rng(0)
+    )
     for model in MODELS:
         columns = np.flatnonzero(np.isin(letters, list(model)))
         size = terms.letters.count(model[1])
         fixed_vector, adjusted = _static(sums.of(columns, np.ones_like(turning)), size)
         chosen = sums.of(columns, turning)
         vectors, free = _per_bin(chosen, size)
+        direction, error = _one_direction(chosen, size, vectors)
         with np.errstate(invalid="ignore", divide="ignore"):
-            statistic = chosen.trials.sum(axis=1) * np.log(ratio(_one_direction(chosen, size, vectors), free))
+            statistic = chosen.trials.sum(axis=1) * np.log(ratio(error, free))
         p_value = np.where(bins >= 2, chdtrc((size - 1) * np.maximum(bins - 1, 1), statistic.clip(0)), np.nan)
         deviation = observed_mean(angle_between(vectors, fixed_vector[:, None]), axis=1)
-        reason = np.where(np.isnan(p_value), "the terms do not vary independently", "")
+        resampled = np.where(np.isnan(p_value), np.nan, test(columns[1:], direction))
+        faults = ["the terms do not vary independently", INSEPARABLE]
+        reason = np.select([np.isnan(p_value), np.isnan(resampled)], faults, "")
         tables.append(
             data.responses.table(
                 model=model,
                 adjusted_r2=adjusted,
                 direction_deviation=np.where(bins >= 2, deviation, np.nan),
                 p_value=p_value,
+                p_value_resampled=resampled,
                 stable=p_value > alpha / np.maximum(bins, 1),
+                stable_resampled=resampled > alpha,
                 bins=bins,
                 reason=np.where(bins >= 2, reason, "fewer than two tuned bins during movement"),
             )
@@ -154,8 +172,8 @@ def _per_bin(sums: _Sums, size: int) -> tuple[Floats, Floats]:
     return vectors, (sums.rate - explained).sum(axis=1)
 
 
-def _one_direction(sums: _Sums, size: int, vectors: Floats) -> Floats:
-    """The least squared error with one direction and a depth per bin, by fitting the two in turn."""
+def _one_direction(sums: _Sums, size: int, vectors: Floats) -> tuple[Floats, Floats]:
+    """The one direction and its squared error, with a depth per bin, by fitting the two in turn."""
     shared = sums.mixed.shape[-1] - size
     weighted = np.nan_to_num(vectors * np.sqrt(sums.terms[..., -1:, -1]))
     direction = np.linalg.eigh(np.swapaxes(weighted, 1, 2) @ weighted)[1][..., -1]
@@ -173,4 +191,4 @@ def _one_direction(sums: _Sums, size: int, vectors: Floats) -> Floats:
         scale = np.concatenate([np.ones((*depth.shape[:2], shared)), np.repeat(depth, size, axis=2)], axis=2)
         products = (sums.terms * scale[..., None] * scale[..., None, :]).sum(axis=1)
         direction = unit_vectors(_solve(products, (sums.mixed * scale).sum(axis=1))[:, shared:])
-    return error
+    return direction, error

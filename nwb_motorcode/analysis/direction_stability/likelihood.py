@@ -12,8 +12,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import chdtrc
 
+from nwb_motorcode.analysis.stats.regression import observed_groups
 from nwb_motorcode.analysis.stats.resampling import resampled_p_value
+from nwb_motorcode.analysis.stats.target_tuning import TargetDesign
 from nwb_motorcode.analysis.steps.bin_tuning import BinTuning
+from nwb_motorcode.analysis.steps.examination import INSEPARABLE
 from nwb_motorcode.analysis.steps.reach_rates import ReachRates
 from nwb_motorcode.core.typing import Array, Bools, Floats, Ints
 from nwb_motorcode.results.result import Column
@@ -23,7 +26,7 @@ VERDICT_COLUMNS = {
     "p_value": Column(
         "The dissertation's chi-squared test of a fixed direction. Smoothing miscalibrates it."
     ),
-    "p_value_resampled": Column("The calibrated test of a fixed direction, by resampling whole trials."),
+    "p_value_resampled": Column("The calibrated test of a fixed direction, by resampling trials or runs."),
     "stable": Column("The dissertation's verdict: `p_value` is above alpha / `bins`. False if untested."),
     "stable_resampled": Column(
         "The calibrated verdict: `p_value_resampled` is above alpha. False if untested."
@@ -65,6 +68,10 @@ class StabilityVerdict(NamedTuple):
         }
 
 
+def untested_reason(bins: Ints, p_value_resampled: Floats) -> Array:
+    return np.select([bins < 2, np.isnan(p_value_resampled)], [UNTUNED, INSEPARABLE], "")
+
+
 def _normalized(vectors: Floats) -> Floats:
     return np.asarray(vectors / np.maximum(np.sqrt((vectors * vectors).sum(axis=0)), 1e-30))
 
@@ -95,8 +102,10 @@ class StabilityTest:
     vectors: Floats
     residual: Floats
     trials: int
+    calibrated: Floats | None
+    """`vectors` with the targets weighed equally and drift taken out; None where that cannot be done."""
     noise: Floats
-    """What trial-to-trial variation adds to `vectors`, with shape (axis, bin, resample)."""
+    """What trial-to-trial variation adds to those, with shape (axis, bin, resample)."""
 
     def __call__(self, windows: Ints, tuned: Bools) -> StabilityVerdict:
         """Test each row of bins in `windows`, given which of all bins are `tuned`."""
@@ -106,7 +115,7 @@ class StabilityTest:
         if len(tested):
             statistic[tested], direction = self._likelihood_ratio(windows[tested].T, tuned)
             step = max(_BLOCK // (windows.shape[1] * self.noise.shape[-1]), 1)
-            for first in range(0, len(tested), step):
+            for first in range(0, len(tested), step) if self.calibrated is not None else ():
                 part = slice(first, first + step)
                 resampled[tested[part]] = self._resampled(windows[tested[part]].T, tuned, direction[:, part])
         freedom = (len(self.vectors) - 1) * np.maximum(bins - 1, 1)
@@ -126,7 +135,8 @@ class StabilityTest:
 
         An untuned bin's depth may take either sign, so that its part in D does not depend on its true depth.
         """
-        vectors, residual = self.vectors[:, windows], self.residual[windows]
+        assert self.calibrated is not None
+        vectors, residual = self.calibrated[:, windows], self.residual[windows]
         floor = np.where(tuned[windows], 0.0, -np.inf)
         direction, depth, observed = _fixed_direction(vectors, residual, floor, start, _MOST_STEPS)
         # A resample's fit takes more or less of the trials' variation, and leaves the rest as its residual.
@@ -146,30 +156,18 @@ def stability_tests(
     """The test of each response in `rows`.
 
     A resample flips the sign of whole trials' deviations from their target's mean (a wild bootstrap).
-    That keeps the correlation between bins and each target's own variance.
+    That keeps the correlation between bins and each target's own variance. Trials in a run flip together.
     """
-    signs = rng.choice(np.array([-1, 1], dtype=np.float32), (len(data.rates), resamples))
-    for row in rows:
-        seen = data.seen[:, row]
-        directions, labels = data.directions[seen], data.labels[seen]
-        directions = directions - directions.mean(axis=0)
-        scale = np.sqrt(np.nanmax(tuning.residual[:, row] + (tuning.whitened[:, row] ** 2).sum(axis=1)))
-        deviations = (
-            _deviations(data.rates[seen, :, row] - directions @ tuning.vector[:, row].T, labels) / scale
-        )
-        design = directions @ np.linalg.inv(tuning.design_root[row])
-        parts = (design[:, :, None] * deviations[:, None]).reshape(len(design), -1).astype(np.float32)
-        noise = (parts.T @ (signs if seen.all() else signs[seen])).reshape(design.shape[1], -1, resamples)
-        residual = np.fmax(tuning.residual[:, row] / scale**2, 1e-12)
-        yield int(row), StabilityTest(tuning.whitened[:, row].T / scale, residual, len(design), noise)
-
-
-def _deviations(errors: Floats, labels: Ints) -> Floats:
-    """Errors less their target's mean, so that tuning that is no cosine does not pass for noise."""
-    errors = errors - errors.mean(axis=0)
-    members = (labels == np.arange(labels.max() + 1)[:, None]).astype(float)
-    repeats = members.sum(axis=1)[labels, None]
-    around_mean = (errors - (members @ errors)[labels] / repeats) * np.sqrt(
-        repeats / np.maximum(repeats - 1, 1)
-    )
-    return np.asarray(np.where(repeats > 1, around_mean, errors))
+    for seen, columns in observed_groups(data.seen[:, rows]):
+        scheme = data.scheme.of(seen)
+        design, signs = TargetDesign.of(data.targets, scheme), scheme.signs(resamples, rng)
+        for row in rows[columns]:
+            scale = np.sqrt(np.nanmax(tuning.residual[:, row] + (tuning.whitened[:, row] ** 2).sum(axis=1)))
+            rates, root = data.rates[seen, :, row] / scale, tuning.design_root[row]
+            noise = np.tensordot(root.astype(np.float32), design.errors(rates, signs, rng), 1)
+            residual = np.fmax(tuning.residual[:, row] / scale**2, 1e-12)
+            calibrated = root @ design.vectors(rates) if scheme.separable else None
+            yield (
+                int(row),
+                StabilityTest(tuning.whitened[:, row].T / scale, residual, len(rates), calibrated, noise),
+            )

@@ -11,16 +11,16 @@ from nwb_motorcode.analysis.direction_stability.kinematic_models import (
     kinematic_terms,
 )
 from nwb_motorcode.analysis.direction_stability.likelihood import (
-    UNTUNED,
     VERDICT_COLUMNS,
     StabilityVerdict,
     stability_tests,
+    untested_reason,
 )
 from nwb_motorcode.analysis.registry import Analysis
 from nwb_motorcode.analysis.stats.cosine import fit_cosine
 from nwb_motorcode.analysis.stats.directions import angle_between
 from nwb_motorcode.analysis.stats.regression import weighted_coefficients
-from nwb_motorcode.analysis.stats.resampling import bootstrap_weights, quantile
+from nwb_motorcode.analysis.stats.resampling import quantile
 from nwb_motorcode.analysis.steps import parameters as shared
 from nwb_motorcode.analysis.steps.bin_tuning import BinTuning, GateAlpha, bin_tuning, mean_deviation
 from nwb_motorcode.analysis.steps.labelled import labelled
@@ -33,6 +33,7 @@ from nwb_motorcode.analysis.steps.reach_rates import (
 )
 from nwb_motorcode.core.errors import InputError
 from nwb_motorcode.core.typing import Array, Bools, Floats, Ints
+from nwb_motorcode.results.pooled import Measure, Pooled, Stacked, by_group, significant
 from nwb_motorcode.results.result import Column, Result
 from nwb_motorcode.session.model import Session
 
@@ -74,7 +75,9 @@ def direction_stability(session: Session, parameters: DirectionStabilityParamete
         direction_deviation=np.where(whole["bins"][0] >= 2, mean_deviation(vectors), np.nan),
         r2=fit_cosine(data.targets, tuning.means[:, span].mean(axis=1)).linear.r2,
         trials=tuning.trials,
-        reason=np.where((tuning.reason == "") & (whole["bins"][0] < 2), UNTUNED, tuning.reason),
+        reason=np.where(
+            tuning.reason == "", untested_reason(whole["bins"], whole["p_value_resampled"])[0], tuning.reason
+        ),
     )
     tables = {"stability": table}
     if parameters.models:
@@ -83,7 +86,9 @@ def direction_stability(session: Session, parameters: DirectionStabilityParamete
         try:
             terms = kinematic_terms(session, data, parameters, lag)
             model_span = data.between(data.time[0] + 0.05, data.offset + 0.1)
-            tables["models"] = fit_kinematic_models(data, terms, model_span, tuned, parameters.alpha)
+            tables["models"] = fit_kinematic_models(
+                data, terms, model_span, tuned, parameters.alpha, parameters.resamples, rng
+            )
         except InputError as error:
             notes.append(f"The kinematic models were not fitted: {error}")
     model_free = tuning_correlation(data, tuning.means, tuned)
@@ -111,8 +116,8 @@ def direction_stability(session: Session, parameters: DirectionStabilityParamete
     summary = (
         f"{table.p_value.count()} of {len(table)} {data.responses.noun} are tuned in two or more bins from "
         f"{data.time[span[0]]:.2f} to {data.time[span[-1]]:.2f} s, in {len(data.trials)} trials.\n"
-        f"{table.stable.sum()} of them keep their preferred direction by the dissertation's test, and "
-        f"{table.stable_resampled.sum()} by the calibrated one."
+        f"{table.stable_resampled.sum()} of the {table.p_value_resampled.count()} that could be tested keep "
+        f"their preferred direction. The dissertation's test finds {table.stable.sum()}."
     )
     columns = data.responses.id_column | VERDICT_COLUMNS | MODEL_COLUMNS | DIRECTION_COLUMNS | _COLUMNS
     return Result(
@@ -148,7 +153,7 @@ def _confidence_angles(
     data: ReachRates, tuning: BinTuning, parameters: DirectionStabilityParameters, rng: np.random.Generator
 ) -> Floats:
     """In each bin, the angle around the preferred direction that holds most of the bootstrap's."""
-    weights = bootstrap_weights(len(data.rates), parameters.resamples, rng)
+    weights = data.scheme.weights(parameters.resamples, rng)
     angles = np.empty(tuning.depth.shape)
     step = max(_BOOTSTRAP_VALUES // (parameters.resamples * len(angles)), 1)
     for first in range(0, len(data.responses), step):
@@ -163,10 +168,27 @@ _COLUMNS = {
     "trials": Column("The number of trials in which the whole reach was observed."),
     "reason": Column("Why the row has NaN, if it does."),
 }
+
+
+def _population(tables: Stacked, p: DirectionStabilityParameters) -> Pooled:
+    units, transitions = tables["stability"], tables["transitions"]
+    measures = [
+        significant("Share whose direction turns", units.p_value_resampled, p.alpha),
+        Measure("Share stable by the dissertation's test", units.stable[units.p_value.notna()]),
+        Measure("Deviation of the direction (°)", np.degrees(units.direction_deviation)),
+        Measure("Duration of a transition (s)", transitions.duration),
+    ]
+    if (models := tables.get("models")) is not None:
+        turning = significant("", models.p_value_resampled, p.alpha).values
+        measures += by_group("Share that turns in the model {}", turning, models.model, p.alpha)
+    return Pooled(measures)
+
+
 ANALYSIS = Analysis(
     "direction-stability",
     "Whether preferred directions hold through a reach (Suway 2019)",
     DirectionStabilityParameters,
     direction_stability,
     figure="nwb_motorcode.analysis.direction_stability.figure:draw",
+    population=_population,
 )

@@ -8,6 +8,7 @@ from nwb_motorcode.analysis.stats.resampling import bootstrap_weights, interval
 from nwb_motorcode.analysis.steps.labelled import labelled
 from nwb_motorcode.analysis.steps.normalize import condition_means
 from nwb_motorcode.analysis.steps.reach_rates import reach_rates, settled_reaches
+from nwb_motorcode.results.pooled import Pooled, Stacked, by_group
 from nwb_motorcode.results.result import Column, Result
 from nwb_motorcode.session.model import Session
 
@@ -47,10 +48,15 @@ def epochs(session: Session, parameters: EpochParameters) -> Result:
     return Result({"epochs": table}, columns, summary, arrays, tuple(notes))
 
 
+def _population(tables: Stacked, _: EpochParameters) -> Pooled:
+    return Pooled(by_group("Time of epoch {} (s)", tables["epochs"].time, tables["epochs"].epoch))
+
+
 ANALYSIS = Analysis(
     "epochs",
     "The epochs of a reach, by factor analysis (Suway 2019)",
     EpochParameters,
     epochs,
     figure="nwb_motorcode.analysis.epochs.figure:draw",
+    population=_population,
 )

@@ -17,14 +17,17 @@ from nwb_motorcode.analysis.intertrial.activity import (
 )
 from nwb_motorcode.analysis.intertrial.parameters import ActivityParameters
 from nwb_motorcode.analysis.registry import Analysis
-from nwb_motorcode.analysis.stats.resampling import resampled_p_value, shuffles
+from nwb_motorcode.analysis.stats.resampling import resampled_p_value
+from nwb_motorcode.analysis.stats.schemes import TrialScheme, residuals
 from nwb_motorcode.analysis.steps import parameters as shared
+from nwb_motorcode.analysis.steps.examination import INSEPARABLE
 from nwb_motorcode.analysis.steps.labelled import Axis, labelled, lag_axis, time_axis
 from nwb_motorcode.analysis.steps.lags import lag_grid
 from nwb_motorcode.core.bins import check_size
 from nwb_motorcode.core.missing import observed_mean
 from nwb_motorcode.core.progress import progress
 from nwb_motorcode.core.typing import Array, Floats, Ints
+from nwb_motorcode.results.pooled import Measure, Pooled, Stacked
 from nwb_motorcode.results.result import Column, Result
 from nwb_motorcode.session.model import Session
 from nwb_motorcode.session.signals import SIGNALS
@@ -52,7 +55,7 @@ class InformationLagParameters(ActivityParameters):
 def information_lag(session: Session, p: InformationLagParameters) -> Result:
     """Each tuned unit's information about velocity along its preferred direction, by lag and window."""
     notes: list[str] = []
-    tuned, rng = Tuned.of(session, p, notes), np.random.default_rng(p.seed)
+    tuned, rng = Tuned.of(session, p, notes, across_targets=True), np.random.default_rng(p.seed)
     responses, events = tuned.responses, tuned.reaches.times(tuned.event)
     width = responses.bin_width(p.bin_width, notes, COARSEST)
     lags, moves = lag_grid(p.max_lag, width), np.unique(np.rint(np.array([0, *p.shifts]) / width).astype(int))
@@ -71,7 +74,7 @@ def information_lag(session: Session, p: InformationLagParameters) -> Result:
     with progress("Measuring information", len(used)) as advance:
         for unit in used:
             rates = responses.take(np.array([unit])).rates(bins, kernel)[..., 0]
-            seen = np.isfinite(rates[:, starts[own] :][:, :length]).all(axis=1)
+            seen = np.asarray(np.isfinite(rates[:, starts[own] :][:, :length]).all(axis=1))
             counts[unit] = seen.sum()
             if counts[unit] < _FEWEST_TRIALS:
                 reason[unit] = "too few observations"
@@ -87,9 +90,14 @@ def information_lag(session: Session, p: InformationLagParameters) -> Result:
                     )
             if np.isnan(information[own, :, unit]).all():
                 reason[unit] = "silent or constant"
-            else:
+            elif (scheme := tuned.scheme.of(seen)).separable:
                 coarse = moving[starts[own] :][: len(lags) : stride, :, ::stride]
-                p_value[unit] = _shuffle_test(firing[own, :, ::stride], coarse, p, rng)
+                tested = firing[own]
+                if scheme.blocked:
+                    tested = _levels(
+                        residuals(scheme.drift, rates[seen, starts[own] :][:, :length]), length, p.levels
+                    )[0]
+                p_value[unit] = _shuffle_test(tested[:, ::stride], coarse, scheme, p, rng)
             advance(1)
 
     peak = np.fmax.reduce(information, axis=1)
@@ -98,7 +106,9 @@ def information_lag(session: Session, p: InformationLagParameters) -> Result:
     )
     found = {"lag": lag[own], "information": peak[own], "category": _category(lag[own])}
     table = responses.table(**found, p_value_resampled=p_value).join(tuned.table.drop(columns="unit_id"))
-    table = table.drop(columns="reason").assign(trials=counts, reason=reason)
+    table = table.drop(columns="reason").assign(
+        trials=counts, reason=np.where((reason == "") & np.isnan(p_value), INSEPARABLE, reason)
+    )
     sweep = _sweep(shifts, lag, p.window)
     mean, square = observed_mean(moments)
     axes = {"shift": Axis(shifts, "Shift of the window", "seconds")}
@@ -126,10 +136,12 @@ def _levels(signal: Floats, length: int, levels: int, starts: Ints | slice = sli
     return ranked(windows.reshape(len(windows), -1), levels).reshape(windows.shape)
 
 
-def _shuffle_test(firing: Ints, moving: Ints, p: InformationLagParameters, rng: np.random.Generator) -> float:
-    """Whether the highest information over lags is more than whole trials give in a random order."""
+def _shuffle_test(
+    firing: Ints, moving: Ints, scheme: TrialScheme, p: InformationLagParameters, rng: np.random.Generator
+) -> float:
+    """Whether the highest information over lags is more than shuffles of neighbouring trials give."""
     lagged = moving.reshape(len(moving), -1)
-    orders = [np.arange(len(firing)), *shuffles(len(firing), p.resamples, rng)]
+    orders = [np.arange(len(firing)), *scheme.orders(p.resamples, rng, local=True)]
     peaks = np.fmax.reduce(
         [normalized_information(firing[o].ravel(), lagged, p.levels) for o in orders], axis=1
     )
@@ -176,10 +188,29 @@ _COLUMNS = {
     **{name.replace("-", "_"): Column(f"The number of units in the category {name}.") for name in CATEGORIES},
 }
 
+
+def _population(tables: Stacked, _: InformationLagParameters) -> Pooled:
+    """A lag that is the neuron's has a slope of 0 against the window's shift, and the window's has -1."""
+    units, sweep = tables["units"].dropna(subset="lag"), tables["sweep"].dropna(subset="lag")
+    slopes = {
+        name: own.lag.cov(own["shift"]) / own["shift"].var()
+        for name, own in sweep.groupby(level=0)
+        if len(own) > 1
+    }
+    return Pooled(
+        [
+            Measure("Lag of most information (s)", units.lag),
+            *(Measure(f"Share in the category {name}", units.category == name) for name in CATEGORIES),
+            Measure("Slope of the lag against the window's shift", pd.Series(slopes, dtype=float), 0.0),
+        ]
+    )
+
+
 ANALYSIS = Analysis(
     "information-lag",
     "The lag of most information about velocity, and its artefact (Takei et al. 2018)",
     InformationLagParameters,
     information_lag,
     figure="nwb_motorcode.analysis.information_lag.figure:draw",
+    population=_population,
 )

@@ -7,7 +7,9 @@ import pandas as pd
 
 from nwb_motorcode.analysis.intertrial.parameters import ActivityParameters
 from nwb_motorcode.analysis.stats.cosine import fit_cosine
-from nwb_motorcode.analysis.stats.directions import azimuth
+from nwb_motorcode.analysis.stats.directions import azimuth, group_targets
+from nwb_motorcode.analysis.stats.schemes import TrialScheme
+from nwb_motorcode.analysis.steps.examination import examined_responses, movement_drifts, trial_scheme
 from nwb_motorcode.analysis.steps.reaches import Reaches
 from nwb_motorcode.core.bins import Bins, aligned_bins
 from nwb_motorcode.core.errors import MissingDataError
@@ -39,10 +41,16 @@ class Tuned:
     preferred: Floats
     table: pd.DataFrame
     """A row per unit. Its `reason` is empty for the tuned."""
+    scheme: TrialScheme
+    """Of the trials that `reaches` had at first."""
+    movement_drifts: bool
 
     @classmethod
-    def of(cls, session: Session, p: ActivityParameters, notes: list[str]) -> "Tuned":
-        responses = Responses.of(session, p.encoders)
+    def of(
+        cls, session: Session, p: ActivityParameters, notes: list[str], *, across_targets: bool
+    ) -> "Tuned":
+        """`across_targets` says that the analysis's test pools trials to different targets."""
+        responses = examined_responses(session, p, notes, p.encoders)
         velocity = session.velocity
         if velocity.unit.startswith("radians") or len(velocity.labels) not in (2, 3):
             raise MissingDataError(
@@ -67,7 +75,12 @@ class Tuned:
             tuning_p_value=fit.linear.p_value,
             reason=np.where(untuned, "not tuned to direction", fit.reason),
         )
-        return cls(responses, reaches, event, velocity, fit.preferred, table)
+        labels = group_targets(reaches.directions)[0]
+        scheme = trial_scheme(responses, reaches.table, labels, p, notes, compared=across_targets)
+        times = reaches.times(event)[:, None] + np.linspace(-0.25, 0.75, 101)
+        speeds = np.fmax.reduce(np.linalg.norm(velocity.at(times), axis=-1), axis=1)
+        drifts = movement_drifts(speeds, scheme, notes)
+        return cls(responses, reaches, event, velocity, fit.preferred, table, scheme, drifts)
 
 
 def bins_at(events: Floats, window: tuple[float, float], width: float) -> Bins:

@@ -1,4 +1,4 @@
-"""Two tests of the clusters in a map: the paper's, by random field theory, and one by permuting trials."""
+"""Two tests of the clusters in a map: the paper's, by random field theory, and one by resampling trials."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -8,6 +8,7 @@ from scipy import ndimage
 from scipy.special import ndtr, ndtri, stdtr
 
 from nwb_motorcode.analysis.stats.resampling import resampled_p_value
+from nwb_motorcode.analysis.stats.schemes import fast_contrasts, random_signs
 from nwb_motorcode.core.missing import observed_mean, ratio
 from nwb_motorcode.core.typing import Floats, Ints
 
@@ -52,33 +53,37 @@ def random_field_clusters(t: Floats, freedom: Floats, cluster_alpha: float) -> C
 
 
 class Permutable:
-    """The sum of many maps, as it would be with the trials of each session and target in another order.
+    """The sum of many maps without their slow drift, and as it would be if activity ignored the movement.
 
-    Units that were recorded together keep their trials together, so the noise that they share, and the
-    movement that they share, stay in the null distribution.
+    Each session and target's trials are turned into contrasts from slow to fast. The slowest are dropped, and
+    a resample turns the movement over in a random half of the rest. Units that were recorded together share
+    those signs, so the noise and the movement that they share stay in the null distribution.
     """
 
     def __init__(self) -> None:
         self._first: list[Floats] = []
         self._second: list[Floats] = []
 
-    def add(self, first: Floats, second: Floats) -> None:
-        """Two centred signals, (trial, time), whose product is the sum of a data set's maps."""
-        self._first.append(first.astype(np.float32))
-        self._second.append(second.astype(np.float32))
+    def add(self, first: Floats, second: Floats, contrasts: Floats | None = None) -> None:
+        """Two signals, (trial, time), whose product is the sum of a data set's maps, and its contrasts."""
+        contrasts = fast_contrasts(np.arange(len(first)), 1) if contrasts is None else contrasts
+        self._first.append((contrasts @ first).astype(np.float32))
+        self._second.append((contrasts @ second).astype(np.float32))
+
+    def merge(self, other: "Permutable") -> None:
+        self._first += other._first
+        self._second += other._second
 
     def sums(self, permutations: int, rng: np.random.Generator) -> Iterator[Floats]:
-        """The observed sum, then the permuted ones."""
+        """The observed sum, then the resampled ones."""
         first, second = np.concatenate(self._first).T.copy(), np.concatenate(self._second)
-        dataset = np.repeat(np.arange(len(self._first)), [len(each) for each in self._first])
         yield first @ second
-        for _ in range(permutations):
-            yield first @ second[np.argsort(dataset + rng.random(len(dataset)))]
+        for signs in random_signs(len(second), permutations, rng):
+            yield (first * signs) @ second
 
     def deviation(self) -> Floats:
-        """The exact SD of each pixel over all permutations."""
-        first = np.array([(each**2).sum(axis=0) / (len(each) - 1) for each in self._first])
-        return np.asarray(np.sqrt(first.T @ np.array([(each**2).sum(axis=0) for each in self._second])))
+        """The exact SD of each pixel over all resamples."""
+        return np.asarray(np.sqrt(np.concatenate(self._first).T ** 2 @ np.concatenate(self._second) ** 2))
 
     def test(
         self, regions: Floats, cluster_alpha: float, permutations: int, rng: np.random.Generator

@@ -25,8 +25,10 @@ COLUMNS = {
         "The paper's: for a map its lowest by random field theory, and for a window that of the paired t "
         "test against shuffles, uncorrected. In `clusters`, the cluster's own by its `test`."
     ),
-    "p_value_resampled": Column("The same by permuting trials, which holds for units recorded together too."),
-    "test": Column("`random-field` or `permutation`."),
+    "p_value_resampled": Column(
+        "The calibrated test, which allows for drift and for units recorded together."
+    ),
+    "test": Column("`random-field`, or `permutation` for the calibrated test."),
     "time": Column("The activity's time, or the first velocity's, at the cluster's peak.", "seconds"),
     "velocity_time": Column("The velocity's time at the cluster's peak.", "seconds"),
     "r": Column("The Fisher-averaged correlation in the window, or at the cluster's peak."),

@@ -67,10 +67,18 @@ def partial_map(with_residual: Floats, with_control: Floats) -> Floats:
 
 
 def fisher(r: Floats) -> Floats:
-    """``arctanh``, by way of the logarithm, which NumPy computes several times faster. Overwrites `r`."""
-    np.clip(r, -LARGEST_R, LARGEST_R, out=r)
-    z = 1 + r
-    z /= np.subtract(1, r, out=r)
-    np.log(z, out=z)
-    z *= 0.5
-    return z
+    """``arctanh`` to six places. Up to a half, its Padé approximant is several times faster than NumPy's."""
+    square = np.square(r)
+    large = np.flatnonzero(square > 0.25)
+    below = square - 14 / 3
+    below *= square
+    below += 21 / 5
+    z = np.multiply(square, -1309 / 675, out=square)
+    z += 1127 / 375
+    z /= below
+    z += 64 / 225
+    z *= r
+    if len(large):
+        rest = np.clip(r.take(large), -LARGEST_R, LARGEST_R)
+        z.put(large, np.log((1 + rest) / (1 - rest)) / 2)
+    return np.asarray(z)

@@ -19,7 +19,7 @@ def draw(result: Result) -> Figure:
     """Activity runs along x and velocity along y, so the future lies above the diagonal."""
     own = result.arrays.get("subject_correlation")
     subjects = [] if own is None else own.subject.values[:_MOST_SUBJECTS].tolist()
-    title = "Correlations across trials. Significant clusters: black by permutation, green by random fields"
+    title = "Correlations across trials. Significant clusters: black by resampling, green by random fields"
     figure, panels = style.new_figure(title, 4 + -(-len(subjects) // 4), 4)
     maps = result.arrays["correlation"]
     limit = _limit(maps.values[(result.table.group != "velocity") & (result.table.control == "none")])

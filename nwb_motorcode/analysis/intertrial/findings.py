@@ -1,17 +1,21 @@
 """What a pooled map shows: its clusters, its lag profile with two peaks, and its time windows."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import ndimage
 
 from nwb_motorcode.analysis.intertrial.clusters import Clusters, random_field_clusters
 from nwb_motorcode.analysis.intertrial.parameters import IntertrialParameters
+from nwb_motorcode.analysis.intertrial.pooling import ALONG_PREFERRED, MapKind
 from nwb_motorcode.analysis.intertrial.sums import EPOCHS, STRIPS, Grid, MapSums
 from nwb_motorcode.analysis.stats.paired import paired_t
 from nwb_motorcode.core.missing import observed_mean
 from nwb_motorcode.core.typing import Floats, Ints
+from nwb_motorcode.results.pooled import Measure
 
 TESTS = ("random-field", "permutation")
 MapTests = dict[str, Any]
@@ -85,6 +89,15 @@ def _window_rows(sums: MapSums, permuted: Floats) -> list[MapTests]:
             resampled = p_values[at] if counts[at] else np.nan
             rows.append({"epoch": epoch, "lags": strip, **found, "p_value_resampled": resampled})
     return rows
+
+
+def session_windows(pooled: dict[MapKind, MapSums]) -> Iterator[Measure]:
+    """Each map's Fisher z in the windows during the reach, for the velocity along the preferred direction."""
+    for group, velocity in ALONG_PREFERRED.items():
+        if len(sums := pooled[kind := MapKind(group, velocity)]):
+            means = observed_mean(sums.strips()[:, 0][..., sums.grid.epochs[1]], axis=2)
+            for strip, values in zip(STRIPS, means.T, strict=True):
+                yield Measure(f"{kind.name}: z at {strip} lags", pd.Series(values, sums.sessions), 0.0)
 
 
 def lag_profile(z: Floats, grid: Grid, lags: Floats) -> Floats:

@@ -1,6 +1,7 @@
 """Runs ``intertrial``, and assembles its result."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -14,16 +15,25 @@ from nwb_motorcode.analysis.intertrial.activity import (
     kernel_delay,
 )
 from nwb_motorcode.analysis.intertrial.columns import COLUMNS
-from nwb_motorcode.analysis.intertrial.findings import TESTS, Tested, lag_profile, peaks, run_tests
+from nwb_motorcode.analysis.intertrial.findings import (
+    TESTS,
+    Tested,
+    lag_profile,
+    peaks,
+    run_tests,
+    session_windows,
+)
 from nwb_motorcode.analysis.intertrial.parameters import IntertrialParameters
 from nwb_motorcode.analysis.intertrial.pooling import ALONG_PREFERRED, KINDS, MapKind, PooledMaps
 from nwb_motorcode.analysis.intertrial.sums import STRIPS, Grid, MapSums
 from nwb_motorcode.analysis.registry import Analysis
+from nwb_motorcode.analysis.steps import across_sessions
 from nwb_motorcode.analysis.steps.histograms import psth
 from nwb_motorcode.analysis.steps.labelled import Axis, labelled, lag_axis, time_axis
 from nwb_motorcode.analysis.steps.lags import lag_grid
 from nwb_motorcode.core.errors import MissingDataError, SettingError
 from nwb_motorcode.core.progress import progress
+from nwb_motorcode.core.threads import side_by_side
 from nwb_motorcode.core.typing import Floats
 from nwb_motorcode.results.result import Result
 from nwb_motorcode.session.model import Session
@@ -44,7 +54,7 @@ def intertrial(sessions: Sequence[Session], p: IntertrialParameters) -> Result:
     with progress("Correlating", len(sessions) + len(KINDS)) as advance:
         for session in sessions:
             own: list[str] = []
-            tuned, subject = Tuned.of(session, p, own), session.subject or "unknown"
+            tuned, subject = Tuned.of(session, p, own, across_targets=False), session.subject or "unknown"
             pairs.append(pool.add_session(tuned, subject, own).assign(session=session.name))
             units.append(tuned.table.assign(session=session.name, subject=subject))
             notes += [f"{session.name}: {note}" if len(sessions) > 1 else note for note in own]
@@ -55,8 +65,11 @@ def intertrial(sessions: Sequence[Session], p: IntertrialParameters) -> Result:
                 "across trials. Check the selection of trials."
             )
         tested = {}
-        for kind, sums in pool.sums.items():
-            tested[kind] = run_tests(sums, p, rng)
+        jobs = zip(pool.sums.values(), rng.spawn(len(KINDS)), strict=True)
+        for kind, tests in zip(
+            KINDS, side_by_side(partial(run_tests, sums, p, own) for sums, own in jobs), strict=True
+        ):
+            tested[kind] = tests
             advance(1)
 
     lags, delay = lag_grid(p.max_lag, grid.width), kernel_delay(activity_kernel(p, grid.width), grid.width)
@@ -82,6 +95,9 @@ def intertrial(sessions: Sequence[Session], p: IntertrialParameters) -> Result:
         "units": _stacked(units, "session", "subject"),
         "pairs": _stacked(pairs, "session"),
     }
+    if len(sessions) > 1:
+        subjects = {session.name: session.subject or "unknown" for session in sessions}
+        tables |= across_sessions.tested(session_windows(pool.sums), subjects)
     if unused := tables["pairs"].reason.replace("", None).value_counts().to_dict():
         listed = ", ".join(f"{count} ({reason})" for reason, count in unused.items())
         notes.append(f"Of {len(tables['pairs'])} unit-target pairs, some gave no map: {listed}.")
@@ -90,7 +106,13 @@ def intertrial(sessions: Sequence[Session], p: IntertrialParameters) -> Result:
     arrays["lag_profile"] = labelled(
         np.stack(list(profiles.values())), "Mean correlation during the reach", map=names, lag=lag_axis(lags)
     )
-    return Result(tables, tuned.responses.id_column | COLUMNS, _summary(tables, p), arrays, tuple(notes))
+    return Result(
+        tables,
+        tuned.responses.id_column | across_sessions.COLUMNS | COLUMNS,
+        _summary(tables, p),
+        arrays,
+        tuple(notes),
+    )
 
 
 def _grid(sessions: Sequence[Session], p: IntertrialParameters, notes: list[str]) -> Grid:
@@ -161,8 +183,10 @@ def _summary(tables: dict[str, pd.DataFrame], p: IntertrialParameters) -> str:
             verdict = "" if row.p_value_resampled < p.alpha else ", not significant"
             lines.append(
                 f"{group.capitalize()}, {velocity} velocity: {found} "
-                f"(clusters by permutation: p = {row.p_value_resampled:.2g}{verdict})."
+                f"(clusters by resampling: p = {row.p_value_resampled:.2g}{verdict})."
             )
+    if "across_sessions" in tables:
+        lines.append(across_sessions.summary(tables["across_sessions"]))
     return "\n".join(lines)
 
 

@@ -4,11 +4,11 @@ from typing import Annotated
 
 from pydantic import Field, model_validator
 
-from nwb_motorcode.analysis.registry import Parameters
 from nwb_motorcode.analysis.steps import parameters as shared
+from nwb_motorcode.analysis.steps.examination import ExaminedParameters
 
 
-class ActivityParameters(Parameters):
+class ActivityParameters(ExaminedParameters):
     encoders: shared.Encoders = "units"
     align: shared.Align = "move_onset_time"
     onset_fraction: shared.OnsetFraction = 0.1
@@ -32,7 +32,7 @@ class IntertrialParameters(ActivityParameters):
     map_smoothing: float = Field(default=0.01, ge=0, le=0.2)
     """SD of the Gaussian that smooths each map of activity and velocity, in seconds."""
     resamples: shared.Resamples = 100
-    permutations: shared.Resamples = Field(default=499, description="Of trials, for the permutation tests.")
+    permutations: shared.Resamples = Field(default=499, description="Resamples for the calibrated tests.")
     alpha: shared.Alpha = 0.05
     cluster_alpha: float = Field(default=0.05, gt=0, lt=0.3)
     """Pixels whose own p-value is below this form clusters."""

@@ -1,6 +1,7 @@
 """Turns each session into maps, one for each unit and target, and adds them to the pooled sums."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -20,14 +21,17 @@ from nwb_motorcode.analysis.intertrial.parameters import IntertrialParameters
 from nwb_motorcode.analysis.intertrial.sums import Grid, MapSums
 from nwb_motorcode.analysis.stats.directions import azimuth, wrapped
 from nwb_motorcode.analysis.stats.regression import CONSTANT, observed_groups
+from nwb_motorcode.analysis.stats.schemes import fast_contrasts
 from nwb_motorcode.core.errors import MissingDataError
 from nwb_motorcode.core.intervals import union, within
 from nwb_motorcode.core.kernels import gaussian
+from nwb_motorcode.core.threads import side_by_side
 from nwb_motorcode.core.typing import Array, Bools, Floats, Ints
 
 ALONG_PREFERRED = {"ortho": "lateral", "pro": "forward", "anti": "forward"}
 """The groups of unit-target pairs, and the velocity that lies along the preferred direction in each."""
 COMPONENTS = ("lateral", "forward")
+_TRIALS_PER_TERM = 5
 _USUALLY = 0.8
 """A time belongs to a session's maps if it was recorded in this share of its trials."""
 
@@ -80,9 +84,6 @@ class PooledMaps:
     def __init__(self, grid: Grid, p: IntertrialParameters, rng: np.random.Generator) -> None:
         self.sums = {kind: MapSums(grid) for kind in KINDS}
         self._grid, self._p, self._rng = grid, p, rng
-        self._map_kernel = gaussian(p.map_smoothing, grid.width)
-        steps = max(round(p.partial_lag / grid.width), 1)
-        self._controls = {"future": steps, "past": -steps}
 
     def add_session(self, tuned: Tuned, subject: str, notes: list[str]) -> pd.DataFrame:
         """Returns a row for each tuned unit and target."""
@@ -99,34 +100,28 @@ class PooledMaps:
         components = np.einsum("nta,cna->cnt", velocity, axes)
         components[np.abs(components) < 1e-9 * np.linalg.norm(velocity, axis=2)] = 0  # Mere rounding.
         units = np.flatnonzero(tuned.table.reason == "")
-        responses, targets, pairs = tuned.responses.take(units), reaches.targets(), []
+        responses, targets = tuned.responses.take(units), reaches.targets()
         preferred, kernel = tuned.table.preferred_direction.to_numpy()[units], activity_kernel(p, width)
-        for target, direction in enumerate(azimuth(targets.directions)):
-            trials = np.flatnonzero(targets.labels == target)
-            group, sign = classify(preferred, direction)
+        places = np.argsort(np.argsort(events))
+
+        def of_target(target: int, rng: np.random.Generator) -> tuple[_TargetMaps, pd.DataFrame]:
+            trials, direction = np.flatnonzero(targets.labels == target), azimuth(targets.directions[target])
+            group, sign = classify(preferred, float(direction))
+            maps = _TargetMaps(self._grid, p, rng, subject, tuned.movement_drifts)
             if len(trials) >= p.min_trials:
-                self._add_velocity(components[:, trials], subject)
+                maps.add_velocity(components[:, trials], places[trials])
             rates = responses.rates(bins_at(events[trials], p.window, width), kernel)
             rates[:, ~firing] = np.nan
-            counts, reason = self._add_target(rates, sign, group, components[:, trials], subject)
+            counts, reason = maps.add_activity(rates, sign, group, components[:, trials], places[trials])
             found = {"group": group, "lateral_sign": sign.astype(int), "trials": counts, "reason": reason}
-            pairs.append(responses.table(target_direction=np.full(len(units), direction), **found))
-        return pd.concat(pairs, ignore_index=True)
+            return maps, responses.table(target_direction=np.full(len(units), direction), **found)
 
-    def _add_target(
-        self, rates: Floats, signs: Floats, groups: Array, components: Floats, subject: str
-    ) -> tuple[Ints, Array]:
-        """Add each unit's maps. Returns in how many trials it was observed, and why it has none if so."""
-        recorded = np.isfinite(rates)
-        whole = np.asarray((recorded == recorded.any(axis=0)).all(axis=1) & recorded.any(axis=1))
-        reason = np.full(len(signs), "too few trials", dtype=object)
-        for rows, same in observed_groups(whole):
-            if rows.sum() >= self._p.min_trials:
-                activity = standardized(rates[..., same][rows].transpose(2, 0, 1))
-                varies = defined(activity).any(axis=1)
-                reason[same], used = np.where(varies, "", CONSTANT), same[varies]
-                self._add_units(activity[varies], signs[used], groups[used], components[:, rows], subject)
-        return whole.sum(axis=0), reason
+        generators, pairs = self._rng.spawn(len(targets.directions)), []
+        for maps, rows in side_by_side(partial(of_target, *job) for job in enumerate(generators)):
+            for kind, sums in maps.sums.items():
+                self.sums[kind].merge(sums, responses.session_name)
+            pairs.append(rows)
+        return pd.concat(pairs, ignore_index=True)
 
     def _recorded_times(self, tuned: Tuned, notes: list[str]) -> tuple[Bools, Bools]:
         """When the movement, and when activity, was usually recorded. Drops trials that lack any of that."""
@@ -152,23 +147,57 @@ class PooledMaps:
         tuned.reaches.keep(whole, "part of their window was not recorded")
         return moving, firing
 
+
+class _TargetMaps:
+    """The sums of one session's maps for one target. `places` are the trials' ranks in the session."""
+
+    def __init__(
+        self, grid: Grid, p: IntertrialParameters, rng: np.random.Generator, subject: str, drifting: bool
+    ) -> None:
+        self.sums = {kind: MapSums(grid) for kind in KINDS}
+        self._p, self._rng, self._subject, self._drifting = p, rng, subject, drifting
+        self._map_kernel = gaussian(p.map_smoothing, grid.width)
+        steps = max(round(p.partial_lag / grid.width), 1)
+        self._controls = {"future": steps, "past": -steps}
+
+    def add_activity(
+        self, rates: Floats, signs: Floats, groups: Array, components: Floats, places: Ints
+    ) -> tuple[Ints, Array]:
+        """Add each unit's maps. Returns in how many trials it was observed, and why it has none if so."""
+        recorded = np.isfinite(rates)
+        whole = np.asarray((recorded == recorded.any(axis=0)).all(axis=1) & recorded.any(axis=1))
+        reason = np.full(len(signs), "too few trials", dtype=object)
+        for rows, same in observed_groups(whole):
+            if rows.sum() >= self._p.min_trials:
+                activity = standardized(rates[..., same][rows].transpose(2, 0, 1))
+                varies = defined(activity).any(axis=1)
+                reason[same], used = np.where(varies, "", CONSTANT), same[varies]
+                self._add_units(
+                    activity[varies], signs[used], groups[used], components[:, rows], places[rows]
+                )
+        return whole.sum(axis=0), reason
+
+    def _contrasts(self, places: Ints) -> Floats:
+        """They always cancel a linear trend, and more of the slow changes if the movement drifts."""
+        return fast_contrasts(places, max(len(places) // _TRIALS_PER_TERM * self._drifting, 1))
+
     def _draws(self, trials: int) -> Ints:
         return self._rng.integers(trials, size=(self._p.resamples, trials))
 
-    def _add_velocity(self, components: Floats, subject: str) -> None:
+    def add_velocity(self, components: Floats, places: Ints) -> None:
         draws = self._draws(components.shape[1])
         for name, signal in zip(COMPONENTS, standardized(components), strict=True):
             partner = _Partner(_single(signal), _single(shuffled_mean(signal, draws)))
             sums = self.sums[MapKind("velocity", name)]
-            sums.add(*partner.maps(partner.signal), defined(signal), defined(signal), subject)
-            sums.add_dataset(signal, signal)
+            sums.add(*partner.maps(partner.signal), defined(signal), defined(signal), self._subject)
+            sums.add_dataset(signal, signal, self._contrasts(places))
 
     def _add_units(
-        self, activity: Floats, signs: Floats, groups: Array, components: Floats, subject: str
+        self, activity: Floats, signs: Floats, groups: Array, components: Floats, places: Ints
     ) -> None:
         """Units that share their trials to one target. `activity` is standardised, (unit, trial, time)."""
         draws, kernel = self._draws(components.shape[1]), self._map_kernel
-        activity = smoothed(activity, kernel)
+        activity, contrasts = smoothed(activity, kernel), self._contrasts(places)
         for name, signal in zip(COMPONENTS, standardized(components), strict=True):
             # Turning the activity over is turning the velocity over, which all units can then share.
             signed = activity * signs[:, None, None] if name == "lateral" else activity
@@ -177,16 +206,16 @@ class PooledMaps:
             for group in np.unique(groups).tolist():
                 sums, members = self.sums[MapKind(group, name)], _single(signed[groups == group])
                 for unit in members:
-                    sums.add(*partner.maps(unit), defined(unit), defined(plain), subject)
-                sums.add_dataset(members.sum(axis=0), plain)
+                    sums.add(*partner.maps(unit), defined(unit), defined(plain), self._subject)
+                sums.add_dataset(members.sum(axis=0), plain, contrasts)
             along = np.array([ALONG_PREFERRED[group] == name for group in groups], dtype=bool)
             if along.any():
                 self._add_partial(
-                    standardized(signed[along]), groups[along], standardized(plain), draws, subject
+                    standardized(signed[along]), groups[along], standardized(plain), draws, contrasts
                 )
 
     def _add_partial(
-        self, activity: Floats, groups: Array, signal: Floats, draws: Ints, subject: str
+        self, activity: Floats, groups: Array, signal: Floats, draws: Ints, contrasts: Floats
     ) -> None:
         activity = _single(activity)
         for control, steps in self._controls.items():
@@ -204,9 +233,9 @@ class PooledMaps:
                         chance,
                         defined(unit),
                         defined(left),
-                        subject,
+                        self._subject,
                     )
-                sums.add_dataset(members.sum(axis=0), left)
+                sums.add_dataset(members.sum(axis=0), left, contrasts)
 
 
 def _single(values: Floats) -> Floats:

@@ -48,6 +48,8 @@ class MapSums:
         self._by_subject: dict[str, Floats] = {}
         self._shuffled, self._squared_difference = np.zeros((2, *self._shape), dtype=np.float32)
         self._subjects: list[str] = []
+        self.sessions: list[str] = []
+        """Each map's, if it came by `merge`."""
         self._defined: list[tuple[Bools, Bools]] = []
         self._strips: list[Floats] = []
 
@@ -55,7 +57,7 @@ class MapSums:
         return len(self._subjects)
 
     def add(self, r: Floats, shuffled: Floats, rows: Bools, columns: Bools, subject: str) -> None:
-        """One map and the mean of its shuffles, which are zero outside `rows` and `columns`. Spoils both."""
+        """One map and the mean of its shuffles, which are zero outside `rows` and `columns`."""
         z, chance = fisher(r), fisher(shuffled)
         if subject not in self._by_subject:
             self._by_subject[subject] = np.zeros_like(self._shuffled)
@@ -68,9 +70,21 @@ class MapSums:
         z -= chance
         self._squared_difference += np.square(z, out=z)
 
-    def add_dataset(self, first: Floats, second: Floats) -> None:
+    def merge(self, other: "MapSums", session: str) -> None:
+        """Take in the sums of some of a session's maps."""
+        for subject, total in other._by_subject.items():
+            self._by_subject[subject] = self._by_subject.get(subject, 0) + total
+        self._shuffled += other._shuffled
+        self._squared_difference += other._squared_difference
+        self._subjects += other._subjects
+        self._defined += other._defined
+        self._strips += other._strips
+        self.sessions += [session] * len(other)
+        self.permutable.merge(other.permutable)
+
+    def add_dataset(self, first: Floats, second: Floats, contrasts: Floats) -> None:
         """The signals, (trial, time), whose product is the sum of the maps of one session and target."""
-        self.permutable.add(first[:, :: self.grid.stride], second[:, :: self.grid.stride])
+        self.permutable.add(first[:, :: self.grid.stride], second[:, :: self.grid.stride], contrasts)
 
     def counts(self, subject: str | None = None) -> Floats:
         """How many maps have each pixel."""

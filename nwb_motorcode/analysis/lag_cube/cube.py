@@ -1,6 +1,7 @@
 """The regression at every combination of three lags, from one matrix of lagged correlations."""
 
 from dataclasses import dataclass
+from functools import partial
 from itertools import combinations
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ import numpy as np
 from nwb_motorcode.analysis.lag_cube.design import FIVE, Design
 from nwb_motorcode.analysis.stats.regression import inverses
 from nwb_motorcode.core.errors import SettingError
+from nwb_motorcode.core.threads import side_by_side
 from nwb_motorcode.core.typing import Floats, Ints
 
 _MOST_VALUES = 120_000_000
@@ -85,9 +87,15 @@ class CubeSolver:
         lengths = np.sqrt(np.where(squares > 1e-12 * len(samples), squares, np.inf))
         gram /= np.outer(lengths, lengths)
         inverse = np.empty((lags, lags**2, terms, terms))
-        for plane, cells in zip(inverse, all_cells(lags).reshape(lags, -1, 3), strict=True):
+
+        def inverted(cells: Ints) -> Floats:
             columns = cell_columns(design.parameter, cells)
-            plane[:] = inverses(gram[columns[:, :, None], columns[:, None, :]])
+            return inverses(gram[columns[:, :, None], columns[:, None, :]])
+
+        for lag, plane in enumerate(
+            side_by_side(partial(inverted, cells) for cells in all_cells(lags).reshape(lags, -1, 3))
+        ):
+            inverse[lag] = plane
         return cls(design, samples, lengths, gram, inverse)
 
     def correlations(self, rates: Floats, past: Floats | None) -> Correlations:

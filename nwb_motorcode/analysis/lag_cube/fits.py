@@ -1,8 +1,8 @@
 """Takes every response through its cube and its shuffles, keeping only what the result shows."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -17,14 +17,17 @@ from nwb_motorcode.analysis.lag_cube.shuffles import (
     trend_p_values,
     trial_pieces,
 )
+from nwb_motorcode.analysis.lag_cube.support_vectors import held_out_r2
 from nwb_motorcode.analysis.stats.regression import CONSTANT, SINGULAR, TOO_FEW, observed_groups
+from nwb_motorcode.analysis.steps.examination import INSEPARABLE, TimeScheme
 from nwb_motorcode.core.kernels import gaussian
 from nwb_motorcode.core.missing import observed_mean
 from nwb_motorcode.core.progress import progress
+from nwb_motorcode.core.threads import side_by_side
 from nwb_motorcode.core.typing import Bools, Floats, Ints
 from nwb_motorcode.session.responses import Responses
 
-_CELLS_AT_ONCE = 3_000_000
+_CELLS_AT_ONCE = 2_300_000
 _SAMPLES_PER_TERM = 10
 
 
@@ -39,6 +42,10 @@ class ResponseFit:
     r2: float = np.nan
     contributions: Floats = field(default_factory=lambda: np.full(len(FIVE), np.nan))
     """Of the five parameters, in that cell."""
+    common: tuple[int, float, Floats] | None = None
+    """With one lag for all parameters: the best one's place, its R² and the three contributions."""
+    held_out: tuple[float, float] = (np.nan, np.nan)
+    """The cross-validated R² of the linear model and of a support-vector regression."""
     coefficients: Floats | float = np.nan
     p_values: PValues = field(default_factory=lambda: PValues(np.nan, np.full(4, np.nan), np.nan))
     trend_p_value: float = np.nan
@@ -57,6 +64,7 @@ class _Shared:
     design: Design
     samples: Ints
     parameters: LagCubeParameters
+    time: TimeScheme
 
     @cached_property
     def solver(self) -> CubeSolver:
@@ -68,24 +76,27 @@ class _Shared:
 
     @cached_property
     def test(self) -> ShuffleTest:
-        rows = self.design.rows[self.samples[self.pieces[0]]]
-        return ShuffleTest(self.design, rows, self.parameters.resamples, self.parameters.seed)
+        pieces = self.samples[self.pieces[0]]
+        middles = self.design.bins.centers[self.design.sample_bins[pieces[:, pieces.shape[1] // 2]]]
+        scheme = replace(self.time.scheme.of(self.time.trial_at(middles)), places=np.arange(len(pieces)))
+        p = self.parameters
+        return ShuffleTest(self.design, self.design.rows[pieces], p.resamples, p.seed, scheme).prepared()
 
 
 def fit_responses(
-    responses: Responses, design: Design, parameters: LagCubeParameters, notes: list[str]
+    responses: Responses, design: Design, time: TimeScheme, parameters: LagCubeParameters, notes: list[str]
 ) -> list[ResponseFit]:
     fits = [ResponseFit() for _ in responses.ids]
     shared, cuts = None, []
     with progress("Fitting cubes", len(fits)) as advance:
         for rows, samples, rates, past in _groups(responses, design, parameters, notes):
             if shared is None or not np.array_equal(shared.samples, samples):
-                shared = _Shared(design, samples, parameters)
+                shared = _Shared(design, samples, parameters, time)
             whole = np.isin(responses.ids[rows].astype(str), parameters.cubes)
             for row, fit in zip(rows, _fit_group(shared, rates, past, whole), strict=True):
                 fits[row] = fit
                 advance(1)
-            if any(np.isfinite(fits[row].p_values.search) for row in rows):
+            if any(np.isfinite(fits[row].p_values.chance_r2) for row in rows):
                 cuts.append(shared.pieces[1])
     if cuts:
         notes.append(
@@ -126,24 +137,35 @@ def _fit_group(shared: _Shared, rates: Floats, past: Floats | None, whole: Bools
     pieces, _ = shared.pieces
     trends, smaller = _trends(shared, rates), shared.solver.smaller_models(correlations)
     step = max(_CELLS_AT_ONCE // len(design.lags) ** 3, 1)
-    for first in range(0, rates.shape[1], step):
+    test = shared.test if len(pieces) >= FEWEST_TRIALS else None
+
+    def finished(column: int, five: Floats, r2: Floats) -> ResponseFit:
+        rate = rates[:, column]
+        if not rate.any() or np.isnan(r2).all():
+            return ResponseFit(seconds, SINGULAR if rate.any() else CONSTANT)
+        cell = np.array(np.unravel_index(np.nanargmax(r2), r2.shape))
+        fit = _read_cubes(five, r2, cell, parameters, whole[column])
+        fit.seconds, fit.trend_p_value = seconds, trends[column]
+        fit.coefficients = shared.solver.coefficients(correlations, cell)[:, column]
+        if parameters.support_vectors:
+            fit.held_out = held_out_r2(design, shared.samples, rate, cell, parameters.smoothing)
+        if test is None:
+            fit.reason = "too few trials to shuffle"
+            return fit
+        fit.p_values = test.p_values(
+            rate[pieces], None if past is None else past[:, column][pieces], cell, len(rate)
+        )
+        fit.reason = INSEPARABLE if np.isnan(fit.p_values.search) else ""
+        rivals = {kept: found[column] for kept, found in smaller.items()}
+        fit.sufficient = sufficient(rivals, fit.r2, fit.contributions.sum(), fit.p_values.chance_r2)
+        return fit
+
+    def some(first: int) -> list[ResponseFit]:
         cubes = shared.solver.cubes(correlations.take(slice(first, first + step)))
-        for column, (five, r2) in enumerate(zip(*cubes, strict=True), first):
-            if not rates[:, column].any() or np.isnan(r2).all():
-                yield ResponseFit(seconds, SINGULAR if rates[:, column].any() else CONSTANT)
-                continue
-            cell = np.array(np.unravel_index(np.nanargmax(r2), r2.shape))
-            fit = _read_cubes(five, r2, cell, parameters, whole[column])
-            fit.seconds, fit.trend_p_value = seconds, trends[column]
-            fit.coefficients = shared.solver.coefficients(correlations, cell)[:, column]
-            if len(pieces) < FEWEST_TRIALS:
-                fit.reason = "too few trials to shuffle"
-            else:
-                earlier = None if past is None else past[:, column][pieces]
-                fit.p_values = shared.test.p_values(rates[:, column][pieces], earlier, cell, len(rates))
-                rivals = {kept: found[column] for kept, found in smaller.items()}
-                fit.sufficient = sufficient(rivals, fit.r2, fit.contributions.sum(), fit.p_values.chance_r2)
-            yield fit
+        return [finished(column, *own) for column, own in enumerate(zip(*cubes, strict=True), first)]
+
+    for fits in side_by_side(partial(some, first) for first in range(0, rates.shape[1], step)):
+        yield from fits
 
 
 def _trends(shared: _Shared, rates: Floats) -> Floats:
@@ -160,11 +182,16 @@ def _read_cubes(
     # The movement's part of R², so that an autoregressive term does not raise the level.
     level = parameters.plane_level * np.nanmax(three.sum(axis=0))
     fit = ResponseFit(cell=cell, r2=float(r2[*cell]), contributions=five[:, *cell].copy())
+    lags = np.arange(len(r2))
+    if np.isfinite(diagonal := r2[lags, lags, lags]).any():
+        lag = int(np.nanargmax(diagonal))
+        fit.common = lag, float(diagonal[lag]), three[:, lag, lag, lag].copy()
     for names, cubes, axes in ((THREE, three, range(3)), (FIVE, five, PARENT)):
         for name, cube, axis in zip(names, cubes, axes, strict=True):
             if plane := find_plane(cube, int(axis), level, parameters.plane_area):
                 fit.planes[len(names)][name] = plane
     shown = np.concatenate([r2[None], three]).astype(np.float32)
-    fit.faces = np.stack([observed_mean(shown, axis) for axis in (1, 2, 3)], axis=1).astype(np.float32)
+    mean = observed_mean if np.isnan(shown[0].sum()) else np.mean
+    fit.faces = np.stack([mean(shown, axis) for axis in (1, 2, 3)], axis=1).astype(np.float32)
     fit.cubes = shown if whole else None
     return fit

@@ -3,13 +3,16 @@
 import numpy as np
 import pandas as pd
 
-from nwb_motorcode.analysis.lag_cube import population, tables
+from nwb_motorcode.analysis.lag_cube import delays, population, tables
 from nwb_motorcode.analysis.lag_cube.cube import check_cube_size
 from nwb_motorcode.analysis.lag_cube.design import THREE, build_design
 from nwb_motorcode.analysis.lag_cube.fits import fit_responses
 from nwb_motorcode.analysis.lag_cube.parameters import LagCubeParameters
+from nwb_motorcode.analysis.lag_cube.pooled import pooled_cubes
 from nwb_motorcode.analysis.registry import Analysis
+from nwb_motorcode.analysis.steps.examination import examined_responses, time_scheme
 from nwb_motorcode.core.errors import SettingError, suggestion
+from nwb_motorcode.core.typing import Array
 from nwb_motorcode.results.result import Result
 from nwb_motorcode.session.model import Session
 from nwb_motorcode.session.responses import Responses
@@ -18,28 +21,41 @@ from nwb_motorcode.session.responses import Responses
 def lag_cube(session: Session, parameters: LagCubeParameters) -> Result:
     """Each response's dominant parameters and their lags, and the population's."""
     notes: list[str] = []
-    responses = Responses.of(session, parameters.encoders)
+    responses = examined_responses(session, parameters, notes, parameters.encoders)
     _check(responses, parameters)
+    places = _places(session, parameters)
     design = build_design(session, responses, parameters, notes)
     check_cube_size(session.name, design)
-    fits = fit_responses(responses, design, parameters, notes)
-    table = tables.main_table(responses, fits, design, parameters)
-
-    counted = ((table.p_value < parameters.alpha) & (table.r2 > parameters.min_r2)).to_numpy()
-    chosen = [fits[row] for row in np.flatnonzero(counted)]
-    areas = session.units.area.to_numpy(dtype=str)[counted] if parameters.encoders == "units" else np.empty(0)
-    peaks, correlations = population.delayed_correlations(design)
-    found = {
-        "units": table,
-        "planes": tables.plane_table(responses.ids, fits, design, parameters.alpha),
-        "parameter_counts": population.parameter_counts(chosen, design),
-        "single_parameter": population.single_parameter_tests(chosen, areas),
-        "delayed_correlations": peaks,
-    }
+    time = time_scheme(session, responses, parameters, parameters.during, notes)
+    speeds = np.linalg.norm(design.kinematics[design.rows + len(design.lags) // 2, 1], axis=1)
+    time.examine_movement(design.bins.centers[design.sample_bins], speeds, notes)
+    fits = fit_responses(responses, design, time, parameters, notes)
+    table = tables.main_table(responses, fits, design, parameters).assign(**places)
+    table["reason"] = table.pop("reason")
+    peaks, correlations = delays.delayed_correlations(design)
+    found = {"units": table, "planes": tables.plane_table(responses.ids, fits, design, parameters.alpha)}
+    found |= population.population_tables(found, parameters) | {"delayed_correlations": peaks}
     arrays = tables.response_arrays(table, fits, design) | {"delayed_correlation": correlations}
-    columns = responses.id_column | tables.COLUMNS | population.COLUMNS
+    columns = responses.id_column | tables.COLUMNS | population.COLUMNS | delays.COLUMNS
     notes += _cautions(table, peaks, responses.noun, design.lags[-1])
     return Result(found, columns, _summary(found, responses.noun, parameters), arrays, tuple(notes))
+
+
+def _places(session: Session, parameters: LagCubeParameters) -> dict[str, Array]:
+    """The units' areas and sites. Muscles and channels have none."""
+    if parameters.encoders != "units":
+        return {}
+    units, site = session.units, parameters.site
+    places = {"area": units.area.to_numpy(dtype=str)}
+    if site is None:
+        return places
+    numeric = [str(name) for name in units.select_dtypes("number")]
+    if site not in numeric:
+        raise SettingError(
+            f"{session.name}: the units have no numbers in `{site}`. {suggestion(site, numeric)}"
+        )
+    values = units[site].to_numpy(dtype=float)
+    return places | {"site": np.where((values == -1) & (site in ("row", "column")), np.nan, values)}
 
 
 def _check(responses: Responses, parameters: LagCubeParameters) -> None:
@@ -101,4 +117,5 @@ ANALYSIS = Analysis(
     LagCubeParameters,
     lag_cube,
     figure="nwb_motorcode.analysis.lag_cube.figure:draw",
+    population=pooled_cubes,
 )

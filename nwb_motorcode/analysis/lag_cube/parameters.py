@@ -4,13 +4,13 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from nwb_motorcode.analysis.registry import Parameters
 from nwb_motorcode.analysis.steps import parameters as shared
+from nwb_motorcode.analysis.steps.examination import ExaminedParameters
 from nwb_motorcode.analysis.steps.periods import During
 from nwb_motorcode.core.settings import OneOrMore
 
 
-class LagCubeParameters(Parameters):
+class LagCubeParameters(ExaminedParameters):
     encoders: shared.Encoders = "units"
     during: During = "trials"
     events: tuple[str, str] | None = None
@@ -43,3 +43,8 @@ class LagCubeParameters(Parameters):
     """The R² above which a movement-related response counts in the population's tables."""
     cubes: Annotated[tuple[str, ...], OneOrMore] = ()
     """The units, muscles or channels whose whole cubes are stored."""
+    support_vectors: bool = False
+    """Also fit a support-vector regression at the best lags, to see whether the linear model misses much."""
+    site: str | None = None
+    """A column of the units that says where each lies, such as `column` or a distance from the sulcus.
+    Lags are then compared along it."""

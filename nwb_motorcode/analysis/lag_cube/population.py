@@ -1,18 +1,14 @@
-"""What the session says as a whole: the movement's own correlations, and the population's parameters."""
+"""The population's parameters and lags, from the tables of one session or of many."""
 
-from itertools import combinations
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from scipy.special import bdtrc
 
-from nwb_motorcode.analysis.lag_cube.cube import normalized_columns
-from nwb_motorcode.analysis.lag_cube.design import FIVE, THREE, Design
-from nwb_motorcode.analysis.lag_cube.dominance import by_three
-from nwb_motorcode.analysis.lag_cube.fits import ResponseFit
-from nwb_motorcode.analysis.steps.labelled import Axis, labelled
-from nwb_motorcode.core.typing import Array
+from nwb_motorcode.analysis.lag_cube.design import FIVE, THREE
+from nwb_motorcode.analysis.lag_cube.parameters import LagCubeParameters
+from nwb_motorcode.analysis.lag_cube.population_tests import population_tests
 from nwb_motorcode.results.result import Column
 
 COLUMNS = {
@@ -28,75 +24,108 @@ COLUMNS = {
     "single": Column("Those of them with exactly one plane."),
     "expected_single": Column("The same, if parameters fell to responses independently."),
     "binomial_p_value": Column("Of at least `single` responses with exactly one plane."),
-    "pair": Column("Two parameters, in the same coordinate."),
-    "axis": Column("That coordinate."),
-    "zero_delay_correlation": Column("Their correlation at the same moment."),
-    "peak_correlation": Column("Their strongest correlation at any delay that the cube spans."),
-    "peak_delay": Column("The time by which the pair's first then follows its second.", "seconds"),
+    "r2_threshold": Column("Only movement-related responses with an R² above this count."),
+    "single_share": Column("The share of them with exactly one plane."),
+    "site_low": Column("The least `site` in the bin."),
+    "site_high": Column("The greatest `site` in the bin."),
+    "planes": Column("The number of planes."),
+    "lag_mean": Column("Their mean lag.", "seconds"),
+    "lag_error": Column("Its standard error.", "seconds"),
+    "lagging": Column("The share of them with a negative lag."),
+    "question": Column("What is tested."),
+    "test": Column("The paper's test."),
+    "count": Column("The number of responses or planes, which that test takes as independent."),
+    "statistic": Column("The test's statistic."),
 }
-_PAIRS = tuple(combinations(range(len(THREE)), 2))
+_SITE_BINS = 6
+_THRESHOLDS = np.round(np.arange(0, 0.5001, 0.025), 3)
 
 
-def delayed_correlations(design: Design) -> tuple[pd.DataFrame, xr.DataArray]:
-    """Between position, velocity and acceleration, at every difference of two lags."""
-    reach = len(design.lags) - 1
-    steps = np.arange(-reach, reach + 1)
-    found = np.empty((len(_PAIRS), len(design.axes), len(steps)))
-    series = np.ascontiguousarray(np.moveaxis(design.kinematics, 0, -1))
-    for place, step in enumerate(steps):
-        second_lag = (reach - step) // 2
-        later, earlier = (
-            normalized_columns(parameters.take(design.rows + lag, axis=-1).reshape(-1, len(design.rows)).T)
-            for parameters, lag in ((series[:2], second_lag + step), (series[1:], second_lag))
-        )
-        products = (later.T @ earlier).reshape(2, len(design.axes), 2, -1)
-        found[..., place] = [np.diag(products[first, :, second - 1]) for first, second in _PAIRS]
-    names = [f"{THREE[first]}, {THREE[second]}" for first, second in _PAIRS]
-    delays, rows = np.round(steps * design.bins.width, 9), found.reshape(-1, len(steps))
-    peaks = np.abs(rows).argmax(axis=1)
-    table = pd.DataFrame(
-        {
-            "pair": np.repeat(names, len(design.axes)),
-            "axis": np.tile(design.axes, len(names)),
-            "zero_delay_correlation": rows[:, reach],
-            "peak_correlation": rows[np.arange(len(rows)), peaks],
-            "peak_delay": delays[peaks],
-        }
+def counted_responses(
+    tables: Mapping[str, pd.DataFrame], p: LagCubeParameters
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The responses that count in the population, and their planes with the responses' columns."""
+    units = tables["units"]
+    units = units[(units.p_value < p.alpha) & (units.r2 > p.min_r2)]
+    units = units.assign(area=units.get("area", "all"), single=is_single(units.dominant))
+    keys = [key for key in ("session", "unit_id") if key in units]
+    planes = tables["planes"][[*keys, "grouping", "parameter", "lag"]].astype(
+        {"lag": float} | dict(units[keys].dtypes)
     )
-    delay = Axis(delays, "Delay of the first after the second", "seconds")
-    return table, labelled(found, "Correlation", pair=names, axis=design.axes, delay=delay)
+    return units, planes.merge(units, on=keys)
 
 
-def parameter_counts(fits: list[ResponseFit], design: Design) -> pd.DataFrame:
+def is_single(dominant: pd.Series) -> pd.Series:
+    return (dominant != "") & ~dominant.str.contains("+", regex=False)
+
+
+def population_tables(tables: Mapping[str, pd.DataFrame], p: LagCubeParameters) -> dict[str, pd.DataFrame]:
+    """From the tables ``units`` and ``planes``."""
+    units, planes = counted_responses(tables, p)
+    related, of_three = tables["units"][tables["units"].p_value < p.alpha], planes[planes.grouping == 3]
+    above = [is_single(related.dominant[related.r2 > least]) for least in _THRESHOLDS]
+    sweep = {"responses": list(map(len, above)), "single_share": [each.mean() for each in above]}
+    found = {
+        "parameter_counts": _parameter_counts(units, planes),
+        "single_parameter": _single_parameter_tests(units),
+        "r2_sweep": pd.DataFrame({"r2_threshold": _THRESHOLDS, **sweep}),
+        "area_lags": _lags(of_three, "area"),
+    }
+    if "site" in of_three and (placed := of_three.site.notna()).any():
+        # Bins hold equally many planes, as far as those at one site can stay together.
+        ranks = of_three.site.rank() - 0.5
+        of_three = of_three.assign(site_bin=ranks * _SITE_BINS // placed.sum())
+        ends = {"site_low": ("site", "min"), "site_high": ("site", "max")}
+        found["site_lags"] = _lags(of_three, "site_bin", **ends).drop(columns="site_bin")
+    return found | {"tests": population_tests(tables["units"], units, of_three)}
+
+
+def _lags(planes: pd.DataFrame, by: str, **more: tuple[str, str]) -> pd.DataFrame:
+    return (
+        planes.assign(lagging=planes.lag < 0)
+        .groupby(by, as_index=False)
+        .agg(
+            **more,
+            planes=("lag", "size"),
+            median_lag=("lag", "median"),
+            lag_mean=("lag", "mean"),
+            lag_error=("lag", "sem"),
+            lagging=("lagging", "mean"),
+        )
+    )
+
+
+def _parameter_counts(units: pd.DataFrame, planes: pd.DataFrame) -> pd.DataFrame:
     """The paper's Tables 1 and 2."""
     rows = []
-    for names in (THREE, FIVE):
-        size = len(names)
-        leading = [np.argmax(by_three(fit.contributions) if size == 3 else fit.contributions) for fit in fits]
-        for place, name in enumerate(names):
-            lags = [design.lags[fit.planes[size][name].lag] for fit in fits if name in fit.planes[size]]
-            alone = [fit.r2 for fit in fits if list(fit.planes[size]) == [name]]
-            medians = (np.median(values) if values else np.nan for values in (alone, lags))
-            rows.append((size, name, len(alone), leading.count(np.intp(place)), len(lags), *medians))
+    for names, suffix in ((THREE, ""), (FIVE, "_of_five")):
+        for name in names:
+            lags = planes.lag[(planes.grouping == len(names)) & (planes.parameter == name)]
+            alone, highest = units.r2[units[f"dominant{suffix}"] == name], units[f"largest{suffix}"] == name
+            rows.append(
+                (len(names), name, len(alone), highest.sum(), len(lags), alone.median(), lags.median())
+            )
     columns = ["grouping", "parameter", "alone", "highest", "represented", "median_r2", "median_lag"]
     return pd.DataFrame(rows, columns=columns)
 
 
-def single_parameter_tests(fits: list[ResponseFit], areas: Array) -> pd.DataFrame:
+def _single_parameter_tests(units: pd.DataFrame) -> pd.DataFrame:
     """The binomial test of an excess of responses with one parameter, in all areas and in each."""
-    groups = [("all", np.ones(len(fits), dtype=bool))]
-    if len(set(areas)) > 1:
-        groups += [(area, areas == area) for area in sorted(set(areas))]
+    groups = [("all", units), *(units.groupby("area") if units.area.nunique() > 1 else ())]
     rows = []
-    for names in (THREE, FIVE):
-        has = np.array([[name in fit.planes[len(names)] for name in names] for fit in fits]).reshape(
-            -1, len(names)
-        )
+    for names, column in ((THREE, "dominant"), (FIVE, "dominant_of_five")):
         for area, members in groups:
-            count, single = int(members.sum()), int((has[members].sum(axis=1) == 1).sum())
-            shares = has[members].sum(axis=0) / max(count, 1)
-            chance = np.where(np.eye(len(names)), shares, 1 - shares).prod(axis=1).sum()
+            count, single = len(members), int(is_single(members[column]).sum())
+            chance = single_by_chance(members[column], names)
             p_value = float(bdtrc(single - 1, count, min(chance, 1.0))) if count else np.nan
             rows.append((len(names), area, count, single, count * chance, p_value))
     columns = ["grouping", "area", "responses", "single", "expected_single", "binomial_p_value"]
     return pd.DataFrame(rows, columns=columns)
+
+
+def single_by_chance(dominant: pd.Series, names: tuple[str, ...]) -> float:
+    """The share of responses with one parameter, if each parameter fell to them independently."""
+    shares = np.array([sum(name in each.split("+") for each in dominant) for name in names]) / max(
+        len(dominant), 1
+    )
+    return float(np.where(np.eye(len(names)), shares, 1 - shares).prod(axis=1).sum())

@@ -1,6 +1,6 @@
 """The tests that pair each trial's activity with another trial's movement."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -17,6 +17,7 @@ from nwb_motorcode.analysis.lag_cube.cube import (
 from nwb_motorcode.analysis.lag_cube.design import THREE, Design
 from nwb_motorcode.analysis.stats.regression import inverses
 from nwb_motorcode.analysis.stats.resampling import resampled_p_value, shuffles
+from nwb_motorcode.analysis.stats.schemes import TrialScheme
 from nwb_motorcode.analysis.steps.periods import runs
 from nwb_motorcode.core.typing import Floats, Ints
 
@@ -24,6 +25,11 @@ FEWEST_TRIALS = 8
 _ENOUGH_TRIALS = 20
 _MOST_IN_BLOCK = 160
 """Trials are shuffled within blocks of at most this many, so that the cost grows with their number alone."""
+_MOST_NEIGHBOURS = 512
+_ORDERS_PER_BLOCK = 256
+"""With three or more neighbourhoods, a shuffle combines one of this many orders of each, or the data's own.
+The test stays exact, and far fewer sums are needed."""
+_AT_ONCE = 256
 _SEARCH_LAGS = 7
 """With the defaults these are 100 ms apart, about the width of the smoothing."""
 _ROUNDING = 1e-5
@@ -75,6 +81,8 @@ class _Block(NamedTuple):
     """(the data and then each shuffle, trial): whose activity goes with each trial's movement."""
     summing: Any
     """Sums a table with a row per (movement's trial, activity's trial) for each order."""
+    picks: Ints | slice = slice(None)
+    """Which of the orders the data and each shuffle take."""
 
 
 def _block(trials: slice, orders: Ints) -> _Block:
@@ -94,6 +102,8 @@ class ShuffleTest:
     """(trial, bin) rows of the design's terms at the first lag."""
     resamples: int
     seed: int
+    scheme: TrialScheme | None = None
+    """Of the rows. The search's shuffles then keep to neighbours, and leave out the rate's drift."""
 
     def _blocks(self, stream: int) -> list[_Block]:
         rng, blocks = np.random.default_rng([self.seed, stream]), []
@@ -105,6 +115,26 @@ class ShuffleTest:
     @cached_property
     def blocks(self) -> list[_Block]:
         return self._blocks(0)
+
+    @cached_property
+    def _local_blocks(self) -> list[_Block]:
+        if self.scheme is None:
+            return self.blocks
+        rng, blocks = np.random.default_rng([self.seed, 2]), []
+        parts = [
+            part
+            for group in runs(np.ones(len(self.rows), dtype=bool), self.scheme.neighbourhoods)
+            for part in np.array_split(group, -(-len(group) // _MOST_NEIGHBOURS))
+        ]
+        count = self.resamples if len(parts) < 3 else min(self.resamples, _ORDERS_PER_BLOCK)
+        for part in parts:
+            own = replace(self.scheme, places=self.scheme.places[part], labels=self.scheme.labels[part])
+            block = _block(
+                slice(part[0], part[-1] + 1), np.vstack([np.arange(len(part)), own.orders(count, rng)])
+            )
+            picks = np.append(0, rng.integers(count + 1, size=self.resamples))
+            blocks.append(block._replace(picks=picks) if count < self.resamples else block)
+        return blocks
 
     @cached_property
     def _past_blocks(self) -> tuple[list[_Block], list[_Block]]:
@@ -128,41 +158,59 @@ class ShuffleTest:
         tables = (
             (moved[block.trials] @ fixed[block.trials]).reshape(-1, fixed.shape[-1]) for block in blocks
         )
-        return np.asarray(sum(block.summing @ table for block, table in zip(blocks, tables, strict=True)))
+        return np.asarray(
+            sum((block.summing @ table)[block.picks] for block, table in zip(blocks, tables, strict=True))
+        )
 
     @cached_property
-    def _search(self) -> tuple[Floats, list[Floats]]:
+    def _search(self) -> tuple[Floats, list[Floats], Floats]:
         """The terms at the coarse lags, and matrices that turn their correlations into parts of R².
 
         With orthogonalised terms, position's part depends on one lag, velocity's on two, and only
-        acceleration's on all three.
+        acceleration's on all three. The last matrix gives the R² of all lags together, which none exceeds.
         """
         parameter = self.design.parameter
         lags = np.unique(np.rint(np.linspace(0, len(self.design.lags) - 1, _SEARCH_LAGS)).astype(int))
         terms = np.hstack([self._terms(np.full(len(parameter), lag)) for lag in lags])
         columns = cell_columns(parameter, all_cells(len(lags)))
-        grams = (terms.T @ terms)[columns[..., :, None], columns[..., None, :]]
+        gram = terms.T @ terms
+        grams = gram[columns[..., :, None], columns[..., None, :]]
         # The ridge keeps a singular cell from magnifying rounding; any statistic gives a valid test.
         whitening = np.linalg.inv(np.linalg.cholesky(grams + 1e-6 * np.eye(len(parameter))))
         spread = whitening @ np.eye(terms.shape[1])[columns]
         parts = spread[:, :1, :1], spread[:, :, :1], spread
         matrices = [np.moveaxis(part[..., parameter == i, :], 3, 0) for i, part in enumerate(parts)]
-        return self._by_trial(terms), [np.ascontiguousarray(each, dtype=np.float32) for each in matrices]
+        whole = np.linalg.inv(np.linalg.cholesky(gram + 1e-6 * np.eye(len(gram)))).astype(np.float32)
+        return (
+            self._by_trial(terms),
+            [np.ascontiguousarray(each, dtype=np.float32) for each in matrices],
+            whole,
+        )
 
     def highest_r2(self, rate: Floats) -> Floats:
-        """Over the coarse cube, in the data and then in each shuffle, for a standardised rate."""
-        terms, matrices = self._search
-        products = self._products(self.blocks, terms, rate)
-        highest = []
-        for piece in np.array_split(products, -(-len(products) // 256)):
+        """Over the coarse cube, in the data and then in each shuffle, for a standardised rate.
+
+        Beyond the first `_AT_ONCE`, a shuffle that cannot come near the data's is not searched, and is 0.
+        """
+        terms, matrices, whole = self._search
+        products = self._products(self._local_blocks, terms, rate)
+        highest = np.zeros(len(products), dtype=np.float32)
+
+        def search(rows: Ints) -> None:
             parts = []
             for matrix in matrices:
-                scores = (matrix.reshape(-1, matrix.shape[-1]) @ piece.T).reshape(*matrix.shape[:-1], -1)
-                parts.append(np.square(scores, out=scores).sum(axis=0))
-            highest.append(
-                ((parts[2].max(axis=2) + parts[1][:, :, 0]).max(axis=1) + parts[0][:, 0, 0]).max(axis=0)
+                scores = matrix.reshape(-1, matrix.shape[-1]) @ products[rows].T
+                parts.append(np.square(scores, out=scores).reshape(*matrix.shape[:-1], -1).sum(axis=0))
+            highest[rows] = ((parts[2].max(axis=2) + parts[1][:, :, 0]).max(axis=1) + parts[0][:, 0, 0]).max(
+                axis=0
             )
-        return np.concatenate(highest)
+
+        search(np.arange(min(_AT_ONCE, len(products))))
+        bounds = products[_AT_ONCE:] @ whole.T
+        near = _AT_ONCE + np.flatnonzero(np.vecdot(bounds, bounds) > 0.9 * highest[0])
+        for first in range(0, len(near), _AT_ONCE):
+            search(near[first : first + _AT_ONCE])
+        return highest
 
     def at_cell(self, rate: Floats, past: Floats | None, cell: Ints) -> Floats:
         """R² and the three contributions at one combination of lags: (the data and each shuffle, 4)."""
@@ -182,12 +230,22 @@ class ShuffleTest:
         """For a response's (trial, bin) rate, and the cell of its highest R²."""
         rate = normalized_columns(rate.reshape(-1, 1))
         past = None if past is None else normalized_columns(past.reshape(-1, 1))
-        highest = self.highest_r2(rate)
+        steady = rate.reshape(self.rows.shape)
+        if self.scheme is not None:
+            steady = steady - self.scheme.drift @ (self.scheme.drift.T @ steady.mean(axis=1, keepdims=True))
+        highest = self.highest_r2(normalized_columns(steady.reshape(-1, 1)))
         search, fixed = (
             resampled_p_value(found[0] - _ROUNDING * np.abs(found[0]), found[1:])
             for found in (highest, self.at_cell(rate, past, cell))
         )
-        return PValues(float(search), fixed, float(np.median(highest[1:])) * rate.size / samples)
+        if self.scheme is not None and not self.scheme.separable:
+            search = np.array(np.nan)
+        return PValues(float(search), fixed, float(np.median(highest[1:_AT_ONCE])) * rate.size / samples)
+
+    def prepared(self) -> "ShuffleTest":
+        """With all that the responses share worked out, so that threads need not wait for it."""
+        _ = self.blocks, self._local_blocks, self._search
+        return self
 
 
 def trend_p_values(rates: Floats, trial: Ints, rng: np.random.Generator, resamples: int = 1000) -> Floats:

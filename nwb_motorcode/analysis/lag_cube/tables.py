@@ -9,13 +9,26 @@ from nwb_motorcode.analysis.lag_cube.dominance import by_three
 from nwb_motorcode.analysis.lag_cube.fits import ResponseFit
 from nwb_motorcode.analysis.lag_cube.parameters import LagCubeParameters
 from nwb_motorcode.analysis.steps.labelled import labelled, lag_axis
+from nwb_motorcode.core.missing import ratio
 from nwb_motorcode.core.typing import Array
 from nwb_motorcode.results.result import Column
 from nwb_motorcode.session.responses import Responses
 
 COLUMNS = {
     "r2": Column("The highest R² in the cube."),
-    "p_value": Column("Of no relation to movement, from shuffles that each search a cube anew; calibrated."),
+    "p_value": Column(
+        "Of no relation to movement, from shuffles of neighbours that each search a cube anew."
+    ),
+    "p_value_resampled": Column("`p_value`, under the name that every analysis gives its calibrated test."),
+    "common_lag": Column("The best lag of the regression that gives all parameters one lag.", "seconds"),
+    "common_lag_r2": Column("That regression's R²."),
+    "dominant_at_common_lag": Column("The parameter with over half of the movement's R² in that regression."),
+    "highest_share": Column("The largest parameter's share of the movement's R² at the best lags (Fig. 4D)."),
+    "largest": Column("The parameter that contributes most at the best lags."),
+    "largest_of_five": Column("As `largest`, with directions and magnitudes apart."),
+    "linear_held_out_r2": Column("Of the linear model at the best lags, by two-fold cross-validation."),
+    "support_vector_r2": Column("The same for a support-vector regression."),
+    "site": Column("Where the unit lies, by the column that the parameter `site` names."),
     "dominant": Column(
         "The parameters with a plane, joined by `+`; empty unless `p_value` is below `alpha`."
     ),
@@ -52,6 +65,8 @@ def main_table(
     rows = pd.DataFrame([_row(fit, design, parameters) for fit in fits])
     if not parameters.autoregressive:
         del rows["history_contribution"]
+    if not parameters.support_vectors:
+        rows = rows.drop(columns=["linear_held_out_r2", "support_vector_r2"])
     return responses.table(**rows)
 
 
@@ -59,9 +74,10 @@ def _row(fit: ResponseFit, design: Design, parameters: LagCubeParameters) -> dic
     related = fit.p_values.search < parameters.alpha
     planes, planes_of_five = (fit.planes[size] if related else {} for size in (3, 5))
     three, movement = by_three(fit.contributions), fit.contributions.sum()
-    of_three, of_five = (
-        names[np.argmax(parts)] if related and parts.max() > movement / 2 else ""
-        for names, parts in ((THREE, three), (FIVE, fit.contributions))
+    lag, common_r2, common = fit.common or (None, np.nan, np.full(3, np.nan))
+    of_three, of_five, of_common = (
+        names[np.argmax(parts)] if related and parts.max() > parts.sum() / 2 else ""
+        for names, parts in ((THREE, three), (FIVE, fit.contributions), (THREE, common))
     )
     best = np.full(3, np.nan) if fit.cell is None else design.lags[fit.cell]
     return {
@@ -80,6 +96,15 @@ def _row(fit: ResponseFit, design: Design, parameters: LagCubeParameters) -> dic
         **{f"{name}_p_value": fit.p_values.best_lags[1 + i] for i, name in enumerate(THREE)},
         "trend_p_value": fit.trend_p_value,
         "duration": fit.seconds,
+        "p_value_resampled": fit.p_values.search,
+        "highest_share": float(ratio(three.max(), movement)),
+        "common_lag": np.nan if lag is None else design.lags[lag],
+        "common_lag_r2": common_r2,
+        "dominant_at_common_lag": of_common,
+        "linear_held_out_r2": fit.held_out[0],
+        "support_vector_r2": fit.held_out[1],
+        "largest": "" if fit.cell is None else THREE[np.argmax(three)],
+        "largest_of_five": "" if fit.cell is None else FIVE[np.argmax(fit.contributions)],
         "reason": fit.reason,
     }
 

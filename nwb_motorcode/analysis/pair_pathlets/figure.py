@@ -19,11 +19,14 @@ def draw(result: Result) -> Figure:
     for place, row in enumerate(examples):
         _example(panels[4 * place : 4 * place + 4], result, row)
     predictive = fitted[(fitted.roc_area_additive > 0.5) & (fitted.roc_area_fitted > 0.5)]
-    regressed = predictive[predictive.regression_p_value < result.parameters["alpha"]]
     _areas(panels[-4], predictive)
-    _spread(panels[-3], regressed, "slope", 1, "Fitted against summed trajectory")
-    _spread(panels[-2], regressed, "intercept", 0, "The same significant regressions")
-    _spread(panels[-1], fitted, "gain", 1, "Gain on the additive exponent")
+    how = "Chosen and fitted together"
+    if "gain_apart" in table and table.gain_apart.notna().any():
+        fitted = table.filter(like="_apart").rename(columns=lambda name: name.removesuffix("_apart"))
+        how = "Chosen and fitted apart"
+    _spread(panels[-3], fitted, "slope", 1, "Fitted against summed trajectory")
+    _spread(panels[-2], fitted, "intercept", 0, "The same regressions")
+    _spread(panels[-1], fitted, "gain", 1, how)
     return figure
 
 

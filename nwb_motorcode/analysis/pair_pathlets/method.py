@@ -4,18 +4,20 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from nwb_motorcode.analysis.pair_pathlets import comparisons
+from nwb_motorcode.analysis.pair_pathlets import apart, comparisons
 from nwb_motorcode.analysis.pair_pathlets.joint import MODELS, JointFits, fit_pairs
 from nwb_motorcode.analysis.pair_pathlets.parameters import PairPathletsParameters
 from nwb_motorcode.analysis.pathlets.samples import draw_samples
 from nwb_motorcode.analysis.pathlets.units import NO_MAXIMUM, UnitModels
 from nwb_motorcode.analysis.registry import Analysis
+from nwb_motorcode.analysis.steps.examination import examined_responses, time_scheme
 from nwb_motorcode.analysis.steps.labelled import Axis, labelled
 from nwb_motorcode.analysis.steps.periods import ALWAYS
 from nwb_motorcode.analysis.synchrony.clock import spike_times
 from nwb_motorcode.analysis.synchrony.jitter import JitterScales, measure_pairs
 from nwb_motorcode.core.errors import InputError, MissingDataError
 from nwb_motorcode.core.typing import Array, Floats
+from nwb_motorcode.results.pooled import Measure, Pooled, Stacked, significant
 from nwb_motorcode.results.result import Column, Result
 from nwb_motorcode.session.model import Session
 from nwb_motorcode.session.responses import Responses
@@ -57,35 +59,55 @@ _COLUMNS = {
 def pair_pathlets(session: Session, parameters: PairPathletsParameters) -> Result:
     """Three models of each pair's joint spikes, and how synchronised pairs differ from the others."""
     notes: list[str] = []
-    responses = Responses.of(session)
+    responses = examined_responses(session, parameters, notes)
     if len(responses) < 2:
         raise MissingDataError(f"{session.name} has one unit, and a pair needs two. Check the selection.")
     samples = draw_samples(session, responses, parameters, notes, coarsest=parameters.bin_width)
     units = UnitModels.fitted(samples, parameters.window, parameters)
     notes += units.cautions()
     fits = fit_pairs(units, parameters.min_joint_spikes)
-    table = _table(responses.ids, units, fits, _synchrony(responses, parameters, notes), parameters)
-    compared = comparisons.compare_pairs(table, parameters.alpha)
+    units.examined(
+        time_scheme(session, responses, parameters, parameters.during, notes, compared=False), notes
+    )
+    rng, (synchrony, in_half) = (
+        np.random.default_rng(parameters.seed),
+        _synchrony(responses, parameters, notes),
+    )
+    table = _table(responses.ids, units, fits, synchrony, parameters)
+    table = table.join(
+        apart.fit_apart(
+            units, in_half < parameters.alpha, np.isfinite(in_half), parameters.min_joint_spikes, rng
+        )
+    )
+    table["reason"] = table.pop("reason")
+    rates = pd.Series(samples.rates, responses.ids)
+    compared = comparisons.compare_pairs(table, parameters.alpha, rates, parameters.resamples, rng)
     pair = Axis(np.arange(len(table)), "Row of the main table")
     arrays = units.arrays(responses.ids)
     arrays["joint_coefficient"] = labelled(fits.coefficients, "Coefficient", pair=pair, term=units.terms)
     arrays |= _examples(table, units, fits, parameters.quantiles)
     tables = {"pairs": table, "comparisons": compared}
-    return Result(tables, _COLUMNS | comparisons.COLUMNS, _summary(table, compared), arrays, tuple(notes))
+    return Result(
+        tables,
+        _COLUMNS | apart.COLUMNS | comparisons.COLUMNS,
+        _summary(table, compared),
+        arrays,
+        tuple(notes),
+    )
 
 
 def _synchrony(responses: Responses, parameters: PairPathletsParameters, notes: list[str]) -> Floats:
-    p_values = np.full(len(responses) * (len(responses) - 1) // 2, np.nan)
+    """Each pair's p-value over all of the time, and then over the half in which pairs are chosen."""
+    p_values = np.full((2, len(responses) * (len(responses) - 1) // 2), np.nan)
     try:
         spikes, tick = spike_times(responses, parameters.coincidence_width, notes)
     except InputError as error:
         notes.append(f"Synchrony was not tested: {error}")
         return p_values
     scales = JitterScales(parameters.coincidence_width, parameters.jitter, tick)
-    for row, test in measure_pairs(
-        lambda a, b: b.interval_jitter(a, b.coincidences(a)), spikes, ALWAYS, scales
-    ):
-        p_values[row] = test.p_value
+    for found, periods in zip(p_values, (ALWAYS, apart.choosing_periods(responses.observed())), strict=True):
+        for row, p_value in measure_pairs(lambda a, b: b.p_value(a), spikes, periods, scales):
+            found[row] = p_value
     return p_values
 
 
@@ -152,10 +174,29 @@ def _summary(table: pd.DataFrame, compared: pd.DataFrame) -> str:
         "tested pairs are synchronised."
     ]
     lines += [
-        f"{row.comparison}: means {row.mean_first:.3f} and {row.mean_second:.3f}, p = {row.p_value:.2g}."
-        for row in compared.iloc[1:4].dropna(subset="p_value").itertuples()
+        f"{row.comparison}: a difference of {row.difference:+.3f}, p = {row.p_value_resampled:.2g}."
+        for row in compared.iloc[1:4].dropna(subset="p_value_resampled").itertuples()
     ]
     return "\n".join(lines)
+
+
+def _population(tables: Stacked, p: PairPathletsParameters) -> Pooled:
+    """The paper's comparisons are made on all pairs together, and the calibrated ones over sessions."""
+    pairs = tables["pairs"]
+    chosen, gaps = pairs.synchronized_apart, pairs.roc_area_additive - pairs.roc_area_fitted
+    measures = [
+        significant("Share of pairs that are synchronised", pairs.synchrony_p_value, p.alpha),
+        Measure("AUC of synchronised pairs, additive less fitted", gaps[pairs.synchronized], 0.0),
+        Measure("AUC of other pairs, additive less fitted", gaps[~pairs.synchronized], 0.0),
+    ]
+    for name in apart.MEASURES:
+        values = pairs[f"{name}_apart"]
+        measures.append(
+            Measure(
+                f"{name.capitalize()}, synchronised less other pairs", values[chosen], 0.0, values[~chosen]
+            )
+        )
+    return Pooled(measures, {"comparisons": comparisons.papers_comparisons(pairs, p.alpha)})
 
 
 ANALYSIS = Analysis(
@@ -164,4 +205,5 @@ ANALYSIS = Analysis(
     PairPathletsParameters,
     pair_pathlets,
     figure="nwb_motorcode.analysis.pair_pathlets.figure:draw",
+    population=_population,
 )

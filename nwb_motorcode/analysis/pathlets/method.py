@@ -10,16 +10,18 @@ from nwb_motorcode.analysis.pathlets.scores import FALSE_POSITIVE_RATES, roc_cur
 from nwb_motorcode.analysis.pathlets.trajectories import window_lags
 from nwb_motorcode.analysis.pathlets.units import NO_TEST, UnitModels
 from nwb_motorcode.analysis.registry import Analysis
+from nwb_motorcode.analysis.steps.examination import INSEPARABLE, examined_responses, time_scheme
 from nwb_motorcode.analysis.steps.labelled import Axis, labelled
 from nwb_motorcode.core.typing import Array
+from nwb_motorcode.results.pooled import Measure, Pooled, Stacked, by_group, significant
 from nwb_motorcode.results.result import Column, Result
 from nwb_motorcode.session.model import Session
-from nwb_motorcode.session.responses import Responses
 
 _COARSEST_BIN = 0.1
 _COLUMNS = {
     "roc_area": Column("The area under the ROC curve of the held-out samples; 0.5 is chance."),
     "p_value": Column("Of so large an area by chance, if the held-out samples are independent."),
+    "p_value_resampled": Column("The calibrated test that the spikes do not depend on the trajectory."),
     "rate": Column("The unit's rate in the samples.", "spikes/second"),
     "samples": Column("The samples in which the unit was observed."),
     "array": Column("The unit's array."),
@@ -35,14 +37,19 @@ _COLUMNS = {
 def pathlets(session: Session, parameters: PathletsParameters) -> Result:
     """Each unit's model of the trajectory, how well it predicts, and which length of window predicts best."""
     notes: list[str] = []
-    responses = Responses.of(session)
+    responses = examined_responses(session, parameters, notes)
     samples = draw_samples(session, responses, parameters, notes, _COARSEST_BIN)
     models = UnitModels.fitted(samples, parameters.window, parameters)
     notes += models.cautions()
     areas, p_values = models.rocs().T
+    scheme, trial = models.examined(
+        time_scheme(session, responses, parameters, parameters.during, notes), notes
+    )
+    resampled = models.p_values(scheme, trial, parameters.resamples, np.random.default_rng(parameters.seed))
     table = responses.table(
         roc_area=areas,
         p_value=p_values,
+        p_value_resampled=resampled,
         rate=samples.rates,
         samples=np.isfinite(samples.spikes).sum(axis=1),
         **{
@@ -50,7 +57,11 @@ def pathlets(session: Session, parameters: PathletsParameters) -> Result:
             for name in ("array", "row", "column")
             if name in session.units
         },
-        reason=np.where((models.reason == "") & np.isnan(areas), NO_TEST, models.reason),
+        reason=np.select(
+            [models.reason != "", np.isnan(areas), np.isnan(resampled)],
+            [models.reason, NO_TEST, INSEPARABLE],
+            "",
+        ),
     )
     curves = [roc_curve(*unit) for unit in models.held_out()]
     false_positives = Axis(FALSE_POSITIVE_RATES, "False positive rate")
@@ -106,9 +117,21 @@ def _summary(table: pd.DataFrame, models: UnitModels, alpha: float) -> str:
     return (
         f"{len(areas)} of {len(table)} units were fitted to {len(models.samples.times):,} samples, on "
         f"{models.predictors.basis.shape[-1]} components with {models.predictors.explained.sum():.1%} of "
-        f"the variance.\nTheir held-out AUC is {areas.mean():.3f} on average, and above chance at "
-        f"p < {alpha:g} in {(table.p_value < alpha).sum()}."
+        f"the variance.\nTheir held-out AUC is {areas.mean():.3f} on average. "
+        f"{(table.p_value_resampled < alpha).sum()} of the {table.p_value_resampled.count()} that could be "
+        f"tested depend on the trajectory at p < {alpha:g}."
     )
+
+
+def _population(tables: Stacked, p: PathletsParameters) -> Pooled:
+    units = tables["units"]
+    measures = [
+        significant("Share that depends on the trajectory", units.p_value_resampled, p.alpha),
+        Measure("Held-out AUC", units.roc_area, 0.5),
+    ]
+    if (search := tables.get("window_search")) is not None:
+        measures += by_group("AUC with a window of {:g} s", search.mean_roc_area, search.window_length)
+    return Pooled(measures)
 
 
 ANALYSIS = Analysis(
@@ -117,4 +140,5 @@ ANALYSIS = Analysis(
     PathletsParameters,
     pathlets,
     figure="nwb_motorcode.analysis.pathlets.figure:draw",
+    population=_population,
 )

@@ -4,8 +4,8 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field
 
-from nwb_motorcode.analysis.registry import Parameters
 from nwb_motorcode.analysis.steps import parameters as shared
+from nwb_motorcode.analysis.steps.examination import ExaminedParameters
 from nwb_motorcode.analysis.steps.periods import During
 from nwb_motorcode.core.settings import OneOrMore
 
@@ -18,7 +18,7 @@ def _check_length(window: tuple[float, float]) -> tuple[float, float]:
     return window
 
 
-class TrajectoryParameters(Parameters):
+class TrajectoryParameters(ExaminedParameters):
     during: During = "trials"
     window: Annotated[shared.Window, AfterValidator(_check_length)] = (-0.1, 0.3)
     """The trajectory's start and end, in seconds from the bin in which spikes are counted."""
@@ -43,6 +43,7 @@ class TrajectoryParameters(Parameters):
 
 class PathletsParameters(TrajectoryParameters):
     alpha: shared.Alpha = 0.05
+    resamples: shared.Resamples = 1000
     window_lengths: (
         Annotated[tuple[Annotated[float, Field(ge=_SHORTEST, le=_LONGEST)], ...], OneOrMore] | None
     ) = (0.1, 0.2, 0.3, 0.4, 0.6, 0.8)

@@ -6,6 +6,7 @@ import numpy as np
 
 from nwb_motorcode.analysis.pathlets.parameters import TrajectoryParameters
 from nwb_motorcode.analysis.pathlets.trajectories import Predictors, SmoothedMovement, window_lags
+from nwb_motorcode.analysis.steps.examination import SEGMENT
 from nwb_motorcode.analysis.steps.periods import chosen_trials, period_of, spans
 from nwb_motorcode.analysis.steps.workspace import moving_coordinates
 from nwb_motorcode.core.bins import aligned_bins
@@ -16,8 +17,6 @@ from nwb_motorcode.session.model import Counts, Session
 from nwb_motorcode.session.responses import Responses
 
 FEWEST_SAMPLES = 200
-_STAND_IN_TRIAL = 5.0
-"""Seconds that are held out together where there are no trials."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,8 +80,8 @@ def draw_samples(
     if parameters.split == "samples":
         trial = np.arange(len(times))
     elif trials is None:
-        notes.append(f"Segments of {_STAND_IN_TRIAL:g} s are held out, in place of trials.")
-        trial = (times // _STAND_IN_TRIAL).astype(int)
+        notes.append(f"Segments of {SEGMENT:g} s are held out, in place of trials.")
+        trial = (times // SEGMENT).astype(int)
     order = np.random.default_rng(parameters.seed).permutation(np.unique(trial))
     held_out = np.isin(trial, order[: max(round(parameters.test_fraction * len(order)), 1)])
     if (~held_out).sum() < FEWEST_SAMPLES / 2:

@@ -13,13 +13,17 @@ from nwb_motorcode.analysis.pathlets.samples import SampleSet
 from nwb_motorcode.analysis.pathlets.scores import auc, calibration
 from nwb_motorcode.analysis.pathlets.trajectories import Predictors, integrated, window_lags
 from nwb_motorcode.analysis.stats.regression import SINGULAR
-from nwb_motorcode.analysis.stats.resampling import quantile
+from nwb_motorcode.analysis.stats.resampling import flipped_p_value, quantile
+from nwb_motorcode.analysis.stats.schemes import TrialScheme, orthonormal, random_signs, residuals
+from nwb_motorcode.analysis.steps.examination import TimeScheme
 from nwb_motorcode.analysis.steps.labelled import Axis, labelled
-from nwb_motorcode.core.typing import Array, Floats
+from nwb_motorcode.core.missing import observed_mean
+from nwb_motorcode.core.typing import Array, Floats, Ints
 
 NO_MAXIMUM = "the fit does not converge"
 NO_TEST = "the held-out samples all have a spike, or none has"
 _FAINT = 0.001
+_MOST_GROUPS = 128
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +72,29 @@ class UnitModels:
     def rocs(self) -> Floats:
         """(unit, the area and its p-value)."""
         return np.array([auc(*unit) for unit in self.held_out()])
+
+    def examined(self, time: TimeScheme, notes: list[str]) -> tuple[TrialScheme, Ints]:
+        """The scheme of the trials that have samples, and each sample's trial in it."""
+        time.examine_movement(
+            self.samples.times, self.predictors.matrix[:, self.terms.index("mean speed")], notes
+        )
+        trials, trial = np.unique(time.trial_at(self.samples.times), return_inverse=True)
+        return time.scheme.of(trials), trial
+
+    def p_values(self, scheme: TrialScheme, trial: Ints, resamples: int, rng: np.random.Generator) -> Floats:
+        """The score test, on all samples, that spikes do not depend on the trajectory beyond slow drift."""
+        if not scheme.separable:
+            return np.full(len(self.reason), np.nan)
+        sizes = np.sqrt(np.bincount(trial))[:, None]
+        slow = (orthonormal(scheme.drift * sizes) / sizes)[trial]
+        terms = orthonormal(residuals(slow, self.predictors.matrix[:, :-1]))
+        group, means = scheme.groups(_MOST_GROUPS)[trial], observed_mean(self.samples.spikes, axis=1)
+        scores = [
+            terms[rows].T @ np.nan_to_num(self.samples.spikes[:, rows].T - means)
+            for rows in (group == each for each in np.unique(group))
+        ]
+        p_values = flipped_p_value(np.array(scores), random_signs(len(scores), resamples, rng))
+        return np.where(self.reason == "", p_values, np.nan)
 
     def cautions(self) -> list[str]:
         shares = self.predictors.explained

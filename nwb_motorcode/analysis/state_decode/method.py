@@ -9,18 +9,19 @@ from nwb_motorcode.analysis.registry import Analysis
 from nwb_motorcode.analysis.state_decode.vectors import DECODERS, decode_held_out
 from nwb_motorcode.analysis.stats.directions import angle_between
 from nwb_motorcode.analysis.stats.resampling import (
-    bootstrap_weights,
     interval,
     resampled_p_value,
-    trial_folds,
 )
 from nwb_motorcode.analysis.steps import parameters as shared
 from nwb_motorcode.analysis.steps.labelled import labelled
+from nwb_motorcode.analysis.steps.noisy_trials import noisy_trials
 from nwb_motorcode.analysis.steps.normalize import condition_means
 from nwb_motorcode.analysis.steps.reach_rates import reach_rates, settled_reaches
 from nwb_motorcode.analysis.tuning_components.fitting import ComponentParameters
 from nwb_motorcode.core.missing import observed_mean, ratio
+from nwb_motorcode.core.phrases import listed
 from nwb_motorcode.core.typing import Floats, Ints
+from nwb_motorcode.results.pooled import Measure, Pooled, Stacked, by_group
 from nwb_motorcode.results.result import Column, Result
 from nwb_motorcode.session.model import Session
 
@@ -38,28 +39,42 @@ def state_decode(session: Session, parameters: StateDecodeParameters) -> Result:
     """Decode every trial with directions and classifiers that were fitted to the other folds."""
     notes: list[str] = []
     rng = np.random.default_rng(parameters.seed)
-    data = reach_rates(session, settled_reaches(session, parameters, notes), parameters, notes).together(
+    # The rule for noisy trials drops those that decode badly, so it may judge the training trials alone.
+    every_trial = parameters.model_copy(update={"drop_noisy": False})
+    data = reach_rates(session, settled_reaches(session, parameters, notes), every_trial, notes).together(
         notes
     )
     periods = {
         "reach": data.between(*parameters.window or (-0.1, data.offset + 0.1)),
         "early": data.between(*parameters.early_window),
     }
-    folds = trial_folds(data.labels, parameters.folds, rng)
+    folds = data.scheme.folds(parameters.folds, rng)
     vectors = np.empty((len(DECODERS), *data.rates.shape[:2], data.directions.shape[1]))
     correct, counts = np.empty((2, len(folds), len(data.responses))), []
+    noisy = np.zeros(len(folds), dtype=bool)
+    cautions: list[str] = []
     for fold in np.unique(folds):
-        test = folds == fold
-        found = decode_held_out(data.of_trials(~test), data.rates[test], parameters, rng)
+        test, training = folds == fold, folds != fold
+        if parameters.drop_noisy:
+            training[~test] = ~noisy_trials(data.rates[~test], data.labels[~test], cautions)
+            noisy |= ~test & ~training
+        found = decode_held_out(data.of_trials(training), data.rates[test], parameters, rng)
         vectors[:, test], correct[:, test] = found.vectors, found.correct
         counts.append(found.components)
+    notes += cautions[:1]
+    if noisy.any():
+        notes.append(
+            f"Noisy trials were scored, but left out of training (ids {listed(data.trials.index[noisy])})."
+        )
     if not np.any(counts, axis=1).all():
         notes.append("In some folds nothing had a component, so their trials have no population vector.")
 
     errors = angle_between(vectors, data.directions[:, None])
     lengths = np.where(np.isnan(errors), np.nan, np.linalg.norm(vectors, axis=-1))
-    weights = bootstrap_weights(len(folds), parameters.resamples, rng)
+    weights = data.scheme.weights(parameters.resamples, rng)
     decoders, comparisons = _scores(np.stack([errors, lengths]), periods, weights, parameters.confidence)
+    if not data.scheme.separable:
+        comparisons[comparisons.filter(like="p_value").columns] = np.nan
     accuracy, chance = observed_mean(correct, axis=1)
     recognition = data.responses.table(
         components=np.mean(counts, axis=0),
@@ -87,8 +102,8 @@ def state_decode(session: Session, parameters: StateDecodeParameters) -> Result:
         "landmarks": data.landmark_array,
     }
     whole = decoders[decoders.period == "reach"]
-    listed = ", ".join(f"{row.decoder} {np.degrees(row.error):.1f}°" for row in whole.itertuples())
-    summary = f"Mean error of the population vector in {len(folds)} held-out trials: {listed}."
+    errors_listed = ", ".join(f"{row.decoder} {np.degrees(row.error):.1f}°" for row in whole.itertuples())
+    summary = f"Mean error of the population vector in {len(folds)} held-out trials: {errors_listed}."
     if whole.error.isna().all():
         summary = f"None of the {data.responses.noun} has a tuning component, so nothing was decoded."
     if np.isfinite(accuracy).any():
@@ -127,6 +142,8 @@ def _scores(
             null = samples[:, second] - samples[:, first] - difference
             pairs[f"{name}_difference"] = difference
             pairs[f"{name}_p_value"] = resampled_p_value(np.abs(difference), np.abs(null))
+            # Each fold also trains the others' decoders, which doubles the variance where nothing is learnt.
+            pairs[f"{name}_p_value_resampled"] = resampled_p_value(np.abs(difference), np.abs(null) * 2**0.5)
         table = pd.DataFrame(scores)
         decoders.append(table.assign(reason=np.where(table.error.isna(), "no tuning components", "")))
         comparisons.append(pd.DataFrame(pairs))
@@ -142,7 +159,7 @@ _COLUMNS = {
     ),
     "length": Column("The population vector's mean length."),
     **{
-        f"{name}_{suffix}": Column(text.format(name), unit if suffix != "p_value" else "")
+        f"{name}_{suffix}": Column(text.format(name), "" if "p_value" in suffix else unit)
         for name, unit in zip(_MEASURES, ("radians", ""), strict=True)
         for suffix, text in {
             "sd": "The SD of `{}` over bootstrap samples of the trials.",
@@ -150,6 +167,7 @@ _COLUMNS = {
             "high": "The high end of the bootstrap interval of `{}`.",
             "difference": "The decoder's `{}` less the reference's.",
             "p_value": "Of the paired bootstrap test that the two fitted decoders have the same `{}`.",
+            "p_value_resampled": "The calibrated test of the same `{}`, allowing for the shared training.",
         }.items()
     },
     "components": Column("The mean number of components over the training sets."),
@@ -158,10 +176,32 @@ _COLUMNS = {
     "trials": Column("The number of held-out trials that were classified."),
     "reason": Column("Why the row has NaN, if it does."),
 }
+
+
+def _population(tables: Stacked, _: StateDecodeParameters) -> Pooled:
+    decoders, units = tables["decoders"], tables["recognition"]
+    pairs = tables["comparisons"].query("reference == 'initial'")
+    return Pooled(
+        [
+            *by_group(
+                "Error of {} (°)", np.degrees(decoders.error), decoders.decoder + ", " + decoders.period
+            ),
+            *by_group(
+                "Error of {}, less initial (°)",
+                np.degrees(pairs.error_difference),
+                pairs.decoder + ", " + pairs.period,
+                0.0,
+            ),
+            Measure("Recognition above chance", units.accuracy - units.chance, 0.0),
+        ]
+    )
+
+
 ANALYSIS = Analysis(
     "state-decode",
     "Population vectors that follow changes of tuning within a reach (Suway 2019)",
     StateDecodeParameters,
     state_decode,
     figure="nwb_motorcode.analysis.state_decode.figure:draw",
+    population=_population,
 )

@@ -1,5 +1,6 @@
 """Cosine tuning in the plane and in space: ``rate = baseline + depth * cos(angle to preferred)``."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from nwb_motorcode.analysis.stats.directions import spanned_axes, unit_vectors
 from nwb_motorcode.analysis.stats.regression import SINGULAR, LinearFit, fit_linear, weighted_coefficients
 from nwb_motorcode.analysis.stats.resampling import bootstrap_weights, shuffled_fit_p_value
+from nwb_motorcode.analysis.stats.schemes import TrialScheme
 from nwb_motorcode.core.typing import Array, Floats
 
 
@@ -56,15 +58,29 @@ def fit_cosine(directions: Floats, rates: Floats) -> CosineFit:
     return CosineFit(linear.intercept, linear.slopes @ axes.T, linear)
 
 
-def bootstrap_cosine(directions: Floats, rates: Floats, resamples: int, rng: np.random.Generator) -> Cosine:
-    """The fits to trials drawn with replacement, along a new first axis. All responses share the draws."""
+def bootstrap_cosine(
+    directions: Floats,
+    rates: Floats,
+    resamples: int,
+    rng: np.random.Generator,
+    scheme: TrialScheme | None = None,
+) -> Cosine:
+    """The fits to trials or runs drawn with replacement, along a new first axis. Responses share draws."""
     axes = _axes(directions)
-    found = weighted_coefficients(directions @ axes, rates, bootstrap_weights(len(rates), resamples, rng))
+    weights = (
+        bootstrap_weights(len(rates), resamples, rng) if scheme is None else scheme.weights(resamples, rng)
+    )
+    found = weighted_coefficients(directions @ axes, rates, weights)
     return Cosine(found[..., 0], found[..., 1:] @ axes.T)
 
 
 def shuffled_cosine_p_value(
-    directions: Floats, rates: Floats, resamples: int, rng: np.random.Generator
+    directions: Floats,
+    rates: Floats,
+    resamples: int,
+    rng: np.random.Generator,
+    scheme: TrialScheme | None = None,
+    together: Callable[..., Floats] | None = None,
 ) -> Floats:
     """The p-value of each fit among fits with the directions shuffled over the trials."""
-    return shuffled_fit_p_value(directions @ _axes(directions), rates, resamples, rng)
+    return shuffled_fit_p_value(directions @ _axes(directions), rates, resamples, rng, scheme, together)

@@ -1,6 +1,7 @@
 """Least squares for many responses at once, each on the observations that it has."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -57,6 +58,11 @@ def inverses(grams: Floats) -> Floats:
     scale = np.sqrt(np.maximum(np.diagonal(grams, axis1=-2, axis2=-1), 1e-300))
     scales = scale[..., :, None] * scale[..., None, :]
     scaled = grams / scales
+    with suppress(np.linalg.LinAlgError):
+        inverse = np.linalg.inv(scaled)
+        # A modest inverse shows that no eigenvalue is small, in a third of the time that finding them takes.
+        if np.abs(inverse).max(initial=0) < 1e10 / max(scale.shape[-1], 1):
+            return np.asarray(inverse / scales)
     regular = (np.linalg.eigvalsh(scaled)[..., 0] > 1e-10)[..., None, None]
     inverse = np.linalg.inv(np.where(regular, scaled, np.eye(scale.shape[-1])))
     return np.where(regular, inverse / scales, np.nan)

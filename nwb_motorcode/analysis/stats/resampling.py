@@ -1,23 +1,21 @@
-"""Bootstraps, shuffles and folds, always of whole trials. Randomness comes from the generator passed in."""
+"""p-values and intervals from resampled trials. Randomness comes from the generator passed in."""
+
+from collections.abc import Callable
 
 import numpy as np
 
-from nwb_motorcode.analysis.stats.regression import fit_linear, observed_groups
-from nwb_motorcode.core.typing import Floats, Ints
+from nwb_motorcode.analysis.stats.regression import inverses, observed_groups
+from nwb_motorcode.analysis.stats.schemes import TrialScheme, residuals
+from nwb_motorcode.analysis.stats.schemes import bootstrap_weights as bootstrap_weights
+from nwb_motorcode.analysis.stats.schemes import shuffles as shuffles
+from nwb_motorcode.analysis.stats.schemes import trial_folds as trial_folds
+from nwb_motorcode.core.missing import ratio
+from nwb_motorcode.core.typing import Floats
 
+_VALUES_AT_ONCE = 1_000_000
+_MOST_SHUFFLES = 100_000
 _TIE = 1e-9
 """Shuffles of counts often tie with the data, and rounding must not break those ties."""
-
-
-def bootstrap_weights(trials: int, resamples: int, rng: np.random.Generator) -> Floats:
-    """How often each trial is drawn in each sample with replacement: shape (resample, trial)."""
-    draws = (np.bincount(rng.integers(trials, size=trials), minlength=trials) for _ in range(resamples))
-    return np.array(list(draws), dtype=np.float32)
-
-
-def shuffles(trials: int, resamples: int, rng: np.random.Generator) -> Ints:
-    """Random orders of the trials, with shape (resample, trial)."""
-    return rng.permuted(np.tile(np.arange(trials), (resamples, 1)), axis=1)
 
 
 def resampled_p_value(observed: Floats, null: Floats) -> Floats:
@@ -26,21 +24,62 @@ def resampled_p_value(observed: Floats, null: Floats) -> Floats:
     return np.where(np.isnan(observed), np.nan, (1 + at_least) / (1 + (~np.isnan(null)).sum(axis=0)))
 
 
+def enough_shuffles(alpha: float, wanted: int = 0) -> int:
+    """As many as are wanted; but if no p-value could then be below `alpha`, enough for a tenth of it."""
+    return wanted if 1 / (wanted + 1) < alpha else min(round(10 / alpha) - 1, _MOST_SHUFFLES)
+
+
 def shuffled_fit_p_value(
-    predictors: Floats, values: Floats, resamples: int, rng: np.random.Generator
+    predictors: Floats,
+    values: Floats,
+    resamples: int,
+    rng: np.random.Generator,
+    scheme: TrialScheme | None = None,
+    together: Callable[..., Floats] | None = None,
 ) -> Floats:
-    """The p-value of each response's R² among fits to shuffled trials, whatever the noise's distribution."""
-    flat = values.reshape(len(values), -1)
-    p_value = np.full(flat.shape[1], np.nan)
-    for rows, columns in observed_groups(np.isfinite(flat) & np.isfinite(predictors).all(1, keepdims=True)):
-        x, y = predictors[rows], flat[rows][:, columns]
-        step = max(1_000_000 // (len(x) + len(columns)), 1)
-        null = [
-            fit_linear(x[shuffles(len(x), min(step, resamples - done), rng)], y).r2
-            for done in range(0, resamples, step)
-        ]
-        p_value[columns] = resampled_p_value(fit_linear(x, y).r2, np.concatenate(null))
-    return p_value.reshape(values.shape[1:])
+    """The p-value of each response's R² among fits to shuffled trials, whatever the noise's distribution.
+
+    It is NaN where the trials in which the response was observed cannot tell the predictors from drift.
+    `together`, such as ``np.fmax.reduce``, makes one test of the R² along the values' second axis.
+    """
+    scheme = TrialScheme.independent(np.zeros(len(values), dtype=int)) if scheme is None else scheme
+    stacked = values.reshape(len(values), values.shape[1] if together else 1, -1)
+    p_value = np.full(stacked.shape[2], np.nan)
+    present = np.asarray(np.isfinite(stacked).all(axis=1) & np.isfinite(predictors).all(1, keepdims=True))
+    for rows, columns in observed_groups(present):
+        own, x = scheme.of(rows), predictors[rows]
+        if len(x) < x.shape[1] + 2 or not own.separable:
+            continue
+        slow, y = own.confounds, stacked[..., columns][rows].reshape(len(x), -1)
+        floor, y = 1e-20 * np.einsum("nr,nr->r", y, y), residuals(slow, y)
+        total = np.einsum("nr,nr->r", y, y)
+        orders, found = np.vstack([np.arange(len(x)), own.orders(resamples, rng)]), []
+        for some in np.array_split(
+            orders, min(-(-len(orders) * sum(y.shape) // _VALUES_AT_ONCE), len(orders))
+        ):
+            r2 = ratio(_explained(residuals(slow, x[some.T]), y), np.where(total > floor, total, 0))
+            r2 = r2.reshape(len(some), -1, len(columns))
+            found.append(together(r2, axis=1) if together else r2[:, 0])
+        r2 = np.concatenate(found)
+        p_value[columns] = resampled_p_value(r2[0], r2[1:])
+    return p_value.reshape(values.shape[2 if together else 1 :])
+
+
+def _explained(designs: Floats, values: Floats) -> Floats:
+    """The sums of squares, (design, response), that centred (trial, design, predictor) explain."""
+    products = np.tensordot(designs, values, (0, 0))
+    grams = np.moveaxis(designs, 0, -1) @ np.swapaxes(designs, 0, 1)
+    return np.asarray((inverses(grams) @ products * products).sum(axis=1))
+
+
+def flipped_p_value(scores: Floats, signs: Floats) -> Floats:
+    """Of the test that scores, (trial, axis, ...), have a mean of zero, by `signs` of (resample, trial).
+
+    The statistic is the length of their sum. NaN counts as zero, and nothing but NaN or zero gives NaN.
+    """
+    scores = np.nan_to_num(scores)
+    lengths = np.square(np.tensordot(np.vstack([np.ones(len(scores)), signs]), scores, 1)).sum(axis=1)
+    return np.where(scores.any(axis=(0, 1)), resampled_p_value(lengths[0], lengths[1:]), np.nan)
 
 
 def quantile(samples: Floats, level: float) -> Floats:
@@ -54,12 +93,6 @@ def quantile(samples: Floats, level: float) -> Floats:
 def interval(samples: Floats, confidence: float) -> tuple[Floats, Floats]:
     """The low and high ends of the percentile interval, along the first axis."""
     return quantile(samples, (1 - confidence) / 2), quantile(samples, (1 + confidence) / 2)
-
-
-def trial_folds(conditions: Ints, folds: int, rng: np.random.Generator) -> Ints:
-    """The fold in which each trial is held out, with every condition spread evenly over the folds."""
-    order = np.lexsort((rng.random(len(conditions)), conditions))
-    return np.argsort(order) % folds
 
 
 def false_discovery_rate(p_values: Floats) -> Floats:

@@ -9,9 +9,10 @@ import pandas as pd
 import xarray as xr
 from pydantic import Field
 
-from nwb_motorcode.analysis.registry import Parameters
 from nwb_motorcode.analysis.stats.directions import azimuth, elevation, spanned_axes
+from nwb_motorcode.analysis.stats.schemes import TrialScheme
 from nwb_motorcode.analysis.steps import parameters as shared
+from nwb_motorcode.analysis.steps.examination import ExaminedParameters, examined_responses, trial_scheme
 from nwb_motorcode.analysis.steps.labelled import Axis, labelled, target_axis
 from nwb_motorcode.analysis.steps.noisy_trials import noisy_trials
 from nwb_motorcode.analysis.steps.reaches import MOVEMENT, Reaches
@@ -47,7 +48,7 @@ DIRECTION_COLUMNS = {
 }
 
 
-class ReachParameters(Parameters):
+class ReachParameters(ExaminedParameters):
     """How rates are prepared. The defaults are those of the dissertation's chapter 2."""
 
     encoders: shared.Encoders = "units"
@@ -84,6 +85,12 @@ class ReachRates:
     """Each trial's row of `targets`."""
     targets: Floats
     """Each target's unit vector, along `axes`."""
+    examined: TrialScheme | None = None
+
+    @cached_property
+    def scheme(self) -> TrialScheme:
+        """How the trials may be resampled. They count as independent unless they were `examined`."""
+        return TrialScheme.independent(self.labels) if self.examined is None else self.examined
 
     @cached_property
     def seen(self) -> Bools:
@@ -161,6 +168,7 @@ class ReachRates:
             rates=self.rates[wanted],
             directions=self.directions[wanted],
             labels=self.labels[wanted],
+            examined=self.scheme.of(wanted),
         )
 
     def of_responses(self, rows: Ints) -> "ReachRates":
@@ -190,7 +198,7 @@ def reach_rates(
     session: Session, reaches: Reaches, parameters: ReachParameters, notes: list[str]
 ) -> ReachRates:
     """Bin, warp and smooth the rates, and narrow `reaches` to the trials that are fit to use."""
-    responses = Responses.of(session, parameters.encoders)
+    responses = examined_responses(session, parameters, notes, parameters.encoders)
     width = responses.bin_width(parameters.bin_width, notes, coarsest=_COARSEST)
     events, before = _landmarks(reaches, parameters, notes)
     try:
@@ -223,6 +231,7 @@ def reach_rates(
         reaches.directions @ axes,
         labels,
         targets @ axes,
+        trial_scheme(responses, reaches.table, labels, parameters, notes),
     )
     if not parameters.drop_noisy:
         return found

@@ -18,6 +18,7 @@ from nwb_motorcode.analysis.submovements.steps import (
     part_columns,
     part_meanings,
 )
+from nwb_motorcode.results.pooled import Measure, Pooled, Stacked, by_group
 from nwb_motorcode.results.result import Column, Result
 from nwb_motorcode.session.model import Session
 
@@ -145,6 +146,25 @@ _TIMING_COLUMNS = {
     "duration_outliers": Column("How many were left out for exceeding `max_duration`."),
 }
 
+
+def _population(tables: Stacked, _: SubmovementParameters) -> Pooled:
+    """Table 2: the shortest steps' timing, and its paired tests with a pair for each data set."""
+    timing, trials = (
+        tables["timing"].query("amplitudes == 'shortest'"),
+        tables["trials"].query("reason == ''"),
+    )
+    measures = by_group("R² of {} steps", trials.r2, trials.step)
+    for name in ("reaction_time", "duration"):
+        means, label = timing[f"{name}_mean"], name.replace("_", " ").capitalize()
+        measures += by_group(f"{label} of the {{}} step (s)", means, timing.step)
+        single = means[timing.step == "single"]
+        measures += [
+            Measure(f"{label}, {step} less single step (s)", means[timing.step == step] - single, 0.0)
+            for step in ("first", "second")
+        ]
+    return Pooled(measures)
+
+
 ANALYSIS = Analysis(
     "submovements",
     "Single and double steps as minimum-jerk submovements (Dickey et al. 2013)",
@@ -152,4 +172,5 @@ ANALYSIS = Analysis(
     submovements,
     module="behavior",
     figure="nwb_motorcode.analysis.submovements.figure:draw",
+    population=_population,
 )

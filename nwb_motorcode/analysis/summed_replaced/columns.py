@@ -30,11 +30,22 @@ def model_columns(model: EncodingModel, velocity: Sampled) -> tuple[dict[str, Ar
 
 COLUMNS = {
     "area": Column("The brain area."),
-    "class": Column("`summed` or `replaced`, whichever has the lower RMSE; else `excluded`."),
+    "class": Column("`summed` or `replaced`, whichever has the lower squared error; else `excluded`."),
+    "rmse_class": Column(
+        "The paper's class, by the mean of the trials' RMSEs. It favours the lower prediction."
+    ),
+    **{f"mse_{h}": Column(f"The {h} prediction's mean squared error.", f"({RATE})^2") for h in HYPOTHESES},
+    **{
+        f"histogram_r2_{h}": Column(
+            f"The squared correlation of the {h} prediction with the double steps' histograms."
+        )
+        for h in HYPOTHESES
+    },
+    "p_value_resampled": Column("The calibrated test that both predictions have the same squared error."),
     "logistic_class": Column("`summed` or `replaced`, whichever is likelier; else `excluded`."),
     **{f"rmse_{h}": Column(f"The {h} prediction's mean RMSE over double steps.", RATE) for h in HYPOTHESES},
     **{f"log_likelihood_{h}": Column(f"Of the spikes under the {h} prediction.") for h in HYPOTHESES},
-    "p_value": Column("Of the paired t test over trials that both predictions have the same RMSE."),
+    "p_value": Column("The paper's paired t test over trials that both predictions have the same RMSE."),
     "unit_offset": Column("The neural offset that fits this unit best.", "seconds"),
     "offset_eligible": Column("Whether that offset counts towards the area's."),
     "neural_offset": Column("How long before the second submovement the area's units switch.", "seconds"),

@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
+from nwb_motorcode.analysis.steps.examination import recommended
 from nwb_motorcode.core import style
 from nwb_motorcode.results.result import Result
 
@@ -20,7 +21,7 @@ def draw(result: Result) -> Figure:
     counts = [f"{(table['class'] == name).sum()} {name}" for name in (*_CLASSES, "excluded")]
     figure, panels = style.new_figure(f"Units in double steps: {', '.join(counts)}", 3, 4)
     for name, row in zip(_CLASSES, (panels[:4], panels[4:8]), strict=True):
-        members = table[table["class"] == name].sort_values("p_value")
+        members = table[table["class"] == name].sort_values([recommended(table), "p_value"])
         if len(members):
             _example(row, result, members.iloc[0])
         else:
@@ -68,7 +69,10 @@ def _scores(axes: Axes, table: pd.DataFrame) -> None:
     axes.axhline(0, color=style.GRAY, linewidth=0.7)
     for name in _CLASSES:
         units = table[table["class"] == name]
-        axes.scatter(1000 * units.lag, units.rmse_summed - units.rmse_replaced, s=10, color=_COLORS[name])
+        summed, replaced = (
+            np.sqrt(units.get(f"mse_{each}", units[f"rmse_{each}"] ** 2)) for each in _CLASSES
+        )
+        axes.scatter(1000 * units.lag, summed - replaced, s=10, color=_COLORS[name])
     style.label(axes, "Lead of activity (ms)", "Summed less replaced (spikes/s)", "Difference in RMSE")
 
 

@@ -23,18 +23,23 @@ class DoubleSteps:
 
     def predict(self, model: EncodingModel, unit: int, offsets: Floats) -> Floats:
         """The summed prediction, then the replaced one at each offset: (1 + offset, trial, bin)."""
-        time = self.bins.centers
-        both = velocities(time + model.lag[unit], self.parts)
-        summed, first, second = (model.predict(unit, v) for v in (both.sum(axis=1), both[:, 0], both[:, 1]))
-        before = time < self.parts[:, 1, ONSET, None] - offsets[:, None, None]
-        predicted = np.concatenate([summed[None], np.where(before, first, second)])
-        return predicted if model.logistic else np.maximum(predicted, LOWEST_RATE)
+        return self._switched(np.maximum(self._responses(model, unit), LOWEST_RATE), offsets)
 
-    def log_likelihood(self, chance: Floats, counts: Floats) -> Floats:
-        """Of one unit's spikes under each prediction, over the bins that were observed."""
+    def log_likelihoods(self, model: EncodingModel, unit: int, offsets: Floats, counts: Floats) -> Floats:
+        """Of a unit's spikes under the logistic model's predictions, over the bins that were observed."""
         tries = slots(self.bins.width)
-        spikes, chance = np.minimum(counts, tries), np.clip(chance, 1e-12, 1 - 1e-12)
-        return np.asarray(np.nansum(xlogy(spikes, chance) + xlog1py(tries - spikes, -chance), axis=(1, 2)))
+        spikes, chance = np.minimum(counts, tries), np.clip(self._responses(model, unit), 1e-12, 1 - 1e-12)
+        per_bin = np.nan_to_num(xlogy(spikes, chance) + xlog1py(tries - spikes, -chance))
+        return np.asarray(self._switched(per_bin, offsets).sum(axis=(1, 2)))
+
+    def _responses(self, model: EncodingModel, unit: int) -> Floats:
+        """To the sum of the submovements, to the first and to the second."""
+        both = velocities(self.bins.centers + model.lag[unit], self.parts)
+        return np.stack([model.predict(unit, each) for each in (both.sum(axis=1), both[:, 0], both[:, 1])])
+
+    def _switched(self, three: Floats, offsets: Floats) -> Floats:
+        before = self.bins.centers < self.parts[:, 1, ONSET, None] - offsets[:, None, None]
+        return np.concatenate([three[:1], np.where(before, three[1], three[2])])
 
 
 def trial_rmse(predicted: Floats, rates: Floats) -> Floats:

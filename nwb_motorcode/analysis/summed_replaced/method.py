@@ -5,9 +5,10 @@ import pandas as pd
 import xarray as xr
 
 from nwb_motorcode.analysis.registry import Analysis
-from nwb_motorcode.analysis.stats.paired import paired_t
+from nwb_motorcode.analysis.steps.examination import examined_responses, movement_drifts, trial_scheme
 from nwb_motorcode.analysis.steps.labelled import Axis, labelled, lag_axis, time_axis
 from nwb_motorcode.analysis.steps.normalize import condition_means
+from nwb_motorcode.analysis.steps.patterns import pattern_correlation
 from nwb_motorcode.analysis.submovements.movements import WINDOW
 from nwb_motorcode.analysis.submovements.steps import Steps, decompose
 from nwb_motorcode.analysis.summed_replaced import population
@@ -19,11 +20,12 @@ from nwb_motorcode.analysis.summed_replaced.hypotheses import (
     trial_rmse,
 )
 from nwb_motorcode.analysis.summed_replaced.parameters import SummedReplacedParameters
+from nwb_motorcode.analysis.summed_replaced.pooled import pooled_units
+from nwb_motorcode.analysis.summed_replaced.scores import classed, offset_scores, own_offsets
 from nwb_motorcode.core.bins import aligned_bins
 from nwb_motorcode.core.errors import MissingDataError
 from nwb_motorcode.core.kernels import gaussian
-from nwb_motorcode.core.missing import observed_mean
-from nwb_motorcode.core.typing import Array, Floats
+from nwb_motorcode.core.typing import Floats
 from nwb_motorcode.results.result import Result
 from nwb_motorcode.session.model import Session
 from nwb_motorcode.session.responses import Responses
@@ -34,7 +36,7 @@ _FEWEST_DOUBLE_STEPS = 3
 def summed_replaced(session: Session, p: SummedReplacedParameters) -> Result:
     """Each unit's encoding model, its neural offset, and which prediction fits its double steps better."""
     notes: list[str] = []
-    responses = Responses.of(session)
+    responses = examined_responses(session, p, notes)
     width = responses.bin_width(p.bin_width, notes, coarsest=0.05)
     if "jump_time" not in session.trials:
         raise MissingDataError(
@@ -59,36 +61,33 @@ def summed_replaced(session: Session, p: SummedReplacedParameters) -> Result:
     for model in (linear, logistic):
         model.reason[(seen < _FEWEST_DOUBLE_STEPS) & (model.reason == "")] = "too few double steps observed"
 
-    units = responses.table(area=session.units.area.astype(str).to_numpy())
-    units = units.assign(**_own_offsets(doubles, linear, rates, p))
-    areas = population.area_offsets(units, p.neural_offset, notes)
-    offsets = areas.set_index("area").neural_offset[units.area].to_numpy()
-    predicted = _predictions(doubles, linear, offsets)
-    rmse = np.stack([trial_rmse(predicted[..., unit], rates[..., unit]) for unit in range(len(units))], 2)
-    likelihood = np.full((2, len(units)), np.nan)
-    for unit in logistic.included:
-        chance = doubles.predict(logistic, unit, offsets[[unit]])
-        likelihood[:, unit] = doubles.log_likelihood(chance, counts[..., unit])
-
-    mean_rmse = observed_mean(rmse, axis=1)
+    rescaled = _in_blocks(session, responses, steps, p, notes)
+    scores = offset_scores(doubles, encoding, (rates, counts), responses.ids, p, rescaled=rescaled)
     (fits, meanings), (logistic_fits, logistic_meanings) = (
         model_columns(model, steps.movements.signal) for model in (linear, logistic)
     )
-    table = responses.table(
-        area=units.area,
-        **{"class": _classes(-mean_rmse, linear)},
-        **{f"rmse_{name}": values for name, values in zip(HYPOTHESES, mean_rmse, strict=True)},
-        p_value=paired_t(rmse[0] - rmse[1])[1],
+    units = responses.table(
+        area=session.units.area.astype(str).to_numpy(),
+        **dict.fromkeys(("class", "rmse_summed", "rmse_replaced", "p_value")),
         **fits,
-        neural_offset=offsets,
-        unit_offset=units.unit_offset,
-        offset_eligible=units.offset_eligible,
-        logistic_class=_classes(likelihood, logistic),
-        **{f"log_likelihood_{name}": values for name, values in zip(HYPOTHESES, likelihood, strict=True)},
+        neural_offset=None,
+        **own_offsets(scores, p),
+        **dict.fromkeys(("logistic_class", "log_likelihood_summed", "log_likelihood_replaced")),
         **logistic_fits,
         trials=seen,
         logistic_reason=logistic.reason,
         reason=linear.reason,
+    )
+    areas = population.area_offsets(units, p.neural_offset, notes)
+    table = classed(units, scores, areas)
+    offsets = table.neural_offset.to_numpy()
+    predicted = _predictions(doubles, linear, offsets)
+    rmse = np.stack([trial_rmse(predicted[..., unit], rates[..., unit]) for unit in range(len(units))], 2)
+    histograms = _histograms(responses, steps, encoding, offsets, gaussian(p.smoothing, width), width)
+    for name in HYPOTHESES:
+        table[f"histogram_r2_{name}"] = _r2(histograms["double_step_rate"], name, ("condition", "time"))
+    table[["logistic_reason", "reason"]] = pd.concat(
+        [table.pop("logistic_reason"), table.pop("reason")], axis=1
     )
     tables = {
         "units": table,
@@ -96,6 +95,7 @@ def summed_replaced(session: Session, p: SummedReplacedParameters) -> Result:
         "areas": areas,
         "area_pairs": population.compare_areas(table),
         "submovements": steps.table(),
+        "offset_scores": scores,
     }
     columns = steps.columns() | responses.id_column | COLUMNS | meanings | logistic_meanings
     each = {"hypothesis": HYPOTHESES, "trial_id": steps.ids[rows]}
@@ -106,24 +106,39 @@ def summed_replaced(session: Session, p: SummedReplacedParameters) -> Result:
         ),
         "prediction": labelled(predicted, "Predicted rate", RATE, **each, time=time, unit_id=ids),
         "trial_rmse": labelled(rmse, "RMSE of the prediction", RATE, **each, unit_id=ids),
-        **_histograms(responses, steps, encoding, offsets, gaussian(p.smoothing, width), width),
+        **histograms,
+        **{
+            f"{kind}_step_r2": _r2_by_condition(histograms[f"{kind}_step_rate"])
+            for kind in ("single", "double")
+        },
     }
     return Result(tables, columns | population.COLUMNS, _summary(tables, len(rows), p), arrays, tuple(notes))
 
 
-def _own_offsets(
-    doubles: DoubleSteps, model: EncodingModel, rates: Floats, p: SummedReplacedParameters
-) -> dict[str, Array]:
-    """Each unit's best offset, and whether it is inside the range and significantly better than summing."""
-    step = population.OFFSET_STEP
-    offsets = np.round(step * np.arange(int(p.max_offset / step + 1e-6) + 1), 9)
-    own, eligible = np.full(len(model.lag), np.nan), np.zeros(len(model.lag), dtype=bool)
-    for unit in model.included:
-        rmse = trial_rmse(doubles.predict(model, unit, offsets), rates[..., unit])
-        best = int(observed_mean(rmse[1:], axis=1).argmin())
-        gain, own[unit] = rmse[0] - rmse[1 + best], offsets[best]
-        eligible[unit] = 0 < best < len(offsets) - 1 and np.nanmean(gain) > 0 and paired_t(gain)[1] < p.alpha
-    return {"unit_offset": own, "offset_eligible": eligible}
+def _in_blocks(
+    session: Session, responses: Responses, steps: Steps, p: SummedReplacedParameters, notes: list[str]
+) -> bool:
+    """Whether the double steps come at other times than the single ones, to which the models are fitted."""
+    labels, noun = steps.movements.double.astype(int), "single and double steps"
+    scheme = trial_scheme(
+        responses, session.trials.loc[steps.ids], labels, p, notes, noun=noun, compared=False
+    )
+    movement_drifts(np.fmax.reduce(np.linalg.norm(steps.movements.velocity, axis=-1), axis=1), scheme, notes)
+    if scheme.blocked:
+        notes.append("Each prediction is therefore scaled to the double steps' rates before it is classed.")
+    return scheme.blocked
+
+
+def _r2(rates: xr.DataArray, source: str, over: tuple[str, ...]) -> Floats:
+    """The squared correlation of a predicted histogram with the observed one."""
+    pair = (rates.sel(source=each).stack(point=over).transpose("point", ...) for each in ("observed", source))
+    return pattern_correlation(*(each.to_numpy().astype(float) for each in pair)) ** 2
+
+
+def _r2_by_condition(rates: xr.DataArray) -> xr.DataArray:
+    r2 = [_r2(rates, source, ("time",)) for source in rates.source.values[1:]]
+    found = rates.isel(source=slice(1, None), time=0).drop_vars("time").copy(data=np.array(r2))
+    return found.assign_attrs(description="R² of the predicted histogram", unit="")
 
 
 def _predictions(doubles: DoubleSteps, model: EncodingModel, offsets: Floats) -> Floats:
@@ -132,11 +147,6 @@ def _predictions(doubles: DoubleSteps, model: EncodingModel, offsets: Floats) ->
     for unit in model.included:
         predicted[..., unit] = doubles.predict(model, unit, offsets[[unit]])
     return predicted
-
-
-def _classes(scores: Floats, model: EncodingModel) -> Array:
-    """The hypothesis with the higher score. A tie leaves the default, summing."""
-    return np.where(model.reason != "", "excluded", np.where(scores[1] > scores[0], "replaced", "summed"))
 
 
 def _histograms(
@@ -172,13 +182,12 @@ def _histograms(
 def _summary(tables: dict[str, pd.DataFrame], doubles: int, p: SummedReplacedParameters) -> str:
     units, areas = tables["units"], tables["areas"]
     summed, replaced = (units[units["class"] == name] for name in HYPOTHESES)
+    clear = [(each.p_value_resampled < p.alpha).sum() for each in (summed, replaced)]
     lines = [
         f"Units in {doubles} double steps: {len(summed)} better summed and {len(replaced)} better "
-        f"replaced ({(summed.p_value < p.alpha).sum()} and {(replaced.p_value < p.alpha).sum()} at "
+        f"replaced ({clear[0]} and {clear[1]} at "
         f"p < {p.alpha:g}), {(units.reason != '').sum()} excluded.",
-        "Neural offsets: "
-        + ", ".join(f"{a.area} {1000 * a.neural_offset:g} ms" for a in areas.itertuples())
-        + ".",
+        population.offsets_line(areas),
     ]
     if len(summed) and len(replaced):
         lines.append(
@@ -195,4 +204,5 @@ ANALYSIS = Analysis(
     SummedReplacedParameters,
     summed_replaced,
     figure="nwb_motorcode.analysis.summed_replaced.figure:draw",
+    population=pooled_units,
 )

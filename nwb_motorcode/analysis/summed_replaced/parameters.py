@@ -5,12 +5,13 @@ from typing import Annotated
 from pydantic import Field
 
 from nwb_motorcode.analysis.steps import parameters as shared
+from nwb_motorcode.analysis.steps.examination import ExaminedParameters
 from nwb_motorcode.analysis.submovements.parameters import StepParameters
 
 Offset = Annotated[float, Field(ge=0, le=1)]
 
 
-class SummedReplacedParameters(StepParameters):
+class SummedReplacedParameters(ExaminedParameters, StepParameters):
     bin_width: Annotated[shared.BinWidth, Field(ge=0.005, le=0.05)] = 0.01
     smoothing: shared.Smoothing = 0.03
     max_lag: Annotated[shared.MaxLag, Field(le=1)] = 0.3
@@ -26,3 +27,4 @@ class SummedReplacedParameters(StepParameters):
         shared.Window, Field(description="Where predictions are scored, in seconds from the jump.")
     ] = (0.0, 0.5)
     alpha: shared.Alpha = 0.05
+    resamples: shared.Resamples = 1000

@@ -5,15 +5,17 @@ from itertools import combinations
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
+from nwb_motorcode.analysis.stats import groups
+from nwb_motorcode.analysis.steps.examination import recommended
 from nwb_motorcode.analysis.summed_replaced.hypotheses import HYPOTHESES
-from nwb_motorcode.core.typing import Floats
 from nwb_motorcode.results.result import Column
 
 OFFSET_STEP = 0.01
 CLEARLY = 0.01
 """The p-value below which Fig. 9 counts a unit."""
+PAPERS_OFFSETS = (0.06, 0.09)
+"""In primary motor and in premotor cortex."""
 _FEWEST_ELIGIBLE = 3
 _PREMOTOR = re.compile(r"premotor|\b(PM[dv]?|F[245])\b", re.IGNORECASE)
 
@@ -28,7 +30,7 @@ def area_offsets(units: pd.DataFrame, given: float | None, notes: list[str]) -> 
         elif len(own) >= _FEWEST_ELIGIBLE:
             offset, origin = round(np.ceil(own.mean() / OFFSET_STEP - 1e-6) * OFFSET_STEP, 9), "fitted"
         else:
-            offset, origin = 0.09 if _PREMOTOR.search(str(area)) else 0.06, "paper"
+            offset, origin = PAPERS_OFFSETS[bool(_PREMOTOR.search(str(area)))], "paper"
             notes.append(
                 f"Too few units of the area {area} show a neural offset ({len(own)}), "
                 f"so it takes the paper's {1000 * offset:g} ms."
@@ -38,19 +40,24 @@ def area_offsets(units: pd.DataFrame, given: float | None, notes: list[str]) -> 
     return pd.DataFrame(rows)
 
 
+def offsets_line(areas: pd.DataFrame) -> str:
+    offsets = (f"{row.area} {1000 * row.neural_offset:g} ms" for row in areas.itertuples())
+    return f"Neural offsets: {', '.join(offsets)}."
+
+
 def compare_areas(units: pd.DataFrame) -> pd.DataFrame:
     """For each pair of areas, whether their offsets differ, and their shares of replaced units."""
     rows = []
     for (a, first), (b, second) in combinations(units.groupby("area", sort=False), 2):
         offsets = [each.unit_offset[each.offset_eligible].to_numpy() for each in (first, second)]
         classes = [[(each["class"] == name).sum() for name in HYPOTHESES] for each in (first, second)]
-        rows.append((a, b, _t_test(*offsets), _chi_square(classes)))
+        rows.append((a, b, groups.same_mean(*offsets).p_value, groups.independence(classes).p_value))
     return pd.DataFrame(rows, columns=["area_a", "area_b", "offset_p_value", "share_p_value"])
 
 
 def compare_classes(units: pd.DataFrame) -> pd.DataFrame:
     """Table 3: a row per model and class. A model's tests, between its classes, stand in both its rows."""
-    clear = units[units.p_value < CLEARLY]
+    clear = units[units[recommended(units)] < CLEARLY]
     models = {
         "linear": (units["class"], units.lag),
         "logistic": (units.logistic_class, units.logistic_lag),
@@ -60,29 +67,17 @@ def compare_classes(units: pd.DataFrame) -> pd.DataFrame:
     for model, (classes, all_lags) in models.items():
         lags = [all_lags[classes == name] for name in HYPOTHESES]
         tests = {
-            "lagging_p_value": _chi_square([[(each < 0).sum(), (each >= 0).sum()] for each in lags]),
-            "mean_p_value": _t_test(*(each.to_numpy() for each in lags)),
-            "median_p_value": stats.mannwhitneyu(*lags).pvalue if all(map(len, lags)) else np.nan,
+            "lagging_p_value": groups.independence(
+                [[(each < 0).sum(), (each >= 0).sum()] for each in lags]
+            ).p_value,
+            "mean_p_value": groups.same_mean(*lags).p_value,
+            "median_p_value": groups.rank_sum(*lags).p_value,
         }
         for name, each in zip(HYPOTHESES, lags, strict=True):
             share = len(each) / (sum(map(len, lags)) or np.nan)
             found = {"lagging": (each < 0).mean(), "lag_mean": each.mean(), "lag_median": each.median()}
             rows.append({"model": model, "class": name, "units": len(each), "share": share, **found, **tests})
     return pd.DataFrame(rows)
-
-
-def _chi_square(counts: list[list[int]]) -> float:
-    table = np.array(counts)
-    if not (table.sum(axis=0).all() and table.sum(axis=1).all()):
-        return np.nan
-    return float(stats.chi2_contingency(table, correction=False).pvalue)
-
-
-def _t_test(first: Floats, second: Floats) -> float:
-    if min(len(first), len(second)) < 2 or not (np.ptp(first) or np.ptp(second)):
-        return np.nan
-    moments = [value for each in (first, second) for value in (each.mean(), each.std(ddof=1), len(each))]
-    return float(stats.ttest_ind_from_stats(*moments).pvalue)
 
 
 COLUMNS = {

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice, product
 from typing import NamedTuple, TypeVar
@@ -10,6 +10,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from nwb_motorcode.analysis.steps.spiking import burst_onsets, is_bursty
 from nwb_motorcode.analysis.synchrony.clock import half_width, whole_ticks
 from nwb_motorcode.analysis.synchrony.poisson_binomial import upper_tail
 from nwb_motorcode.core.intervals import overlap, union
@@ -67,6 +68,12 @@ class SharedTrain:
         return np.searchsorted(self.windows.starts, self.times, side="right") - 1
 
     @cached_property
+    def bursts(self) -> "SharedTrain | None":
+        """Each burst as one event at its first spike, if the unit has bursts that could coincide whole."""
+        gap = 2 * half_width(self.scales.width, self.scales.tick)
+        return replace(self, times=burst_onsets(self.times, gap)) if is_bursty(self.times, gap) else None
+
+    @cached_property
     def surroundings(self) -> tuple[Floats, Floats]:
         """The ends of a window centred on each spike, kept inside the observed time."""
         segments, reach = self.windows.segments, half_width(self.scales.jitter, self.scales.tick)
@@ -109,6 +116,11 @@ class Reference:
         """Each spike is redrawn in its fixed window. The test is exact (Platkiewicz et al. 2017)."""
         probabilities = self._window_probabilities[other.window]
         return Test(probabilities.sum(), upper_tail(probabilities, coincidences))
+
+    def p_value(self, other: SharedTrain) -> float:
+        """Of `interval_jitter`, with bursts moved whole. Their spikes would coincide together by chance."""
+        events = other.bursts or other
+        return self.interval_jitter(events, self.coincidences(events)).p_value
 
     def centered_jitter(self, other: SharedTrain, coincidences: int) -> Test:
         """Each spike is redrawn around itself, as in Hatsopoulos & Amit 2011."""

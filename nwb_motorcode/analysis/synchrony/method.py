@@ -6,6 +6,7 @@ import pandas as pd
 from nwb_motorcode.analysis.registry import Analysis
 from nwb_motorcode.analysis.stats.resampling import false_discovery_rate
 from nwb_motorcode.analysis.steps.electrodes import electrodes_of
+from nwb_motorcode.analysis.steps.examination import examined_responses
 from nwb_motorcode.analysis.steps.labelled import Axis, labelled
 from nwb_motorcode.analysis.steps.lags import lag_grid
 from nwb_motorcode.analysis.steps.periods import chosen_trials, spans
@@ -22,12 +23,14 @@ from nwb_motorcode.core.bins import check_size
 from nwb_motorcode.core.errors import MissingDataError
 from nwb_motorcode.core.phrases import counted
 from nwb_motorcode.core.typing import Ints
+from nwb_motorcode.results.pooled import Measure, Pooled, Stacked, significant
 from nwb_motorcode.results.result import Column, Result
 from nwb_motorcode.session.model import Session
-from nwb_motorcode.session.responses import Responses
 
 _MEASURES = {
-    "p_value": Column("Of so many coincidences if unit_a's spikes are jittered in fixed windows; exact."),
+    "p_value": Column(
+        "Of so many coincidences if unit_a's spikes, or bursts, are jittered in fixed windows."
+    ),
     "p_value_centered": Column("The same with a window centred on each spike: the paper's, and not exact."),
     "coincidences": Column("Spikes of unit_a with a spike of unit_b within `coincidence_width`."),
     "expected": Column("The mean number of coincidences under jitter in fixed windows."),
@@ -38,6 +41,7 @@ _MEASURES = {
 _COLUMNS = _MEASURES | {
     "unit_a": Column("The unit whose spikes are jittered."),
     "unit_b": Column("The unit whose spikes stay in place."),
+    "p_value_resampled": Column("`p_value`, under the name that every analysis gives its calibrated test."),
     "p_value_fdr": Column("`p_value` adjusted for the false discovery rate over all pairs."),
     "same_electrode": Column(
         "Whether both are from one electrode, which hides coincidences; empty if unknown."
@@ -49,7 +53,7 @@ _COLUMNS = _MEASURES | {
 def synchrony(session: Session, parameters: SynchronyParameters) -> Result:
     """Both jitter tests and the cross-correlogram of each pair."""
     notes: list[str] = []
-    responses = Responses.of(session)
+    responses = examined_responses(session, parameters, notes)
     if len(responses) < 2:
         raise MissingDataError(f"{session.name} has one unit, and synchrony needs two. Check the selection.")
     spikes, tick = spike_times(responses, parameters.coincidence_width, notes)
@@ -66,7 +70,8 @@ def synchrony(session: Session, parameters: SynchronyParameters) -> Result:
     def measure(train: SharedTrain, reference: Reference) -> tuple[tuple[float, ...], Ints]:
         count, sizes = reference.coincidences(train), (len(train.times), len(reference.times))
         fixed, centered = reference.interval_jitter(train, count), reference.centered_jitter(train, count)
-        numbers = fixed.p_value, centered.p_value, count, fixed.expected, centered.expected, *sizes
+        p_value = reference.p_value(train) if train.bursts else fixed.p_value
+        numbers = p_value, centered.p_value, count, fixed.expected, centered.expected, *sizes
         return numbers, correlogram(train.times, reference.times, width, len(lags) // 2)
 
     for row, found in measure_pairs(measure, spikes, periods, scales):
@@ -76,6 +81,7 @@ def synchrony(session: Session, parameters: SynchronyParameters) -> Result:
     table.insert(0, "unit_a", responses.ids[firsts])
     table.insert(1, "unit_b", responses.ids[seconds])
     table.insert(4, "p_value_fdr", false_discovery_rate(measures[:, 0]))
+    table["p_value_resampled"] = table.p_value
     table["same_electrode"] = _same_electrode(session.units, notes)
     table["reason"] = np.where(table.p_value.isna(), "a unit has no spike while both were observed", "")
     pairs = labelled(
@@ -111,10 +117,25 @@ def _summary(table: pd.DataFrame, alpha: float) -> str:
     )
 
 
+def _population(tables: Stacked, p: SynchronyParameters) -> Pooled:
+    pairs = tables["pairs"]
+    return Pooled(
+        [
+            significant("Share of pairs that are synchronous", pairs.p_value_resampled, p.alpha),
+            Measure(
+                "Coincidences over those expected",
+                pairs.coincidences / pairs.expected.where(pairs.expected > 0),
+                1.0,
+            ),
+        ]
+    )
+
+
 ANALYSIS = Analysis(
     "synchrony",
     "Exact jitter tests and cross-correlograms of all pairs (Hatsopoulos & Amit 2011)",
     SynchronyParameters,
     synchrony,
     figure="nwb_motorcode.analysis.synchrony.figure:draw",
+    population=_population,
 )

@@ -4,12 +4,12 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from nwb_motorcode.analysis.registry import Parameters
 from nwb_motorcode.analysis.steps import parameters as shared
+from nwb_motorcode.analysis.steps.examination import ExaminedParameters
 from nwb_motorcode.analysis.steps.periods import During
 
 
-class JitterParameters(Parameters):
+class JitterParameters(ExaminedParameters):
     coincidence_width: float = Field(default=0.005, ge=1e-4, le=0.1)
     """Spikes at most this many seconds apart coincide."""
     jitter: float = Field(default=0.02, ge=1e-3, le=1)

@@ -7,6 +7,7 @@ from nwb_motorcode.analysis.registry import Analysis
 from nwb_motorcode.analysis.stats.resampling import resampled_p_value
 from nwb_motorcode.analysis.stats.subspaces import principal_components
 from nwb_motorcode.analysis.steps.conditions import TrialConditions
+from nwb_motorcode.analysis.steps.examination import examined_responses, trial_scheme
 from nwb_motorcode.analysis.steps.labelled import labelled, time_axis
 from nwb_motorcode.analysis.steps.normalize import condition_means
 from nwb_motorcode.analysis.steps.reaches import Reaches
@@ -20,7 +21,6 @@ from nwb_motorcode.core.phrases import counted, listed
 from nwb_motorcode.core.typing import Floats
 from nwb_motorcode.results.result import Column, Result
 from nwb_motorcode.session.model import Session
-from nwb_motorcode.session.responses import Responses
 
 _COARSEST = 0.1
 _FEWEST_BINS = 4
@@ -45,7 +45,7 @@ def trajectories(session: Session, parameters: TrajectoriesParameters) -> Result
     rng = np.random.default_rng(parameters.seed)
     reaches, responses = (
         Reaches(session, notes, parameters.onset_fraction),
-        Responses.of(session, parameters.encoders),
+        examined_responses(session, parameters, notes, parameters.encoders),
     )
     event, (start, stop) = reaches.event(parameters.align), parameters.window
     reaches.require(event)
@@ -91,6 +91,9 @@ def trajectories(session: Session, parameters: TrajectoriesParameters) -> Result
     table["reason"] = np.where(table.frequency.isna(), _NO_PLANE, "")
 
     test, nulls = _rotation_test(means, latents, parameters, rng)
+    noun = "conditions" if parameters.by else "targets"
+    if not trial_scheme(responses, reaches.table, conditions.labels, parameters, notes, noun=noun).separable:
+        test["p_value_resampled"] = np.nan
     if (least := 2.0 ** (1 + parameters.subtract_mean - len(conditions))) > _USUAL_ALPHA:
         notes.append(
             f"With {counted(len(conditions), 'condition')}, `p_value_resampled` cannot fall below about "
@@ -174,8 +177,9 @@ def _summary(heading: str, tables: dict[str, pd.DataFrame]) -> str:
     return (
         f"{heading}\nThe first plane turns at {plane.frequency:.2f} Hz, and holds "
         f"{plane.variance_explained:.0%} of the variance.\n"
-        f"Rotations explain {test.r2:.0%} of the state's change (p = "
-        f"{test.p_value_resampled:.2g}), and any linear dynamics {test.linear_r2:.0%}.\n{overlapping}"
+        f"Rotations explain {test.r2:.0%} of the state's change "
+        f"({'untested' if np.isnan(p_value := test.p_value_resampled) else f'p = {p_value:.2g}'}), "
+        f"and any linear dynamics {test.linear_r2:.0%}.\n{overlapping}"
     )
 
 

@@ -2,12 +2,12 @@
 
 from pydantic import Field
 
-from nwb_motorcode.analysis.registry import Parameters
 from nwb_motorcode.analysis.steps import parameters as shared
 from nwb_motorcode.analysis.steps.conditions import By
+from nwb_motorcode.analysis.steps.examination import ExaminedParameters
 
 
-class TrajectoriesParameters(Parameters):
+class TrajectoriesParameters(ExaminedParameters):
     encoders: shared.Encoders = "units"
     align: shared.Align = "move_onset_time"
     window: shared.Window = (-0.05, 0.25)

@@ -4,7 +4,8 @@ import numpy as np
 
 from nwb_motorcode.analysis.stats.cosine import Cosine, bootstrap_cosine, fit_cosine, shuffled_cosine_p_value
 from nwb_motorcode.analysis.stats.directions import angle_between, azimuth, elevation, wrapped
-from nwb_motorcode.analysis.stats.resampling import interval, quantile
+from nwb_motorcode.analysis.stats.resampling import enough_shuffles, interval, quantile
+from nwb_motorcode.analysis.steps.examination import INSEPARABLE, trial_scheme
 from nwb_motorcode.analysis.steps.histograms import psth
 from nwb_motorcode.analysis.steps.labelled import labelled, target_axis
 from nwb_motorcode.analysis.steps.normalize import signed_root
@@ -28,22 +29,25 @@ def fit_curves(
     rates = signed_root(rates[seen]) if parameters.square_root else rates[seen]
 
     rng, directions = np.random.default_rng(parameters.seed), reaches.directions
+    targets, unit = reaches.targets(), responses.unit(parameters.square_root)
+    scheme = trial_scheme(responses, reaches.table, targets.labels, parameters, notes)
     fit = fit_cosine(directions, rates)
-    samples = bootstrap_cosine(directions, rates, parameters.resamples, rng)
+    samples = bootstrap_cosine(directions, rates, parameters.resamples, rng, scheme)
+    shuffles = enough_shuffles(parameters.alpha, parameters.resamples)
+    resampled = shuffled_cosine_p_value(directions, rates, shuffles, rng, scheme)
     table = responses.table(
         preferred_direction=azimuth(fit.preferred),
         modulation_depth=fit.depth,
         baseline=fit.baseline,
         r2=fit.linear.r2,
         p_value=fit.linear.p_value,
-        p_value_resampled=shuffled_cosine_p_value(directions, rates, parameters.resamples, rng),
+        p_value_resampled=resampled,
         **({"preferred_elevation": elevation(fit.preferred)} if directions.shape[1] == 3 else {}),
         **_intervals(fit, samples, parameters.confidence),
         trials=fit.linear.count,
-        reason=fit.reason,
+        reason=np.where((fit.reason == "") & np.isnan(resampled), INSEPARABLE, fit.reason),
     )
 
-    targets, unit = reaches.targets(), responses.unit(parameters.square_root)
     means = psth(rates, targets.labels)
     along = {"target": target_axis(targets.directions), "unit_id": responses.ids}
     axes = list("xyz"[: directions.shape[1]])
@@ -52,11 +56,13 @@ def fit_curves(
         "target_rate_error": labelled(means.standard_error, "Standard error of the mean rate", unit, **along),
         "target_vector": labelled(targets.directions, "Unit vector", target=along["target"], axis=axes),
     }
-    tuned = table.p_value < parameters.alpha
+    tuned = table.p_value_resampled < parameters.alpha
     summary = (
         f"{tuned.sum()} of {len(table)} {responses.noun} are cosine-tuned at p < {parameters.alpha:g}, "
         f"{window[0]:g} to {window[1]:g} s from {event} in {len(reaches)} trials."
     )
+    if not scheme.separable:
+        summary = f"Cosines were fitted in {len(reaches)} trials but not tested, because {INSEPARABLE}."
     if unfitted := table.r2.isna().sum():
         summary += f" {unfitted} could not be fitted: see `reason`."
     columns = responses.id_column | _columns(unit, parameters.confidence)
@@ -97,8 +103,8 @@ def _columns(unit: str, confidence: float) -> dict[str, Column]:
         **estimates,
         **ends,
         "r2": Column("The fraction of the single trials' variance that the cosine explains."),
-        "p_value": Column("Of the F test that rate does not depend on direction."),
-        "p_value_resampled": Column("The same by shuffling trials, which holds for sparse units too."),
+        "p_value": Column("Of the F test that rate does not depend on direction. Drift can mislead it."),
+        "p_value_resampled": Column("The calibrated test of the same, by shuffling trials or runs."),
         "confidence_angle": Column(
             f"{confidence:.0%} of the bootstrap's preferred directions lie within this of the fit's.",
             "radians",

@@ -17,10 +17,11 @@ def draw(result: Result) -> Figure:
     """Examples are the best, the median and the weakest of the tuned, so that they flatter nothing."""
     table, alpha = result.table, result.parameters["alpha"]
     noun = signals.noun(result)
-    tuned = table[table.p_value < alpha].sort_values("r2", ascending=False)
-    figure, panels = style.new_figure(
-        f"{len(tuned)} of {len(table)} {noun.lower()} tuned at p < {alpha:g}", 2, 3
-    )
+    tuned = table[table.p_value_resampled < alpha].sort_values("r2", ascending=False)
+    title = f"{len(tuned)} of {len(table)} {noun.lower()} tuned at p < {alpha:g}"
+    if untested := (table.r2.notna() & table.p_value_resampled.isna()).sum():
+        title += f"; in {untested}, tuning cannot be told from drift"
+    figure, panels = style.new_figure(title, 2, 3)
     ranks = list(dict.fromkeys([0, len(tuned) // 2, len(tuned) - 1])) if len(tuned) else []
     for axes, rank, which in zip(panels, ranks, _EXAMPLES, strict=False):
         _curve(axes, result, tuned.iloc[rank], which)
@@ -69,7 +70,7 @@ def _directions(axes: Axes, result: Result, tuned: pd.DataFrame) -> None:
 def _fits(axes: Axes, table: pd.DataFrame, alpha: float, noun: str) -> None:
     bins = np.linspace(0, 1, 26)
     style.histogram(axes, table.r2, bins, color=style.GRAY, label="Not tuned")
-    style.histogram(axes, table.r2[table.p_value < alpha], bins, label="Tuned")
+    style.histogram(axes, table.r2[table.p_value_resampled < alpha], bins, label="Tuned")
     style.label(axes, "R² of single trials", noun, "Cosine fits")
     style.legend(axes)
 

@@ -5,20 +5,21 @@ from contextlib import suppress
 import pandas as pd
 
 from nwb_motorcode.analysis.registry import Analysis
+from nwb_motorcode.analysis.steps.examination import examined_responses
 from nwb_motorcode.analysis.steps.reaches import Reaches
 from nwb_motorcode.analysis.tuning.curves import fit_curves
 from nwb_motorcode.analysis.tuning.models import fit_models
 from nwb_motorcode.analysis.tuning.parameters import TuningParameters
 from nwb_motorcode.core.errors import InputError
+from nwb_motorcode.results.pooled import Measure, Pooled, Stacked, significant
 from nwb_motorcode.results.result import Result
 from nwb_motorcode.session.model import Session
-from nwb_motorcode.session.responses import Responses
 
 
 def tuning(session: Session, parameters: TuningParameters) -> Result:
     """Each response's cosine tuning and, where the session has movement, its best model and lag."""
     notes: list[str] = []
-    responses = Responses.of(session, parameters.encoders)
+    responses = examined_responses(session, parameters, notes, parameters.encoders)
     reaches = Reaches(session, notes, parameters.onset_fraction)
     if parameters.models:
         with suppress(InputError):
@@ -37,7 +38,7 @@ def tuning(session: Session, parameters: TuningParameters) -> Result:
             tables |= models.tables
             columns |= models.columns
             arrays |= models.arrays
-            summary += _lead(table[table.p_value < parameters.alpha].dropna(subset="lag"))
+            summary += _lead(table[table.p_value_resampled < parameters.alpha].dropna(subset="lag"))
     table["reason"] = table.pop("reason")
     return Result(tables, columns, summary, arrays, tuple(notes))
 
@@ -53,10 +54,29 @@ def _lead(tuned: pd.DataFrame) -> str:
     )
 
 
+def _population(tables: Stacked, p: TuningParameters) -> Pooled:
+    units = tables["tuning"]
+    tuned = units[units.p_value_resampled < p.alpha]
+    measures = [
+        significant("Share tuned", units.p_value_resampled, p.alpha),
+        Measure("R² of the tuned", tuned.r2),
+    ]
+    if "lag" in units:
+        tuned = tuned.dropna(subset="lag")
+        measures += [
+            Measure("Lead of the tuned (s)", tuned.lag, 0.0),
+            Measure(
+                "Share of the tuned that prefer velocity", tuned.preferred_model == "velocity-speed", 0.5
+            ),
+        ]
+    return Pooled(measures)
+
+
 ANALYSIS = Analysis(
     "tuning",
     "Cosine tuning, and lagged models of direction and velocity (Suway 2019)",
     TuningParameters,
     tuning,
     figure="nwb_motorcode.analysis.tuning.figure:draw",
+    population=_population,
 )

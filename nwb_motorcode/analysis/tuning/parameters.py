@@ -1,10 +1,10 @@
 """The parameters of ``tuning``."""
 
-from nwb_motorcode.analysis.registry import Parameters
 from nwb_motorcode.analysis.steps import parameters as shared
+from nwb_motorcode.analysis.steps.examination import ExaminedParameters
 
 
-class TuningParameters(Parameters):
+class TuningParameters(ExaminedParameters):
     encoders: shared.Encoders = "units"
     align: shared.Align = "auto"
     window: shared.MovementWindow = None

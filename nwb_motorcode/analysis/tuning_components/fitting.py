@@ -10,7 +10,6 @@ import numpy as np
 from pydantic import Field
 
 from nwb_motorcode.analysis.stats.directions import unit_vectors
-from nwb_motorcode.analysis.stats.resampling import trial_folds
 from nwb_motorcode.analysis.steps import parameters as shared
 from nwb_motorcode.analysis.steps.bin_tuning import BinTuning, GateAlpha, bin_tuning
 from nwb_motorcode.analysis.steps.patterns import local_peaks
@@ -60,6 +59,11 @@ class Components:
             (np.logical_or.accumulate(overtaken, axis=1) & self.present[:, None, 1:]).sum(axis=-1)
         )
 
+    def only_in(self, responses: Bools) -> "Components":
+        """With none in the other responses."""
+        height = self.curves.height * responses[:, None, None]
+        return Components(self.count * responses, self.curves._replace(height=height))
+
     def replaced(self, rows: Ints, curves: Gaussians) -> "Components":
         """With more components for some responses."""
         count, own = self.count.copy(), Gaussians(*(field.copy() for field in self.curves))
@@ -99,7 +103,7 @@ def _two_step_start(time: Floats, tuning: BinTuning, peaks: Bools, rows: Ints, c
 
 def held_out_errors(data: ReachRates, parameters: ComponentParameters, rng: np.random.Generator) -> Floats:
     """The mean squared error of each fold's trials under the other folds' candidates: (count, response)."""
-    folds = trial_folds(data.labels, parameters.folds, rng)
+    folds = data.scheme.folds(parameters.folds, rng)
     errors = np.empty((len(folds), parameters.max_components + 1, len(data.responses)))
     for fold in np.unique(folds):
         training, test = data.of_trials(folds != fold), data.of_trials(folds == fold)

@@ -3,8 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from nwb_motorcode.analysis.direction_stability.likelihood import UNTUNED, StabilityVerdict, stability_tests
+from nwb_motorcode.analysis.direction_stability.likelihood import (
+    StabilityVerdict,
+    stability_tests,
+    untested_reason,
+)
 from nwb_motorcode.analysis.stats.cosine import bootstrap_cosine, fit_cosine
+from nwb_motorcode.analysis.stats.target_tuning import drawn_cosines
 from nwb_motorcode.analysis.steps.bin_tuning import BinTuning, mean_deviation
 from nwb_motorcode.analysis.steps.direction_change import direction_change
 from nwb_motorcode.analysis.steps.reach_rates import ReachRates
@@ -45,7 +50,7 @@ def component_table(
             "direction_deviation": np.where(verdict.bins >= 2, deviation, np.nan),
             **verdict.columns(alpha),
             "at_edge": np.isin(curves.time[present], data.time[[0, -1]]),
-            "reason": np.where(verdict.bins >= 2, "", UNTUNED),
+            "reason": untested_reason(verdict.bins, verdict.p_value_resampled),
         }
     )
 
@@ -60,6 +65,10 @@ def change_table(
     first, second = fit_cosine(data.directions, rates).vector
     samples = bootstrap_cosine(data.directions, rates, parameters.resamples, rng).vector
     change = direction_change(first, second, samples[:, 0], samples[:, 1], parameters.confidence)
+    drawn = drawn_cosines(data.targets, rates, data.scheme, parameters.resamples, rng)
+    calibrated = direction_change(
+        drawn.vector[0], drawn.vector[1], drawn.samples[:, 0], drawn.samples[:, 1], parameters.confidence
+    )
     return pd.DataFrame(
         {
             "unit_id": data.responses.ids[rows],
@@ -68,6 +77,6 @@ def change_table(
             "direction_change_low": change.low,
             "direction_change_high": change.high,
             "change_p_value": change.overlap_p_value,
-            "change_p_value_resampled": change.p_value_resampled,
+            "change_p_value_resampled": calibrated.p_value_resampled,
         }
     )

@@ -1,16 +1,19 @@
 """Whether a unit's spikes differ before and after peak speed, as two neurons' would (Suway 2.7.2.2)."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from nwb_motorcode.analysis.stats.regression import fit_linear
 from nwb_motorcode.analysis.stats.resampling import trial_folds
+from nwb_motorcode.analysis.stats.schemes import orthonormal, residuals, slow_terms
 from nwb_motorcode.core.typing import Bools, Floats, Ints
 
 _FEWEST, _MOST = 20, 2500
 """Snippets per epoch."""
 _COMPONENTS = 5
+_SNIPPETS_PER_TERM, _MOST_TERMS = 20, 16
 
 
 class Control(NamedTuple):
@@ -38,7 +41,9 @@ def waveform_control(
     fold = trial_folds(np.zeros(len(cue), dtype=int), folds, rng)[trial[chosen]]
     accuracy = _held_out_accuracy(shapes, late, fold)
     return Control(
-        accuracy, _mean_shapes_p_value(shapes, late), "snippets in too few trials" * bool(np.isnan(accuracy))
+        accuracy,
+        _mean_shapes_p_value(shapes, late, trial[chosen]),
+        "snippets in too few trials" * bool(np.isnan(accuracy)),
     )
 
 
@@ -55,9 +60,16 @@ def _held_out_accuracy(shapes: Floats, late: Bools, folds: Ints) -> float:
     return float(correct.mean())
 
 
-def _mean_shapes_p_value(shapes: Floats, late: Bools) -> float:
-    """Hotelling's test on the leading principal components, as the equivalent regression of the epoch."""
-    centered = shapes - shapes.mean(axis=0)
+def _mean_shapes_p_value(shapes: Floats, late: Bools, trial: Ints) -> float:
+    """Hotelling's test on the leading principal components, as the equivalent regression of the epoch.
+
+    Slow changes are taken out of both, since a waveform can drift while the epochs' shares of the spikes do.
+    """
+    slow = orthonormal(
+        slow_terms(trial, min(len(shapes) // _SNIPPETS_PER_TERM, _MOST_TERMS, int(np.ptp(trial))))
+    )
+    centered = residuals(slow, shapes)
     power, axes = np.linalg.eigh(centered.T @ centered)
     leading = axes[:, power > 1e-10 * power[-1]][:, -_COMPONENTS:]
-    return float(fit_linear(centered @ leading, late.astype(float)).p_value)
+    fit = fit_linear(centered @ leading, residuals(slow, late.astype(float)))
+    return float(replace(fit, count=fit.count - slow.shape[1] + 1).p_value)

@@ -15,7 +15,7 @@ SETTINGS = {"add_help_option": False}  # The help depends on the analysis that i
 def command(
     context: Context,
     name: Annotated[str | None, Argument(metavar="NAME", help="The analysis.")] = None,
-    files: Annotated[list[str] | None, Argument(metavar="FILE.nwb", help="Paths or URLs.")] = None,
+    files: Annotated[list[str] | None, Argument(metavar="FILE.nwb", help="Paths, folders or URLs.")] = None,
     settings: Annotated[
         list[str] | None,
         Option("--set", metavar="KEY=VALUE", help="A parameter, or a choice of what is read."),
@@ -51,11 +51,14 @@ def command(
         raise BadParameter(
             "Give an analysis and a file, as in `motorcode analyze tuning day.nwb`; --list names them."
         )
+    from nwb_motorcode.analysis.registry import analysis_named
     from nwb_motorcode.workflows.analyze import run_analysis
     from nwb_motorcode.workflows.destinations import Destinations
 
     to = Destinations(run, replace, not no_store, output, csv, not no_figure and (figure or True), overwrite)
+    count = 0
     for done in run_analysis(name, files, parse_settings(settings), to):
+        count += 1
         print(f"{done.result.method} of {', '.join(done.sessions)}\n{done.result.summary}")
         if done.stored_in:
             print(f"Stored as {done.place} in {', '.join(map(str, done.stored_in))}.")
@@ -63,6 +66,8 @@ def command(
             print(f"Drew {done.figure}.")
     if csv:
         print(f"Wrote {csv}.")
+    if count > 1 and analysis_named(name).population:
+        print(f"`motorcode pool {name}` gives the population result of these {count} sessions.")
 
 
 def _listing() -> str:

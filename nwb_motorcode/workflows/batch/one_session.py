@@ -39,6 +39,7 @@ from nwb_motorcode.workflows.batch.record import (
     to_edit,
 )
 from nwb_motorcode.workflows.batch.videos import gather_videos
+from nwb_motorcode.workflows.computing import has_settings
 from nwb_motorcode.workflows.convert import convert
 
 
@@ -251,9 +252,7 @@ class _Work:
         analysis = analysis_named(name)
         if ANALYSES.package_of(name) and result.version != analysis.version:
             return False
-        parameters, selection = split_settings(analysis, self.options.analyses[name])
-        chosen = selection.model_dump(mode="json", exclude_defaults=True)
-        same = (result.parameters, result.selection) == (parameters.model_dump(mode="json"), chosen)
+        same = has_settings(result, *split_settings(analysis, self.options.analyses[name]))
         return None if same and result.stale else same
 
     def analyse(self, path: Path, names: list[str]) -> bool:
