@@ -61,25 +61,33 @@ def beside_scipy(session) -> None:
     )
 
 
-def double_steps(folder: Path, scale: float) -> None:
+def write_steps(folder: Path, scale: float):
     singles, doubles, units = (round(scale * count) for count in (1900, 300, 130))
     truth = simulate("double-step", units=units, trials=round(1.3 * singles), models=["summed", "replaced"])
     trials = truth.trials.query("outcome == 'success'")
     jumped = trials.jump_time.notna()
     trials = trials[np.where(jumped, jumped.cumsum() <= doubles, (~jumped).cumsum() <= singles)]
-    files = [write(folder / "steps.nwb", truth, trials)]
+    return write(folder / "steps.nwb", truth, trials), truth, trials
+
+
+def double_steps(folder: Path, scale: float) -> None:
+    *files, truth, trials = write_steps(folder, scale)
     size = f"{trials.jump_time.isna().sum()} single and {trials.jump_time.notna().sum()} double steps"
     report("submovements", size, files, 15)
-    report("summed-replaced", f"{units} units", files, 30)
+    report("summed-replaced", f"{len(truth.units)} units", files, 30)
     beside_scipy(as_session(truth))
 
 
-def center_out(folder: Path, scale: float) -> None:
+def write_days(folder: Path, scale: float) -> list[Path]:
     days = (
         simulate("center-out", units=round(88 * scale), trials=240, models=["feedback"], seed=n)
         for n in range(5)
     )
-    files = [write(folder / f"day{n}.nwb", truth) for n, truth in enumerate(days)]
+    return [write(folder / f"day{n}.nwb", truth) for n, truth in enumerate(days)]
+
+
+def center_out(folder: Path, scale: float) -> None:
+    files = write_days(folder, scale)
     report("intertrial", "5 sessions with 30 trials a target", files, 60)
     result = read_result(files[0], "intertrial")
     pairs, side = (result.tables["pairs"].reason == "").sum(), result.arrays["correlation"].shape[-1]

@@ -36,7 +36,7 @@ def run(name: str, session: Session, **settings: object) -> Result:
     return analysis([session], analysis.parameters(**settings))
 
 
-def speed(units: int, trials: int, names: list[str]) -> None:
+def write_session(path: Path, units: int, trials: int) -> Path:
     """58 targets, as for the dissertation's monkey N. Every unit has one to three components."""
     rng = np.random.default_rng(0)
     movement = center_out(trials, rng, targets=58)
@@ -49,10 +49,13 @@ def speed(units: int, trials: int, names: list[str]) -> None:
         weights = rng.normal(0, 9, (3, 2)) * rng.permutation(np.arange(3) <= unit % 3)[:, None]
         trains.append(poisson_train(rng.uniform(12, 25) + drives @ weights.ravel(), movement.rate, rng))
     columns = movement.trials | {"hold": rng.random(trials) < 0.5}
-    print(f"Simulated: {units} units, {trials} trials, {sum(map(len, trains)):,} spikes. Target: {TARGET}")
+    return write_plain_nwb(path, trains, position=movement.position, rate=movement.rate, trials=columns)
+
+
+def speed(units: int, trials: int, names: list[str]) -> None:
+    print(f"Simulated: {units} units, {trials} trials. Target: {TARGET}")
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "day.nwb"
-        write_plain_nwb(path, trains, position=movement.position, rate=movement.rate, trials=columns)
+        path = write_session(Path(folder) / "day.nwb", units, trials)
         for name in names:
             print(
                 f"{name:22}{measure(motorcode('analyze', name, path, '--set', 'resamples=1000'))}", flush=True

@@ -73,10 +73,10 @@ class TurningTest:
 
 
 def _widening(directions: Floats, scheme: TrialScheme, groups: Ints) -> float:
-    """Makes up for the share of the groups' noise that the drift's and the directions' fits take up."""
+    """Makes up for the share of the groups' noise that goes with the drift."""
     design = orthonormal(residuals(scheme.confounds, directions))
-    fitted, members = np.hstack([scheme.confounds, design]), indicators(groups).T
-    taken = sum(np.square(members * column @ fitted).sum() for column in design.T) / design.shape[1]
+    members = indicators(groups).T
+    taken = sum(np.square(members * column @ scheme.confounds).sum() for column in design.T) / design.shape[1]
     return float(max(1 - taken, 0.05) ** -0.5)
 
 

@@ -76,10 +76,11 @@ class Permutable:
 
     def sums(self, permutations: int, rng: np.random.Generator) -> Iterator[Floats]:
         """The observed sum, then the resampled ones."""
-        first, second = np.concatenate(self._first).T.copy(), np.concatenate(self._second)
-        yield first @ second
+        first, second = np.concatenate(self._first), np.concatenate(self._second)
+        yield (total := first.T @ second)
         for signs in random_signs(len(second), permutations, rng):
-            yield (first * signs) @ second
+            turned = np.flatnonzero(signs < 0)
+            yield total - 2 * (first.take(turned, axis=0).T @ second.take(turned, axis=0))
 
     def deviation(self) -> Floats:
         """The exact SD of each pixel over all resamples."""

@@ -13,7 +13,6 @@ LARGEST_R = 1 - 2.0**-14
 """With few trials r can be 1, whose Fisher transform is infinite. This gives 5.2."""
 _ROUNDING = 4e-6
 """More than single precision can add to a squared correlation of 1."""
-_RESAMPLED_VALUES = 50_000
 
 
 def standardized(signal: Floats) -> Floats:
@@ -41,8 +40,13 @@ def shuffled_mean(signal: Floats, draws: Ints) -> Floats:
     A correlation is linear in it, so its map is the mean of all the shuffled maps. A draw that does not vary
     adds zero, the mean of what the paper's added noise would give.
     """
-    batches = np.array_split(draws, min(-(-len(draws) * signal.size // _RESAMPLED_VALUES), len(draws)))
-    return np.asarray(sum(standardized(signal[batch]).sum(axis=0) for batch in batches) / len(draws))
+    trials = len(signal)
+    counts = np.array([np.bincount(draw, minlength=trials) for draw in draws], dtype=float)
+    means, squares = counts @ signal / trials, counts @ signal**2
+    spread = squares - trials * means**2
+    scales = np.where(spread > 1e-12 * squares, spread, np.inf) ** -0.5
+    total = sum(signal[draw] * scale for draw, scale in zip(draws, scales, strict=True))
+    return np.asarray((total - (means * scales).sum(axis=0)) / len(draws))
 
 
 def shifted(values: Floats, steps: int) -> Floats:
@@ -59,16 +63,26 @@ def residual(signal: Floats, steps: int) -> Floats:
     return standardized(left * (defined(control) & ((left**2).sum(axis=0) > 1e-12)))
 
 
-def partial_map(with_residual: Floats, with_control: Floats) -> Floats:
-    """Eq. 2, from the maps of activity with the velocity's `residual` and its control. Overwrites both."""
-    spare = np.subtract(1 + _ROUNDING, np.square(with_control, out=with_control), out=with_control)
-    with_residual /= np.sqrt(spare, out=spare)
+def unshared(r: Floats) -> Floats:
+    """The root of 1 - r², in place of `r`."""
+    return np.asarray(np.sqrt(np.subtract(1 + _ROUNDING, np.square(r, out=r), out=r), out=r))
+
+
+def partial_map(with_residual: Floats, spare: Floats, steps: int) -> Floats:
+    """Eq. 2, in place of the map with the velocity's `residual`. `spare` is `unshared` of the plain map."""
+    # The residual is zero wherever the control lies past an end, so a shift may run on into the next row.
+    first, count = max(-steps, 0), with_residual.size - abs(steps)
+    with_residual.ravel()[first:][:count] /= spare.ravel()[first + steps :][:count]
     return with_residual
 
 
 def fisher(r: Floats) -> Floats:
     """``arctanh`` to six places. Up to a half, its Padé approximant is several times faster than NumPy's."""
     square = np.square(r)
+    if square.max(initial=0) < 0.01:  # As for a mean of shuffles, where two terms of the series are enough.
+        square *= 1 / 3
+        square += 1
+        return np.asarray(np.multiply(square, r, out=square))
     large = np.flatnonzero(square > 0.25)
     below = square - 14 / 3
     below *= square

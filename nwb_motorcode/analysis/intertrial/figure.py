@@ -68,7 +68,10 @@ def _map(axes: Axes, r: xr.DataArray, limit: float, first: str, title: str) -> N
         axes.plot(x, y, ":", color=style.BLACK, linewidth=0.6)
     axes.set(xlim=ends, ylim=ends)
     style.label(axes, f"{first}'s time (s)", "Velocity's time (s)", title)
-    style.colorbar(axes, image, "r")
+    axes.locator_params(nbins=4)
+    # Maps side by side share a scale, so the second has the bar for both.
+    if (place := axes.get_subplotspec()) is not None and (place.colspan.start % 2):
+        style.colorbar(axes, image, "r")
 
 
 def _tested_map(axes: Axes, result: Result, kind: MapKind, limit: float, title: str) -> None:
@@ -91,6 +94,7 @@ def _profiles(axes: Axes, result: Result, kinds: list[MapKind]) -> None:
     row = result.table.set_index("map").loc[kinds[0].name]
     for side, color in _SIDES.items():
         axes.plot(1000 * row[f"{side}_map_lag"], row[f"{side}_r"], "o", color=color, markersize=5)
+    axes.locator_params(nbins=4)
     style.label(axes, "Lead of smoothed activity (ms)", "Mean r", "During the reach")
     style.legend(axes)
 
@@ -104,5 +108,6 @@ def _time_course(axes: Axes, result: Result, kind: MapKind) -> None:
         low, high = (np.tanh(np.arctanh(mean.values) + sign * error.values) for sign in (-1, 1))
         axes.fill_between(mean.time, low, high, color=color, alpha=0.25, linewidth=0)
         axes.plot(mean.time, mean, color=color, label=side.capitalize())
+    axes.locator_params(nbins=4)
     style.label(axes, "Activity's time (s)", "Mean r ± SEM", f"With {kind.velocity} velocity")
     style.legend(axes)

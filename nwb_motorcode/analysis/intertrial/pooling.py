@@ -12,10 +12,10 @@ from nwb_motorcode.analysis.intertrial.correlation import (
     defined,
     partial_map,
     residual,
-    shifted,
     shuffled_mean,
     smoothed,
     standardized,
+    unshared,
 )
 from nwb_motorcode.analysis.intertrial.parameters import IntertrialParameters
 from nwb_motorcode.analysis.intertrial.sums import Grid, MapSums
@@ -217,25 +217,28 @@ class _TargetMaps:
     def _add_partial(
         self, activity: Floats, groups: Array, signal: Floats, draws: Ints, contrasts: Floats
     ) -> None:
-        activity = _single(activity)
+        activity, single, controls = _single(activity), _single(signal), {}
         for control, steps in self._controls.items():
-            left, other = residual(signal, steps), _single(shifted(signal, steps))
-            partner = _Partner(_single(left), _single(shuffled_mean(left, draws)))
-            for group in np.unique(groups).tolist():
-                sums, members = (
-                    self.sums[MapKind(group, ALONG_PREFERRED[group], control)],
-                    activity[groups == group],
-                )
-                for unit in members:
+            left = residual(signal, steps)
+            controls[control] = (
+                steps,
+                _Partner(_single(left), _single(shuffled_mean(left, draws))),
+                defined(left),
+            )
+        for group in np.unique(groups).tolist():
+            members = activity[groups == group]
+            sums = {
+                control: self.sums[MapKind(group, ALONG_PREFERRED[group], control)] for control in controls
+            }
+            for unit in members:
+                spare = unshared(unit.T @ single)
+                for control, (steps, partner, columns) in controls.items():
                     r, chance = partner.maps(unit)
-                    sums.add(
-                        partial_map(r, unit.T @ other),
-                        chance,
-                        defined(unit),
-                        defined(left),
-                        self._subject,
+                    sums[control].add(
+                        partial_map(r, spare, steps), chance, defined(unit), columns, self._subject
                     )
-                sums.add_dataset(members.sum(axis=0), left, contrasts)
+            for control, (_, partner, _) in controls.items():
+                sums[control].add_dataset(members.sum(axis=0), partner.signal, contrasts)
 
 
 def _single(values: Floats) -> Floats:

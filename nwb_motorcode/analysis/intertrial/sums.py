@@ -65,8 +65,7 @@ class MapSums:
         self._shuffled += chance
         self._subjects.append(subject)
         self._defined.append((rows, columns))
-        strips = np.stack([np.vecdot(self.grid.strips, each) for each in (z, chance)])
-        self._strips.append(strips)
+        self._strips.append(np.array([np.vecdot(self.grid.strips, each) for each in (z, chance)]))
         z -= chance
         self._squared_difference += np.square(z, out=z)
 
@@ -91,8 +90,10 @@ class MapSums:
         kept = [
             each for each, own in zip(self._defined, self._subjects, strict=True) if subject in (None, own)
         ]
-        rows, columns = np.array(kept, dtype=float).reshape(-1, 2, self._shape[0]).swapaxes(0, 1)
-        return np.asarray(rows.T @ columns)
+        rows, columns = np.array(kept, dtype=np.float32).reshape(-1, 2, self._shape[0]).swapaxes(0, 1)
+        if rows.all() and columns.all():
+            return np.full(self._shape, float(len(kept)))
+        return np.asarray(rows.T @ columns, dtype=float)
 
     def mean(self, subject: str | None = None) -> Floats:
         """The mean z, of one subject or of all."""

@@ -25,14 +25,14 @@ class Correlations(NamedTuple):
 
     def take(self, responses: slice) -> "Correlations":
         past = (None if each is None else each[..., responses] for each in (self.past, self.rate_with_past))
-        return Correlations(self.rate[:, responses], *past)
+        return Correlations(np.ascontiguousarray(self.rate[:, responses]), *past)
 
 
 class Cubes(NamedTuple):
     """The first axis is the response, and the last three are the lags. Singular cells are NaN."""
 
     contributions: Floats
-    """Of each of `FIVE`, along the second axis (Eq. 5)."""
+    """Of each of `FIVE`, along the second axis (Eq. 5), in single precision."""
     r2: Floats
 
 
@@ -110,15 +110,17 @@ class CubeSolver:
 
     def cubes(self, correlations: Correlations) -> Cubes:
         lags, responses = len(self.design.lags), correlations.rate.shape[1]
-        summing = (np.arange(len(FIVE))[:, None] == self.design.part).astype(float)
-        contributions = np.empty((responses, len(FIVE), lags, lags**2))
+        summing = np.vstack(
+            [np.arange(len(FIVE))[:, None] == self.design.part, np.ones(len(self.design.part))]
+        )
+        contributions = np.empty((responses, len(FIVE), lags, lags**2), dtype=np.float32)
         r2 = np.empty((responses, lags, lags**2))
         for lag, cells in enumerate(all_cells(lags).reshape(lags, -1, 3)):
             columns = cell_columns(self.design.parameter, cells)
             slopes, from_past = solve(self.inverse[lag], columns, correlations)
-            slopes *= correlations.rate[columns]
-            contributions[:, :, lag] = (summing @ slopes).T
-            r2[:, lag] = contributions[:, :, lag].sum(axis=1) + from_past.T
+            slopes *= correlations.rate.take(columns, axis=0)
+            parts = summing @ slopes
+            contributions[:, :, lag], r2[:, lag] = parts[:, :-1].T, (parts[:, -1] + from_past).T
         cube = (lags,) * 3
         return Cubes(contributions.reshape(responses, -1, *cube), r2.reshape(responses, *cube))
 
@@ -147,7 +149,7 @@ def solve(inverse: Floats, columns: Ints, correlations: Correlations) -> tuple[F
 
     The past differs from response to response, so it joins the shared fit as one more step of elimination.
     """
-    slopes = inverse @ correlations.rate[columns]
+    slopes = inverse @ correlations.rate.take(columns, axis=0)
     if correlations.past is None or correlations.rate_with_past is None:
         return slopes, np.zeros((len(slopes), slopes.shape[-1]))
     past = correlations.past[columns]

@@ -26,13 +26,18 @@ class Plane(NamedTuple):
 
 def by_three(contributions: Floats) -> Floats:
     """Sum contributions of the five parameters, along the first axis, into those of the three."""
-    return np.stack([contributions[parameter == PARENT].sum(axis=0) for parameter in range(len(THREE))])
+    three = np.zeros((len(THREE), *contributions.shape[1:]), contributions.dtype)
+    for parameter, part in zip(PARENT, contributions, strict=True):
+        three[parameter] += part
+    return three
 
 
 def find_plane(cube: Floats, axis: int, level: float, area: float) -> Plane | None:
     """Of the slices along `axis` in which connected cells above `level` fill `area`, the highest."""
     slices = np.moveaxis(cube, axis, 0)
     high = slices > level
+    if np.count_nonzero(high) < area * high[0].size:
+        return None
     candidates = np.flatnonzero(high.mean(axis=(1, 2)) >= area)
     means = np.nanmean(slices[candidates], axis=(1, 2))
     for rank in np.argsort(-means):

@@ -6,7 +6,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from nwb_motorcode.analysis.lag_cube.cube import CubeSolver, normalized_columns
+from nwb_motorcode.analysis.lag_cube.cube import CubeSolver, cell_columns, normalized_columns
 from nwb_motorcode.analysis.lag_cube.design import FIVE, PARENT, THREE, Design
 from nwb_motorcode.analysis.lag_cube.dominance import Plane, by_three, find_plane, sufficient
 from nwb_motorcode.analysis.lag_cube.parameters import LagCubeParameters
@@ -23,11 +23,11 @@ from nwb_motorcode.analysis.steps.examination import INSEPARABLE, TimeScheme
 from nwb_motorcode.core.kernels import gaussian
 from nwb_motorcode.core.missing import observed_mean
 from nwb_motorcode.core.progress import progress
-from nwb_motorcode.core.threads import side_by_side
+from nwb_motorcode.core.threads import side_by_side, thread_count
 from nwb_motorcode.core.typing import Bools, Floats, Ints
 from nwb_motorcode.session.responses import Responses
 
-_CELLS_AT_ONCE = 2_300_000
+_CELLS_AT_ONCE = 3_000_000
 _SAMPLES_PER_TERM = 10
 
 
@@ -136,7 +136,7 @@ def _fit_group(shared: _Shared, rates: Floats, past: Floats | None, whole: Bools
     correlations = shared.solver.correlations(rates, past)
     pieces, _ = shared.pieces
     trends, smaller = _trends(shared, rates), shared.solver.smaller_models(correlations)
-    step = max(_CELLS_AT_ONCE // len(design.lags) ** 3, 1)
+    step = max(min(_CELLS_AT_ONCE // len(design.lags) ** 3, -(-rates.shape[1] // thread_count())), 1)
     test = shared.test if len(pieces) >= FEWEST_TRIALS else None
 
     def finished(column: int, five: Floats, r2: Floats) -> ResponseFit:
@@ -147,6 +147,8 @@ def _fit_group(shared: _Shared, rates: Floats, past: Floats | None, whole: Bools
         fit = _read_cubes(five, r2, cell, parameters, whole[column])
         fit.seconds, fit.trend_p_value = seconds, trends[column]
         fit.coefficients = shared.solver.coefficients(correlations, cell)[:, column]
+        parts = fit.coefficients * correlations.rate[cell_columns(design.parameter, cell), column]
+        fit.contributions = np.bincount(design.part, parts).astype(float)
         if parameters.support_vectors:
             fit.held_out = held_out_r2(design, shared.samples, rate, cell, parameters.smoothing)
         if test is None:
@@ -180,8 +182,8 @@ def _read_cubes(
 ) -> ResponseFit:
     three = by_three(five)
     # The movement's part of R², so that an autoregressive term does not raise the level.
-    level = parameters.plane_level * np.nanmax(three.sum(axis=0))
-    fit = ResponseFit(cell=cell, r2=float(r2[*cell]), contributions=five[:, *cell].copy())
+    level = parameters.plane_level * np.fmax.reduce(three.sum(axis=0), axis=None)
+    fit = ResponseFit(cell=cell, r2=float(r2[*cell]))
     lags = np.arange(len(r2))
     if np.isfinite(diagonal := r2[lags, lags, lags]).any():
         lag = int(np.nanargmax(diagonal))
@@ -190,7 +192,7 @@ def _read_cubes(
         for name, cube, axis in zip(names, cubes, axes, strict=True):
             if plane := find_plane(cube, int(axis), level, parameters.plane_area):
                 fit.planes[len(names)][name] = plane
-    shown = np.concatenate([r2[None], three]).astype(np.float32)
+    shown = np.concatenate([r2[None], three], dtype=np.float32)
     mean = observed_mean if np.isnan(shown[0].sum()) else np.mean
     fit.faces = np.stack([mean(shown, axis) for axis in (1, 2, 3)], axis=1).astype(np.float32)
     fit.cubes = shown if whole else None

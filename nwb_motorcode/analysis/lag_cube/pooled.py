@@ -19,16 +19,19 @@ def pooled_cubes(tables: Stacked, p: LagCubeParameters) -> Pooled:
         significant("Share related to movement", every.p_value_resampled, p.alpha),
         Measure("R²", units.r2),
         Measure("Share with one parameter", units.single),
-        Measure("The same, less chance", units.single - units.session.map(chance), 0.0),
-        *(Measure(f"Share of those with {name}", alone == name, 1 / len(THREE)) for name in THREE),
+        Measure("Excess of single parameters over chance", units.single - units.session.map(chance), 0.0),
+        *(
+            Measure(f"Share of single parameters that are {name}", alone == name, 1 / len(THREE))
+            for name in THREE
+        ),
         Measure("Lead (s)", planes.lag, 0.0),
-        Measure("R², less that with a common lag", units.r2 - units.common_lag_r2),
+        Measure("R² gained over one common lag", units.r2 - units.common_lag_r2),
         *between_groups("Share with one parameter", units.single, units.area),
         *between_groups("Lead (s)", planes.lag, planes.area),
     ]
     if p.support_vectors:
         gains = every.support_vector_r2 - every.linear_held_out_r2
-        measures.append(Measure("Held-out R², support vectors less linear", gains, 0.0))
+        measures.append(Measure("Held-out R² gained by support vectors", gains, 0.0))
     sweep = found["r2_sweep"]
     curves = {
         "sweep": labelled(

@@ -147,7 +147,10 @@ class ShuffleTest:
 
     def _terms(self, lags: Ints) -> Floats:
         """The standardised terms, each at its own lag, with a row per bin of every trial."""
-        return normalized_columns(self.design.terms[self.rows.reshape(-1, 1) + lags, np.arange(len(lags))])
+        rows = self.rows.ravel()
+        return normalized_columns(
+            np.array([term.take(rows + lag) for term, lag in zip(self.design.terms.T, lags, strict=True)]).T
+        )
 
     def _by_trial(self, columns: Floats) -> Floats:
         return columns.reshape(*self.rows.shape, -1).astype(np.float32)

@@ -10,7 +10,7 @@ from nwb_motorcode.analysis.stats.schemes import bootstrap_weights as bootstrap_
 from nwb_motorcode.analysis.stats.schemes import shuffles as shuffles
 from nwb_motorcode.analysis.stats.schemes import trial_folds as trial_folds
 from nwb_motorcode.core.missing import ratio
-from nwb_motorcode.core.typing import Floats
+from nwb_motorcode.core.typing import Floats, Ints
 
 _VALUES_AT_ONCE = 1_000_000
 _MOST_SHUFFLES = 100_000
@@ -50,26 +50,34 @@ def shuffled_fit_p_value(
         own, x = scheme.of(rows), predictors[rows]
         if len(x) < x.shape[1] + 2 or not own.separable:
             continue
-        slow, y = own.confounds, stacked[..., columns][rows].reshape(len(x), -1)
-        floor, y = 1e-20 * np.einsum("nr,nr->r", y, y), residuals(slow, y)
-        total = np.einsum("nr,nr->r", y, y)
-        orders, found = np.vstack([np.arange(len(x)), own.orders(resamples, rng)]), []
-        for some in np.array_split(
-            orders, min(-(-len(orders) * sum(y.shape) // _VALUES_AT_ONCE), len(orders))
-        ):
-            r2 = ratio(_explained(residuals(slow, x[some.T]), y), np.where(total > floor, total, 0))
-            r2 = r2.reshape(len(some), -1, len(columns))
-            found.append(together(r2, axis=1) if together else r2[:, 0])
-        r2 = np.concatenate(found)
-        p_value[columns] = resampled_p_value(r2[0], r2[1:])
+        # Runs in a fixed order leave their few shuffles too alike, so shuffled trials must be beaten too.
+        orders = [own.orders(resamples, rng), *([shuffles(len(x), resamples, rng)] if own.blocked else [])]
+        r2 = _r2(
+            x, stacked[..., columns][rows], own.confounds, np.vstack([np.arange(len(x)), *orders]), together
+        )
+        p_value[columns] = np.max(
+            [resampled_p_value(r2[0], null) for null in np.split(r2[1:], len(orders))], axis=0
+        )
     return p_value.reshape(values.shape[2 if together else 1 :])
 
 
-def _explained(designs: Floats, values: Floats) -> Floats:
-    """The sums of squares, (design, response), that centred (trial, design, predictor) explain."""
-    products = np.tensordot(designs, values, (0, 0))
-    grams = np.moveaxis(designs, 0, -1) @ np.swapaxes(designs, 0, 1)
-    return np.asarray((inverses(grams) @ products * products).sum(axis=1))
+def _r2(
+    x: Floats, values: Floats, slow: Floats, orders: Ints, together: Callable[..., Floats] | None
+) -> Floats:
+    """Beyond what the `slow` columns explain, as (order, response)."""
+    y = values.reshape(len(x), -1)
+    floor, y = 1e-20 * np.einsum("nr,nr->r", y, y), residuals(slow, y)
+    total, found = np.einsum("nr,nr->r", y, y), []
+    step = max(_VALUES_AT_ONCE // sum(y.shape), 1)
+    for first in range(0, len(orders), step):
+        designs = residuals(slow, x[orders[first : first + step].T])
+        products = np.tensordot(designs, y, (0, 0))
+        explained = (
+            inverses(np.moveaxis(designs, 0, -1) @ designs.swapaxes(0, 1)) @ products * products
+        ).sum(axis=1)
+        r2 = ratio(explained, np.where(total > floor, total, 0)).reshape(-1, *values.shape[1:])
+        found.append(together(r2, axis=1) if together else r2[:, 0])
+    return np.concatenate(found)
 
 
 def flipped_p_value(scores: Floats, signs: Floats) -> Floats:

@@ -110,5 +110,5 @@ def _t_test(groups: list[pd.Series], null: float) -> tuple[float, float, float]:
     mean = groups[0].mean() - sum(each.mean() for each in groups[1:])
     variances, freedom = np.array([(each.sem() ** 2, len(each) - 1) for each in groups]).T
     if not (error := np.sqrt(variances.sum())) > 1e-12 * abs(mean):
-        return mean, error, np.nan
+        return mean, 0 * error, np.nan
     return mean, error, 2 * stdtr(error**4 / (variances**2 / freedom).sum(), -abs(mean - null) / error)

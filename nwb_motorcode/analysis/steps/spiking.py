@@ -20,6 +20,7 @@ _FEWEST_MISSING = 15
 """Spikes that the lowest earlier rate would have put in the silence."""
 _FEWEST_SPIKES = 50
 """A unit with fewer in the whole session is merely sparse."""
+_LONGEST_BURST, _MOST_SPIKES = 100, 5000
 _EXCESS, _SIGMAS = 1.25, 4.0
 
 
@@ -101,11 +102,14 @@ def only_within(responses: Responses, spans: Floats) -> Responses:
 
 def is_bursty(times: Floats, gap: float = BURST_GAP) -> bool:
     """Whether spikes follow each other within `gap` clearly more often than at two to four times that."""
-    within_gap, twice, four_times = (
-        (np.searchsorted(times, times + (reach + 1e-4) * gap) - np.arange(1, len(times) + 1)).sum()
-        for reach in (1, 2, 4)
-    )
-    usual = (four_times - twice) / 2
+    within_gap, usual, starts = 0, 0.0, np.arange(0, len(times), len(times) // _MOST_SPIKES + 1)
+    for later in range(1, _LONGEST_BURST):
+        starts = starts[starts < len(times) - later]
+        delays = (times[starts + later] - times[starts]) / gap - 1e-4
+        starts, delays = starts[delays <= 4], delays[delays <= 4]
+        if not len(starts):
+            break
+        within_gap, usual = within_gap + int((delays <= 1).sum()), usual + (delays > 2).sum() / 2
     return bool(within_gap > _EXCESS * usual + _SIGMAS * np.sqrt(1.5 * usual + 1))
 
 
