@@ -3,8 +3,8 @@
 python benchmarks/against_release.py speed CHECKOUT [NAME...] [--repeats 1]
 python benchmarks/against_release.py power CHECKOUT
 
-The sessions are simulated. Those for speed are the other benchmarks'. Those for power are the simulator's, with
-most of their spikes removed so that the tests have something to miss.
+The sessions are simulated. Those for speed are the other benchmarks'. Those for power are the simulator's,
+with most of their spikes removed so that the tests have something to miss.
 """
 
 import argparse
@@ -65,9 +65,9 @@ def detections():
     from nwb_motorcode.simulation.day import simulate
     from nwb_motorcode.simulation.in_memory import as_session
 
-    def run(name, task, models, share, units, seed=0, trials=None, **settings):
+    def run(name, task, kinds, share, units, seed=0, trials=None, **settings):
         truth, rng = (
-            simulate(task, units=units, trials=trials, models=models, seed=seed),
+            simulate(task, units=units, trials=trials, models=kinds, seed=seed),
             np.random.default_rng(0),
         )
         thinned = [train[rng.random(len(train)) < share] for train in truth.spikes]

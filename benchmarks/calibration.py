@@ -133,6 +133,9 @@ def intertrial(source):
     tables = source.run("intertrial", "flat", 30, **quick).tables
     yield "No cluster in a map", *both(tables["maps"].query("group != 'velocity'"))
     yield "No correlation in a window", *both(tables["windows"])
+    if isinstance(source, Simulated) and source.nuisance.run == 1:
+        table = source.run("intertrial", "flat", 30, trials=48, **quick).table
+        yield "No cluster, with 6 trials a target", *both(table.query("group != 'velocity'"))
 
 
 @study(16, real=1)
@@ -259,7 +262,7 @@ def main():
     parser.add_argument("study", nargs="*", help=f"any of {', '.join(STUDIES)}; by default all")
     parser.add_argument("--nuisance", choices=list(NUISANCES), action="append")
     parser.add_argument("--scale", type=float, default=1.0, help="of the number of sessions")
-    parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--first-seed", type=int, default=1000)
     parser.add_argument("--real", type=Path, action="append", default=[])
     arguments = parser.parse_args()
     print("Percent rejected by the recommended test (by the paper's), its standard error, and the tests")

@@ -11,7 +11,9 @@ import pickle
 import re
 from collections.abc import Collection, Iterator
 from contextlib import ExitStack, contextmanager
+from copy import deepcopy
 from datetime import UTC, datetime
+from functools import cache
 from typing import Any
 
 import h5py
@@ -79,17 +81,19 @@ def include_extensions(file: h5py.File) -> None:
         version["namespace"] = json.dumps(stated)
 
 
-def cache_schema(file: h5py.File) -> None:
-    """Put the extension's schema in the file, as PyNWB does, so that readers need not install it."""
+@cache
+def _parsed(name: str) -> dict[str, list[dict[str, Any]]]:
     from ruamel.yaml import YAML
 
-    def parsed(name: str) -> dict[str, list[dict[str, Any]]]:
-        return dict(YAML(typ="safe").load((shipped("spec") / name).read_text(encoding="utf-8")))
+    return dict(YAML(typ="safe").load((shipped("spec") / name).read_text(encoding="utf-8")))
 
-    (namespace,) = parsed(f"{NAMESPACE}.namespace.yaml")["namespaces"]
+
+def cache_schema(file: h5py.File) -> None:
+    """Put the extension's schema in the file, as PyNWB does, so that readers need not install it."""
+    (namespace,) = deepcopy(_parsed(f"{NAMESPACE}.namespace.yaml")["namespaces"])
     place = f"specifications/{NAMESPACE}/{namespace['version']}"
     sources = {
-        entry["source"].removesuffix(".yaml"): parsed(entry["source"])
+        entry["source"].removesuffix(".yaml"): _parsed(entry["source"])
         for entry in namespace["schema"]
         if "source" in entry
     }

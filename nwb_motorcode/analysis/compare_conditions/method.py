@@ -23,6 +23,7 @@ from nwb_motorcode.analysis.epochs.segmentation import EPOCH_COLUMNS, Segmentati
 from nwb_motorcode.analysis.registry import Analysis
 from nwb_motorcode.analysis.stats.resampling import interval
 from nwb_motorcode.analysis.stats.schemes import TrialScheme
+from nwb_motorcode.analysis.steps.examination import INSEPARABLE
 from nwb_motorcode.analysis.steps.labelled import Axis, labelled
 from nwb_motorcode.analysis.steps.normalize import condition_means
 from nwb_motorcode.analysis.steps.patterns import FEWEST_TARGETS, correlation_of, pattern_correlation
@@ -59,6 +60,8 @@ def compare_conditions(session: Session, parameters: CompareConditionsParameters
             "The two conditions come in a few long blocks, so a change may be one of time alone. "
             "A drift in rate does not turn a direction, but it does pass for a `depth_change`."
         )
+    if data.scheme.separable and not all(side.scheme.separable for side in sides):
+        notes.append(f"There are no calibrated p-values, since within a condition {INSEPARABLE}.")
     means = [condition_means(side.rates, side.labels, len(data.targets)) for side in sides]
     segmentation = _epochs(session, data, sides, means, parameters, notes)
     epochs = segmentation.table

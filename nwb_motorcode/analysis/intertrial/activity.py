@@ -9,7 +9,7 @@ from nwb_motorcode.analysis.intertrial.parameters import ActivityParameters
 from nwb_motorcode.analysis.stats.cosine import fit_cosine
 from nwb_motorcode.analysis.stats.directions import azimuth, group_targets
 from nwb_motorcode.analysis.stats.schemes import TrialScheme
-from nwb_motorcode.analysis.steps.examination import examined_responses, movement_drifts, trial_scheme
+from nwb_motorcode.analysis.steps.examination import examined_responses, movement_drift, trial_scheme
 from nwb_motorcode.analysis.steps.reaches import Reaches
 from nwb_motorcode.core.bins import Bins, aligned_bins
 from nwb_motorcode.core.errors import MissingDataError
@@ -43,7 +43,8 @@ class Tuned:
     """A row per unit. Its `reason` is empty for the tuned."""
     scheme: TrialScheme
     """Of the trials that `reaches` had at first."""
-    movement_drifts: bool
+    drift_p_value: float
+    """Of a change in the movement's speed over the session."""
 
     @classmethod
     def of(
@@ -79,7 +80,7 @@ class Tuned:
         scheme = trial_scheme(responses, reaches.table, labels, p, notes, compared=across_targets)
         times = reaches.times(event)[:, None] + np.linspace(-0.25, 0.75, 101)
         speeds = np.fmax.reduce(np.linalg.norm(velocity.at(times), axis=-1), axis=1)
-        drifts = movement_drifts(speeds, scheme, notes)
+        drifts = movement_drift(speeds, scheme, notes)
         return cls(responses, reaches, event, velocity, fit.preferred, table, scheme, drifts)
 
 

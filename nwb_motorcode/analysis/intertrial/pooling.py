@@ -21,7 +21,7 @@ from nwb_motorcode.analysis.intertrial.parameters import IntertrialParameters
 from nwb_motorcode.analysis.intertrial.sums import Grid, MapSums
 from nwb_motorcode.analysis.stats.directions import azimuth, wrapped
 from nwb_motorcode.analysis.stats.regression import CONSTANT, observed_groups
-from nwb_motorcode.analysis.stats.schemes import fast_contrasts
+from nwb_motorcode.analysis.stats.schemes import EVIDENT, fast_contrasts
 from nwb_motorcode.core.errors import MissingDataError
 from nwb_motorcode.core.intervals import union, within
 from nwb_motorcode.core.kernels import gaussian
@@ -31,7 +31,9 @@ from nwb_motorcode.core.typing import Array, Bools, Floats, Ints
 ALONG_PREFERRED = {"ortho": "lateral", "pro": "forward", "anti": "forward"}
 """The groups of unit-target pairs, and the velocity that lies along the preferred direction in each."""
 COMPONENTS = ("lateral", "forward")
-_TRIALS_PER_TERM = 5
+_TRIALS_PER_TERM, _FEW_TRIALS = 5, 12
+_STEADY = 0.2
+"""The p-value above which a session's speed shows no hint of a drift."""
 _USUALLY = 0.8
 """A time belongs to a session's maps if it was recorded in this share of its trials."""
 
@@ -107,7 +109,7 @@ class PooledMaps:
         def of_target(target: int, rng: np.random.Generator) -> tuple[_TargetMaps, pd.DataFrame]:
             trials, direction = np.flatnonzero(targets.labels == target), azimuth(targets.directions[target])
             group, sign = classify(preferred, float(direction))
-            maps = _TargetMaps(self._grid, p, rng, subject, tuned.movement_drifts)
+            maps = _TargetMaps(self._grid, p, rng, subject, tuned.drift_p_value)
             if len(trials) >= p.min_trials:
                 maps.add_velocity(components[:, trials], places[trials])
             rates = responses.rates(bins_at(events[trials], p.window, width), kernel)
@@ -152,10 +154,10 @@ class _TargetMaps:
     """The sums of one session's maps for one target. `places` are the trials' ranks in the session."""
 
     def __init__(
-        self, grid: Grid, p: IntertrialParameters, rng: np.random.Generator, subject: str, drifting: bool
+        self, grid: Grid, p: IntertrialParameters, rng: np.random.Generator, subject: str, drift: float
     ) -> None:
         self.sums = {kind: MapSums(grid) for kind in KINDS}
-        self._p, self._rng, self._subject, self._drifting = p, rng, subject, drifting
+        self._p, self._rng, self._subject, self._drift = p, rng, subject, drift
         self._map_kernel = gaussian(p.map_smoothing, grid.width)
         steps = max(round(p.partial_lag / grid.width), 1)
         self._controls = {"future": steps, "past": -steps}
@@ -178,8 +180,10 @@ class _TargetMaps:
         return whole.sum(axis=0), reason
 
     def _contrasts(self, places: Ints) -> Floats:
-        """They always cancel a linear trend, and more of the slow changes if the movement drifts."""
-        return fast_contrasts(places, max(len(places) // _TRIALS_PER_TERM * self._drifting, 1))
+        """They cancel a linear trend, and more if the movement drifts. Few, steady trials are spared that."""
+        if len(places) < _FEW_TRIALS and self._drift > _STEADY:
+            return fast_contrasts(places, 0)
+        return fast_contrasts(places, max(len(places) // _TRIALS_PER_TERM * (self._drift < EVIDENT), 1))
 
     def _draws(self, trials: int) -> Ints:
         return self._rng.integers(trials, size=(self._p.resamples, trials))

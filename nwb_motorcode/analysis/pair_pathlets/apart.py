@@ -4,6 +4,8 @@ A pair that is called synchronised has more coincidences than expected, if only 
 coincidences it gets a lower gain, which is the paper's effect. The two halves share none.
 """
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
@@ -11,7 +13,8 @@ from nwb_motorcode.analysis.pair_pathlets.joint import fit_gain, regress
 from nwb_motorcode.analysis.pathlets.glm import PoissonModels
 from nwb_motorcode.analysis.pathlets.units import UnitModels
 from nwb_motorcode.analysis.steps.examination import SEGMENT
-from nwb_motorcode.core.typing import Bools, Floats
+from nwb_motorcode.core.threads import side_by_side
+from nwb_motorcode.core.typing import Bools, Floats, Ints
 from nwb_motorcode.results.result import Column
 
 MEASURES = ("gain", "slope", "intercept")
@@ -26,6 +29,7 @@ COLUMNS = {
         for name in MEASURES
     },
 }
+_BLOCK = 64
 _MOST_PAIRS = 400
 """Of each group. More would add time, and little precision."""
 
@@ -54,11 +58,20 @@ def fit_apart(
         & np.isfinite(own[first, 0] + own[second, 0])
         & ((fired @ fired.T)[first, second] >= least_spikes / 2)
     )
-    for group in (chosen, ~chosen):
-        if len(rows := rng.permutation(np.flatnonzero(enough & group))[:_MOST_PAIRS]):
-            joint, additive = spikes[first[rows]] * spikes[second[rows]], own[first[rows]] + own[second[rows]]
-            exponents = (additive @ matrix.T).astype(np.float32)
-            table.loc[rows, "gain_apart"] = [fit_gain(*pair) for pair in zip(exponents, joint, strict=True)]
-            line = regress(units.predictors, solver.fit(joint, additive), additive)
-            table.loc[rows, ["slope_apart", "intercept_apart"]] = line[:, :2]
+    rows = np.concatenate(
+        [rng.permutation(np.flatnonzero(enough & each))[:_MOST_PAIRS] for each in (chosen, ~chosen)]
+    )
+
+    def fitted(some: Ints) -> Floats:
+        joint, additive = spikes[first[some]] * spikes[second[some]], own[first[some]] + own[second[some]]
+        gains = [
+            fit_gain(*pair) for pair in zip((additive @ matrix.T).astype(np.float32), joint, strict=True)
+        ]
+        return np.column_stack(
+            [gains, regress(units.predictors, solver.fit(joint, additive), additive)[:, :2]]
+        )
+
+    blocks = [rows[start : start + _BLOCK] for start in range(0, len(rows), _BLOCK)]
+    for some, found in zip(blocks, side_by_side(partial(fitted, some) for some in blocks), strict=True):
+        table.loc[some, [f"{name}_apart" for name in MEASURES]] = found
     return table

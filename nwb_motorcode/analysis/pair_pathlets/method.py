@@ -105,9 +105,11 @@ def _synchrony(responses: Responses, parameters: PairPathletsParameters, notes: 
         notes.append(f"Synchrony was not tested: {error}")
         return p_values
     scales = JitterScales(parameters.coincidence_width, parameters.jitter, tick)
-    for found, periods in zip(p_values, (ALWAYS, apart.choosing_periods(responses.observed())), strict=True):
-        for row, p_value in measure_pairs(lambda a, b: b.p_value(a), spikes, periods, scales):
-            found[row] = p_value
+    for row, p_value in measure_pairs(lambda a, b: b.p_value(a), spikes, ALWAYS, scales):
+        p_values[0, row] = p_value
+    half = apart.choosing_periods(responses.observed())
+    for row, p_value in measure_pairs(lambda a, b: b.rough_p_value(a), spikes, half, scales):
+        p_values[1, row] = p_value
     return p_values
 
 

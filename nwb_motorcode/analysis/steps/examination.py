@@ -120,7 +120,7 @@ class TimeScheme(NamedTuple):
     def examine_movement(self, times: Floats, speeds: Floats, notes: list[str]) -> None:
         trial, count = self.trial_at(times), len(self.starts)
         means = ratio(np.bincount(trial, speeds, count).astype(float), np.bincount(trial, minlength=count))
-        movement_drifts(means, self.scheme, notes)
+        movement_drift(means, self.scheme, notes)
 
 
 def time_scheme(
@@ -162,12 +162,12 @@ def _rate_findings(responses: Responses, periods: Floats, scheme: TrialScheme) -
     ]
 
 
-def movement_drifts(speeds: Floats, scheme: TrialScheme, notes: list[str]) -> bool:
-    """Whether a measure of each trial's speed changes over the session, which the notes then say."""
+def movement_drift(speeds: Floats, scheme: TrialScheme, notes: list[str]) -> float:
+    """The p-value of a change over the session in each trial's speed. The notes tell of an evident one."""
     (p_value,), (change,) = _trends(speeds[:, None], scheme)
     if p_value < EVIDENT:
         notes.append(f"The movement's speed drifts over the session, across {change:.0%} of its mean.")
-    return bool(p_value < EVIDENT)
+    return float(p_value)
 
 
 def _trends(values: Floats, scheme: TrialScheme) -> tuple[Floats, Floats]:

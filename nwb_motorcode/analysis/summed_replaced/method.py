@@ -5,7 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from nwb_motorcode.analysis.registry import Analysis
-from nwb_motorcode.analysis.steps.examination import examined_responses, movement_drifts, trial_scheme
+from nwb_motorcode.analysis.steps.examination import examined_responses, movement_drift, trial_scheme
 from nwb_motorcode.analysis.steps.labelled import Axis, labelled, lag_axis, time_axis
 from nwb_motorcode.analysis.steps.normalize import condition_means
 from nwb_motorcode.analysis.steps.patterns import pattern_correlation
@@ -123,7 +123,7 @@ def _in_blocks(
     scheme = trial_scheme(
         responses, session.trials.loc[steps.ids], labels, p, notes, noun=noun, compared=False
     )
-    movement_drifts(np.fmax.reduce(np.linalg.norm(steps.movements.velocity, axis=-1), axis=1), scheme, notes)
+    movement_drift(np.fmax.reduce(np.linalg.norm(steps.movements.velocity, axis=-1), axis=1), scheme, notes)
     if scheme.blocked:
         notes.append("Each prediction is therefore scaled to the double steps' rates before it is classed.")
     return scheme.blocked

@@ -8,6 +8,7 @@ from itertools import islice, product
 from typing import NamedTuple, TypeVar
 
 import numpy as np
+from scipy.special import ndtr
 from threadpoolctl import threadpool_limits
 
 from nwb_motorcode.analysis.steps.spiking import burst_onsets, is_bursty
@@ -121,6 +122,13 @@ class Reference:
         """Of `interval_jitter`, with bursts moved whole. Their spikes would coincide together by chance."""
         events = other.bursts or other
         return self.interval_jitter(events, self.coincidences(events)).p_value
+
+    def rough_p_value(self, other: SharedTrain) -> float:
+        """The same by the normal approximation, which is enough to sort pairs into two groups."""
+        events = other.bursts or other
+        probabilities = self._window_probabilities[events.window]
+        spread = np.sqrt(max(probabilities @ (1 - probabilities), 1e-12))
+        return float(ndtr((probabilities.sum() + 0.5 - self.coincidences(events)) / spread))
 
     def centered_jitter(self, other: SharedTrain, coincidences: int) -> Test:
         """Each spike is redrawn around itself, as in Hatsopoulos & Amit 2011."""
