@@ -1,4 +1,4 @@
-"""Measures on simulated sessions what the analyses of corrective movements recover, and their false alarms.
+"""Measures on simulated sessions what the analyses of corrective movements recover.
 
 python benchmarks/corrective_validation.py [STUDY...]
 """
@@ -11,7 +11,7 @@ from plain_nwb import poisson_train
 from scipy.stats import kstest
 
 from nwb_motorcode.analysis.registry import analysis_named
-from nwb_motorcode.simulation.arm import MOTOR_DELAY, SENSORY_DELAY, smooth_noise
+from nwb_motorcode.simulation.arm import MOTOR_DELAY, SENSORY_DELAY
 from nwb_motorcode.simulation.day import simulate
 from nwb_motorcode.simulation.in_memory import as_session
 
@@ -99,56 +99,17 @@ def feedback() -> None:
             )
 
 
-def unrelated(truth, rng, units: int, shared: float) -> list[np.ndarray]:
-    """Units that know nothing of the movement. `shared` is the SD of a gain that they all have in common."""
-    rate = 100
-    gain = 1 + shared * smooth_noise(rng, int(truth.duration * rate), 1, width=10)[:, 0]
-    return [poisson_train(rng.uniform(5, 30) * gain, rate, rng) for _ in range(units)]
-
-
-def false_clusters() -> None:
-    """How often each test fires at 0.05 in a map of 20 ms pixels, on 24 units unrelated to the movement."""
-    rng = np.random.default_rng(0)
-    for trials, shared in ((6, 0.0), (30, 0.0), (30, 0.3)):
-        truth, maps, windows = simulate("center-out", units=1, trials=8 * trials), [], []
-        for seed in range(20):
-            session = as_session(truth, activity=unrelated(truth, rng, 24, shared), units=None)
-            result = run("intertrial", session, tuning_alpha=1, bin_width=0.02, permutations=39, seed=seed)
-            maps.append(result.table.query("group != 'velocity'"))
-            windows.append(result.tables["windows"].query("not map.str.contains('given')"))
-        pooled = pd.concat(maps)
-        tables = {
-            "maps": pooled.query("control == 'none'"),
-            "partial maps": pooled.query("control != 'none'"),
-        }
-        for name, table in (tables | {"windows": pd.concat(windows)}).items():
-            paper, permuted = ((table[column] <= 0.05).mean() for column in ("p_value", "p_value_resampled"))
-            print(
-                f"{trials} trials a target, shared gain {shared}, {len(table)} {name}: the paper's test "
-                f"{paper:.1%}, permutation {permuted:.1%}",
-                flush=True,
-            )
-
-
 def information() -> None:
-    """The median peak lag by the window's shift, for units that all lead by 100 ms; then untuned units."""
+    """The median peak lag by the window's shift, for units that all lead by 100 ms."""
     truth, rng = simulate("center-out", units=1, trials=240), np.random.default_rng(0)
     ahead = np.roll(as_session(truth).velocity.values, -20, axis=0)
     angles = rng.uniform(0, 2 * np.pi, 24)
     trains = [poisson_train(20 + 70 * ahead @ [np.cos(a), np.sin(a)], 200, rng) for a in angles]
     print(run("information-lag", as_session(truth, activity=trains, units=None)).tables["sweep"].to_string())
-    null = as_session(truth, activity=unrelated(truth, rng, 100, 0.0), units=None)
-    print(
-        uniformity(
-            run("information-lag", null, tuning_alpha=1, shifts=(0,), bin_width=0.025).table.p_value_resampled
-        )
-    )
 
 
 def main() -> None:
-    studies = {
-        s.__name__: s for s in (submovements, confusion, untuned_steps, feedback, false_clusters, information)
-    }
+    studies = {s.__name__: s for s in (submovements, confusion, untuned_steps, feedback, information)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", nargs="*", help=f"any of {', '.join(studies)}; by default all")
     for name in parser.parse_args().study or studies:

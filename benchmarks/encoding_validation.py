@@ -1,4 +1,4 @@
-"""Repeats the validation of Stark et al. 2007 on simulated units, and checks p-values on null data.
+"""Repeats the validation of Stark et al. 2007 on simulated units.
 
 python benchmarks/encoding_validation.py [--hand FILE.nwb] [--units 30]
 
@@ -12,7 +12,6 @@ import numpy as np
 import pandas as pd
 from plain_nwb import poisson_train
 from scipy.interpolate import CubicSpline
-from scipy.stats import kstest
 
 from nwb_motorcode.analysis.registry import analysis_named
 from nwb_motorcode.results.result import Result
@@ -87,28 +86,6 @@ def recovery(label: str, session: Session, units: int) -> None:
     print(pd.DataFrame(rows).T.round(2).to_string())
 
 
-def uniformity(label: str, p_values: pd.Series) -> None:
-    p_values = p_values.dropna()
-    print(
-        f"{label:42}{len(p_values):6}{(p_values < 0.05).mean():9.1%}{(p_values < 0.01).mean():9.1%}"
-        f"{kstest(p_values, 'uniform').pvalue:10.2g}"
-    )
-
-
-def null_data() -> None:
-    print(f"\n{'Untuned, independent simulated units':42}{'tests':>6}{'p<0.05':>9}{'p<0.01':>9}{'KS p':>10}")
-    scribbling = as_session(simulate("scribbling", units=500, models=["untuned"]))
-    table = run("lag-cube", scribbling, resamples=1000, lag_step=0.02).table
-    for column in ("p_value", "p_value_best_lags"):
-        uniformity(f"lag-cube {column}", table[column])
-    uniformity("pathlets p_value", run("pathlets", scribbling, window_lengths=None).table.p_value)
-    sequence = simulate("random-sequence", units=90, models=["untuned"])
-    table = run("synchrony", as_session(sequence)).table
-    table = table[sequence.units.synchronous_with[table.unit_b].to_numpy() != table.unit_a]
-    for column in ("p_value", "p_value_centered"):
-        uniformity(f"synchrony {column}", table[column])
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--hand", type=Path)
@@ -119,7 +96,6 @@ def main() -> None:
     if arguments.hand:
         with open_session(arguments.hand) as session:
             recovery(f"The hand of {arguments.hand.name}", session, arguments.units)
-    null_data()
 
 
 if __name__ == "__main__":

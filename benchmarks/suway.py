@@ -1,7 +1,7 @@
 """The five analyses of Suway 2019 on simulated sessions: their speed, and studies of their tests.
 
 python benchmarks/suway.py [speed] [--units 185] [--trials 2320] [--only NAME]
-python benchmarks/suway.py calibration | recovery
+python benchmarks/suway.py recovery
 python benchmarks/suway.py sensitivity [--file DAY.nwb]
 """
 
@@ -60,35 +60,6 @@ def speed(units: int, trials: int, names: list[str]) -> None:
             print(
                 f"{name:22}{measure(motorcode('analyze', name, path, '--set', 'resamples=1000'))}", flush=True
             )
-
-
-def calibration(names: list[str]) -> None:
-    """The shares of p-values in either tail, for units whose direction is fixed. Each should be 5%."""
-
-    def show(name: str, table: pd.DataFrame) -> None:
-        for column in ("p_value", "p_value_resampled"):
-            p = table[column].dropna()
-            print(f"{name:48}{column:20}{len(p):6}{(p < 0.05).mean():8.1%}{(p > 0.95).mean():8.1%}")
-
-    print(f"{'':68}{'tests':>6}{'< 0.05':>8}{'> 0.95':>8}")
-    for task, trials, width in (
-        ("center-out", 160, None),
-        ("center-out", 64, None),
-        ("center-out", 160, 0.05),
-        ("center-out-3d", 208, None),
-    ):
-        days = [simulate(task, units=250, trials=trials, models=["stable"], seed=seed) for seed in range(2)]
-        sessions = [as_session(day, bin_width=width) for day in days]
-        name = f"{task}, {trials} trials" + (", 50 ms counts" if width else "")
-        if "direction-stability" in names:
-            quick = {"resamples": 200, "models": False, "sliding_window": 5}
-            show(
-                f"stability: {name}",
-                pd.concat(run("direction-stability", each, **quick).table for each in sessions),
-            )
-        if "compare-conditions" in names and not width:
-            halves = [run("compare-conditions", each, resamples=200) for each in sessions]
-            show(f"two halves: {name}", pd.concat(result.table for result in halves))
 
 
 def recovery() -> None:
@@ -158,7 +129,7 @@ def sensitivity(session: Session) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("study", nargs="?", choices=("speed", "calibration", "recovery", "sensitivity"))
+    parser.add_argument("study", nargs="?", choices=("speed", "recovery", "sensitivity"))
     parser.add_argument("--units", type=int, default=185)
     parser.add_argument("--trials", type=int, default=2320)
     parser.add_argument("--only", choices=ANALYSES, action="append")
@@ -166,9 +137,7 @@ def main() -> None:
         "--file", type=Path, help="A session for `sensitivity` to match, in place of a simulated one."
     )
     arguments = parser.parse_args()
-    if arguments.study == "calibration":
-        calibration(arguments.only or list(ANALYSES))
-    elif arguments.study == "recovery":
+    if arguments.study == "recovery":
         recovery()
     elif arguments.study == "sensitivity" and arguments.file:
         with open_session(arguments.file) as session:

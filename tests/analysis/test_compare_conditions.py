@@ -214,3 +214,21 @@ def test_a_handful_of_trials_gives_no_verdict():
     trains = task.spikes(np.column_stack([30 + 40 * episode(task, 0.1, each, 0.08) for each in ring(4)]))
     table = run("compare-conditions", task.session(trains), resamples=10).table
     assert table.p_value.isna().all() and set(table.reason) == {"fewer than 16 trials in a condition"}
+
+
+def test_turns_between_epochs_and_the_sign_of_a_change_are_counted():
+    task = center_out(24)
+    rotated = np.arange(len(task.trials)) % 2
+    trials = task.trials.assign(rotation_angle=np.pi / 2 * rotated)
+    # The cursor's frame turns clockwise. Six units follow it, two turn the other way, and four reverse late.
+    turns = np.repeat([-0.8, 0.8, 0], [6, 2, 4]) * rotated[:, None]
+    angles = trials.target_direction.to_numpy()[:, None] - np.arange(12) - turns
+    late = (task.time - task.starts[task.trial] > 0.2)[:, None] & (np.arange(12) >= 8)
+    rates = 100 + 80 * np.cos(angles)[task.trial] * np.where(late, -1, 1)
+    result = run(
+        "compare-conditions", task.session(task.spikes(rates), trials=trials), resamples=2000, alpha=0.001
+    )
+    first = result.tables["epochs"].iloc[0]
+    assert (first.changed_share, first.positive_share) == pytest.approx((8 / 12, 6 / 12), abs=0.09)
+    pairs = result.tables["epoch_pairs"].query("condition == 'first'").set_index(["epoch", "later_epoch"])
+    assert pairs.index.tolist() == [(1, 3), (1, 4), (2, 4)] and pairs.under_90[1, 4] == pytest.approx(8 / 12)

@@ -2,6 +2,7 @@ from dataclasses import replace
 from itertools import product
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 from scipy.ndimage import gaussian_filter1d
@@ -10,6 +11,7 @@ from nwb_motorcode.analysis.lag_cube.cube import normalized_columns
 from nwb_motorcode.analysis.lag_cube.design import THREE, build_design
 from nwb_motorcode.analysis.lag_cube.dominance import find_plane
 from nwb_motorcode.analysis.lag_cube.parameters import LagCubeParameters
+from nwb_motorcode.analysis.lag_cube.population import population_tables
 from nwb_motorcode.analysis.lag_cube.shuffles import ShuffleTest
 from nwb_motorcode.core.errors import InputError
 from nwb_motorcode.session.model import Counts, Spikes
@@ -229,3 +231,60 @@ def test_settings_that_cannot_work_are_refused(settings, message):
     hand = scribble(20)
     with pytest.raises(InputError, match=message):
         run("lag-cube", hand.session([hand.spikes(10)]), **settings)
+
+
+def test_the_common_lag_regression_is_the_cubes_diagonal(result):
+    hand = scribble(60)
+    session = hand.session([hand.spikes(60 + 20 * hand.ahead(1, 0.1)[:, 0] + 20 * hand.ahead(2, -0.1)[:, 1])])
+    found = run("lag-cube", session, cubes="0", **QUICK)
+    cube, row = found.arrays["cubes"].sel(cube="r2")[0], found.table.iloc[0]
+    diagonal = np.einsum("iii->i", cube.values)
+    assert (row.common_lag, row.common_lag_r2) == pytest.approx(
+        (cube.velocity_lag.values[diagonal.argmax()], diagonal.max())
+    )
+    assert row.common_lag_r2 < 0.9 * row.r2
+    assert result.table.dominant_at_common_lag[:3].tolist() == list(THREE)
+
+
+@pytest.mark.slow
+def test_support_vectors_gain_only_on_a_unit_that_is_not_linear():
+    hand = scribble(200)
+    x, y = hand.ahead(1, 0).T
+    trains = [hand.spikes(200 + 60 * x), hand.spikes(200 + 30 * x + 120 * np.tanh(2 * x * y))]
+    table = run("lag-cube", hand.session(trains), support_vectors=True, smoothing=0.02, **QUICK).table
+    gains = table.support_vector_r2 - table.linear_held_out_r2
+    assert abs(gains[0]) < 0.1 and gains[1] > 0.2
+
+
+def test_the_populations_tests_give_the_papers_figures_for_its_counts():
+    rng = np.random.default_rng(0)
+    dominant = np.repeat([*THREE, "position+velocity"], [13, 115, 16, 74])
+    area = np.repeat(["M1", "PMd", "M1", "PMd"], [63, 81, 27, 47])
+    site = rng.uniform(0, 12, 218)
+    units = pd.DataFrame({"unit_id": range(218), "dominant": dominant, "area": area, "site": site})
+    units = units.assign(
+        r2=rng.uniform(0.06, 0.4, 218), p_value=0.001, largest="velocity", largest_of_five="speed"
+    )
+    planes = units.assign(parameter=units.dominant.str.split("+"), grouping=3).explode("parameter")
+    planes["lag"] = 0.01 * planes.site + rng.normal(0, 0.03, len(planes))
+    tables = population_tables(
+        {"units": units.assign(dominant_of_five=""), "planes": planes}, LagCubeParameters()
+    )
+    tests = tables["tests"].set_index("question")
+    assert tests.statistic["The parameters are equally common (alone)"] == pytest.approx(140, abs=0.5)
+    areas = tests.loc["M1 and PMd have the same share of single parameters"]
+    assert (areas.statistic, areas.p_value) == pytest.approx((1.06, 0.3), abs=0.01)
+    r2 = stats.kruskal(*(units.r2[dominant == name] for name in THREE))
+    assert tests.p_value["R² is the same for each of three parameters"] == pytest.approx(r2.pvalue)
+    positive = stats.ttest_1samp(planes.lag, 0, alternative="greater")
+    assert tests.statistic["The mean lag is not above zero (represented)"] == pytest.approx(
+        positive.statistic
+    )
+    sites, sweep = tables["site_lags"], tables["r2_sweep"].set_index("r2_threshold")
+    assert (
+        len(sites) == 6
+        and np.ptp(sites.planes) <= 3
+        and tests.p_value["The lag is the same at every site"] < 1e-9
+    )
+    np.testing.assert_allclose(sites.lag_mean, 0.005 * (sites.site_low + sites.site_high), atol=0.02)
+    assert sweep.single_share[0.05] == 144 / 218 and sweep.responses[0.3] == (units.r2 > 0.3).sum()

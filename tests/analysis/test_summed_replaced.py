@@ -184,3 +184,16 @@ def test_the_paired_test_leaves_out_missing_trials_as_scipy_does():
     differences[:4, 1] = np.nan
     expected = stats.ttest_1samp(differences, 0, nan_policy="omit")
     assert np.array(paired_t(differences)) == pytest.approx(np.array([expected.statistic, expected.pvalue]))
+
+
+@pytest.mark.slow
+def test_the_true_hypothesis_explains_more_of_the_double_steps_histograms(truth, result):
+    table, rates = (
+        result.table[distinct(truth)],
+        result.arrays["double_step_rate"].isel(unit_id=0, condition=0),
+    )
+    better = np.where(table.histogram_r2_replaced > table.histogram_r2_summed, "replaced", "summed")
+    assert better.tolist() == truth.units.model[distinct(truth)].tolist()
+    observed, summed, _ = rates.dropna("time").values
+    found = result.arrays["double_step_r2"].sel(source="summed").isel(unit_id=0, condition=0)
+    assert float(found) == pytest.approx(np.corrcoef(observed, summed)[0, 1] ** 2)

@@ -1,9 +1,12 @@
 import numpy as np
+import patsy
 import pytest
+import statsmodels.api as sm
 from scipy import stats
 from scipy.optimize import least_squares
 
 from nwb_motorcode.analysis.stats.directions import angle_between, from_angles
+from nwb_motorcode.analysis.tuning_components.splines import spline_rates
 from nwb_motorcode.analysis.tuning_components.timing import time_mixtures
 from tests.support.bounds import fewest, is_uniform, most
 from tests.support.episodes import day, episode, prepared, truth_of
@@ -81,3 +84,22 @@ def test_aic_finds_three_simulated_clusters_of_times():
     mixtures = time_mixtures(times.ravel(), 0.01, np.random.default_rng(0))
     assert mixtures.clusters.max() == 5
     assert mixtures.time[mixtures.best].tolist() == pytest.approx([-0.05, 0.1, 0.3], abs=0.001)
+
+
+def test_the_spline_glm_is_statsmodels_and_finds_the_peaks_that_smoothing_does():
+    task = center_out(30)
+    one, two = episode(task, 0.0, [1, 0]), episode(task, 0.3, [0, 1])
+    trains = task.spikes(100 + 90 * np.column_stack([one, one + two]))
+    control = run("tuning-components", task.session(trains), resamples=10, spline_knots=(0.05, 0.08)).tables[
+        "spline_control"
+    ]
+    assert control.peaks.tolist() == control.spline_peaks.tolist() == [1, 2, 1, 2]
+
+    time = np.linspace(0, 0.6, 300)
+    rates = task.rng.poisson(50 + 30 * np.sin(20 * time)).astype(float)
+    basis = patsy.dmatrix("cr(time, knots=knots) - 1", {"time": time, "knots": np.linspace(0, 0.6, 7)[1:-1]})
+    floor = 0.01 * rates.mean()
+    theirs = sm.GLM(rates + floor, basis, family=sm.families.Poisson()).fit().fittedvalues - floor
+    np.testing.assert_allclose(
+        spline_rates(time, rates[None, :, None], 0.1, time)[0, :, 0], theirs, rtol=1e-5
+    )

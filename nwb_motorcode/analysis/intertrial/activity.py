@@ -14,6 +14,7 @@ from nwb_motorcode.analysis.steps.reaches import Reaches
 from nwb_motorcode.core.bins import Bins, aligned_bins
 from nwb_motorcode.core.errors import MissingDataError
 from nwb_motorcode.core.kernels import gaussian, rise_and_fall
+from nwb_motorcode.core.missing import observed_mean
 from nwb_motorcode.core.sampled import Sampled
 from nwb_motorcode.core.typing import Floats
 from nwb_motorcode.results.result import Column
@@ -79,7 +80,8 @@ class Tuned:
         labels = group_targets(reaches.directions)[0]
         scheme = trial_scheme(responses, reaches.table, labels, p, notes, compared=across_targets)
         times = reaches.times(event)[:, None] + np.linspace(-0.25, 0.75, 101)
-        speeds = np.fmax.reduce(np.linalg.norm(velocity.at(times), axis=-1), axis=1)
+        speed = np.linalg.norm(velocity.at(times), axis=-1)
+        speeds = np.column_stack([np.fmax.reduce(speed, axis=1), observed_mean(speed, axis=1)])
         drifts = movement_drift(speeds, scheme, notes)
         return cls(responses, reaches, event, velocity, fit.preferred, table, scheme, drifts)
 

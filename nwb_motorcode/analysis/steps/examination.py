@@ -163,8 +163,10 @@ def _rate_findings(responses: Responses, periods: Floats, scheme: TrialScheme) -
 
 
 def movement_drift(speeds: Floats, scheme: TrialScheme, notes: list[str]) -> float:
-    """The p-value of a change over the session in each trial's speed. The notes tell of an evident one."""
-    (p_value,), (change,) = _trends(speeds[:, None], scheme)
+    """The p-value of a slow change in any measure of the trials' speed. The notes tell of an evident one."""
+    p_values, changes = _trends(speeds.reshape(len(speeds), -1), scheme)
+    clearest = np.nan_to_num(p_values, nan=1).argmin()
+    p_value, change = p_values[clearest] * len(p_values), changes[clearest]
     if p_value < EVIDENT:
         notes.append(f"The movement's speed drifts over the session, across {change:.0%} of its mean.")
     return float(p_value)
