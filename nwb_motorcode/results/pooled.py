@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 
 POOLED = "pool-"
 """What the `Result.method` of a population's result starts with."""
+POOLED_FILE = "A result that was pooled over sessions. This file holds no recording."
+"""The session's description in the file that holds one."""
 Stacked = Mapping[str, pd.DataFrame]
 """Each table of all the sessions' results, joined. Its index and its column ``session`` name them."""
 

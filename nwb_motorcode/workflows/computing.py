@@ -11,11 +11,13 @@ from typing import Any
 
 from nwb_motorcode.analysis.registry import Analysis, Parameters
 from nwb_motorcode.core.errors import InputError, SettingError
+from nwb_motorcode.results.pooled import POOLED_FILE
 from nwb_motorcode.results.result import Result
 from nwb_motorcode.session.in_memory import ArraySession
 from nwb_motorcode.session.nwb.selection import Selection
 from nwb_motorcode.session.nwb.session import NWBSession
-from nwb_motorcode.storage.files import PathOrUrl, file_name, is_url, source_of
+from nwb_motorcode.storage.contents import text
+from nwb_motorcode.storage.files import PathOrUrl, file_name, is_url, open_nwb, source_of
 
 Given = PathOrUrl | NWBSession | ArraySession
 
@@ -46,7 +48,7 @@ def by_session_name(given: Sequence[Given], *, stored: bool) -> dict[str, Given]
 
 
 def each_given(files: Given | Iterable[Given]) -> list[Given]:
-    """One or several, with each folder replaced by its NWB files. A batch's files of raw voltages are not."""
+    """One or several, with each folder replaced by its NWB files. Not all of those are sessions."""
     found: list[Given] = []
     for each in files if isinstance(files, Iterable) and not isinstance(files, str) else [files]:
         if not isinstance(each, str | Path) or is_url(each) or not Path(each).is_dir():
@@ -55,14 +57,20 @@ def each_given(files: Given | Iterable[Given]) -> list[Given]:
         inside = [
             path
             for path in sorted(Path(each).rglob("*"))
-            if path.suffix.lower() == ".nwb"
-            and "_desc-raw" not in path.name
-            and not any(part.startswith(".") for part in path.relative_to(each).parts)
+            if path.suffix.lower() == ".nwb" and _is_session(path, Path(each))
         ]
         if not inside:
             raise SettingError(f"The folder {each} holds no NWB file.", "Name the folder that `batch` wrote.")
         found += inside
     return found
+
+
+def _is_session(path: Path, folder: Path) -> bool:
+    """Not a scratch file, a batch's raw voltages or a pooled result."""
+    if "_desc-raw" in path.name or any(part.startswith(".") for part in path.relative_to(folder).parts):
+        return False
+    with open_nwb(path) as file:
+        return text(file.get("session_description")) != POOLED_FILE
 
 
 def _place(given: Given, stored: bool) -> object:

@@ -19,13 +19,12 @@ from nwb_motorcode.core.errors import SettingError
 from nwb_motorcode.core.interface import spelled
 from nwb_motorcode.core.phrases import counted, listed
 from nwb_motorcode.core.set_options import as_typed, keys_of
-from nwb_motorcode.results.pooled import POOLED, Measure, Pooled
+from nwb_motorcode.results.pooled import POOLED, POOLED_FILE, Measure, Pooled
 from nwb_motorcode.results.result import Result
 from nwb_motorcode.results.storing import store_result
 from nwb_motorcode.session.in_memory import ArraySession
 from nwb_motorcode.storage.atomic import check_output, whole_or_nothing
-from nwb_motorcode.storage.contents import text
-from nwb_motorcode.storage.files import is_url, open_nwb, source_of
+from nwb_motorcode.storage.files import is_url, source_of
 from nwb_motorcode.storage.spreadsheet import write_csv
 from nwb_motorcode.workflows.analyze import save_figure, split_settings
 from nwb_motorcode.workflows.computing import Given, by_session_name, computed, each_given
@@ -33,7 +32,6 @@ from nwb_motorcode.workflows.destinations import Destinations
 from nwb_motorcode.workflows.gathering import SESSION_COLUMNS, Gathered, gather, stored_settings
 
 log = logging.getLogger(__name__)
-_DESCRIPTION = "A result that was pooled over sessions."
 
 
 def pool(
@@ -93,9 +91,7 @@ def pool(
         raise SettingError(
             f"`{analysis.name}` {lacks}.", f"These can be pooled in every way: {listed(able, 20)}."
         )
-    given = by_session_name(
-        [each for each in each_given(files) if not _is_output(each, output)], stored=False
-    )
+    given = by_session_name(each_given(files), stored=False)
     sources = {key: source_of(each) for key, each in given.items() if not isinstance(each, ArraySession)}
     Destinations(None, False, False, None, csv, figure or False, overwrite).check(
         sources, "", analysis.module
@@ -128,14 +124,6 @@ def pool(
     if figure is not None:
         save_figure(result, Path(figure), overwrite=overwrite)
     return result
-
-
-def _is_output(given: Given, output: Path | str | None) -> bool:
-    """An earlier run's output may lie in the folder. A file that holds a recording is never taken for one."""
-    if output is None or not isinstance(given, Path) or given.resolve() != Path(output).resolve():
-        return False
-    with open_nwb(given) as file:
-        return text(file.get("session_description")).startswith(_DESCRIPTION)
 
 
 def _changed(
@@ -199,7 +187,7 @@ def _write(result: Result, output: Path, module: str, overwrite: bool) -> None:
     from pynwb import NWBHDF5IO, NWBFile
 
     nwbfile = NWBFile(
-        session_description=f"{_DESCRIPTION} It holds no recording.",
+        session_description=POOLED_FILE,
         identifier=str(uuid.uuid4()),
         session_start_time=datetime.now().astimezone(),
         was_generated_by=[["nwb-motorcode", __version__]],

@@ -91,7 +91,12 @@ def test_a_folder_is_pooled_from_its_stored_results_into_a_file_of_its_own(folde
         code, out, err = motorcode(
             "pool", "tuning", folder, "-o", output, "--figure", folder / "all.png", *more
         )
-        assert code == 0 and "3 sessions of 2 subjects" in out and "window=0.2,0.7" in err
+        assert (
+            code == 0
+            and "3 sessions of 2 subjects" in out
+            and "window=0.2,0.7" in err
+            and "left out" not in err
+        )
     result = read_result(output, "pool-tuning")
     assert result.tables["sessions"][["session", "subject", "source"]].to_numpy().tolist() == [
         ["one.nwb", "a", "stored"],
@@ -205,14 +210,14 @@ def test_muscles_are_compared_with_units_that_were_recorded_on_other_days():
 
 
 @pytest.mark.slow
-def test_matched_units_are_averaged_across_days():
+@pytest.mark.parametrize("binned", [False, True])
+def test_matched_units_are_averaged_across_days(binned):
     sessions, task = [], center_out(8)
     for day, neurons in enumerate((np.arange(12), np.append(np.arange(11, 0, -1), 50)), start=1):
         recorded = recorded_day(neurons, neurons % 50, day, seconds=128)
+        activity = task.binned(recorded.activity.times, 0.01) if binned else recorded.activity
         parts = {"units": recorded.units, "waveforms": {unit: recorded.waveforms(unit) for unit in range(12)}}
-        sessions.append(
-            task.session(recorded.activity, name=recorded.name, started=recorded.started, **parts)
-        )
+        sessions.append(task.session(activity, name=recorded.name, started=recorded.started, **parts))
     result = pool("tuning", sessions, QUICK, match_units=True, lost_units="silent")
     table, neurons = result.tables["tuning"].set_index("unit_id"), result.tables["neurons"]
     assert sorted(table.trials) == [64, 64, *[128] * 11]

@@ -80,7 +80,8 @@ def fast_contrasts(places: Ints, terms: int) -> Floats:
 
 def random_signs(count: int, resamples: int, rng: np.random.Generator) -> Floats:
     """Shape (resample, count)."""
-    return np.asarray(rng.choice(np.array([-1, 1], dtype=np.float32), (resamples, count)))
+    signs: Floats = rng.choice(np.array([-1, 1], dtype=np.float32), (resamples, count))
+    return signs
 
 
 @dataclass(frozen=True, eq=False)

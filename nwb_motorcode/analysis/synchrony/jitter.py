@@ -127,7 +127,7 @@ class Reference:
         """The same by the normal approximation, which is enough to sort pairs into two groups."""
         events = other.bursts or other
         probabilities = self._window_probabilities[events.window]
-        spread = np.sqrt(max(probabilities @ (1 - probabilities), 1e-12))
+        spread = max(float(probabilities @ (1 - probabilities)), 1e-12) ** 0.5
         return float(ndtr((probabilities.sum() + 0.5 - self.coincidences(events)) / spread))
 
     def centered_jitter(self, other: SharedTrain, coincidences: int) -> Test:

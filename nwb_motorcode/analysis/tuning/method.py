@@ -65,9 +65,7 @@ def _population(tables: Stacked, p: TuningParameters) -> Pooled:
         tuned = tuned.dropna(subset="lag")
         measures += [
             Measure("Lead of the tuned (s)", tuned.lag, 0.0),
-            Measure(
-                "Share of the tuned that prefer velocity", tuned.preferred_model == "velocity-speed", 0.5
-            ),
+            Measure("Share of the tuned that prefer velocity", tuned.preferred_model == "velocity-speed"),
         ]
     return Pooled(measures)
 
