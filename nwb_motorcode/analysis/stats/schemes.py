@@ -65,7 +65,7 @@ def residuals(basis: Floats, values: Floats) -> Floats:
 
 def indicators(labels: Ints) -> Floats:
     """A column of ones and zeros for each label that occurs."""
-    return (labels[:, None] == np.unique(labels)).astype(float)
+    return np.asarray(labels[:, None] == np.unique(labels), dtype=float)
 
 
 def fast_contrasts(places: Ints, terms: int) -> Floats:

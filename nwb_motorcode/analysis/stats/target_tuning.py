@@ -62,6 +62,13 @@ class TargetDesign:
         errors *= np.sqrt(self.freedom / rng.chisquare(self.freedom, len(signs))).astype(np.float32)
         return np.asarray(errors.reshape(len(self.weights), *rates.shape[1:], len(signs)))
 
+    def trial_variance(self, rates: Floats) -> Floats:
+        """Of `vectors`, summed over their axes, were the trials independent. For (trial, response)."""
+        shares = np.square(self.weights).sum(axis=0) / np.maximum(
+            1 - np.square(self.fitted).sum(axis=1), 1e-6
+        )
+        return np.asarray(shares @ np.square(residuals(self.fitted, rates)))
+
 
 class DrawnCosines(NamedTuple):
     """NaN for a response whose trials cannot tell its tuning from drift."""
@@ -87,8 +94,11 @@ def drawn_cosines(
         design, values = TargetDesign.of(targets, own), flat[rows][:, columns]
         errors = design.errors(values, own.signs(resamples, rng), rng).T
         vector[columns] = design.vectors(values).T
-        samples[:, columns] = vector[columns] + errors
         variance = np.square(errors).sum(axis=2).mean(axis=0) * max(1 - 2 / design.freedom, 0.5)
+        if own.blocked:  # A few runs can agree by chance, and those are the units that then seem tuned.
+            raised = np.fmax(ratio(design.trial_variance(values), variance), 1)
+            errors, variance = errors * np.sqrt(raised)[:, None], variance * raised
+        samples[:, columns] = vector[columns] + errors
         p_value[columns] = fdtrc(
             size, design.freedom, ratio(np.square(vector[columns]).sum(axis=1), variance)
         )
