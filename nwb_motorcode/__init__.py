@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from nwb_motorcode.core.lazy import exports
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 if TYPE_CHECKING:  # What editors and type checkers see.
     from nwb_motorcode import figures as figures
