@@ -10,6 +10,7 @@ from pathlib import Path
 import matio
 import numpy as np
 import pandas as pd
+from pynwb import validate
 from scipy.io import savemat
 
 import nwb_motorcode
@@ -21,9 +22,8 @@ from nwb_motorcode.simulation.files import blackrock, optotrak, tdt
 from nwb_motorcode.simulation.files.nex import write_nex
 from nwb_motorcode.simulation.files.pl2 import write_pl2
 from nwb_motorcode.simulation.files.plexon import write_plx
-from tests.support import blackrock_days, cameras, containers, motion_files, plexon_files
+from tests.support import blackrock_days, cameras, containers, motion_files, other_recorders, plexon_files
 from tests.support.blackrock_days import counts
-from tests.support.other_recorders import PYCONTROL_HEAD
 
 STARTED = datetime(2024, 3, 5, 14, 30, 1, tzinfo=UTC)
 MILLIMETERS = np.where(counts(12, 6) > 1500, np.nan, 1.0)[:, :2, None] * counts(12, 6).reshape(12, 2, 3)
@@ -76,6 +76,25 @@ trials:
   columns: {start_time: 3, target_id: {code: 4-7, add: -3}, outcome: {map: {4: success}, default: aborted}}
   movement: {threshold: 15%}
 """
+EDIT = """
+session: {notes: Again., timezone: -05:00}
+subject: {weight: 9 kg}
+sources:
+  sort: {files: sort, sorts: a}
+  c: {files: x.csv, time: t, time_unit: ms, events: {words: {time: t, code: word}}}
+sync: {c: {method: offset, offset: 0.25 s}}
+arrays: {M1: {area: PMd, pitch: 500 um}}
+invalid_times:
+- {start: 0.2 s, stop: 0.3 s, reason: chewing}
+- {events: words, where: code == 2, duration: 5 ms}
+bad_channels: [{channels: 1, reason: broken}]
+stimulation: {start: 0.4 s, channels: 1, amplitude: 20 uA, pulse_width: 200 us, frequency: 300 Hz, pulses: 3}
+electrodes: {columns: {depth: 1.5 mm}}
+units: {channels: 1, columns: {cell_type: pyramidal}}
+derived: {kinematics: {low_pass: 12 Hz}}
+task: {targets: {ring: 4, distance: 5 cm}}
+trials: {source: a, movement: {threshold: 20%}}
+"""
 TABLE = "t,x,y,unit,word\n" + "".join(f"{10 * k},{k / 4},{k % 5},{k % 2 + 1},{k % 3}\n" for k in range(30))
 MAPPING = {
     "time": "t",
@@ -95,6 +114,10 @@ class Specimen:
     source: dict = field(default_factory=dict)
     array: dict = field(default_factory=dict)
     member: str | None = None
+    more: dict = field(default_factory=dict)
+    """Further sections of the recipe."""
+    edits: Path | None = None
+    """The NWB file, if the recipe is an edit of one."""
 
     def __post_init__(self):
         members = motion_files.members_of(self.path) if self.member else {}
@@ -116,7 +139,7 @@ class Specimen:
             "session": {"timezone": "America/Chicago"},
             "sources": {"day": {"files": self.path, **self.source}},
             "arrays": {"M1": self.array} if self.array else {},
-        }
+        } | self.more
 
 
 def mutated(content, rng):
@@ -136,7 +159,10 @@ def mutated(content, rng):
 
 
 def read(specimen, salvage):
-    """All that `convert` does before it writes. Returns whether the files hold a date."""
+    """All that `convert` or `update` does before it writes. Returns whether the files hold a date."""
+    if specimen.edits:
+        nwb_motorcode.update(specimen.edits, specimen.recipe(), dry_run=True, salvage=salvage)
+        return True
     recipe = as_recipe(specimen.recipe())
     sources = read_sources(recipe.sources, salvage=salvage)
     if not sources:
@@ -149,6 +175,10 @@ def read(specimen, salvage):
 
 
 def convert(specimen, salvage, output):
+    if specimen.edits:
+        nwb_motorcode.update(shutil.copy(specimen.edits, output), specimen.recipe(), salvage=salvage)
+        assert validate(path=output) == []
+        return
     start = None if read(specimen, salvage) else STARTED
     nwb_motorcode.convert(
         specimen.recipe(), output, overwrite=True, salvage=salvage, session_start=start, verify=True
@@ -405,12 +435,95 @@ def videos(folder):
 
 
 def pycontrol(folder):
-    yield Specimen(_text(folder / "a.txt", PYCONTROL_HEAD + "D 0 1\nP 10 a, b\nV 12 gain 2\nD 20 5\n"))
+    yield Specimen(
+        _text(folder / "a.txt", other_recorders.PYCONTROL_HEAD + "D 0 1\nP 10 a, b\nV 12 gain 2\nD 20 5\n")
+    )
 
 
 def recipes(folder):
     _nev(folder / "x.nev"), _nsx(folder / "x.ns2"), _text(folder / "x.csv", TABLE)
     yield Specimen(_text(folder / "recipe.yaml", RECIPE))
+
+
+def edits(folder):
+    (recipe,) = recipes(folder)
+    other_recorders.write_phy(folder / "sort", [[6000, 18000], [3000, 9000]], columns=[0, 1])
+    converted = nwb_motorcode.convert(recipe.path, folder / "day.nwb").path
+    yield Specimen(_text(folder / "edit.yaml", EDIT), edits=converted)
+
+
+def annotations(folder):
+    path = _text(
+        folder / "x.csv", "from,to,channel,depth,why\n0.1,0.2,1,1500,chewing\n0.5,0.75,2,900,noise\n"
+    )
+    rows, start = {"file": path}, {"start": {"column": "from", "unit": "s"}}
+    channels = rows | {"channels": {"column": "channel"}}
+    more = {
+        "invalid_times": rows | start | {"stop": {"column": "to", "unit": "s"}, "reason": {"column": "why"}},
+        "bad_channels": channels | {"where": "depth < 1000"},
+        "electrodes": channels | {"columns": {"depth": {"column": "depth", "unit": "um"}}},
+        "stimulation": channels
+        | start
+        | {"amplitude": {"column": "depth", "unit": "uA"}, "duration": "1 ms"},
+    }
+    yield Specimen(path, {"files": _nev(folder / "x.nev")}, more=more)
+
+
+def _each_file(folder, pattern="*.*", **source):
+    """Each file of a recording in turn, in a copy of the folder, so that its other files stay whole."""
+    for number, path in enumerate(sorted(folder.rglob(pattern))):
+        own = shutil.copytree(folder, folder.with_name(f"{folder.name}{number}"))
+        yield Specimen(own / path.relative_to(folder), {"files": own, **source})
+
+
+def openephys(folder):
+    numbers, node = 30000 + np.arange(70), folder / "day/Record Node 1"
+    timed = {"sample_numbers": numbers[[5, 20, 40]], "timestamps": numbers[[5, 20, 40]] / 30000}
+    events = {
+        "A/TTL": timed | {"states": np.array([1, -1, 2], "i2")},
+        "A/TEXT": timed | {"text": np.array([b"go", b"a", b"b"])},
+    }
+    spikes = {"name": "E", "stream_name": "A", "source_channels": [{"name": "CH2"}]}
+    other_recorders.write_open_ephys(
+        node / "experiment1/recording1",
+        {name: (("CH1", "CH2"), numbers, numbers / 30000 + late) for name, late in (("A", 1), ("B", 1.01))},
+        events,
+        {"S/E": (spikes, timed | {"clusters": np.array([0, 1, 1], "u2")})},
+    )
+    _text(node / "settings.xml", "<DATE>5 Mar 2024 10:00:10</DATE>")
+    return _each_file(folder / "day")
+
+
+def openephys_legacy(folder):
+    (folder / "day").mkdir()
+    other_recorders.write_open_ephys_legacy(folder / "day")
+    return _each_file(folder / "day")
+
+
+def spikeglx(folder):
+    other_recorders.write_spikeglx(folder / "day", "imec0.lf", counts(25, 3), 2500, 2500, sites=(2, 5))
+    other_recorders.write_spikeglx(folder / "day", "nidq", np.repeat([0, 5, 0], 4)[:, None], 1000, 1000)
+    for path in (folder / "day").glob("*.meta"):  # Or the table of gains would take nearly every change.
+        _text(path, re.sub(r"\(\d{2,3} 0 0 .*?\)", "", path.read_text(encoding="utf-8")))
+    return _each_file(folder / "day")
+
+
+def intan(folder):
+    yield Specimen(other_recorders.write_rhd(folder / "day_240305_103000.rhd", counts(120)))
+
+
+def alphaomega(folder):
+    yield Specimen(other_recorders.write_mpx(folder / "a.mpx", counts(30)[:, 0]))
+
+
+def successive(folder):
+    """The later of two recordings, whose date places it."""
+    for name, second in ("a", 1), ("b", 9):
+        started, inputs = STARTED.replace(second=second), blackrock.electrodes([1, 2])
+        packets = blackrock.spike_packets([30, 300, 400], [1, 2, 1], [1, 1, 0], counts(3, 48))
+        blackrock.write_nev(folder / f"{name}.nev", [packets], inputs, started=started)
+        blackrock.write_nsx(folder / f"{name}.ns2", [(0, counts(20))], inputs, rate=1000, started=started)
+    yield Specimen(folder / "b.nev", {"files": folder / "*.n*"})
 
 
 PARSERS = {
@@ -419,7 +532,8 @@ PARSERS = {
         *(nev, nsx, cmp, impedances, plx, pl2, nex, nex5, sorter_text, tdt_block, phy),
         *(kinarm_binary, kinarm_c3d, c3d, optotrak_binary, optotrak_text, tables, matlab, recipes),
         *(per_trial, matlab_objects, hdf5, numpy_files, parquet, workbooks, bhv2, raw_binary),
-        *(poses, videos, pycontrol),
+        *(poses, videos, pycontrol, openephys, openephys_legacy, spikeglx, intan, alphaomega),
+        *(successive, annotations, edits),
     )
 }
 """Each writes its specimens into an empty folder."""

@@ -1,4 +1,4 @@
-"""Open Ephys, SpikeGLX and Intan on simulated files, for what the real ones do not show."""
+"""Open Ephys, SpikeGLX, Intan and Alpha Omega on simulated files, for what the real ones do not show."""
 
 import numpy as np
 import pytest
@@ -9,7 +9,14 @@ import nwb_motorcode
 from nwb_motorcode import SettingError
 from tests.support.blackrock_days import counts, named, says
 from tests.support.motion_files import read_one
-from tests.support.other_recorders import converted, write_open_ephys, write_spikeglx
+from tests.support.other_recorders import (
+    converted,
+    write_mpx,
+    write_open_ephys,
+    write_open_ephys_legacy,
+    write_rhd,
+    write_spikeglx,
+)
 
 NUMBERS = 300000 + np.arange(6000)
 FIRST = "Record Node 1/experiment1/recording1"
@@ -142,23 +149,32 @@ def test_any_other_reader_warns_that_it_is_untested():
 
 
 def test_the_older_format_keeps_both_edges_messages_and_inputs_in_volts(tmp_path):
-    from neo.rawio.openephysrawio import continuous_dtype, events_dtype
-
-    def write(name, records, channel="", step=1):
-        header = f"header.channel = '{channel}';header.sampleRate = 30000;header.bitVolts = {step};"
-        (tmp_path / name).write_bytes(header.encode().ljust(1024) + records.tobytes())
-
-    records = np.zeros(2, continuous_dtype)
-    records["timestamp"], records["markers"], records["samples"] = [30000, 31024], [*range(9), 255], 7
-    write("100_1.continuous", records, "CH1", 0.195), write("100_2.continuous", records, "CH2", 0.00015259)
-    write(
-        "all_channels.events",
-        np.array([(30300, 0, 3, 100, 1, 2, 0), (30600, 0, 3, 100, 0, 2, 0)], events_dtype),
-    )
-    (tmp_path / "messages.events").write_text("5 Software time: 5@1000Hz\n30900 go\n", encoding="utf-8")
+    write_open_ephys_legacy(tmp_path)
     source = read_one("openephys_legacy", tmp_path)
     assert [signal.kind for signal in source.signals] == ["neural", "analog"]
     assert_allclose([signal.channels[0].scale for signal in source.signals], [0.195e-6, 0.00015259])
     edges, messages = source.events
     assert (edges.times.tolist(), edges.columns["code"].tolist()) == ([1.01, 1.02], [3, -3])
     assert (messages.times.tolist(), messages.columns["label"].tolist()) == ([1.03], ["go"])
+
+
+def test_intan_gives_volts_and_a_column_for_each_digital_line(tmp_path):
+    write_rhd(tmp_path / "day_240305_103000.rhd", counts(120))
+    source = read_one("intan", tmp_path)
+    amplifiers, lines = source.signals
+    volts = amplifiers.segments[0].samples[:] * amplifiers.channels[0].scale + amplifiers.channels[0].offset
+    assert_allclose(volts, counts(120) * 0.195e-6, atol=1e-12)
+    assert lines.segments[0].samples[:].ravel().tolist() == [1] * 60 + [0] * 60
+    assert str(source.started) == "2024-03-05 10:30:00"
+
+
+def test_alpha_omega_keeps_its_scale_sort_codes_and_times(tmp_path):
+    source = read_one("alphaomega", write_mpx(tmp_path / "a.mpx", counts(30)[:, 0]))
+    (raw,), (edges,) = source.signals, source.events
+    assert raw.channels[0].scale == pytest.approx(1.9e-6) and raw.segments[0].start == 1
+    assert np.array_equal(raw.segments[0].samples[:], counts(30)[:, :1])
+    assert [(t.channel, t.sort_code, round(t.times[0] * 44000)) for t in source.spikes] == [
+        (1, 0, 44005),
+        (1, 1, 44015),
+    ]
+    assert_allclose([edges.times * 44000, edges.columns["code"]], [[44001, 44011], [1, 0]])
