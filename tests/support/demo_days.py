@@ -62,3 +62,14 @@ def demo_day(task="center-out"):
             record.write_text(json.dumps([done.recipe.name, done.nwb.name, done.notes]), encoding="utf-8")
         recipe, nwb, notes = json.loads(record.read_text(encoding="utf-8"))
     return DemoDay(task, folder, folder / recipe, folder / nwb, tuple(notes))
+
+
+@cache
+def first_demo():
+    """What `motorcode demo my-demo` leaves, but that its report, which is slow to draw, is an empty file."""
+    folder = _run_folder() / "my-demo"
+    with FileLock(folder.with_suffix(".lock")):
+        if not (folder / "report.html").exists():
+            nwb_motorcode.demo(folder, report=False, overwrite=True)
+            (folder / "report.html").touch()
+    return folder
