@@ -1,11 +1,15 @@
 """The errors that users are meant to see. Code tells them apart by type, never by their text."""
 
+import errno
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from difflib import get_close_matches
+from pathlib import Path
 from traceback import walk_tb
 
 from nwb_motorcode.core.interface import spelled
+from nwb_motorcode.core.paths import is_pattern, too_long
 
 
 class InputError(ValueError):
@@ -45,6 +49,26 @@ class SyncError(InputError):
 
 class OutputError(InputError):
     """An output cannot be written, or would replace something."""
+
+
+def no_such_file(path: Path) -> MissingFileError:
+    """The error for an input that is not there, with the likely reason."""
+    if is_pattern(path):
+        return MissingFileError(f"No file matches {path}. Check the pattern, and the folder that you are in.")
+    if excess := too_long(path):
+        return MissingFileError(f"{path} {excess}.")
+    beside = []
+    with suppress(OSError):
+        beside = [entry.name for entry in path.parent.iterdir()]
+    hint = suggestion(path.name, beside)
+    return MissingFileError(f"{path} does not exist. {hint if hint.endswith('?') else 'Check the path.'}")
+
+
+def is_in_use(error: BaseException) -> bool:
+    """Whether Windows, or a drive that it shares, refused because the file is open or locked elsewhere."""
+    return isinstance(error, OSError) and (
+        getattr(error, "winerror", None) in (32, 33) or error.errno == errno.EBUSY
+    )
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
@@ -96,6 +120,10 @@ def explain(error: Exception) -> str:
     if isinstance(error, InputError):
         return str(error)
     if isinstance(error, OSError) and error.filename:
+        if is_in_use(error):
+            return f"{error.filename} is open in another program. Close it there, and try again."
+        if excess := too_long(Path(str(error.filename))):
+            return f"{error.filename} {excess}."
         return f"{error.filename}: {error.strerror}. Check the path and its permissions."
     where = spelled("; --debug shows where", "")
     return f"unexpected {type(error).__name__}: {error}\nThis is a fault in motorcode or a plug-in{where}."

@@ -1,17 +1,15 @@
 """Finds the files that paths, folders and patterns stand for, and the reader of each."""
 
-import glob
-import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from nwb_motorcode.core.errors import DamagedFileError, FormatError, MissingFileError, suggestion
+from nwb_motorcode.core.errors import DamagedFileError, FormatError, MissingFileError, no_such_file
 from nwb_motorcode.core.interface import option
+from nwb_motorcode.core.paths import matching
 from nwb_motorcode.readers.base.folders import beneath
 from nwb_motorcode.readers.base.format import Format
-from nwb_motorcode.readers.base.trial_files import natural_order
 from nwb_motorcode.readers.registry import READERS, format_of, formats, formats_of
 from nwb_motorcode.readers.unread import OURS
 
@@ -85,17 +83,6 @@ def _taken_by_plugins(files: Mapping[str, list[Path]]) -> Iterator[str]:
                 )
 
 
-def _pattern(part: str) -> str:
-    """Only * and ? are wild, as labs put brackets in names. Case is ignored beside them, as on the rig."""
-    part = part.replace("[", "[[]")
-    wild = "*" in part or "?" in part
-    return (
-        re.sub(r"[A-Za-z]", lambda letter: f"[{letter[0].lower()}{letter[0].upper()}]", part)
-        if wild
-        else part
-    )
-
-
 def _expand(path: Path) -> list[Path]:
     try:
         if path.exists() or path.is_symlink():
@@ -104,11 +91,9 @@ def _expand(path: Path) -> list[Path]:
         raise MissingFileError(
             f"{str(path)[:200]}: {error.strerror}. Check the path and its permissions."
         ) from error
-    if matches := [Path(match) for match in glob.glob(str(Path(*map(_pattern, path.parts))))]:  # noqa: PTH207
-        return sorted(matches, key=natural_order)
-    beside = [entry.name for entry in path.parent.iterdir()] if path.parent.is_dir() else []
-    hint = suggestion(path.name, beside) if beside else ""
-    raise MissingFileError(f"{path} does not exist. {hint if hint.endswith('?') else 'Check the path.'}")
+    if matches := matching(path):
+        return matches
+    raise no_such_file(path)
 
 
 def _search(folder: Path, only: Format[Any] | None, found: FoundFiles, every: bool) -> None:

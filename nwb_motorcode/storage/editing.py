@@ -18,10 +18,11 @@ import h5py
 from nwb_motorcode.core.errors import OutputError
 from nwb_motorcode.core.progress import progress
 from nwb_motorcode.storage import journal
-from nwb_motorcode.storage.atomic import whole_or_nothing, writing
+from nwb_motorcode.storage.atomic import check_path, whole_or_nothing, writing
 from nwb_motorcode.storage.files import open_nwb
 from nwb_motorcode.storage.guarded_hdf5 import GuardedFile, guarded
-from nwb_motorcode.storage.locking import POLL, await_readers, only_writer
+from nwb_motorcode.storage.in_use import POLL, await_readers
+from nwb_motorcode.storage.locking import only_writer
 from nwb_motorcode.storage.overlay import Overlay, changed_meanwhile
 from nwb_motorcode.storage.raw_file import ByteStore, RawFile
 
@@ -52,6 +53,7 @@ def edited(path: Path, check: Check | None = None) -> Iterator[GuardedFile]:
         with open_nwb(path):
             raise OutputError(f"{path} or its folder is read-only. Make it writable, or work on a copy.")
     path = path.resolve()
+    check_path(path)
     with only_writer(path), _in_place_or_copy(path) as store:
         with guarded(store, path, "r+") as file:
             kept = _keep_space(file) if isinstance(store, Overlay) else []
@@ -152,7 +154,7 @@ def _copy(path: Path, content: ByteStore | None = None) -> Iterator[RawFile]:
                 _duplicate(content or original, copy, path.name)
             yield copy
         _copy_ownership(before, scratch)
-        await_readers(path)
+        await_readers(path)  # First, since one that keeps us waiting may yet save its changes.
         with open_nwb(path):
             after = path.stat()
         if (after.st_mtime_ns, after.st_size) != (before.st_mtime_ns, before.st_size):

@@ -14,6 +14,7 @@ from nwb_motorcode.core.errors import (
     FormatError,
     InputError,
     MissingFileError,
+    no_such_file,
     packages_on_the_way,
 )
 from nwb_motorcode.storage import remote
@@ -126,7 +127,7 @@ def _local(path: Path) -> Path:
     if path.is_dir():
         raise FormatError(f"{path} is a folder. Name an NWB file in HDF5 format; Zarr stores are not read.")
     if not path.is_file():
-        raise MissingFileError(f"{path} does not exist. Check the path.")
+        raise no_such_file(path)
     return path
 
 

@@ -8,11 +8,11 @@ from pathlib import Path
 
 from nwb_motorcode.core.errors import OutputError
 from nwb_motorcode.core.interface import spelled
-from nwb_motorcode.storage.atomic import LOCKED, scratch_files
+from nwb_motorcode.storage.atomic import LOCKED, lock_file, scratch_files
+from nwb_motorcode.storage.in_use import POLL
+from nwb_motorcode.storage.in_use import await_readers as await_readers
 
 _WRITER_WAIT = 3600.0
-_READER_WAIT = 60.0
-POLL = 0.05
 
 
 @contextmanager
@@ -24,7 +24,7 @@ def only_writer(path: Path, wait: float | None = None) -> Iterator[None]:
     if path in LOCKED.get():
         yield
         return
-    marker = _lock_file(path)
+    marker = lock_file(path)
     lock = FileLock(marker, mode=0o666, timeout=0)
     deadline = time.monotonic() + (_WRITER_WAIT if wait is None else wait)
     while True:
@@ -54,27 +54,7 @@ def only_writer(path: Path, wait: float | None = None) -> Iterator[None]:
 def has_other_writer(path: Path) -> bool:
     """Whether another run has the lock, or had it when it was killed."""
     path = path.resolve()
-    return path not in LOCKED.get() and _lock_file(path).exists()
-
-
-def await_readers(path: Path) -> None:
-    """Windows replaces no file that is open. Renaming a file to its own name tests that, and is harmless."""
-    deadline = time.monotonic() + _READER_WAIT
-    while True:
-        try:
-            path.rename(path)
-        except PermissionError:
-            if time.monotonic() > deadline:
-                raise OutputError(
-                    f"{path} is open in another program. Close it there, or use {spelled('-o', '`output`')}."
-                ) from None
-            time.sleep(POLL)
-        else:
-            return
-
-
-def _lock_file(path: Path) -> Path:
-    return path.with_name(f".{path.name[:100]}.lock")
+    return path not in LOCKED.get() and lock_file(path).exists()
 
 
 @contextmanager

@@ -8,7 +8,8 @@ from pathlib import Path
 
 from nwb_motorcode.core.errors import MissingFileError, OutputError
 from nwb_motorcode.storage import journal
-from nwb_motorcode.storage.locking import POLL, has_other_writer, only_writer
+from nwb_motorcode.storage.in_use import POLL
+from nwb_motorcode.storage.locking import has_other_writer, only_writer
 from nwb_motorcode.storage.raw_file import RawFile
 
 _log = logging.getLogger(__name__)

@@ -8,6 +8,8 @@ from tempfile import TemporaryDirectory
 from nwb_motorcode.core.errors import OutputError
 from nwb_motorcode.core.interface import switch
 from nwb_motorcode.readers.text.encodings import read_text
+from nwb_motorcode.storage.atomic import check_output
+from nwb_motorcode.storage.in_use import await_readers
 
 LABEL = "SIMULATED.txt"
 _HEADING = "These files were simulated by `motorcode demo`, and `--overwrite` replaces them:"
@@ -40,6 +42,8 @@ def _earlier_demo(folder: Path, overwrite: bool) -> set[str]:
 def demo_folder(folder: Path, *, overwrite: bool) -> Iterator[Path]:
     """Yield an empty scratch folder, whose files move to `folder` if the block succeeds."""
     earlier = _earlier_demo(folder, overwrite)
+    for file in earlier:
+        check_output(folder / file, overwrite=True)
     folder.mkdir(parents=True, exist_ok=True)
     with TemporaryDirectory(prefix=".demo-", dir=folder) as name:
         scratch = Path(name)
@@ -53,6 +57,8 @@ def demo_folder(folder: Path, *, overwrite: bool) -> Iterator[Path]:
                     raise OutputError(
                         f"{folder / path} is not the earlier demo's. Move it, or give a new folder."
                     )
+        for file in earlier:
+            await_readers(folder / file)
         for file in earlier:
             (folder / file).unlink()
             with suppress(OSError):  # A folder that holds anything else stays.

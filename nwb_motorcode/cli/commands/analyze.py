@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, BadParameter, Context, Option
 
+from nwb_motorcode.cli.arguments import all_matches
 from nwb_motorcode.cli.settings import parse_settings
 
 if TYPE_CHECKING:
@@ -15,7 +16,9 @@ SETTINGS = {"add_help_option": False}  # The help depends on the analysis that i
 def command(
     context: Context,
     name: Annotated[str | None, Argument(metavar="NAME", help="The analysis.")] = None,
-    files: Annotated[list[str] | None, Argument(metavar="FILE.nwb", help="Paths, folders or URLs.")] = None,
+    files: Annotated[
+        list[str] | None, Argument(metavar="FILE.nwb", callback=all_matches, help="Paths, folders or URLs.")
+    ] = None,
     settings: Annotated[
         list[str] | None,
         Option("--set", metavar="KEY=VALUE", help="A parameter, or a choice of what is read."),

@@ -4,11 +4,14 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 import nwb_motorcode
+from nwb_motorcode.cli.arguments import only_match
 from nwb_motorcode.core.phrases import listed, printable
 
 
 def command(
-    file: Annotated[str, Argument(metavar="FILE.nwb", help="The file to check. It is only read.")],
+    file: Annotated[
+        str, Argument(metavar="FILE.nwb", callback=only_match, help="The file to check. It is only read.")
+    ],
     as_json: Annotated[bool, Option("--json", help="Print every detail, as JSON.")] = False,
 ) -> None:
     """Check an NWB file for DANDI, and for numbers that cannot be right.

@@ -4,11 +4,17 @@ from typing import Annotated
 from typer import Argument, Option
 
 import nwb_motorcode
+from nwb_motorcode.cli.arguments import all_but_raw_matches
 from nwb_motorcode.cli.settings import FormatOption, ReaderSettings, SalvageOption, parse_settings
 
 
 def command(
-    inputs: Annotated[list[Path], Argument(metavar="RECIPE.yaml | FILE...", help="A recipe, or raw files.")],
+    inputs: Annotated[
+        list[Path],
+        Argument(
+            metavar="RECIPE.yaml | FILE...", callback=all_but_raw_matches, help="A recipe, or raw files."
+        ),
+    ],
     output: Annotated[Path, Option("--output", "-o", metavar="OUT.nwb", help="The file to write.")],
     metadata: Annotated[Path | None, Option(metavar="YAML", help="The `session` and `subject`.")] = None,
     session_start: Annotated[

@@ -4,6 +4,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 import nwb_motorcode
+from nwb_motorcode.cli.arguments import only_match
 from nwb_motorcode.core.shipped import shipped
 
 _RIGS = ", ".join(sorted(path.stem for path in shipped("converters").glob("*.yaml")))
@@ -11,7 +12,10 @@ _RIGS = ", ".join(sorted(path.stem for path in shipped("converters").glob("*.yam
 
 def command(
     folder: Annotated[
-        Path, Argument(metavar="DIR", help="The folder with one session's raw files, or one file.")
+        Path,
+        Argument(
+            metavar="DIR", callback=only_match, help="The folder with one session's raw files, or one file."
+        ),
     ],
     like: Annotated[str | None, Option(metavar="RIG", help=f"Start from a rig's recipe: {_RIGS}.")] = None,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace the folder's recipe.yaml.")] = False,

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 import nwb_motorcode
+from nwb_motorcode.cli.arguments import all_but_raw_matches
 from nwb_motorcode.cli.settings import FormatOption, ReaderSettings, SalvageOption, parse_settings
 from nwb_motorcode.core.id_ranges import as_ranges
 from nwb_motorcode.core.phrases import counted, listed, printable
@@ -15,7 +16,12 @@ _SHOWN = 60
 
 def command(
     paths: Annotated[
-        list[Path], Argument(metavar="PATH...", help="Raw files, folders, a recipe, or NWB files.")
+        list[Path],
+        Argument(
+            metavar="PATH...",
+            callback=all_but_raw_matches,
+            help="Raw files, folders, a recipe, or NWB files.",
+        ),
     ],
     as_json: Annotated[bool, Option("--json", help="Print every detail, as JSON.")] = False,
     salvage: SalvageOption = False,

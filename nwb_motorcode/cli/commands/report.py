@@ -3,11 +3,12 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from nwb_motorcode.cli.arguments import only_match
 from nwb_motorcode.cli.settings import parse_settings
 
 
 def command(
-    file: Annotated[str, Argument(metavar="FILE.nwb", help="A path or URL.")],
+    file: Annotated[str, Argument(metavar="FILE.nwb", callback=only_match, help="A path or URL.")],
     output: Annotated[
         Path | None, Option("--output", "-o", metavar="OUT.html", help="By default it is FILE.html.")
     ] = None,

@@ -4,13 +4,16 @@ from typing import Annotated
 from typer import Argument, Option
 
 import nwb_motorcode
+from nwb_motorcode.cli.arguments import only_match
 from nwb_motorcode.cli.settings import SalvageOption
 from nwb_motorcode.core.phrases import printable
 
 
 def command(
-    file: Annotated[Path, Argument(metavar="FILE.nwb", help="The file to change.")],
-    edit: Annotated[Path, Argument(metavar="EDIT.yaml", help="A recipe with only what is new.")],
+    file: Annotated[Path, Argument(metavar="FILE.nwb", callback=only_match, help="The file to change.")],
+    edit: Annotated[
+        Path, Argument(metavar="EDIT.yaml", callback=only_match, help="A recipe with only what is new.")
+    ],
     dry_run: Annotated[bool, Option("--dry-run", help="Only say what would change.")] = False,
     replace: Annotated[
         bool, Option("--replace", help="Put its lists, task, trials and derived in place of the file's.")

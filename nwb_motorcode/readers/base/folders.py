@@ -5,7 +5,7 @@ import os
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
-from nwb_motorcode.readers.base.trial_files import natural_order
+from nwb_motorcode.core.paths import natural_order
 
 _DEEPEST = 6
 """Open Ephys puts its index four folders below a session's."""

@@ -1,28 +1,21 @@
 """Files that hold one trial each: their order, their numbers, and a timeline for those with no clock."""
 
-import re
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
+from nwb_motorcode.core.paths import DIGITS
 from nwb_motorcode.core.typing import Floats
 from nwb_motorcode.readers.base.model import Table
 
 PAUSE = 1.0
 """Seconds left between trials that are laid end to end, so that nothing is filtered across them."""
 
-_DIGITS = re.compile(r"([0-9]{1,15})")
-
-
-def natural_order(path: Path) -> list[int | str]:
-    """A sort key that puts ``trial2`` before ``trial10``."""
-    return [int(part) if k % 2 else part for k, part in enumerate(_DIGITS.split(str(path).casefold()))]
-
 
 def numbers_in_names(paths: Sequence[Path]) -> list[int] | None:
     """The one number in which the files' names differ, if there is such a number."""
-    numbers = [[int(digits) for digits in _DIGITS.findall(path.stem)] for path in paths]
+    numbers = [[int(digits) for digits in DIGITS.findall(path.stem)] for path in paths]
     if len({len(row) for row in numbers}) > 1:
         return None
     varying = [list(column) for column in zip(*numbers, strict=True) if len(set(column)) > 1]

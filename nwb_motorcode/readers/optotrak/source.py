@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from nwb_motorcode.core.errors import FormatError, MissingFileError, SettingError
+from nwb_motorcode.core.paths import natural_order
 from nwb_motorcode.core.typing import Floats
 from nwb_motorcode.readers.base.descriptions import MotionTracker, TrialClock
 from nwb_motorcode.readers.base.model import Device, Signal, Source
 from nwb_motorcode.readers.base.trial_files import (
     PAUSE,
     end_to_end,
-    natural_order,
     numbers_in_names,
     trial_table,
 )

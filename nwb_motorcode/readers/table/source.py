@@ -11,10 +11,8 @@ from pathlib import Path
 import numpy as np
 
 from nwb_motorcode.core.errors import SettingError
+from nwb_motorcode.core.paths import natural_order
 from nwb_motorcode.readers.base.model import Source
-from nwb_motorcode.readers.base.trial_files import (
-    natural_order,
-)
 from nwb_motorcode.readers.table.binary_sheet import BinarySheet
 from nwb_motorcode.readers.table.containers.loading import CONTAINERS, load_tree
 from nwb_motorcode.readers.table.contents import FileContents, read_piece
