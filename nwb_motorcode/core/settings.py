@@ -57,12 +57,17 @@ Angle = Annotated[float, _in_si("radians", "45 deg"), _written_in("rad"), _TEXT]
 Voltage = Annotated[float, _in_si("volts", "0.25 uV"), _written_in("V"), _TEXT]
 
 
+def typed_path(text: object) -> Path:
+    """A path as someone wrote it, with either slash and perhaps a `~`."""
+    return (text if isinstance(text, Path) else Path(str(text).replace("\\", "/"))).expanduser()
+
+
 def _beside_recipe(value: Any, info: ValidationInfo) -> Any:
     # A scalar of a YAML file knows that file's folder, which for a base recipe is not the context's.
     if not (isinstance(value, str | Path) or hasattr(value, "folder")):
         return value
     folder: Path = getattr(value, "folder", None) or (info.context or {}).get("folder", Path())
-    return folder / (value if isinstance(value, Path) else Path(str(value).replace("\\", "/"))).expanduser()
+    return folder / typed_path(value)
 
 
 # Relative to the recipe that states it. Serialised by name alone: NWB files hold no local paths.
@@ -76,7 +81,8 @@ def _as_list(value: Any) -> Any:
 
 
 OneOrMore = BeforeValidator(_as_list)
-"""Lets a list field be given as its single item: ``Annotated[tuple[str, ...], OneOrMore]``."""
+"""Lets a list field be given as its single item."""
+Names = Annotated[tuple[str, ...], OneOrMore]
 
 
 def _expand_ranges(value: Any) -> list[int]:

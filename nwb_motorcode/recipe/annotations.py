@@ -42,12 +42,13 @@ class Period(RowEntry):
     """A span of time."""
 
     start: TimeCell | None = None
-    """For `events`, by default their time."""
+    """When it begins, such as `3 s`. With `events`, it is by default each event's time."""
     stop: TimeCell | None = None
+    """When it ends, such as `4.5 s`."""
     duration: TimeCell | None = None
-    """In place of `stop`."""
+    """How long it lasts, in place of `stop`."""
     clock: str | None = None
-    """The source on whose clock the times are. By default a `table`'s own, and else the session's."""
+    """The source on whose clock the times are. By default it is a `table`'s own, or else the session's."""
 
     @model_validator(mode="after")
     def _has_a_start(self) -> Self:
@@ -64,7 +65,7 @@ class InvalidTime(Period):
     """Time that analyses take as unobserved."""
 
     reason: TextCell | None = None
-    """Such as chewing."""
+    """Why the time is invalid, such as chewing."""
 
     @model_validator(mode="after")
     def _has_an_end(self) -> Self:
@@ -75,36 +76,38 @@ class InvalidTime(Period):
 
 class AtChannels(RowEntry):
     source: str | None = None
-    """The source that has these channels; needed if several have electrodes."""
+    """The source that has these channels. It is needed if several sources have electrodes."""
     channels: Channels | None = None
-    """The recorder's numbers, as in `5, 17-19`, or a column of them."""
+    """The recorder's channel numbers, as in `5, 17-19`, or a column of them, as `{column: NAME}`."""
 
 
 class Stimulation(Period, AtChannels):
     """A pulse, or a train of pulses."""
 
     kind: Annotated[Cell, cell_of(words=STIMULUS_KINDS)] = "electrical"
+    """Whether the stimulation was `electrical` or `optical`."""
     site: TextCell | None = None
     """Where it was delivered, if not through the recording's `channels`."""
     amplitude: Annotated[Cell, cell_of("amperes")] | None = None
     """The current, such as `20 uA`."""
     voltage: Annotated[Cell, cell_of("volts")] | None = None
-    """Where that was controlled, in place of the current."""
+    """The voltage, such as `2 V`, if the stimulator controlled that and not the current."""
     pulse_width: TimeCell | None = None
-    """Of one phase."""
+    """How long one phase of a pulse lasts, such as `200 us`."""
     interphase: TimeCell | None = None
     """The pause between a pulse's two phases."""
     waveform: Annotated[Cell, cell_of(words=WAVEFORMS)] | None = None
+    """Whether a pulse is `monophasic` or `biphasic`."""
     polarity: Annotated[Cell, cell_of(words=POLARITIES)] | None = None
-    """Of the first phase."""
+    """Whether a pulse's first phase is `cathodic` or `anodic`."""
     frequency: Annotated[Cell, cell_of("hertz")] | None = None
-    """Of the pulses in a train."""
+    """The rate of the pulses in a train, such as `300 Hz`."""
     pulses: CountCell | None = None
-    """How many there are in a train."""
+    """The number of pulses in a train."""
     power: Annotated[Cell, cell_of("watts")] | None = None
-    """Of light, such as `10 mW`."""
+    """The light's power, such as `10 mW`."""
     wavelength: LengthCell | None = None
-    """Of light, such as `473 nm`."""
+    """The light's wavelength, such as `473 nm`."""
 
     @model_validator(mode="after")
     def _has_a_length(self) -> Self:
@@ -120,9 +123,9 @@ class BadChannels(AtChannels):
     """Electrodes whose units analyses leave out."""
 
     channels: Channels
-    """The recorder's numbers, as in `5, 17-19`, or a column of them."""
+    """The recorder's channel numbers, as in `5, 17-19`, or a column of them, as `{column: NAME}`."""
     reason: TextCell | None = None
-    """Such as a broken wire."""
+    """What is wrong with the channels, such as a broken wire."""
 
 
 BadEntry = Annotated[BadChannels, short_for("channels", BadChannels, int | str)]
@@ -132,11 +135,13 @@ class OwnColumn(Section):
     """A column of the lab's own: one `value`, or a `column` of the entry's table."""
 
     value: bool | int | float | str | None = None
-    """Text, true or false, a number, or a quantity such as `1.5 mm`."""
+    """One value for all the entry's rows: text, true or false, a number, or a quantity such as `1.5 mm`."""
     column: str | None = None
+    """In place of `value`: the column of the entry's table that has a value for each row."""
     unit: str | None = None
-    """What 1 is worth in the `column`, such as `mm`."""
+    """The unit of the numbers in that `column`, such as `mm`."""
     description: str = ""
+    """What the column means. It is stored with the column."""
 
     @property
     def cell(self) -> FromColumn | None:
@@ -158,7 +163,7 @@ class ElectrodeColumns(AtChannels):
         dict[str, Annotated[OwnColumn, short_for("value", OwnColumn, bool | float | str)]],
         Field(min_length=1),
     ]
-    """By the name each is to have."""
+    """The columns to add, each under its name, as in `{depth: 1.5 mm}`."""
 
     @field_validator("columns")
     @classmethod
@@ -177,4 +182,4 @@ class UnitColumns(ElectrodeColumns):
     sort_code: CountCell | None = None
     """The unit's number on its channel, or the id of a sorter's cluster."""
     label: TextCell | None = None
-    """The unit's name in the source."""
+    """The unit's name in the source, such as `sig003a`."""

@@ -11,22 +11,26 @@ class ArraySpec(Section):
     """One array of electrodes."""
 
     kind: Literal["utah", "other"] = "utah"
-    """`other` is for single electrodes and other probes."""
+    """`utah` for a Utah array, or `other` for single electrodes and other probes."""
     source: str | None = None
-    """The source that recorded it. Needed only where several have electrodes."""
+    """The source that recorded the array. It is needed if several sources have electrodes."""
     channels: ChannelIds | None = None
-    """Its channels on the recorder, as in `97-192`. Default: those of the map, or else all."""
+    """The array's channels on the recorder, as in `97-192`. By default those of the map, or else all."""
     map: FilePath | None = None
-    """Its .cmp file."""
+    """The array's `.cmp` file, which gives each electrode's row and column."""
     impedances: FilePath | None = None
     """A text file with an impedance for each electrode."""
     area: str | None = None
     """The brain area, such as M1."""
     hemisphere: Literal["left", "right"] | None = None
+    """The hemisphere in which the array lies."""
     serial_number: str | None = None
+    """The maker's serial number, such as `1025-0300`."""
     pitch: Annotated[Length, Field(gt=0)] | None = None
-    """Between neighbouring electrodes. With a map, the default is 400 um."""
+    """The distance between neighbouring electrodes. With a map, the default is 400 um."""
     electrode_length: Annotated[Length, Field(gt=0)] | None = None
+    """The length of the electrodes' shanks, such as `1.5 mm`."""
     tip_metal: str | None = None
-    """Such as platinum or iridium oxide."""
+    """The metal of the electrodes' tips, such as platinum or iridium oxide."""
     description: str | None = None
+    """Anything else that a reader should know about the array."""

@@ -4,43 +4,43 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from nwb_motorcode.core.settings import Duration, Frequency, OneOrMore, Section
+from nwb_motorcode.core.settings import Duration, Frequency, Names, Section
 
 Cutoff = Annotated[Frequency, Field(gt=0)]
 
 
 class DerivedStep(Section):
-    signals: Annotated[tuple[str, ...], OneOrMore] = ()
-    """The signals to start from; by default all that suit."""
+    signals: Names = ()
+    """The names of the signals to start from. By default all of a suitable kind are used."""
     order: Annotated[int, Field(ge=1, le=10)] = 4
-    """Of the Butterworth filters, which run forward and backward."""
+    """The order of the Butterworth filters, which run forward and backward."""
 
 
 class Kinematics(DerivedStep):
     """Velocity, acceleration and speed of hands, cursors and joint angles."""
 
     low_pass: Cutoff = 10.0
-    """Smooths the positions first (Dickey et al. 2013)."""
+    """The cutoff of the filter that smooths the positions first (Dickey et al. 2013)."""
 
 
 class Envelope(DerivedStep):
     """EMG amplitude by band-pass, rectification and low-pass (Suway 2019)."""
 
     band: tuple[Cutoff, Cutoff] = (100.0, 1000.0)
-    """The first filter's edges."""
+    """The edges of the band-pass filter that comes before rectification, as in `[20 Hz, 450 Hz]`."""
     low_pass: Cutoff = 7.0
-    """Smooths the rectified signal."""
+    """The cutoff of the filter that smooths the rectified signal."""
 
 
 class RootMeanSquare(DerivedStep):
     """EMG amplitude as the root of the smoothed square (Stark et al. 2007)."""
 
     band: tuple[Cutoff, Cutoff] | None = None
-    """A first filter, for EMG that has an offset or movement artefacts."""
+    """The edges of a first band-pass filter, for EMG that has an offset or movement artefacts."""
     low_pass: Cutoff | None = None
-    """Smooths the square; 100 Hz unless there is a `window`."""
+    """The cutoff of the filter that smooths the square. It is 100 Hz unless there is a `window`."""
     window: Annotated[Duration, Field(gt=0)] | None = None
-    """The width of a centred mean, in place of the low-pass filter."""
+    """The width of a centred moving average, such as `50 ms`, in place of the low-pass filter."""
 
     @model_validator(mode="after")
     def _one_smoother(self) -> Self:
@@ -58,11 +58,11 @@ class FieldPotential(FromBroadband):
     """The LFP: the broadband voltage, low-passed with no delay and resampled."""
 
     rate: Cutoff = 1000.0
-    """Of the result."""
+    """The sampling rate of the LFP."""
     low_pass: Cutoff | None = None
-    """The anti-aliasing filter. Default: a quarter of `rate`."""
+    """The cutoff of the anti-aliasing filter. By default it is a quarter of `rate`."""
     high_pass: Annotated[Frequency, Field(ge=0.05)] | None = None
-    """Removes offsets and slow drift. Default: none."""
+    """The cutoff of a filter that removes offsets and slow drift. By default there is none."""
 
     @property
     def cutoff(self) -> float:
@@ -94,13 +94,13 @@ class ThresholdCrossings(SpikeBand):
     """Unsorted spikes: the times at which the band-passed voltage crosses a multiple of its noise."""
 
     band: tuple[Cutoff, Cutoff] = (250.0, 5000.0)
-    """The filter's edges."""
+    """The edges of the band-pass filter, as in `[250 Hz, 5000 Hz]`."""
     threshold: float = -4.5
-    """In multiples of each channel's robust RMS. A positive one finds upward crossings."""
+    """The threshold, in multiples of each channel's robust RMS. A positive one finds upward crossings."""
     dead_time: Annotated[Duration, Field(ge=0)] = 0.001
-    """After a crossing, no other counts on its channel for so long."""
+    """The time after a crossing in which no other is counted on its channel."""
     snippets: bool = False
-    """Cut out each crossing's waveform."""
+    """Whether to store each crossing's waveform."""
     recorded: Literal["keep", "replace"] = "keep"
     """For a channel that has unsorted spikes already, such as a NEV's: `keep` those, or `replace` them."""
 
@@ -115,22 +115,28 @@ class SpikeBandPower(SpikeBand):
     """The mean absolute voltage of the spike band, in bins."""
 
     band: tuple[Cutoff, Cutoff] = (300.0, 1000.0)
-    """The filter's edges."""
+    """The edges of the band-pass filter, as in `[300 Hz, 1000 Hz]`."""
     bin_width: Annotated[Duration, Field(gt=0, le=1)] = 0.02
-    """Of each bin."""
+    """The width of the bins over which the power is averaged."""
 
 
 class Derived(Section):
     """Which signals to derive. `{}` takes a method's defaults."""
 
     kinematics: Kinematics | None = None
+    """Adds the velocity and acceleration of hands, cursors and joint angles, and the speed of positions."""
     emg_envelope: Envelope | None = None
+    """Adds the envelope of EMG, which is band-passed, rectified and low-passed."""
     emg_rms: RootMeanSquare | None = None
+    """Adds the running root mean square of EMG."""
     lfp: FieldPotential | None = None
+    """Adds the LFP, which is low-passed and resampled from the broadband voltage."""
     threshold_crossings: ThresholdCrossings | None = None
+    """Adds unsorted spikes, which are detected in the broadband voltage."""
     spike_band_power: SpikeBandPower | None = None
+    """Adds the mean absolute voltage of the spike band, in bins."""
     keep_raw: bool = True
-    """False leaves out the broadband voltage that those three were derived from."""
+    """Whether to store the broadband voltage beside the LFP, crossings or power that come from it."""
 
     @model_validator(mode="after")
     def _something_in_its_place(self) -> Self:

@@ -10,6 +10,7 @@ from typing import Any
 from pydantic import AliasChoices, BaseModel, ValidationError
 
 from nwb_motorcode.core.errors import InputError, SettingError
+from nwb_motorcode.core.settings import typed_path
 from nwb_motorcode.readers.registry import format_named
 from nwb_motorcode.recipe.loading import as_tree, merge_trees, read_tree, validate, validated_tree
 from nwb_motorcode.recipe.metadata import SessionInfo, SubjectInfo
@@ -225,7 +226,7 @@ def _without_repeats(sources: Node, stored: Mapping[str, Mapping[str, Any]], sor
             continue
         names = stated.get("files", [])
         paths = [
-            getattr(name, "folder", Path()) / str(name).replace("\\", "/")
+            getattr(name, "folder", Path()) / typed_path(name)
             for name in (names if isinstance(names, list) else [names])
         ]
         at_hand = key in sorts and any(path.exists() for path in paths)

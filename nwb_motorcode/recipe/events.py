@@ -13,19 +13,20 @@ class FoundEvents(Section):
     """Events that are found in a channel, or in another stream's words. Trial rules can then name them."""
 
     source: str | None = None
-    """The source that recorded it; needed if several have one of that name."""
+    """The source that recorded the channel or words. It is needed if several have one of that name."""
     channel: int | str | None = None
-    """A channel's label or id."""
+    """The label or id of the channel in which to find events, as `motorcode inspect` lists it."""
     signal: str | None = None
     """The signal that holds the channel, which can be one of the recipe's `signals`."""
     events: str | None = None
-    """In place of `channel`: a stream of words."""
+    """In place of `channel`: the stream of digital words in which to find events."""
     threshold: float | str | None = None
     """The level that the channel crosses, such as `0.5 N`; by default midway between its extremes."""
     bit: Annotated[int, Field(ge=0, lt=32)] | None = None
     """In place of `threshold`: the line of a digital word, counted from 0."""
     mask: Mask | None = None
-    """In place of `bit`: several lines. Each change of them is an event, with their value as its code."""
+    """In place of `bit`: several lines, such as `0xFF00`. Each change is an event, with their value as its
+    code."""
     edge: Literal["rising", "falling", "both"] = "rising"
     """Which crossings are events. With `both`, the code is 1 for a rise and 0 for a fall."""
     min_interval: Annotated[Duration, Field(ge=0)] = 0.0

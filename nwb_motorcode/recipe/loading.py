@@ -10,6 +10,7 @@ from pydantic_core import ErrorDetails
 
 from nwb_motorcode.core.errors import FormatError, MissingFileError, SettingError, suggestion
 from nwb_motorcode.core.set_options import Model
+from nwb_motorcode.core.settings import typed_path
 from nwb_motorcode.readers.base.draft import FILL_IN
 from nwb_motorcode.recipe.yaml_tree import Node, Place, read_yaml
 
@@ -76,7 +77,7 @@ def _extended(tree: Node, folder: Path, chain: tuple[Path, ...], seen: list[Path
             raise SettingError(
                 f"{_at(entry.place)}: `extends` takes the path of a base recipe, or a list of them."
             )
-        base = folder / Path(str(entry.value).replace("\\", "/")).expanduser()
+        base = folder / typed_path(entry.value)
         if not base.is_file():
             raise MissingFileError(
                 f"{_at(entry.place)}: there is no {base}. Paths start from the file that states them."

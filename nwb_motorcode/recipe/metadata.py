@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 from pydantic import AfterValidator, AliasChoices, BeforeValidator, Field
 
 from nwb_motorcode.core.dates import parse_instant
-from nwb_motorcode.core.settings import OneOrMore, Section
+from nwb_motorcode.core.settings import Names, Section
 
 _NUMBER = r"\d+(?:\.\d+)?"
 _PERIOD = rf"P(?=.)(?:{_NUMBER}Y)?(?:{_NUMBER}M)?(?:{_NUMBER}W)?(?:{_NUMBER}D)?(?:T(?:{_NUMBER}[HMS])+)?"
@@ -62,7 +62,6 @@ def _weight(text: str) -> str:
 
 
 Instant = Annotated[datetime, BeforeValidator(_instant)]
-Texts = Annotated[tuple[str, ...], OneOrMore]
 
 
 def _or_nwb_name(name: str, nwb_name: str) -> Any:
@@ -70,7 +69,7 @@ def _or_nwb_name(name: str, nwb_name: str) -> Any:
 
 
 class SessionInfo(Section):
-    """The session. Keys without help text are NWB's fields of the same name."""
+    """When the session was recorded, by whom, and what was done."""
 
     start: Instant | None = _or_nwb_name("start", "session_start_time")
     """The instant at which the recorder's clock read zero, in ISO 8601. Default: from its header."""
@@ -81,16 +80,25 @@ class SessionInfo(Section):
     description: str | None = _or_nwb_name("description", "session_description")
     """What was done in this session."""
     experiment_description: str | None = None
-    experimenter: Texts = ()
-    """Each as `Family name, Given name`."""
+    """What the whole study is about, as opposed to this one session."""
+    experimenter: Names = ()
+    """The people who ran the session, each as `Family name, Given name`."""
     lab: str | None = None
+    """The lab in which the session was recorded."""
     institution: str | None = None
-    keywords: Texts = ()
-    related_publications: Texts = ()
+    """The university or institute of that lab."""
+    keywords: Names = ()
+    """Terms by which others can find the data, as in `[motor cortex, reaching]`."""
+    related_publications: Names = ()
+    """Papers about these data, each as `doi:` followed by its DOI."""
     protocol: str | None = None
+    """The approved protocol under which the work was done, such as its IACUC number."""
     surgery: str | None = None
+    """The subject's surgeries, such as when and where the arrays were implanted."""
     pharmacology: str | None = None
+    """Any drugs that were given, with their doses and times."""
     notes: str | None = None
+    """Anything else that a reader should know about the session."""
 
 
 class SubjectInfo(Section):
@@ -101,15 +109,19 @@ class SubjectInfo(Section):
     species: str | None = None
     """The Latin binomial, such as Macaca mulatta."""
     sex: Annotated[Literal["M", "F", "U", "O"], BeforeValidator(_sex)] | None = None
-    """Male, female, unknown or other."""
+    """`M` or male, `F` or female, `U` or unknown, `O` or other."""
     age: Annotated[str, AfterValidator(_age)] | None = None
-    """As `7 years` or `P7Y`, or a range such as `P6Y/P8Y`."""
+    """The age on the day of the session, as `7 years` or `P7Y`, or a range such as `P6Y/P8Y`."""
     date_of_birth: Instant | None = None
+    """The date of birth, such as `2017-04-21`. DANDI takes it in place of the age."""
     weight: Annotated[str, AfterValidator(_weight)] | None = None
-    """As `8.5 kg`."""
+    """The weight on the day of the session, such as `8.5 kg`."""
     strain: str | None = None
+    """The strain or breed, such as C57BL/6J."""
     genotype: str | None = None
+    """The genotype, if the subject is not of the wild type."""
     description: str | None = None
+    """Anything else that a reader should know about the subject."""
 
     def lacks_for_dandi(self) -> tuple[str, ...]:
         """The recipe keys that DANDI will ask for."""

@@ -37,8 +37,9 @@ class FromColumn(Section):
     """A value for each row, from a column of the entry's table."""
 
     column: str
+    """The column's name."""
     unit: Annotated[str, AfterValidator(_scale)] | None = None
-    """What 1 is worth, such as `ms` or `0.1 mm`."""
+    """The unit of the column's numbers, such as `ms` or `0.1 mm`."""
 
 
 def cell_of(unit: str | None = None, words: tuple[str, ...] = ()) -> WrapValidator:
@@ -86,11 +87,12 @@ class RowEntry(Section):
     """One row; or with `file`, `table` or `events`, a row for each of theirs."""
 
     file: FilePath | None = None
-    """A text table, a workbook or a MATLAB file."""
+    """A text table, a workbook or a MATLAB file. The entry is repeated for each of its rows."""
     table: str | None = None
-    """A table of a source, as `motorcode inspect` lists it; or `trials`."""
+    """In place of `file`: a table of a source, as `motorcode inspect` lists it, or `trials`."""
     events: str | None = None
-    """A stream of events. Its columns are `time` and, where it has them, `code`, `label` and others."""
+    """In place of `file`: a stream of events. Its columns are `time`, and perhaps `code`, `label` and
+    others."""
     where: str | None = None
     """Takes only the rows that meet a condition, such as `code == 96`."""
 

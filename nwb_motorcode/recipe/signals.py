@@ -32,26 +32,26 @@ class Calibration(Section):
     signal: str | None = None
     """The recorded signal that holds the channel; needed if several have one of that name."""
     scale: QuantityText | None = None
-    """As `30 deg/V`. For a channel with no unit, what 1 is worth, as `1 mm`."""
+    """What a reading is worth, as `30 deg/V`. For a channel with no unit, what 1 is worth, as `1 mm`."""
     zero: float | QuantityText | None = None
-    """The reading that stands for `offset`, as `2.5 V`."""
+    """The reading at which the value equals `offset`, as `2.5 V`. By default it is 0."""
     offset: QuantityText | None = None
-    """The value at that reading, as `90 deg`."""
+    """The value when the reading equals `zero`, as `90 deg`. By default it is 0."""
     gain: Annotated[float, Field(gt=0)] | None = None
-    """Of an EMG amplifier. It is divided out, to give volts at the electrode."""
+    """The gain of an EMG amplifier, such as 1000. It is divided out, to give volts at the electrode."""
     side: Side | None = None
-    """Of the body."""
+    """The side of the body."""
     electrode: str | None = None
-    """For EMG, such as surface or fine wire."""
+    """For EMG, the type of electrode, such as surface or fine wire."""
     filtering: str | None = None
-    """For EMG, the amplifier's filters."""
+    """For EMG, the amplifier's filters in your words, such as `20-450 Hz`. Nothing is filtered here."""
 
 
 class ChannelRole(Calibration):
     """One recorded channel. What it does not state comes from its signal's entry."""
 
     channel: int | str
-    """Its label or id."""
+    """The recorded channel's label or id, as `motorcode inspect` lists it."""
 
 
 def _by_name(channels: Any) -> Any:
@@ -76,7 +76,7 @@ class Role(Calibration):
     """One named signal, made from `channels`, a `marker`, or an arm's `joints`."""
 
     kind: Literal["hand", "cursor", "joint_angle", "force", "emg", "eye", "other"]
-    """What it measures."""
+    """What the signal measures. Use `force` for torques too."""
     source: str | None = None
     """The source that recorded it; needed if several have such channels."""
     channels: Annotated[
@@ -89,7 +89,7 @@ class Role(Calibration):
             | str,
         ),
     ] = {}
-    """The channel of each axis, joint or muscle; or a list of channels, which keep their labels."""
+    """The channel of each axis, joint or muscle, as in `{x: ainp1, y: ainp2}`; or a list of channels."""
     matrix: Annotated[
         dict[str, tuple[float, ...]],
         BeforeValidator(_by_axis, json_schema_input_type=dict[str, list[float]] | list[list[float]]),
@@ -102,17 +102,17 @@ class Role(Calibration):
     joints: str | None = None
     """The signal with the `shoulder` and `elbow` angles from which to compute the hand."""
     upper_arm: PositiveLength | None = None
-    """From the shoulder to the elbow."""
+    """With `joints`: the length from the shoulder to the elbow, such as `13 cm`."""
     forearm: PositiveLength | None = None
-    """From the elbow to the fingertip."""
+    """With `joints`: the length from the elbow to the fingertip, such as `20 cm`."""
     shoulder: tuple[Length, Length] | None = None
-    """The shoulder's x and y; by default the origin."""
+    """With `joints`: the shoulder's x and y, as in `[5 cm, -20 cm]`. By default it is at the origin."""
     pointer_offset: Length | None = None
-    """How far the fingertip lies in front of the forearm's line."""
+    """With `joints`: how far the fingertip lies in front of the forearm's line."""
     locked_joint: Literal["shoulder", "elbow"] | None = None
-    """A joint that was held still."""
+    """With `joints`: a joint that was held still."""
     locked_angle: Angle | None = None
-    """Its angle, if it was not recorded."""
+    """The angle of the `locked_joint`, if it was not recorded."""
     reference_frame: str | None = None
     """Where a position or an angle is zero, and which way it grows."""
     description: str | None = None

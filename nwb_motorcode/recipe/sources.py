@@ -36,19 +36,19 @@ class SourceSpec(Section):
     model_config = ConfigDict(extra="allow")
 
     files: Annotated[tuple[FilePath, ...], OneOrMore] = ()
-    """Files, folders, or patterns with * and ?."""
+    """A file, a folder, a pattern with `*` and `?`, or a list of them. Paths start from the recipe."""
     object: SkipJsonSchema[Any] = Field(None, exclude=True)
     """From Python, in place of files: a `Source`, a SpikeInterface object, or a Neo raw reader."""
     format: str | None = None
-    """The reader, where the files' names and first bytes do not tell it."""
+    """The reader, such as `table`. It is needed only if the files' names and first bytes do not tell it."""
     sorts: str | None = None
-    """The source whose spikes were sorted into these files."""
+    """If these files are a spike sorter's output: the name of the source that was sorted."""
     sorted_signal: str | None = None
-    """For a sorter such as Kilosort, the signal of that source that it was given, if several could be."""
+    """With `sorts`: the signal that the sorter was given, such as `imec1_ap`, if several could be meant."""
     join_recordings: bool | None = None
     """Whether its files are one recorder's successive recordings. By default their headers decide."""
     join_units: bool = True
-    """In those, the same channel and sort code are one unit."""
+    """Whether spikes of the same channel and sort code are one unit across successive recordings."""
 
     _reader: Format[Any] = PrivateAttr()
     _options: ReadOptions = PrivateAttr()

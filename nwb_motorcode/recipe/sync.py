@@ -24,29 +24,29 @@ class SyncEvents(Section):
     """What one device saw of the shared sync pulses: events, or the edges of an analog channel."""
 
     events: str | None = None
-    """The stream of events; needed if there are several."""
+    """The stream of events that holds the pulses. It is needed if the source has several."""
     code: Codes = ()
-    """Events to take: numbers, ranges such as `64-71`, or labels. By default all."""
+    """The events that are pulses: numbers, ranges such as `64-71`, or labels. By default all are."""
     mask: Mask | None = None
-    """The bits of a word that count."""
+    """The bits of each word that are compared with `code`, such as `0xFF`. By default all are."""
     words: Annotated[int, Field(ge=0, le=6)] = 0
     """A trial number is sent in this many words after the code; by default it is the code itself."""
     skip: Annotated[int, Field(ge=0, le=4096)] = 0
-    """Words between the code and the trial number."""
+    """How many words to pass over between the code and the trial number."""
     value_mask: Mask | None = None
-    """The bits of a word that hold the trial number."""
+    """The bits of each word that hold the trial number, such as `0xFF`."""
     low_first: bool = False
-    """The least significant word is sent first."""
+    """Whether the least significant word of the trial number is sent first."""
     add: Annotated[int, Field(gt=-(2**53), lt=2**53)] = 0
-    """Added to the trial number."""
+    """A number to add to the trial number, such as 1 if the words count from 0."""
     channel: int | str | None = None
-    """An analog channel's label or id."""
+    """In place of events: the label or id of the analog channel that holds the pulses or shared signal."""
     signal: str | None = None
     """The signal that holds the channel; needed if several have one of that name."""
     threshold: float | str | None = None
     """The level of an edge, such as `2.5 V`; by default midway between the lowest and highest samples."""
     edge: Literal["rising", "falling", "both"] = "rising"
-    """Which edges are pulses."""
+    """Which edges of the channel mark the pulses. Use `falling` for a line that rests high."""
 
     @model_validator(mode="after")
     def _events_or_edges(self) -> Self:
@@ -69,21 +69,22 @@ class Sync(Section):
     """How one source is put on the reference clock."""
 
     method: Literal["pulses", "trial_starts", "trial_numbers", "signal", "frames", "offset"]
-    """What the two devices have in common."""
+    """What the two devices share: a train of `pulses`, an event at the `trial_starts`, `trial_numbers` in
+    event words, an analog `signal`, a pulse for each of a camera's `frames`, or a known `offset`."""
     reference: SyncEvents | None = None
-    """What the reference recorded."""
+    """Where the source that is the session's `clock` recorded the sync pulses, as in `{code: 48}`."""
     source: SyncEvents | None = None
-    """What this source recorded. For the trial methods, by default the start of each trial."""
+    """Where this source recorded them. For the trial methods, it is by default the start of each trial."""
     offset: Duration | None = None
     """Reference time minus source time. For evenly spaced pulses, a rough value that tells which is which."""
     anchor: Literal["first", "last"] | None = None
     """States that both devices saw the first, or the last, of evenly spaced pulses."""
     tolerance: Annotated[Duration, Field(gt=0)] = 0.005
-    """The largest residual. Half a sample period is added for each analog channel."""
+    """How far apart paired pulses may be after alignment. Half a sample is added for each analog channel."""
     delay: Duration = 0.0
-    """How long after the source's pulse the reference's is made."""
+    """A known delay from each of the source's pulses to the reference's, such as `8 ms`."""
     each_trial: bool = False
-    """Places each trial at its own pulse. Files with no clock of their own always are."""
+    """Whether to place each trial at its own pulse, and fit no clock. Files with no clock always are."""
     trial_column: str | None = None
     """The column of the source's trials that holds their numbers; by default `trial_number`."""
     to: str | None = None

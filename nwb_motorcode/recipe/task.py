@@ -8,18 +8,10 @@ from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, mo
 from pydantic_core import InitErrorDetails
 
 from nwb_motorcode.core.quantities import ARBITRARY, in_si, parse_amount, parse_scale, parse_unit
-from nwb_motorcode.core.settings import Angle, Duration, OneOrMore, Section
+from nwb_motorcode.core.settings import Angle, Duration, Names, OneOrMore, Section
 from nwb_motorcode.core.trial_columns import AXES, TASK_UNITS
 from nwb_motorcode.recipe.rows import short_for
-from nwb_motorcode.recipe.task_parts import (
-    Barrier,
-    CursorControl,
-    Driver,
-    GraspObject,
-    Grip,
-    Load,
-    Names,
-)
+from nwb_motorcode.recipe.task_parts import Barrier, CursorControl, Driver, GraspObject, Grip, Load
 
 
 def _checked(text: str) -> str:
@@ -75,16 +67,16 @@ class Look(Sized):
     """How a target looks."""
 
     shape: Literal["interval", "circle", "square", "hexagon", "sphere", "cube"] | None = None
-    """By default an interval, a circle or a sphere if it has a `radius`, and otherwise unknown."""
+    """The target's shape. With a `radius`, it is by default an interval, a circle or a sphere."""
     visible: bool = True
-    """Whether it is shown to the subject."""
+    """Whether the target is shown to the subject."""
 
 
 class Start(Look):
     """The target from which every trial starts."""
 
     position: Point | None = None
-    """By default the origin."""
+    """The start target's centre, as in `[0 cm, 2 cm]`. By default it is the origin."""
 
 
 class FromTable(Section):
@@ -111,17 +103,17 @@ class TargetGroup(Look, FromTable):
     """Targets that look alike. With no positions, the look of targets whose positions come trial by trial."""
 
     ring: Annotated[int, Field(ge=1, le=3600)] | None = None
-    """This many, evenly spaced counter-clockwise around the start."""
+    """The number of targets that are evenly spaced, counter-clockwise, on a ring around the start."""
     first_direction: Angle | None = None
-    """Of the ring's first target; by default +x."""
+    """The direction of the ring's first target, counter-clockwise from +x. By default it is 0."""
     directions: Annotated[tuple[Angle, ...], OneOrMore] = ()
-    """One target in each direction from the start."""
+    """In place of `ring`: each target's direction from the start, as in `[0 deg, 90 deg]`."""
     distance: Annotated[str, AfterValidator(_in_meters_if_a_length)] | None = None
-    """From the start, for `ring` and `directions`."""
+    """With `ring` or `directions`: the targets' distance from the start, such as `8 cm`."""
     positions: tuple[Point, ...] = ()
-    """One target at each point."""
+    """In place of `ring`: each target's centre, as in `[[8 cm, 0 cm], [0 cm, 8 cm]]`."""
     first_id: Id | None = None
-    """By default ids count on from the previous group's, or from 1."""
+    """The `target_id` of the first target. By default ids count on from the previous group's, or from 1."""
 
     @model_validator(mode="after")
     def _one_layout(self) -> Self:
@@ -155,16 +147,16 @@ class Workspace(Section):
     """The box within which targets and paths lie."""
 
     min: Point
-    """Its lowest corner."""
+    """The lowest value of each coordinate, as in `[-10 cm, -10 cm]`."""
     max: Point
-    """Its highest corner."""
+    """The highest value of each coordinate, as in `[10 cm, 10 cm]`."""
 
 
 class Cursor(Sized):
     """What the subject saw of the hand."""
 
     hidden_after: Duration | None = None
-    """From the target's appearance until the cursor vanishes, on trials with no visible cursor."""
+    """The time from the target's appearance until the cursor vanishes, on trials with no visible cursor."""
     arm_visible: bool | None = None
     """Whether the subject could see the arm itself."""
 
@@ -173,38 +165,38 @@ class Timing(Section):
     """The task's rules of time, each one duration or the shortest and the longest."""
 
     start_hold: Span | None = None
-    """In the start target, before the target appears."""
+    """How long the hand must stay in the start target before the target appears."""
     delay: Span | None = None
     """The instructed delay, from the target's appearance to the go cue."""
     reaction: Span | None = None
-    """Allowed from the go cue to leaving the start."""
+    """The time allowed from the go cue to leaving the start."""
     movement: Span | None = None
-    """Allowed from leaving the start to entering the target."""
+    """The time allowed from leaving the start to entering the target."""
     reach: Span | None = None
-    """Allowed from the go cue to entering the target."""
+    """The time allowed from the go cue to entering the target."""
     target_hold: Span | None = None
-    """In the target, on hold trials."""
+    """How long the hand must stay in the target, on hold trials."""
     pause: Span | None = None
-    """Allowed between one point of a path or sequence and the next."""
+    """The time allowed between one point of a path or sequence and the next."""
     intertrial: Span | None = None
-    """Between trials."""
+    """The time between trials."""
 
 
 class Block(Section):
     """A run of trials under one condition."""
 
     name: Annotated[str, Field(min_length=1)]
-    """As it will stand in the `block` column."""
+    """The block's name in the trials' `block` column, such as baseline."""
     first_trial: Id | None = None
-    """By `trial_number`, or else counting from 1. Leave it out if the trials have a `block` column."""
+    """The block's first trial, by `trial_number` or else from 1. Omit it if trials have a `block` column."""
     rotation: Angle = 0.0
-    """Of the cursor from the hand about the start, counter-clockwise."""
+    """The visuomotor rotation of the cursor about the start, counter-clockwise, such as `45 deg`."""
     ramp_trials: Id = 0
     """Over how many trials the rotation grows evenly from the previous block's."""
     adaptation_trials: Id = 0
     """How many of the block's first trials count as adaptation. Those of the ramp always do."""
     load_id: Id | None = None
-    """The load of those of its trials that name none themselves."""
+    """The load on those of the block's trials that have no `load_id` of their own."""
     control: Driver | None = None
     """What drives the cursor in this block; by default as in the task."""
 
@@ -213,11 +205,11 @@ class Jump(Section):
     """When and how far the target of a double step jumps."""
 
     trigger: Literal["distance", "speed", "time"]
-    """The distance from the start, the speed, or the time since the go cue."""
+    """What sets off the jump: the distance from the start, the speed, or the time since the go cue."""
     threshold: Quantity
-    """The value of the trigger at which it jumps."""
+    """The value of the trigger at which the target jumps, such as `1 cm`."""
     size: Quantity | None = None
-    """How far it jumps."""
+    """How far the target jumps."""
     probability: Annotated[float, Field(ge=0, le=1)] | None = None
     """The share of eligible trials with a jump."""
 
@@ -241,11 +233,11 @@ class Task(Section):
     ] = "other"
     """The kind of task."""
     description: str | None = None
-    """Anything else that a reader should know."""
+    """Anything else that a reader should know about the task."""
     origin: Point | None = None
-    """Where the task's zero lies in the hand's frame."""
+    """Where the task's zero lies in the hand's coordinates, as in `[2 cm, 24 cm]`."""
     joints: Names = ()
-    """For a task in joint space, the joint of each coordinate."""
+    """For a task in joint space, the joint of each coordinate, as in `[shoulder, elbow]`."""
     coordinates: Names = ()
     """The names of coordinates that are neither axes nor joint angles, such as fingers."""
     unit: Annotated[str, AfterValidator(_task_unit)] | None = None
@@ -255,13 +247,13 @@ class Task(Section):
     start: Start | None = None
     """The start target, if all trials share one."""
     targets: Annotated[tuple[TargetGroup, ...], OneOrMore] = ()
-    """The targets, in groups."""
+    """The targets, as one group or a list of groups, as in `{ring: 8, distance: 8 cm, radius: 1 cm}`."""
     workspace: Workspace | None = None
     """The box within which targets and paths lie."""
     cursor: Cursor = Cursor()
     """What the subject saw of the hand."""
     timing: Timing = Timing()
-    """The rules of time."""
+    """The task's hold times, delays and time limits. Each is a duration, or the shortest and the longest."""
     order: Literal["fixed", "random", "random-blocks"] | None = None
     """How targets or paths are drawn; `random-blocks` gives each once before any is repeated."""
     repeat_failed: bool | None = None
@@ -271,11 +263,11 @@ class Task(Section):
     blocks: tuple[Block, ...] = ()
     """The session's blocks, in order."""
     jump: Jump | None = None
-    """For `double-step`."""
+    """For a `double-step` task: when and how far the target jumps."""
     sequence_length: Annotated[int, Field(ge=1, lt=2**31)] | None = None
-    """For `random-sequence`: the targets in a whole trial."""
+    """For a `random-sequence` task: the number of targets in a whole trial."""
     paths: Paths | None = None
-    """For `tracing`."""
+    """For a `tracing` task: the paths to be traced."""
     loads: Annotated[tuple[Load, ...], OneOrMore] = ()
     """The mechanical loads."""
     objects: Annotated[tuple[Annotated[GraspObject, short_for("name", GraspObject)], ...], OneOrMore] = ()

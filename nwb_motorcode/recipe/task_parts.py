@@ -10,7 +10,7 @@ from pydantic import (
     model_validator,
 )
 
-from nwb_motorcode.core.settings import OneOrMore, Section
+from nwb_motorcode.core.settings import Names, OneOrMore, Section
 from nwb_motorcode.recipe.rows import (
     Cell,
     CountCell,
@@ -22,7 +22,6 @@ from nwb_motorcode.recipe.rows import (
     cell_of,
 )
 
-Names = Annotated[tuple[str, ...], OneOrMore]
 Driver = Literal["hand", "force", "decoder"]
 LOAD_KINDS = ("step", "pulse", "bump", "curl", "viscous", "elastic", "clamp", "none")
 
@@ -35,9 +34,9 @@ class CursorControl(Section):
     signal: str | None = None
     """The signal that does the task; by default the only hand, force or, with a decoder, cursor."""
     channels: Names = ()
-    """Its channels, in the order of the task's coordinates; by default all."""
+    """The channels of that signal, in the order of the task's coordinates. By default all are used."""
     description: str | None = None
-    """Such as the kind of decoder, or the gain from force to cursor."""
+    """How the cursor was driven, such as the kind of decoder, or the gain from force to cursor."""
 
 
 def _size_or_vector(value: Any, handler: ValidatorFunctionWrapHandler) -> Any:
@@ -52,27 +51,27 @@ class Load(RowEntry):
     kind: Annotated[Cell, cell_of(words=LOAD_KINDS)]
     """`step`, `pulse`, `bump`, `curl`, `viscous`, `elastic`, `clamp` (an error clamp) or `none`."""
     id: CountCell | None = None
-    """As in the trials' `load_id`. By default ids count on from the previous entry's, or from 1."""
+    """The number by which a trial's `load_id` names it. By default ids count on from the last, or from 1."""
     label: TextCell | None = None
-    """The lab's name for it."""
+    """The lab's name for the load."""
     force: Annotated[Cell | tuple[Cell, Cell] | None, WrapValidator(_size_or_vector)] = None
-    """At the hand: its size, or its x and y."""
+    """The force at the hand: its size, such as `2 N`, or its x and y, as in `[2 N, 0 N]`."""
     direction: Annotated[Cell, cell_of("radians")] | None = None
-    """Of a force that is given by its size, counter-clockwise from +x."""
+    """The direction of a force that is given by its size, counter-clockwise from +x, such as `90 deg`."""
     torque: dict[str, Annotated[Cell, cell_of("newton meters")]] = {}
-    """At each joint, by its name. A positive torque makes the joint's angle grow."""
+    """The torque at each joint, as in `{elbow: 0.2 N m}`. A positive torque makes the joint's angle grow."""
     viscosity: Annotated[Cell, cell_of("newton seconds/meter")] | None = None
-    """Such as `15 N s/m`. If positive it resists, or in a curl field pushes counter-clockwise."""
+    """The force per speed, such as `15 N s/m`. If positive it resists, or curls counter-clockwise."""
     stiffness: Annotated[Cell, cell_of("newtons/meter")] | None = None
-    """Such as `6000 N/m`, of an elastic field or the walls of an error clamp."""
+    """The stiffness of an elastic field or of the walls of an error clamp, such as `6000 N/m`."""
     joint_viscosity: dict[str, Annotated[Cell, cell_of("newton meter seconds/radian")]] = {}
-    """At each joint, such as `0.5 N m s/rad`."""
+    """The viscosity at each joint, as in `{elbow: 0.5 N m s/rad}`."""
     joint_stiffness: dict[str, Annotated[Cell, cell_of("newton meters/radian")]] = {}
-    """At each joint, such as `2 N m/rad`."""
+    """The stiffness at each joint, as in `{elbow: 2 N m/rad}`."""
     duration: TimeCell | None = None
-    """How long it lasts."""
+    """How long the load lasts, such as `300 ms`."""
     ramp: TimeCell | None = None
-    """How long it takes to rise."""
+    """How long the load takes to rise, such as `10 ms`."""
 
     @property
     def joints(self) -> list[str]:
@@ -93,32 +92,34 @@ class GraspObject(RowEntry):
     """Something to be grasped."""
 
     name: TextCell
-    """As in the trials' `grasp_object`."""
+    """The name by which a trial's `grasp_object` refers to the object."""
     shape: TextCell | None = None
-    """In the lab's words."""
+    """The object's shape, in the lab's words."""
     width: LengthCell | None = None
-    """Where it is grasped."""
+    """The object's width where it is grasped, such as `3 cm`."""
     mass: Annotated[Cell, cell_of("kilograms")] | None = None
-    """In `g` or `kg`."""
+    """The object's mass, in `g` or `kg`."""
     force: ForceCell | None = None
-    """What it takes to move it."""
+    """The force that it takes to move the object, such as `1 N`."""
     description: TextCell | None = None
+    """Anything else that a reader should know about the object."""
 
 
 class Grip(Section):
     """A way to grasp."""
 
     name: Annotated[str, Field(min_length=1)]
-    """As in the trials' `grip`."""
+    """The name by which a trial's `grip` refers to it, such as precision."""
     description: str = ""
+    """How the hand holds the object in this grip."""
 
 
 class Barrier(RowEntry):
     """A box along the task's axes, which the cursor must avoid."""
 
     position: Annotated[tuple[TextCell, ...], OneOrMore]
-    """Its centre."""
+    """The barrier's centre, as in `[2 cm, 4 cm]`."""
     size: Annotated[tuple[TextCell, ...], OneOrMore]
-    """Its whole length along each axis."""
+    """The barrier's whole length along each axis, as in `[6 cm, 1 cm]`."""
     maze_id: CountCell | None = None
-    """It stands in the trials that have this `maze_id`; by default in all."""
+    """The barrier stands only in the trials that have this `maze_id`. By default it stands in all."""

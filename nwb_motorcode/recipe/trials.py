@@ -4,7 +4,6 @@ import re
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
-    BeforeValidator,
     Field,
     TypeAdapter,
     ValidatorFunctionWrapHandler,
@@ -15,9 +14,9 @@ from pydantic import (
 
 from nwb_motorcode.core.errors import suggestion
 from nwb_motorcode.core.quantities import Unit, parse_quantity, parse_scale
-from nwb_motorcode.core.settings import Duration, FilePath, Frequency, OneOrMore, Section
+from nwb_motorcode.core.settings import Duration, FilePath, Frequency, Names, OneOrMore, Section
 from nwb_motorcode.core.trial_columns import OUTCOMES, TASK_UNITS, column_named, is_allowed, is_sequence
-from nwb_motorcode.recipe.task_parts import Names
+from nwb_motorcode.recipe.rows import short_for
 
 Value = bool | int | float | str
 Codes = Annotated[tuple[int | str, ...], OneOrMore]
@@ -33,9 +32,9 @@ class Lookup(Section):
     table: str
     """The table's name, as `motorcode inspect` lists it."""
     column: Names
-    """The column to read; several give a ragged column."""
+    """The column to read. Several columns give each trial a list of values."""
     key: str | None = None
-    """The column in which to find the value; by default the value is a row, counted from 1."""
+    """The column in which to find the value. By default the value is a row's number, counted from 1."""
 
 
 def _one_or_several(value: Any, handler: ValidatorFunctionWrapHandler) -> Any:
@@ -51,39 +50,40 @@ class Rule(Section):
     code: Codes = ()
     """Events to take: numbers, ranges such as `64-71`, or labels. By default the keys of `map`."""
     column: Names = ()
-    """A column of the source's own trials, or else one defined above; several give a ragged column."""
+    """A column of the source's own trials, or one defined above. Several give each trial a list of values."""
     value: Value | None = None
-    """The same for every trial."""
+    """One value for every trial."""
     source: str | None = None
-    """Another source than the section's."""
+    """The source to read, in place of `trials.source`."""
     events: str | None = None
-    """Another stream than the section's. With no `code`, all its events are taken."""
+    """The stream of events to read, in place of `trials.events`. With no `code`, all its events are taken."""
     mask: Mask | None = None
-    """In place of the section's mask."""
+    """The bits of each word that are compared with `code`, in place of `trials.mask`."""
     value_mask: Mask | None = None
-    """The bits of a word that hold the value, which are shifted down."""
+    """The bits of a word that hold the value, such as `0xF0`. They are shifted down to start at bit 0."""
     words: Annotated[int, Field(ge=0, le=_EXACT_BITS)] = 0
-    """The value is sent in this many words after the code."""
+    """For a value that follows its code: the number of words in which it is sent."""
     skip: Annotated[int, Field(ge=0, le=4096)] = 0
-    """Words between the code and the value."""
+    """How many words to pass over between the code and the value."""
     low_first: bool = False
-    """The least significant word is sent first."""
+    """Whether the value's least significant word is sent first."""
     signed: bool = False
-    """The words are a two's complement number."""
+    """Whether the value's words are a signed number, in two's complement."""
     add: Annotated[int | float, Field(gt=-(2**53), lt=2**53)] = 0
-    """Added to the value."""
+    """A number to add to the value. With `code: 64-71`, `add: -63` gives targets 1 to 8."""
     lookup: Annotated[Lookup | tuple[Lookup, ...] | None, WrapValidator(_one_or_several)] = None
     """Looks the value up in a table; or in several, each time with what the last one gave."""
     map: dict[Value, Value] = Field(default_factory=dict)
-    """What each value or range means."""
+    """What each value or range means, as in `{32: success, 33-35: failed}`."""
     take: Literal["first", "last", "all"] | Annotated[int, Field(ge=1)] | None = None
-    """Which of a trial's repeats. By default the first, and repeats are reported."""
+    """Which to take if a code repeats within a trial: `first`, `last`, `all`, or a number from 1. By default
+    it is the first, and repeats are reported."""
     default: Value | None = None
-    """For trials with no value."""
+    """The value for trials in which the rule finds none."""
     unit: str | None = None
-    """What 1 is worth, such as `ms` or `0.1 mm`."""
+    """The unit of the value, such as `ms` or `0.1 mm`."""
     after: str | None = None
-    """The time column from which this time counts."""
+    """For a time that is given as a delay: the column from which it counts, such as `start_time`."""
     description: str | None = None
     """What the column means, for a column of the lab's own."""
 
@@ -128,10 +128,6 @@ class Rule(Section):
         if self.scale is not None and self.scale.factor == 0:
             raise ValueError("`unit` cannot be zero")
         return self
-
-
-def _as_rule(value: Any) -> Any:
-    return value if isinstance(value, dict | Rule) else {"code": value}
 
 
 def _check_time(name: str, rule: Rule) -> None:
@@ -181,17 +177,18 @@ class MovementRule(Section):
     signal: str | None = None
     """The position, force or velocity to use; by default the one that did the task."""
     channels: Names = ()
-    """Its channels; by default all."""
+    """The channels of that signal to use. By default all are used."""
     threshold: str = "15%"
-    """A share of the trial's peak speed, or a fixed speed such as `5 cm/s` or `0.3 rad/s`."""
+    """The speed that marks onset and offset: a share of the trial's peak, or a speed such as `5 cm/s`."""
     low_pass: Annotated[Frequency, Field(gt=0)] | None = None
-    """Smooths the signal first, with no delay."""
+    """The cutoff of a filter that smooths the signal first, with no delay."""
     after: str | None = None
-    """The time at which the search starts; by default the go cue, else the target, else the trial's start."""
+    """The column at whose time the search starts. By default the go cue, else the target, else the start."""
     before: str = "stop_time"
-    """The time at which it ends."""
+    """The column at whose time the search ends."""
     onset: Literal["first", "before_peak"] | None = None
-    """Which rise through the threshold; by default `before_peak`, but `first` in a double step."""
+    """Which rise through the threshold is the onset. By default `before_peak`, but `first` in a double
+    step."""
 
     @property
     def level(self) -> tuple[float, str]:
@@ -217,7 +214,7 @@ class Hook(Section):
     file: FilePath
     """The Python file."""
     function: str
-    """Takes the trials as a pandas DataFrame and the sources by name, and returns the trials."""
+    """The name of its function, which takes the trials as a DataFrame and the sources, and returns trials."""
 
 
 class TrialRules(Section):
@@ -226,19 +223,21 @@ class TrialRules(Section):
     source: str | None = None
     """The source of the events or trials; needed if several have some."""
     events: str | None = None
-    """Its stream of words or labels; needed if it has several."""
+    """That source's stream of words or labels. It is needed if the source has several."""
     mask: Mask | None = None
-    """The bits of that stream's words that count."""
+    """The bits of each word that are compared with the codes, such as `0xFF`. By default all are."""
     word_gap: Annotated[Duration, Field(gt=0)] = 0.05
-    """The longest time between the words of one value."""
+    """For a value that is sent in several words: the longest time between two of them."""
     ignore: Codes = ()
     """Codes that are known but give no column. Any others are reported."""
-    columns: dict[str, Annotated[Rule, BeforeValidator(_as_rule)]] = Field(default_factory=dict)
-    """The rule for each column. A bare code is short for `{code: ...}`."""
+    columns: dict[str, Annotated[Rule, short_for("code", Rule, str | int | list[str | int])]] = Field(
+        default_factory=dict
+    )
+    """The rule for each column of the trials table. `go_cue_time: 49` is short for `{code: 49}`."""
     movement: MovementRule | None = None
     """Adds movement onset, peak speed and offset."""
     hook: Hook | None = None
-    """Python for what rules cannot say."""
+    """A Python function of your own, for what the rules cannot express."""
 
     @field_validator("columns")
     @classmethod

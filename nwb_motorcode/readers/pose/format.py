@@ -39,9 +39,9 @@ _EXTRAS = {
 
 class PoseOptions(ReadOptions):
     rate: Annotated[Frequency, Field(gt=0)] | None = None
-    """Of the video's frames. It is not needed if `sync` has the method `frames`."""
+    """The video's frame rate, such as `100 Hz`. It is not needed if `sync` has the method `frames`."""
     unit: str | None = None
-    """Of points in 3-D, which is that of the calibration, such as `mm`. Points in 2-D are in pixels."""
+    """The unit of points in 3-D, which is the calibration's, such as `mm`. Points in 2-D are in pixels."""
     reference_frame: str | None = None
     """Where positions are zero, and which way the axes point."""
 

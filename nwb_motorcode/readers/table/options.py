@@ -78,9 +78,9 @@ class Timed(Section):
     """Something whose times may be written otherwise than the rest of the source's."""
 
     time_unit: Annotated[str, AfterValidator(_of_time_or_row)] | None = None
-    """In place of the source's. `row` reads each time as the number of a row or bin."""
+    """The unit of these times, in place of the source's. `row` reads each as the number of a row or bin."""
     times_run_on: bool | None = None
-    """In place of the source's."""
+    """Whether these times run on through the session, in place of the source's `times_run_on`."""
 
 
 class OnChannels(Section):
@@ -95,7 +95,7 @@ class OnChannels(Section):
     array: str | None = None
     """The column of their arrays, from 1, if each array's channels count from 1."""
     channels_per_array: Annotated[int, Field(ge=1, le=MAX_CHANNEL_ID)] = 96
-    """Channel 1 of array 2 becomes the channel after this one."""
+    """With `array`: the channels of each. With 96, channel 1 of array 2 becomes channel 97."""
     area: str | None = None
     """The brain area of counts, or of units with no channel."""
 
@@ -116,7 +116,8 @@ class SignalColumns(Timed, OnChannels):
     unit: UnitText
     """What a value of 1 stands for: `cm`, `0.01 mm`, `deg`, `mV`, `a.u.`; for counts, `counts` or `Hz`."""
     kind: TableSignalKind | None = None
-    """By default the signal's name, if that is a kind but `eye`, `lfp` or `neural`; or else `behavior`."""
+    """What the signal measures. By default it is the signal's name, if that is a kind other than `eye`, `lfp`
+    or `neural`, and otherwise `behavior`."""
     names: str | tuple[str, ...] | None = None
     """The columns' labels, or the MATLAB variable that lists them."""
     time: str | None = None
@@ -130,7 +131,7 @@ class SignalColumns(Timed, OnChannels):
     reference_frame: str | None = None
     """The origin and axes of positions or angles."""
     time_along: TimeAlong | None = None
-    """In place of the source's."""
+    """Whether each of the `rows` or each of the `columns` is a sample, in place of the source's setting."""
     time_marks: Literal["start", "center", "end"] = "start"
     """Which moment of its bin the time of a count marks."""
 
@@ -150,16 +151,20 @@ class BetweenCodes(Section):
     """From each event with one code to the next with another."""
 
     start: int
+    """The event code at which spikes begin to be kept."""
     stop: int
+    """The event code at which they stop being kept."""
 
 
 class WaveformCells(Section):
     """A cell that is laid out like that of the spikes, with a row for each spike."""
 
     columns: str
+    """The variable that holds the waveforms."""
     unit: UnitText
     """What a value of 1 stands for, such as `uV`."""
     rate: Rate
+    """The waveforms' sampling rate, such as `30 kHz`."""
 
     @model_validator(mode="after")
     def _in_volts(self) -> Self:
@@ -176,16 +181,18 @@ class SpikeColumns(_Coded, OnChannels):
     raster: Annotated[tuple[str, ...], OneOrMore] = ()
     """In place of `time`: a matrix of units and bins that is 1 where a unit fired."""
     rate: Rate | None = None
-    """Of the raster's bins, if it is not the source's."""
+    """The rate of the raster's bins, such as `1000 Hz`, if it is not the source's."""
     time_along: TimeAlong | None = None
-    """In place of the source's."""
+    """Whether each of the raster's `rows` or `columns` is a bin, in place of the source's setting."""
     cells: Literal["channels_by_units", "units_by_channels", "units"] | None = None
-    """What the rows and columns of a cell are. One with several of both is by default the first."""
+    """How a MATLAB cell of spike times is laid out. With several rows and columns, the default is
+    `channels_by_units`."""
     unsorted: Literal["none", "first", "all"] | None = None
-    """Which units are threshold crossings. By default the `first` of each channel in such a cell."""
+    """Which units are threshold crossings. In a cell of channels by units, the default is each `first`."""
     waveforms: WaveformCells | None = None
+    """The spikes' waveforms, from a cell that is laid out like that of their times."""
     resolution: Annotated[Duration, Field(gt=0)] | None = None
-    """The tick of the clock that stamped the spikes."""
+    """The tick of the clock that stamped the spikes, such as `25 us`."""
     observed: Literal["throughout", "trials"] | BetweenCodes = "throughout"
     """When spikes were kept: `throughout`, in the source's `trials`, or between two of its event codes."""
 
@@ -227,11 +234,13 @@ class OneColumn(Section):
     """A column of the trials or of another table."""
 
     column: str
+    """The column or variable in the file."""
     unit: UnitText | None = None
     """Its unit, from which it is brought to SI. `row` reads a time as a row of `time`, from 1."""
     description: str = ""
+    """What the column means. It is stored with the column."""
     times_run_on: bool | None = None
-    """For a time, in place of the source's."""
+    """For a time: whether it runs on through the session, in place of the source's `times_run_on`."""
 
 
 def _bare_column(value: Any) -> Any:
@@ -256,11 +265,13 @@ class BinaryLayout(Section):
     type: Literal[
         "int8", "uint8", "int16", "uint16", "int32", "uint32", "int64", "uint64", "float32", "float64"
     ]
+    """The type of each number."""
     columns: Annotated[int, Field(ge=1, le=MAX_CHANNEL_ID)]
     """How many values there are in a row."""
     byte_order: Literal["little", "big"] = "little"
+    """The order of each number's bytes. Nearly all computers write `little`."""
     header_bytes: Annotated[int, Field(ge=0)] = 0
-    """What comes before the first row."""
+    """The number of bytes to pass over before the first row."""
 
 
 class TableOptions(ReadOptions):
