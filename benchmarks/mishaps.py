@@ -1,4 +1,4 @@
-"""Kills `convert`, `analyze`, `update` and `batch`, fills their disk, and counts what was lost.
+"""Kills each command that writes a session or its results, fills its disk, and counts what was lost.
 
     python benchmarks/mishaps.py [--trials 20] [--seed 0] [COMMAND ...]
 
@@ -6,7 +6,7 @@ It needs Linux, and root for the trials on a tmpfs. The recordings are simulated
 what the one before left behind, and a last run with no mishap must succeed. The control, a plain copy over
 the earlier output, shows that the count does see losses. `in-place` is `analyze` on a file that is large
 enough to be edited in place; `restored` counts the times that HDF5 refused it until the next command.
-`update` is on such a file too.
+`update` is on such a file too, and `update-copy` on a small one.
 """
 
 import argparse
@@ -32,8 +32,11 @@ from pathlib import Path
 
 import h5py
 import numpy as np
+import pandas as pd
 import psutil
+import xarray as xr
 from PIL import Image
+from scipy.io import loadmat
 
 import nwb_motorcode
 from nwb_motorcode import cli
@@ -57,6 +60,16 @@ def digests(folder):
     return {path: hashlib.sha256(path.read_bytes()).digest() for path in folder.rglob("*") if path.is_file()}
 
 
+def store(path):
+    """`store` has no command, so its error is told here as a command's would be."""
+    try:
+        nwb_motorcode.store(pd.DataFrame({"value": np.arange(5000.0)}), path, "own", replace=True)
+    except nwb_motorcode.InputError as error:
+        print(error, file=sys.stderr)
+        return 1
+    return 0
+
+
 class Scene:
     """A folder with inputs, earlier outputs and earlier results, and the command that is to run in it."""
 
@@ -77,16 +90,20 @@ class Scene:
             nwb_motorcode.convert(self.recipe, self.nwb)
         if command == "control":
             shutil.copy(self.nwb, self.raw)
+        self.prepare()
         self.inputs = digests(self.raw)
         self.undisturbed()
-        if command in ("analyze", "batch"):  # A user's own result, which in a batch is in the first session.
+        if command not in ("control", "convert", "export", "pool"):  # In a batch, in its first session.
             nwb_motorcode.analyze("unit-quality", min(self.out.rglob("*.nwb")), run="users_own")
         self.outputs = self.final_files()
         self.results = {path: read_results(path) for path in self.outputs if path.suffix == ".nwb"}
 
+    def prepare(self):
+        """Further inputs."""
+
     def words(self):
         self.runs += 1
-        if self.command == "analyze":
+        if self.command in ("analyze", "in-place"):
             table = ["--csv", self.out / "units.csv", "--overwrite"]
             return ["analyze", *QUALITY, self.nwb, "--replace", *table]
         if self.command == "batch":  # One session changes each time, so that its files must be written.
@@ -116,7 +133,9 @@ class Scene:
             prepare()
             if self.command == "control":
                 shutil.copy(self.raw / self.nwb.name, self.nwb)
-            code = 0 if self.command == "control" else cli.main(list(map(str, words)))
+                code = 0
+            else:
+                code = store(self.nwb) if self.command == "store" else cli.main(list(map(str, words)))
         except BaseException:
             traceback.print_exc()
         finally:
@@ -193,13 +212,65 @@ class Scene:
         return lost
 
 
+class ExportScene(Scene):
+    """The session is an input. The runs write the three formats in turn."""
+
+    def prepare(self):
+        self.nwb = self.nwb.rename(self.raw / self.nwb.name)
+        self.undisturbed(), self.undisturbed()
+
+    def words(self):
+        self.runs += 1
+        output = self.out / f"day.{('mat', 'npz', 'nc')[self.runs % 3]}"
+        return ["export", self.nwb, "-o", output, "--event", "none", "--bin-width", 0.0002, "--overwrite"]
+
+    def size_limit(self, share):
+        return int(share * min(path.stat().st_size for path in self.final_files()) * 1.3)
+
+    room = size_limit
+
+    def is_whole(self, path):
+        load = {".mat": loadmat, ".npz": np.load, ".nc": xr.load_dataset}[path.suffix]
+        try:
+            return (
+                round(float(np.nansum(load(path)["rates"])) * 0.0002)
+                == np.isin(self.day.classes, (1, 2)).sum()
+            )
+        except Exception:
+            return False
+
+
+class PoolScene(Scene):
+    """Two sessions are the inputs, and a pooled file, a table and a figure the outputs."""
+
+    def prepare(self):
+        self.nwb.rename(self.raw / self.nwb.name)
+        (other := self.raw / "other").mkdir()
+        write_small_day(other, channels=8, samples=self.samples, spikes=2000)
+        nwb_motorcode.convert(shutil.copy(self.recipe, other), self.raw / "other.nwb")
+
+    def words(self):
+        self.runs += 1
+        outputs = ["-o", self.nwb, "--csv", self.out / "pooled.csv", "--figure", self.out / "pooled.png"]
+        return ["pool", "match-units", *sorted(self.raw.glob("*.nwb")), *outputs, "--overwrite"]
+
+    def is_whole(self, path):
+        """Of the table, the text must be that of the first run. `losses` compares the stored result."""
+        if path.suffix == ".csv":
+            return vars(self).setdefault("first_table", path.read_bytes()) == path.read_bytes()
+        return super().is_whole(path)
+
+    def holds_the_day(self, path):
+        return len(read_results(path)) == 1
+
+
 class LargeScene(Scene):
     """The mishaps are aimed at the few milliseconds and kilobytes that an edit in place takes."""
 
     samples = 3_200_000
 
-    def __init__(self, folder):
-        super().__init__("analyze", folder)
+    def __init__(self, command, folder):
+        super().__init__(command, folder)
         before = self.nwb.stat()
         if before.st_size < IN_PLACE_FROM_BYTES:
             raise SystemExit("The file is too small to be edited in place.")
@@ -235,7 +306,7 @@ class LargeScene(Scene):
         return super().losses() + Counter(restored=refused and self.is_whole(self.nwb))
 
 
-class UpdateScene(LargeScene):
+class UpdateScene(Scene):
     """Each update writes its number in three places, which must then agree."""
 
     def words(self):
@@ -253,7 +324,19 @@ class UpdateScene(LargeScene):
         return agree and super().holds_the_day(path)
 
 
-LARGE = {"in-place": LargeScene, "update": UpdateScene}
+class LargeUpdateScene(UpdateScene, LargeScene):
+    """The same, in place."""
+
+
+SCENES = {
+    **dict.fromkeys(["control", "convert", "analyze", "store"], Scene),
+    "in-place": LargeScene,
+    "update": LargeUpdateScene,
+    "update-copy": UpdateScene,
+    "export": ExportScene,
+    "pool": PoolScene,
+    "batch": Scene,
+}
 
 
 def finish(pid, pipe):
@@ -370,9 +453,7 @@ def trials(scene, mishap, wanted, draw):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "commands", nargs="*", default=["control", "convert", "analyze", "in-place", "update", "batch"]
-    )
+    parser.add_argument("commands", nargs="*", default=list(SCENES))
     parser.add_argument("--trials", type=int, default=20)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--mishap", action="append", choices=MISHAPS)
@@ -382,20 +463,20 @@ def main():
     import nwb_motorcode.analysis.unit_quality.figure  # noqa: F401  (Loaded once, for all forks.)
 
     columns = (*LOSSES, "scratch left", "restored")
-    print(f"{'command':9}{'mishap':12}trials  {'  '.join(columns)}")
+    print(f"{'command':12}{'mishap':12}trials  {'  '.join(columns)}")
     for command in asked.commands:
         for mishap in ["size limit"] if command == "control" else asked.mishap or MISHAPS:
-            if mishap == "kill commit" and command not in LARGE:
+            if mishap == "kill commit" and not issubclass(SCENES[command], LargeScene):
                 continue
             with disk(mishap) as folder:
                 if folder is None:
-                    print(f"{command:9}{mishap:12}not run: no tmpfs could be mounted")
+                    print(f"{command:12}{mishap:12}not run: no tmpfs could be mounted")
                     continue
                 draw = random.Random(f"{asked.seed} {command} {mishap}")
-                scene = LARGE[command](folder) if command in LARGE else Scene(command, folder)
+                scene = SCENES[command](command, folder)
                 lost = trials(scene, mishap, asked.trials, draw)
             counts = "  ".join(f"{lost[name]:{len(name)}}" for name in columns)
-            print(f"{command:9}{mishap:12}{asked.trials:6}  {counts}", flush=True)
+            print(f"{command:12}{mishap:12}{asked.trials:6}  {counts}", flush=True)
 
 
 if __name__ == "__main__":
