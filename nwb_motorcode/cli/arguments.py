@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from nwb_motorcode.core.errors import SettingError, no_such_file
-from nwb_motorcode.core.paths import is_pattern, matching
+from nwb_motorcode.core.paths import is_pattern, paths_matching
 from nwb_motorcode.core.phrases import listed
 
 
@@ -37,6 +37,6 @@ def all_but_raw_matches(given: Any) -> list[str]:
 def _expanded(word: str) -> list[str]:
     if "://" in word or not is_pattern(Path(word)):
         return [word]
-    if matches := matching(Path(word)):
+    if matches := paths_matching(Path(word)):
         return list(map(str, matches))
     raise no_such_file(Path(word))

@@ -6,7 +6,8 @@ The text is parsed and its tree is interpreted here. None of it is ever run as P
 import ast
 import operator
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -46,23 +47,25 @@ _COMPARISONS: dict[type, tuple[Callable[[Any, Any], Any], bool]] = {
 
 def matching(table: pd.DataFrame, condition: str) -> Bools:
     """Which rows of `table` meet `condition`. A comparison with a missing value is never met."""
+    with _blaming(condition), np.errstate(all="ignore"):
+        return _Interpreter(table).truth(_parse(condition))
+
+
+def names_in(condition: str) -> set[str]:
+    """The columns that `condition` mentions. Raises `InputError` if it cannot be parsed."""
+    with _blaming(condition):
+        return {name for node in ast.walk(_parse(condition)) if (name := _column_name(node))}
+
+
+@contextmanager
+def _blaming(condition: str) -> Iterator[None]:
     try:
-        with np.errstate(all="ignore"):
-            return _Interpreter(table).truth(_parse(condition))
+        yield
     except (_Unfit, RecursionError, OverflowError) as error:
         missing = error.missing if isinstance(error, _Unfit) else None
         raise SettingError(
             f"The condition `{condition[:200]}` cannot be used: {error}", missing=missing
         ) from None
-
-
-def names_in(condition: str) -> set[str]:
-    """The columns that `condition` mentions. Raises `InputError` if it cannot be parsed."""
-    try:
-        nodes = list(ast.walk(_parse(condition)))
-    except _Unfit as error:
-        raise SettingError(f"The condition `{condition[:200]}` cannot be used: {error}") from None
-    return {name for node in nodes if (name := _column_name(node))}
 
 
 class _Unfit(SettingError):

@@ -24,7 +24,7 @@ def is_pattern(path: Path) -> bool:
     return any(map(_is_wild, _names(path))) and not os.path.lexists(path)
 
 
-def matching(pattern: Path) -> list[Path]:
+def paths_matching(pattern: Path) -> list[Path]:
     """In natural order, and without hidden files. Beside a wildcard case is ignored, as on the rig."""
     names = (
         re.sub(r"[A-Za-z]", lambda letter: f"[{letter[0].lower()}{letter[0].upper()}]", name)

@@ -7,7 +7,7 @@ from typing import Any
 
 from nwb_motorcode.core.errors import DamagedFileError, FormatError, MissingFileError, no_such_file
 from nwb_motorcode.core.interface import option
-from nwb_motorcode.core.paths import matching
+from nwb_motorcode.core.paths import paths_matching
 from nwb_motorcode.readers.base.folders import beneath
 from nwb_motorcode.readers.base.format import Format
 from nwb_motorcode.readers.registry import READERS, format_of, formats, formats_of
@@ -91,7 +91,7 @@ def _expand(path: Path) -> list[Path]:
         raise MissingFileError(
             f"{str(path)[:200]}: {error.strerror}. Check the path and its permissions."
         ) from error
-    if matches := matching(path):
+    if matches := paths_matching(path):
         return matches
     raise no_such_file(path)
 

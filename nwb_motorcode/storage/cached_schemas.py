@@ -122,6 +122,6 @@ def _cache_core(file: h5py.File) -> None:
 
     with h5py.File(io.BytesIO(), "w") as empty, pynwb.NWBHDF5IO(file=empty, mode="w") as writer:
         writer.write(pynwb.NWBFile("Empty.", "empty", datetime.now(UTC)))
-        for name in ("core", "hdmf-common", "hdmf-experimental"):
+        for name in CORE:
             if (path := f"specifications/{name}") in empty and path not in file:
                 file.copy(empty[path], file.require_group("specifications"), name)

@@ -15,6 +15,7 @@ import numpy as np
 
 from nwb_motorcode.core.phrases import listed
 from nwb_motorcode.core.progress import progress
+from nwb_motorcode.core.typing import Array
 from nwb_motorcode.storage.atomic import check_output, whole_or_nothing
 from nwb_motorcode.storage.contents import Item, is_emg, list_items
 from nwb_motorcode.storage.external_files import relink
@@ -43,11 +44,8 @@ def copy_nwb(
     raw_snippets
         Count the snippets of spikes as raw voltages. The units keep their mean waveforms.
     """
-    with new_copy(source, Path(output), keep, overwrite=overwrite, raw_snippets=raw_snippets) as (
-        _,
-        _,
-        notes,
-    ):
+    copying = new_copy(source, Path(output), keep, overwrite=overwrite, raw_snippets=raw_snippets)
+    with copying as (_, _, notes):
         return notes
 
 
@@ -115,6 +113,13 @@ def holds_references(dtype: np.dtype[Any]) -> bool:
     if dtype.names:
         return any(holds_references(dtype[field]) for field in dtype.names)
     return h5py.check_ref_dtype(dtype) is not None
+
+
+def reference_cells(values: Array) -> Iterator[tuple[Array, tuple[int, ...]]]:
+    """Each reference, as the array or the field of it that holds one, and its place there."""
+    for field in [values[name] for name in values.dtype.names] if values.dtype.names else [values]:
+        if holds_references(field.dtype):
+            yield from ((field, place) for place in np.ndindex(field.shape))
 
 
 class Copier:
@@ -222,13 +227,8 @@ class Copier:
         if not holds_references(dtype):
             return value
         values = np.array(value, dtype=dtype)
-        for field in (
-            [values[name] for name in dtype.names if holds_references(dtype[name])]
-            if dtype.names
-            else [values]
-        ):
-            for place in np.ndindex(field.shape):
-                field[place] = self.reference(field[place])
+        for field, place in reference_cells(values):
+            field[place] = self.reference(field[place])
         return values
 
     def reference(self, reference: h5py.Reference) -> h5py.Reference:

@@ -7,7 +7,7 @@ import h5py
 import numpy as np
 
 from nwb_motorcode.core.errors import SettingError
-from nwb_motorcode.storage.copying import holds_references
+from nwb_motorcode.storage.copying import holds_references, reference_cells
 
 
 def fix_references(
@@ -27,13 +27,12 @@ def fix_references(
 
     def repointed(path: str, values: Any) -> bool:
         found = False
-        for field in [values[name] for name in values.dtype.names] if values.dtype.names else [values]:
-            for place in np.ndindex(field.shape) if holds_references(field.dtype) else ():
-                if field[place] and (target := removed.get(h5py.h5r.dereference(field[place], file.id))):
-                    if target in gone or isinstance(field[place], h5py.RegionReference):
-                        lost[path] = target
-                    else:
-                        field[place], found = file[target].ref, True
+        for field, place in reference_cells(values):
+            if field[place] and (target := removed.get(h5py.h5r.dereference(field[place], file.id))):
+                if target in gone or isinstance(field[place], h5py.RegionReference):
+                    lost[path] = target
+                else:
+                    field[place], found = file[target].ref, True
         return found
 
     def visit(name: str, link: Any) -> None:

@@ -1,6 +1,7 @@
 """Reads parts of a file from a web server, and finds out what the file is called."""
 
 import io
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from email.message import Message
@@ -69,8 +70,8 @@ def _one_byte(url: str) -> Any:
 
 
 def _parts(path: str) -> list[str]:
-    """Without what could lead out of a folder or steer a terminal, since outputs are named after them."""
-    parts = printable(unquote(path)).replace("\\", "/").replace(":", "_").split("/")
+    """Without what could leave a folder, steer a terminal or upset Windows, as outputs take these names."""
+    parts = re.sub(r'[<>:"|?*]', "_", printable(unquote(path))).replace("\\", "/").split("/")
     return [cleaned for part in parts if (cleaned := part.strip(". "))]
 
 
