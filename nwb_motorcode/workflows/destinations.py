@@ -25,8 +25,10 @@ class Destinations:
     figure: Path | str | bool
     overwrite: bool
 
-    def check(self, sources: Mapping[str, PathOrUrl], run: str, module: str) -> None:
-        """Refuse now what would fail after the work is done."""
+    def check(
+        self, sources: Mapping[str, PathOrUrl], run: str, module: str, *others: Path | str | None
+    ) -> None:
+        """Refuse now what would fail after the work is done. `others` are the caller's own outputs."""
         if self.output is not None and not self.store:
             raise SettingError(
                 f"{spelled('-o', '`output`')} stores the result in a new file, which "
@@ -45,9 +47,11 @@ class Destinations:
                     f"{self.figure} names no known format. End it in {', '.join(_FIGURE_FORMATS)}."
                 )
             outputs.append(Path(self.figure))
-        named = [path for path in outputs if path is not None]
-        if len({path.resolve() for path in named}) < len(named):
-            raise SettingError("Two of the outputs have the same name. Give each its own.")
+        named = [Path(path) for path in (*outputs, *others) if path is not None]
+        places = [path.resolve() for path in named]
+        for path, place in zip(named, places, strict=True):
+            if places.count(place) > 1:
+                raise SettingError(f"Two of the outputs have the same name, {path}. Give each its own.")
         local = [Path(source) for source in sources.values() if not is_url(source)]
         for path in named:
             check_output(path, overwrite=self.overwrite, inputs=local)

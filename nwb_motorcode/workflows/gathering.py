@@ -8,6 +8,8 @@ from typing import Any
 import pandas as pd
 
 from nwb_motorcode.analysis.registry import Analysis, Parameters, analysis_named
+from nwb_motorcode.analysis.steps.across_sessions import UNKNOWN_SUBJECT, subject_of
+from nwb_motorcode.analysis.unit_quality.measures import spikes_and_seconds
 from nwb_motorcode.core.errors import MissingDataError
 from nwb_motorcode.core.phrases import counted, listed
 from nwb_motorcode.core.set_options import as_typed
@@ -26,7 +28,9 @@ SESSION_COLUMNS = {
     "neuron": Column("The `unit_id` of the neuron that this day's unit is taken to be."),
     "day": Column("The file that the unit is from."),
 }
-_UNKNOWN = "unknown"
+_LEFT_OUT = "left out"
+_Row = tuple[str, str, str, str]
+"""Of the table ``sessions``."""
 
 
 @dataclass(frozen=True)
@@ -73,18 +77,18 @@ def gather(
     match_units: bool,
 ) -> Gathered:
     """A session that lacks the data is left out with a note, and so is a second copy of one."""
-    rows, results, notes, days = [], dict[str, Result](), list[str](), list[pd.DataFrame]()
-    offered = _joined_by_subject(given, selection, days, notes) if match_units else given.items()
+    rows, results, notes, days = list[_Row](), dict[str, Result](), list[str](), list[pd.DataFrame]()
+    offered = _joined_by_subject(given, selection, rows, days, notes) if match_units else given.items()
     for name, each in offered:
-        subject = _UNKNOWN
+        subject = UNKNOWN_SUBJECT
         try:
             with ExitStack() as stack:
                 session = opened(each, Selection() if match_units else selection, stack, name)
-                subject, result = session.subject or _UNKNOWN, _stored(analysis, parameters, session)
+                subject, result = subject_of(session), _stored(analysis, parameters, session)
                 source = "computed" if result is None else "stored"
                 result = result or computed(analysis, parameters, Selection(), {name: session})[0]
         except MissingDataError as error:
-            rows.append((name, subject, "left out", str(error)))
+            rows.append((name, subject, _LEFT_OUT, _why_left_out(error)))
             continue
         numbers = result.table.select_dtypes("float")
         twins = [
@@ -94,7 +98,7 @@ def gather(
         ]
         if twins:
             rows.append(
-                (name, subject, "left out", f"Its result is that of {twins[0]}, so it would count twice.")
+                (name, subject, _LEFT_OUT, f"Its result is that of {twins[0]}, so it would count twice.")
             )
         else:
             results[name] = result
@@ -102,7 +106,7 @@ def gather(
     sessions = pd.DataFrame(rows, columns=["session", "subject", "source", "remarks"])
     if not results:
         raise MissingDataError(f"No session could be analysed. {sessions.remarks[0]}")
-    subjects = dict(sessions[sessions.source != "left out"][["session", "subject"]].to_numpy().tolist())
+    subjects = dict(sessions[sessions.source != _LEFT_OUT][["session", "subject"]].to_numpy().tolist())
     tables = _stacked(results, subjects) | ({"neurons": pd.concat(days)} if days else {})
     columns = {key: column for result in results.values() for key, column in result.columns.items()}
     inputs = {
@@ -145,29 +149,41 @@ def _stacked(results: Mapping[str, Result], subjects: Mapping[str, str]) -> dict
 def _notes(sessions: pd.DataFrame) -> list[str]:
     notes = [
         f"{row.session} was left out. {row.remarks}"
-        for row in sessions.query("source == 'left out'").itertuples()
+        for row in sessions[sessions.source == _LEFT_OUT].itertuples()
     ]
     stored, computed_now = ((sessions.source == source).sum() for source in ("stored", "computed"))
     notes.append(
         f"Used {counted(stored, 'stored result')} and computed {computed_now}. Each session's own notes are "
         "in the table `sessions`."
     )
-    if len(unnamed := sessions.session[(sessions.subject == _UNKNOWN) & (sessions.source != "left out")]):
+    if len(
+        unnamed := sessions.session[(sessions.subject == UNKNOWN_SUBJECT) & (sessions.source != _LEFT_OUT)]
+    ):
         notes.append(f"These name no subject, and count as one: {listed(unnamed)}.")
     return notes
 
 
+def _why_left_out(error: MissingDataError) -> str:
+    """Only what a recording lacks leaves it out. A result that the selection needs can be made."""
+    if error.missing == "quality_run":
+        raise error
+    return str(error)
+
+
 def _joined_by_subject(
-    given: Mapping[str, Given], selection: Selection, days: list[pd.DataFrame], notes: list[str]
+    given: Mapping[str, Given],
+    selection: Selection,
+    rows: list[_Row],
+    days: list[pd.DataFrame],
+    notes: list[str],
 ) -> Iterator[tuple[str, Given]]:
-    """Each subject's days as one session. `days` gets the tables of which unit is which neuron."""
+    """Each subject's days as one session.
+
+    `rows` gets the days that are left out, and `days` the tables of which unit is which neuron.
+    """
     with ExitStack() as stack:
-        subjects: dict[str, dict[str, NWBSession | ArraySession]] = {}
-        for name, each in given.items():
-            session = opened(each, selection, stack, name)
-            subjects.setdefault(session.subject or _UNKNOWN, {})[name] = session
         matching = analysis_named("match-units")
-        for subject, own in subjects.items():
+        for subject, own in _days_by_subject(given, selection, rows, stack).items():
             if len(own) == 1:
                 yield from own.items()
                 continue
@@ -184,3 +200,28 @@ def _joined_by_subject(
                 name,
                 joined_days([own[key] for key in units], [each.to_numpy() for each in units.values()], name),
             )
+
+
+def _days_by_subject(
+    given: Mapping[str, Given], selection: Selection, rows: list[_Row], stack: ExitStack
+) -> dict[str, dict[str, NWBSession | ArraySession]]:
+    """Those that have spikes and trials, each only once."""
+    subjects: dict[str, dict[str, NWBSession | ArraySession]] = {}
+    first_with: dict[tuple[bytes, bytes], str] = {}
+    for name, each in given.items():
+        subject = UNKNOWN_SUBJECT
+        try:
+            session = opened(each, selection, stack, name)
+            subject = subject_of(session)
+            counts, _ = spikes_and_seconds(session.activity)
+            content = counts.tobytes(), session.trials.start_time.to_numpy(dtype=float).tobytes()
+        except MissingDataError as error:
+            rows.append((name, subject, _LEFT_OUT, _why_left_out(error)))
+            continue
+        if (twin := first_with.setdefault(content, name)) == name:
+            subjects.setdefault(subject, {})[name] = session
+        else:
+            rows.append(
+                (name, subject, _LEFT_OUT, f"Its spikes are those of {twin}, so it would count twice.")
+            )
+    return subjects

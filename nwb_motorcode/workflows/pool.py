@@ -16,15 +16,15 @@ from nwb_motorcode import __version__
 from nwb_motorcode.analysis.registry import Analysis, analyses, as_analysis
 from nwb_motorcode.analysis.steps import across_sessions
 from nwb_motorcode.core.errors import SettingError
-from nwb_motorcode.core.interface import spelled
+from nwb_motorcode.core.interface import spelled, switch
 from nwb_motorcode.core.phrases import counted, listed
 from nwb_motorcode.core.set_options import as_typed, keys_of
 from nwb_motorcode.results.pooled import POOLED, POOLED_FILE, Measure, Pooled
 from nwb_motorcode.results.result import Result
 from nwb_motorcode.results.storing import store_result
 from nwb_motorcode.session.in_memory import ArraySession
-from nwb_motorcode.storage.atomic import check_output, whole_or_nothing
-from nwb_motorcode.storage.files import is_url, source_of
+from nwb_motorcode.storage.atomic import whole_or_nothing
+from nwb_motorcode.storage.files import source_of
 from nwb_motorcode.storage.spreadsheet import write_csv
 from nwb_motorcode.workflows.analyze import save_figure, split_settings
 from nwb_motorcode.workflows.computing import Given, by_session_name, computed, each_given
@@ -54,10 +54,13 @@ def pool(
 
     Parameters
     ----------
+    name
+        The name of an installed analysis, or an `Analysis` of your own.
     files
         Paths, folders such as a batch's, URLs or sessions.
     settings
-        As for `analyze`, and also as keywords. With none, they are those of any stored `run`.
+        The analysis's parameters and the selection, as for `analyze`. With none, they are those of the first
+        file's stored run, if there is one.
     versus
         Changes to the settings for a second population, which is compared with the first.
     match_units
@@ -70,6 +73,8 @@ def pool(
         Files for the main table and for the figure.
     overwrite
         Whether these three may replace existing files.
+    **more_settings
+        More `settings`, as keywords.
 
     Returns
     -------
@@ -78,7 +83,21 @@ def pool(
 
     Examples
     --------
-    >>> pool("lag-cube", "000123", versus={"signal": "emg"}, output="population.nwb")  # doctest: +SKIP
+    Three simulated sessions of two animals stand in for a folder of NWB files.
+
+    >>> from nwb_motorcode import pool
+    >>> from nwb_motorcode.simulation.day import simulate
+    >>> from nwb_motorcode.simulation.in_memory import as_session
+    >>> sessions = [
+    ...     as_session(simulate("center-out", units=4, trials=24, seed=seed), subject=subject)
+    ...     for seed, subject in enumerate(["J", "J", "K"])
+    ... ]
+    >>> result = pool("tuning", sessions, models=False, resamples=100)
+    >>> result.table.query("measure == 'Share tuned'")[["subject", "sessions", "observations"]]
+      subject  sessions  observations
+    0     all         3            12
+    1       J         2             8
+    2       K         1             4
     """
     analysis, notes = as_analysis(name), list[str]()
     if analysis.population is None and (analysis.pool is None or versus or match_units):
@@ -93,26 +112,24 @@ def pool(
         )
     given = by_session_name(each_given(files), stored=False)
     sources = {key: source_of(each) for key, each in given.items() if not isinstance(each, ArraySession)}
-    Destinations(None, False, False, None, csv, figure or False, overwrite).check(
-        sources, "", analysis.module
-    )
-    if output is not None:
-        if Path(output).suffix.lower() != ".nwb":
-            raise SettingError(f"{output} must end in .nwb.", f"{spelled('--csv', '`csv`')} writes a table.")
-        check_output(
-            Path(output), overwrite=overwrite, inputs=[Path(s) for s in sources.values() if not is_url(s)]
-        )
+    if output is not None and Path(output).suffix.lower() != ".nwb":
+        raise SettingError(f"{output} must end in .nwb.", f"{spelled('--csv', '`csv`')} writes a table.")
+    beside = Destinations(None, False, False, None, csv, figure or False, overwrite)
+    beside.check(sources, "", analysis.module, output)
     every = {**(settings or {}), **more_settings}
     if run is not None or not every:
         every = _changed(analysis, stored_settings(analysis, sources, run, notes), every)
     if analysis.population is None:
         result = computed(analysis, *split_settings(analysis, every), given)[0]
     else:
-        groups = [every, *([_changed(analysis, every, versus)] if versus else [])]
-        first, *second = (
-            gather(analysis, *own, given, match_units=match_units)
-            for own in [split_settings(analysis, each) for each in groups]
-        )
+        changes = [{}, versus] if versus else [{}]
+        groups = [split_settings(analysis, _changed(analysis, every, each)) for each in changes]
+        if match_units and any(getattr(own, "encoders", "units") != "units" for own, _ in groups):
+            raise SettingError(
+                f"{switch('match_units')} joins units, so it needs `signal` to be the spikes.",
+                "Leave it out.",
+            )
+        first, *second = (gather(analysis, *own, given, match_units=match_units) for own in groups)
         result = _combined(analysis, first, *second, versus=versus or {})
     result = replace(result, notes=(*notes, *result.notes))
     for note in result.notes:

@@ -11,7 +11,7 @@ from scipy import stats
 from nwb_motorcode import ArraySession, analyze, pool, read_result
 from nwb_motorcode.analysis.registry import analyses
 from nwb_motorcode.analysis.steps.across_sessions import tested as across
-from nwb_motorcode.core.errors import InputError
+from nwb_motorcode.core.errors import InputError, MissingDataError, SettingError
 from nwb_motorcode.results.pooled import Measure
 from nwb_motorcode.simulation.day import simulate
 from nwb_motorcode.simulation.in_memory import as_session
@@ -131,6 +131,21 @@ def test_a_copy_and_a_session_without_units_are_left_out_by_name(folder):
         pool("unit-quality", folder)
 
 
+def test_two_outputs_of_one_name_are_refused_before_either_is_written(folder):
+    with pytest.raises(SettingError, match="same name"):
+        pool("tuning", folder, QUICK, output=folder / "all.nwb", csv=folder / "a/../all.nwb", overwrite=True)
+    assert not (folder / "all.nwb").exists()
+
+
+def test_a_session_whose_units_were_never_rated_stops_the_run_and_is_not_left_out(folder):
+    files = [folder / "a/one.nwb", folder / "a/two.nwb"]
+    analyze("unit-quality", files[0], resamples=10)
+    with pytest.raises(MissingDataError, match=r"two\.nwb holds no result.*analyze unit-quality"):
+        pool("tuning", files, QUICK, quality="rate > 1")
+    analyze("unit-quality", files[1], resamples=10)
+    assert pool("tuning", files, QUICK, quality="rate > 1").table.sessions[0] == 2
+
+
 @cache
 def days(task, units, trials=None):
     return [
@@ -209,20 +224,40 @@ def test_muscles_are_compared_with_units_that_were_recorded_on_other_days():
     assert result.tables["single_parameter"].responses[0] == len(units) and len(result.plot().axes) > 20
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("binned", [False, True])
-def test_matched_units_are_averaged_across_days(binned):
+@cache
+def days_of_one_array(binned):
     sessions, task = [], center_out(8)
     for day, neurons in enumerate((np.arange(12), np.append(np.arange(11, 0, -1), 50)), start=1):
         recorded = recorded_day(neurons, neurons % 50, day, seconds=128)
         activity = task.binned(recorded.activity.times, 0.01) if binned else recorded.activity
         parts = {"units": recorded.units, "waveforms": {unit: recorded.waveforms(unit) for unit in range(12)}}
         sessions.append(task.session(activity, name=recorded.name, started=recorded.started, **parts))
+    return sessions
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("binned", [False, True])
+def test_matched_units_are_averaged_across_days(binned):
+    sessions = days_of_one_array(binned)
     result = pool("tuning", sessions, QUICK, match_units=True, lost_units="silent")
     table, neurons = result.tables["tuning"].set_index("unit_id"), result.tables["neurons"]
     assert sorted(table.trials) == [64, 64, *[128] * 11]
     alone = pd.concat([run("tuning", each, **QUICK, lost_units="silent").table for each in sessions])
     np.testing.assert_allclose(table.baseline, alone.baseline.groupby(neurons.neuron.to_numpy()).mean())
+
+
+def test_a_day_without_spikes_and_a_copy_of_a_day_are_left_out_of_the_matching(tmp_path):
+    first, second = days_of_one_array(False)
+    copy = ArraySession(first.activity, trials=first.trials, units=first.units, name="copy")
+    given = [first, ArraySession(trials=first.trials, position=first.position, name="arm"), second, copy]
+    result = pool("tuning", given, QUICK, match_units=True, lost_units="silent")
+    assert [note.split()[0] for note in result.notes if "was left out" in note] == ["arm", "copy"]
+    assert sorted(result.tables["tuning"].trials) == [64, 64, *[128] * 11]
+    with pytest.raises(MissingDataError, match=r"No session could be analysed.*no sorted spikes"):
+        files = [write_day(tmp_path / f"a/{seed}.nwb", seed, units=False) for seed in (0, 1)]
+        pool("tuning", files, match_units=True)
+    with pytest.raises(SettingError, match="joins units"):
+        pool("tuning", given, match_units=True, versus={"signal": "emg"})
 
 
 def test_intertrial_tests_its_windows_over_sessions():

@@ -10,7 +10,9 @@ from nwb_motorcode.analysis.stats.groups import rank_sum
 from nwb_motorcode.core.phrases import counted
 from nwb_motorcode.results.pooled import Measure
 from nwb_motorcode.results.result import Column
+from nwb_motorcode.session.model import Session
 
+UNKNOWN_SUBJECT = "unknown"
 EVERYONE, SUBTRACTED = "all", " (subtracted)"
 COLUMNS = {
     "measure": Column("What is averaged. Angles are in radians, and times in seconds."),
@@ -30,6 +32,11 @@ COLUMNS = {
     "p_value_sessions": Column("Of the t test over sessions. It holds for these animals."),
     "p_value_subjects": Column("Of the t test over the subjects' means. It holds for others like them."),
 }
+
+
+def subject_of(session: Session) -> str:
+    """Sessions that name no subject count as those of one."""
+    return session.subject or UNKNOWN_SUBJECT
 
 
 def tested(measures: Iterable[Measure], subjects: Mapping[str, str]) -> dict[str, pd.DataFrame]:

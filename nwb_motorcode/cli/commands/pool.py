@@ -3,12 +3,16 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from nwb_motorcode.cli.arguments import all_matches
 from nwb_motorcode.cli.settings import parse_settings
 
 
 def command(
     name: Annotated[str, Argument(metavar="NAME", help="The analysis.")],
-    files: Annotated[list[str], Argument(metavar="FILE.nwb", help="Paths, URLs, or a batch's folder.")],
+    files: Annotated[
+        list[str],
+        Argument(metavar="FILE.nwb", callback=all_matches, help="Paths, URLs, or a batch's folder."),
+    ],
     settings: Annotated[
         list[str] | None,
         Option("--set", metavar="KEY=VALUE", help="As for `analyze`. With none, those of the stored run."),

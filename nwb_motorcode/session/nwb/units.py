@@ -115,13 +115,16 @@ def _good_enough(reading: Reading, ids: pd.Index, condition: str) -> Bools:
     group = runs.get(run, runs.get(run.replace("-", "_")))
     if group is None:
         raise MissingDataError(
-            f"{reading.name} holds no result `{run}`.", "Run `motorcode analyze unit-quality` on it first."
+            f"{reading.name} holds no result `{run}`.",
+            "Run `motorcode analyze unit-quality` on it first.",
+            missing="quality_run",
         )
     result = parse_result(group)
     if result.stale:
         raise MissingDataError(
             f"{reading.name}: `{run}` is stale, so it cannot choose units. {result.stale[-1]}",
             f"Run that analysis again, with {switch('replace')}.",
+            missing="quality_run",
         )
     table = result.table
     if (
@@ -130,7 +133,9 @@ def _good_enough(reading: Reading, ids: pd.Index, condition: str) -> Bools:
         or result.inputs.get("units") != reading.inputs.get("units")
     ):
         raise MissingDataError(
-            f"{reading.name}: `{run}` has no row for each of these units.", "Choose another `quality_run`."
+            f"{reading.name}: `{run}` has no row for each of these units.",
+            "Choose another `quality_run`.",
+            missing="quality_run",
         )
     table = table.set_index("unit_id")
     reading.used("quality", [group.name])
