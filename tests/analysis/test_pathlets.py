@@ -183,7 +183,6 @@ def test_the_solver_survives_bad_starts_gaps_and_models_with_no_maximum():
         assert np.isnan(found[2:]).all()
 
 
-@pytest.mark.xfail(strict=True, reason="The solver gives NaN if the start puts a sample's exponent far out.")
 def test_the_solver_survives_a_bad_start_at_an_extreme_sample():
     matrix = np.column_stack([np.append(np.linspace(-3, 3, 2999), -40), np.ones(3000)])
     counts = np.random.default_rng(2).poisson(np.exp(matrix[:, 0] - 2), (1, 3000)).astype(float)

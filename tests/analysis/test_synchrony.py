@@ -117,9 +117,6 @@ def test_the_tick_of_a_clock_is_found_and_none_is_invented():
     assert clock_tick((np.round(times, 3).astype(np.float32).astype(float),)) == pytest.approx(1e-3, rel=1e-3)
 
 
-@pytest.mark.xfail(
-    strict=True, reason="The first guess of the tick is too rough in over half of such trains."
-)
 def test_the_tick_of_a_clock_is_found_in_times_that_were_rounded_to_microseconds():
     rng = np.random.default_rng(7)
     trains = [np.round(np.rint(poisson(rng, 600, 100) * 30_000) / 30_000, 6) for _ in range(20)]

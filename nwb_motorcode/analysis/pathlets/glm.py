@@ -67,7 +67,11 @@ class PoissonModels:
             size = np.abs(step).max(axis=1)
             found[rows[size < _FINE]] = slopes[rows[size < _FINE]]
             rows = rows[(size >= _FINE) & (size < 1)]
-        return np.asarray(found @ self._to_given.T)
+        found = found @ self._to_given.T
+        # A guess can put one sample's rate so far out that the steps do not come back.
+        if start is not None and (lost := np.isnan(found[:, 0])).any():
+            found[lost] = self.fit(spikes[lost])
+        return found
 
     def _approach(self, slopes: Floats, targets: Floats, observed: Bools | None) -> tuple[Ints, Floats]:
         """Move `slopes` near the maximum. Returns the models that got there, and all inverse Hessians."""

@@ -60,7 +60,8 @@ def clock_tick(trains: tuple[Floats, ...]) -> float:
     if len(intervals) < 20:
         return 0.0
     shortest = intervals[len(intervals) // 1000]
-    shortest = intervals[(intervals >= shortest) & (intervals < 1.2 * shortest)].mean()
+    # Rounding, as to microseconds, spreads intervals of one length to both sides.
+    shortest = intervals[(intervals > shortest / 1.2) & (intervals < 1.2 * shortest)].mean()
     short = intervals[intervals < 50 * shortest]
     for tick in shortest / np.arange(1, 5):
         ticks = np.rint(short / tick)
