@@ -15,7 +15,27 @@ if TYPE_CHECKING:
 
 
 def draw(result: "Result") -> "Figure":
-    """The figure of a result, from the result alone. Save it with its ``savefig``; it needs no closing."""
+    """Draw the figure of a result, from the result alone.
+
+    Parameters
+    ----------
+    result
+        What `analyze`, `pool` or `read_result` returned.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Save it with its ``savefig``. It needs no closing.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from nwb_motorcode import ArraySession, analyze, figures
+    >>> session = ArraySession([np.arange(0, 20, 0.1), np.arange(0, 20, 4.0)])
+    >>> (result,) = analyze("unit-quality", session, resamples=10)
+    >>> figures.result(result).get_suptitle()
+    '1 of 2 units pass every test made'
+    """
     from nwb_motorcode.core.style import keep_text_literal
 
     analysis = maker_of(result)

@@ -42,7 +42,32 @@ class Bins:
 
 
 def aligned_bins(events: Floats, window: tuple[float, float], width: float | None = None) -> Bins:
-    """The bins of `width` that fit in `window` around each event; with no width, the window as one bin."""
+    """The bins of `width` that fit in `window` around each event; with no width, the window as one bin.
+
+    Parameters
+    ----------
+    events
+        Each trial's event, in seconds on the session clock.
+    window
+        The start and the end, in seconds from the event.
+    width
+        The seconds in each bin.
+
+    Returns
+    -------
+    Bins
+        With a row of edges for each event.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from nwb_motorcode.analysis.steps.bins import aligned_bins
+    >>> bins = aligned_bins(np.array([10.0, 20.0]), (-0.5, 0.5), 0.5)
+    >>> bins.edges.tolist()
+    [[9.5, 10.0, 10.5], [19.5, 20.0, 20.5]]
+    >>> bins.time.tolist()
+    [-0.25, 0.25]
+    """
     start, stop = window
     width = stop - start if width is None else width
     count = int((stop - start) / width + 1e-6)
@@ -68,6 +93,20 @@ def warped_bins(
         Which landmark lies at time zero.
     before, after
         Seconds of unstretched bins before the first landmark and after the last.
+
+    Returns
+    -------
+    Bins
+        With the same number of edges in every trial.
+
+    Examples
+    --------
+    A reach of 1 s and one of 3 s each get two bins.
+
+    >>> import numpy as np
+    >>> from nwb_motorcode.analysis.steps.bins import warped_bins
+    >>> warped_bins(np.array([[0.0, 1.0], [10.0, 13.0]]), 1.0).edges.tolist()
+    [[0.0, 0.5, 1.0], [10.0, 11.5, 13.0]]
     """
     durations = np.diff(landmarks, axis=1)
     if not (durations > 0).all():
@@ -103,6 +142,22 @@ def bins_inside(edges: Floats, spans: Floats) -> Bools:
 def check_size(
     values: float, fix: str = "Use a wider `bin_width` or a shorter window, or select fewer units or trials."
 ) -> None:
-    """Refuse an array that no ordinary computer holds."""
+    """Raise a `SettingError` for an array that no ordinary computer holds.
+
+    Parameters
+    ----------
+    values
+        How many numbers the array would have.
+    fix
+        The advice that ends the message.
+
+    Examples
+    --------
+    >>> from nwb_motorcode.analysis.steps.bins import check_size
+    >>> check_size(1000)
+    >>> check_size(1e9, "Use wider bins.")
+    Traceback (most recent call last):
+    nwb_motorcode.core.errors.SettingError: These values would take 8 GB. Use wider bins.
+    """
     if values > MAX_VALUES:
         raise SettingError(f"These values would take {8 * values / 1e9:.0f} GB.", fix)

@@ -12,7 +12,26 @@ _BLOCK = 1 << 18
 
 
 def gaussian(sd: float, width: float) -> Floats:
-    """A Gaussian out to 4 SD, for bins of `width`. An SD of zero leaves values as they are."""
+    """A Gaussian kernel out to 4 SD.
+
+    Parameters
+    ----------
+    sd
+        The standard deviation, in seconds. Zero gives a kernel that leaves values as they are.
+    width
+        The seconds in each bin.
+
+    Returns
+    -------
+    ndarray
+        An odd number of weights that sum to one.
+
+    Examples
+    --------
+    >>> from nwb_motorcode.analysis.steps.kernels import gaussian
+    >>> gaussian(0.01, 0.01).round(2).tolist()
+    [0.0, 0.0, 0.05, 0.24, 0.4, 0.24, 0.05, 0.0, 0.0]
+    """
     reach = int(4 * sd / width + 0.5)
     if reach == 0:
         return np.ones(1)
@@ -21,7 +40,27 @@ def gaussian(sd: float, width: float) -> Floats:
 
 
 def rise_and_fall(rise: float, fall: float, width: float) -> Floats:
-    """The causal ``(1 - exp(-t / rise)) exp(-t / fall)`` of Takei et al. 2018, integrated over each bin."""
+    """The causal ``(1 - exp(-t / rise)) exp(-t / fall)`` of Takei et al. 2018, integrated over each bin.
+
+    Parameters
+    ----------
+    rise, fall
+        The two time constants, in seconds.
+    width
+        The seconds in each bin.
+
+    Returns
+    -------
+    ndarray
+        An odd number of weights that sum to one. Those before the middle are zero.
+
+    Examples
+    --------
+    >>> from nwb_motorcode.analysis.steps.kernels import rise_and_fall
+    >>> kernel = rise_and_fall(0.001, 0.02, 0.05)
+    >>> kernel.round(2).tolist()
+    [0.0, 0.0, 0.0, 0.0, 0.7, 0.28, 0.02, 0.0, 0.0]
+    """
     reach = int(np.ceil(8 * fall / width))
     time = np.maximum((np.arange(-reach, reach + 2) - 0.5) * width, 0)
     both = rise * fall / (rise + fall)
@@ -30,9 +69,31 @@ def rise_and_fall(rise: float, fall: float, width: float) -> Floats:
 
 
 def smooth(values: Floats, kernel: Floats, axis: int = -2) -> Floats:
-    """Convolve along `axis`, within each run of values between NaNs.
+    """Convolve within each run of values between NaNs.
 
-    NaN stays NaN. Near the end of a run, the weights that fall inside it are scaled to sum to one.
+    Near the end of a run, the weights that fall inside it are scaled to sum to one.
+
+    Parameters
+    ----------
+    values
+        Usually with shape (trial, bin, response) or (bin, response).
+    kernel
+        An odd number of weights, such as those of `gaussian`.
+    axis
+        The axis of time.
+
+    Returns
+    -------
+    ndarray
+        With the shape of `values`. NaN stays NaN.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from nwb_motorcode.analysis.steps.kernels import smooth
+    >>> values = np.array([0, 0, 4, 0, 0, np.nan, 8])
+    >>> smooth(values, np.array([0.25, 0.5, 0.25]), axis=0).tolist()
+    [0.0, 1.0, 2.0, 1.0, 0.0, nan, 8.0]
     """
     if len(kernel) == 1 or not values.size:
         return values

@@ -7,7 +7,7 @@ import pandas as pd
 
 from nwb_motorcode.analysis.compare_conditions.conditions import SIDES, display_offsets
 from nwb_motorcode.analysis.compare_conditions.parameters import CompareConditionsParameters
-from nwb_motorcode.analysis.decode.decoders import reverse_regression
+from nwb_motorcode.analysis.decode.decoders import VISUAL_DELAY, reverse_regression
 from nwb_motorcode.analysis.stats.cosine import bootstrap_cosine, fit_cosine
 from nwb_motorcode.analysis.stats.resampling import trial_folds
 from nwb_motorcode.analysis.steps.direction_change import direction_change
@@ -20,7 +20,6 @@ from nwb_motorcode.core.trial_events import CUES
 from nwb_motorcode.core.typing import Bools, Floats, Ints
 from nwb_motorcode.results.result import Column, Result
 
-_VISUAL_DELAY = 0.05
 _FEWEST_TO_TRAIN = 16
 _COLUMNS = {
     "decoded": Column("What is read out: the `physical` direction of the hand, or the `displayed` one."),
@@ -44,7 +43,7 @@ def decode_directions(
         if cue in data.trials:
             shown = np.where(np.isfinite(data.trials[cue]), data.trials[cue], shown)
     stacked = np.stack(list(directions.values()), axis=1)
-    wanted = (data.bins.centers > shown[:, None] + _VISUAL_DELAY)[..., None, None] * stacked[:, None]
+    wanted = (data.bins.centers > shown[:, None] + VISUAL_DELAY)[..., None, None] * stacked[:, None]
     views = _views(data)
     outputs = _held_out(data, wanted, next(iter(views.values())), is_second, parameters, rng)
 

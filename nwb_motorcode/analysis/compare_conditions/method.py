@@ -124,11 +124,9 @@ def compare_conditions(session: Session, parameters: CompareConditionsParameters
         decoded = decode_directions(
             whole, conditions.of(whole.trials, session.name)[1], windows, parameters, rng
         )
-        tables, columns, arrays = (
-            tables | dict(decoded.tables),
-            columns | dict(decoded.columns),
-            arrays | dict(decoded.arrays),
-        )
+        tables |= decoded.tables
+        columns |= decoded.columns
+        arrays |= decoded.arrays
     except InputError as error:
         notes.append(f"Directions were not decoded: {error}")
     return Result(tables, columns, summary(tables, data.responses.noun), arrays, tuple(notes))

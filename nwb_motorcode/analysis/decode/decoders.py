@@ -12,6 +12,8 @@ from nwb_motorcode.core.missing import observed_mean, ratio
 from nwb_motorcode.core.typing import Bools, Floats, Ints
 
 PENALTIES = 10 ** np.arange(-2, 5.25, 0.5)
+VISUAL_DELAY = 0.05
+"""Seconds after the target appears from which a decoder should give its direction."""
 
 
 @dataclass(frozen=True, eq=False)

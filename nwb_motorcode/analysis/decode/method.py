@@ -3,7 +3,12 @@
 import numpy as np
 from pydantic import Field
 
-from nwb_motorcode.analysis.decode.decoders import best_penalty, population_vector, reverse_regression
+from nwb_motorcode.analysis.decode.decoders import (
+    VISUAL_DELAY,
+    best_penalty,
+    population_vector,
+    reverse_regression,
+)
 from nwb_motorcode.analysis.decode.scores import DECODERS, Decoded, scored
 from nwb_motorcode.analysis.registry import Analysis
 from nwb_motorcode.analysis.stats.cosine import shuffled_cosine_p_value
@@ -22,7 +27,6 @@ from nwb_motorcode.session.model import Session
 from nwb_motorcode.session.responses import Responses
 
 _COARSEST = 0.1
-_VISUAL_DELAY = 0.05
 _FEWEST_TO_TRAIN = 8
 _INNER_FOLDS = 5
 
@@ -124,7 +128,7 @@ def _displayed(reaches: Reaches, bins: Bins) -> Floats:
     shown = reaches.cues
     if reaches.has("target_on_time"):
         shown = np.fmin(reaches.times("target_on_time"), shown)
-    return (bins.centers > shown[:, None] + _VISUAL_DELAY)[..., None] * reaches.directions[:, None]
+    return (bins.centers > shown[:, None] + VISUAL_DELAY)[..., None] * reaches.directions[:, None]
 
 
 def _population(tables: Stacked, _: DecodeParameters) -> Pooled:

@@ -5,7 +5,7 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.interpolate import CubicSpline
 
-from nwb_motorcode.analysis.stats.resampling import quantile
+from nwb_motorcode.analysis.stats.resampling import quartiles
 from nwb_motorcode.analysis.steps.labelled import Axis, labelled
 from nwb_motorcode.analysis.steps.normalize import range_normalized
 from nwb_motorcode.analysis.steps.patterns import local_peaks, pattern_correlation
@@ -107,4 +107,4 @@ def _durations(curve: CubicSpline, fine: Floats, trough: float) -> tuple[float, 
 def _quartiles(curves: list[Floats], length: int) -> Floats:
     """Of curves that are each scaled from 0 to 1."""
     scaled = range_normalized(np.array(curves or [np.full(length, np.nan)]), axis=1)
-    return np.stack([quantile(scaled, level) for level in np.asarray(_QUARTILES.values)])
+    return quartiles(scaled)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nwb_motorcode.analysis.stats.regression import observed_groups
-from nwb_motorcode.analysis.stats.resampling import resampled_p_value
+from nwb_motorcode.analysis.stats.resampling import flipped_p_value
 from nwb_motorcode.analysis.stats.schemes import TrialScheme, indicators, orthonormal, random_signs, residuals
 from nwb_motorcode.analysis.steps.reach_rates import ReachRates
 from nwb_motorcode.core.typing import Floats, Ints
@@ -26,7 +26,7 @@ class _GroupSums(NamedTuple):
     mixed: Floats
     """(response, group, bin, term)."""
     signs: Floats
-    """The data's and then each resample's."""
+    """(resample, group)."""
 
 
 class TurningTest:
@@ -54,10 +54,9 @@ class TurningTest:
             mixed = np.stack(
                 [(rates.transpose(1, 2, 0) @ own).swapaxes(0, 1) for own, rates in parts], axis=1
             )
-            flips = random_signs(len(parts), resamples, rng) * _widening(
+            signs = random_signs(len(parts), resamples, rng) * _widening(
                 data.directions[rows], scheme, groups
             )
-            signs = np.vstack([np.ones(len(parts)), flips])
             self._sums.append(_GroupSums(tested[columns], products, mixed, signs))
 
     def __call__(self, columns: Ints, directions: Floats) -> Floats:
@@ -67,8 +66,7 @@ class TurningTest:
             own = terms[..., columns[:, None], columns]
             for response, products in zip(responses, mixed[..., columns], strict=True):
                 if np.isfinite(directions[response]).all():
-                    lengths = np.square(signs @ _pulls(own, products, directions[response])).sum(axis=1)
-                    p_value[response] = resampled_p_value(lengths[0], lengths[1:])
+                    p_value[response] = flipped_p_value(_pulls(own, products, directions[response]), signs)
         return p_value
 
 

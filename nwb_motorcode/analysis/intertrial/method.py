@@ -54,7 +54,10 @@ def intertrial(sessions: Sequence[Session], p: IntertrialParameters) -> Result:
     with progress("Correlating", len(sessions) + len(KINDS)) as advance:
         for session in sessions:
             own: list[str] = []
-            tuned, subject = Tuned.of(session, p, own, across_targets=False), session.subject or "unknown"
+            tuned, subject = (
+                Tuned.of(session, p, own, across_targets=False),
+                across_sessions.subject_of(session),
+            )
             pairs.append(pool.add_session(tuned, subject, own).assign(session=session.name))
             units.append(tuned.table.assign(session=session.name, subject=subject))
             notes += [f"{session.name}: {note}" if len(sessions) > 1 else note for note in own]
@@ -96,7 +99,7 @@ def intertrial(sessions: Sequence[Session], p: IntertrialParameters) -> Result:
         "pairs": _stacked(pairs, "session"),
     }
     if len(sessions) > 1:
-        subjects = {session.name: session.subject or "unknown" for session in sessions}
+        subjects = {session.name: across_sessions.subject_of(session) for session in sessions}
         tables |= across_sessions.tested(session_windows(pool.sums), subjects)
     if unused := tables["pairs"].reason.replace("", None).value_counts().to_dict():
         listed = ", ".join(f"{count} ({reason})" for reason, count in unused.items())

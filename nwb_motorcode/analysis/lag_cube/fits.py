@@ -146,7 +146,9 @@ def _fit_group(shared: _Shared, rates: Floats, past: Floats | None, whole: Bools
         cell = np.array(np.unravel_index(np.nanargmax(r2), r2.shape))
         fit = _read_cubes(five, r2, cell, parameters, whole[column])
         fit.seconds, fit.trend_p_value = seconds, trends[column]
-        fit.coefficients = shared.solver.coefficients(correlations, cell)[:, column]
+        fit.coefficients = shared.solver.coefficients(correlations.take(slice(column, column + 1)), cell)[
+            :, 0
+        ]
         parts = fit.coefficients * correlations.rate[cell_columns(design.parameter, cell), column]
         fit.contributions = np.bincount(design.part, parts).astype(float)
         if parameters.support_vectors:

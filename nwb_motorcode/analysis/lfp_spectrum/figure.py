@@ -8,7 +8,7 @@ from matplotlib.colors import CenteredNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from nwb_motorcode.analysis.stats.resampling import quantile
+from nwb_motorcode.analysis.stats.resampling import quantile, quartiles
 from nwb_motorcode.core import style
 from nwb_motorcode.core.missing import observed_mean, ratio
 from nwb_motorcode.core.phrases import counted
@@ -48,10 +48,6 @@ def _decibels(power: Floats, reference: Floats | float) -> Floats:
     return np.asarray(10 * np.log10(ratio(np.where(power > 0, power, np.nan), np.asarray(reference))))
 
 
-def _quartiles(values: Floats) -> Floats:
-    return np.stack([quantile(values, level) for level in (0.25, 0.5, 0.75)])
-
-
 def _spectra(axes: Axes, spectrum: xr.DataArray, edges: tuple[float, float]) -> None:
     frequency, power = spectrum.frequency.values[1:], _decibels(spectrum.values[:, 1:], 1e-12)
     axes.axvspan(*edges, color=style.ORANGE, alpha=0.15, linewidth=0)
@@ -78,7 +74,7 @@ def _spectrogram(axes: Axes, spectrogram: xr.DataArray) -> None:
 
 def _course(axes: Axes, course: xr.DataArray, name: str) -> None:
     axes.axvline(0, color=style.GRAY, linewidth=0.6, linestyle=":")
-    style.band(axes, course.time.values, _quartiles(_relative(course)))
+    style.band(axes, course.time.values, quartiles(_relative(course)))
     title = f"{name}: quartiles of channels"
     style.label(axes, style.axis_name(course.time), "Against the window's mean (dB)", title)
 

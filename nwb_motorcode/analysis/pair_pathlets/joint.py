@@ -1,23 +1,21 @@
 """The three models of a pair's joint spikes (Hatsopoulos & Amit 2011, Eqs. 3 to 5)."""
 
-from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import stdtr
-from threadpoolctl import threadpool_limits
 
 from nwb_motorcode.analysis.pathlets.scores import auc
 from nwb_motorcode.analysis.pathlets.trajectories import Predictors
 from nwb_motorcode.analysis.pathlets.units import UnitModels
 from nwb_motorcode.core.missing import observed_mean, ratio
 from nwb_motorcode.core.progress import progress
-from nwb_motorcode.core.threads import thread_count
+from nwb_motorcode.core.threads import side_by_side
 from nwb_motorcode.core.typing import Floats, Ints
 
 MODELS = ("additive", "fitted", "gain")
 _BLOCK = 64
-_MOST_THREADS = 8
 
 
 class JointFits(NamedTuple):
@@ -60,12 +58,8 @@ def fit_pairs(units: UnitModels, least_spikes: int) -> JointFits:
 
     everyone = np.column_stack(np.triu_indices(len(training), 1))
     blocks, found = np.array_split(everyone, -(-len(everyone) // _BLOCK)), []
-    with (
-        threadpool_limits(1),
-        ThreadPoolExecutor(min(thread_count(), _MOST_THREADS)) as pool,
-        progress("Fitting pairs", len(blocks)) as advance,
-    ):
-        for block in pool.map(fit_block, blocks):
+    with progress("Fitting pairs", len(blocks)) as advance:
+        for block in side_by_side(partial(fit_block, pairs) for pairs in blocks):
             found.append(block)
             advance(1)
     return JointFits(*map(np.concatenate, zip(*found, strict=True)))

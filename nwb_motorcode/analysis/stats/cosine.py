@@ -49,9 +49,28 @@ def _axes(directions: Floats) -> Floats:
 
 
 def fit_cosine(directions: Floats, rates: Floats) -> CosineFit:
-    """Fit `rates` of shape (trial, ...) to unit vectors of shape (trial, 2 or 3), leaving out NaN.
+    """Fit cosine tuning curves by least squares.
 
-    Rates of shape (trial, bin, response) give a fit for every bin and response.
+    Parameters
+    ----------
+    directions
+        Unit vectors, with shape (trial, 2 or 3).
+    rates
+        With shape (trial, ...). NaN is left out.
+
+    Returns
+    -------
+    CosineFit
+        With a fit for each place along the other axes of `rates`, such as each bin and unit.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from nwb_motorcode.analysis.steps.cosine import fit_cosine
+    >>> directions = np.array([[1, 0], [0, 1], [-1, 0], [0, -1]])
+    >>> fit = fit_cosine(directions, np.array([13, 14, 7, 6]))
+    >>> print(fit.baseline.round(3), fit.depth.round(3), fit.preferred.round(3))
+    10.0 5.0 [0.6 0.8]
     """
     axes = _axes(directions)
     linear = fit_linear(directions @ axes, rates)
@@ -65,7 +84,35 @@ def bootstrap_cosine(
     rng: np.random.Generator,
     scheme: TrialScheme | None = None,
 ) -> Cosine:
-    """The fits to trials or runs drawn with replacement, along a new first axis. Responses share draws."""
+    """Fit cosines to trials that are drawn with replacement. All responses share the draws.
+
+    Parameters
+    ----------
+    directions, rates
+        As for `fit_cosine`.
+    resamples
+        The number of bootstrap samples.
+    rng
+        The source of the draws.
+    scheme
+        How the trials may be resampled. By default they are independent.
+
+    Returns
+    -------
+    Cosine
+        With the samples along a new first axis.
+
+    Examples
+    --------
+    Without noise, every sample finds the same curve.
+
+    >>> import numpy as np
+    >>> from nwb_motorcode.analysis.steps.cosine import bootstrap_cosine
+    >>> directions = np.tile([[1, 0], [0, 1], [-1, 0], [0, -1]], (10, 1))
+    >>> rates = 10 + directions @ [3, 4]
+    >>> bootstrap_cosine(directions, rates, 3, np.random.default_rng(0)).depth.round(3).tolist()
+    [5.0, 5.0, 5.0]
+    """
     axes = _axes(directions)
     weights = (
         bootstrap_weights(len(rates), resamples, rng) if scheme is None else scheme.weights(resamples, rng)
@@ -82,5 +129,29 @@ def shuffled_cosine_p_value(
     scheme: TrialScheme | None = None,
     together: Callable[..., Floats] | None = None,
 ) -> Floats:
-    """The p-value of each fit among fits with the directions shuffled over the trials."""
+    """The p-value of each fit among fits with the directions shuffled over the trials.
+
+    Parameters
+    ----------
+    directions, rates
+        As for `fit_cosine`.
+    resamples, rng, scheme, together
+        As for `shuffled_fit_p_value`.
+
+    Returns
+    -------
+    ndarray
+        With the shape of one trial's rates, less the axis that `together` takes.
+
+    Examples
+    --------
+    None of 99 shuffles fits as well as the data do.
+
+    >>> import numpy as np
+    >>> from nwb_motorcode.analysis.steps.cosine import shuffled_cosine_p_value
+    >>> directions = np.tile([[1, 0], [0, 1], [-1, 0], [0, -1]], (10, 1))
+    >>> rates = 10 + directions @ [3, 4]
+    >>> print(shuffled_cosine_p_value(directions, rates, 99, np.random.default_rng(0)))
+    0.01
+    """
     return shuffled_fit_p_value(directions @ _axes(directions), rates, resamples, rng, scheme, together)

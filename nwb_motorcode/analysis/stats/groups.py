@@ -45,12 +45,12 @@ def rank_sum(first: ArrayLike, second: ArrayLike) -> GroupTest:
     )
 
 
-def same_mean(first: ArrayLike, second: ArrayLike, *, equal_variances: bool = True) -> GroupTest:
+def same_mean(first: ArrayLike, second: ArrayLike) -> GroupTest:
     known = _known((first, second))
     if min(map(len, known)) < 2 or not any(map(np.ptp, known)):
         return GroupTest("t", sum(map(len, known)))
     moments = [value for each in known for value in (each.mean(), each.std(ddof=1), len(each))]
-    return GroupTest("t", sum(map(len, known)), *scipy.stats.ttest_ind_from_stats(*moments, equal_variances))
+    return GroupTest("t", sum(map(len, known)), *scipy.stats.ttest_ind_from_stats(*moments))
 
 
 def above_zero(values: ArrayLike) -> GroupTest:

@@ -17,7 +17,7 @@ SINGULAR = "the predictors do not vary independently"
 
 @dataclass(frozen=True, eq=False)
 class LinearFit:
-    """Each field has the shape (*designs, *responses); `slopes` has the predictors as one more axis."""
+    """Each field has the designs' axes, then the responses'. `slopes` has the predictors as one more."""
 
     intercept: Floats
     slopes: Floats
@@ -45,7 +45,30 @@ class LinearFit:
 
 
 def observed_groups(present: Bools) -> Iterator[tuple[Bools, Ints]]:
-    """The rows that are present and the columns that share them, for each pattern in (row, column)."""
+    """Group the columns that were observed in the same rows, so that they can be fitted together.
+
+    Parameters
+    ----------
+    present
+        Whether each value was observed, with shape (row, column).
+
+    Yields
+    ------
+    rows : ndarray
+        Whether the group was observed in each row.
+    columns : ndarray
+        The positions of its columns.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from nwb_motorcode.analysis.steps.regression import observed_groups
+    >>> present = np.array([[True, True, True], [True, False, True]])
+    >>> for rows, columns in observed_groups(present):
+    ...     print(rows.tolist(), columns.tolist())
+    [True, True] [0, 2]
+    [True, False] [1]
+    """
     groups: dict[bytes, list[int]] = {}
     for column, pattern in enumerate(np.packbits(present.T, axis=1)):
         groups.setdefault(pattern.tobytes(), []).append(column)
@@ -54,7 +77,25 @@ def observed_groups(present: Bools) -> Iterator[tuple[Bools, Ints]]:
 
 
 def inverses(grams: Floats) -> Floats:
-    """The inverse of each symmetric matrix of products; NaN for the singular, in whatever units."""
+    """Invert symmetric matrices of sums of products.
+
+    Parameters
+    ----------
+    grams
+        With shape (..., n, n).
+
+    Returns
+    -------
+    ndarray
+        With the same shape; NaN for a singular matrix, whatever the units of its columns.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from nwb_motorcode.analysis.steps.regression import inverses
+    >>> inverses(np.array([[[4, 0], [0, 16]], [[1, 1], [1, 1]]])).tolist()
+    [[[0.25, 0.0], [0.0, 0.0625]], [[nan, nan], [nan, nan]]]
+    """
     scale = np.sqrt(np.maximum(np.diagonal(grams, axis1=-2, axis2=-1), 1e-300))
     scales = scale[..., :, None] * scale[..., None, :]
     scaled = grams / scales
@@ -90,10 +131,23 @@ def fit_linear(predictors: Floats, values: Floats) -> LinearFit:
     Parameters
     ----------
     predictors
-        Shape (*designs, observation, predictor). Leading axes hold rival designs, such as one per lag. An
+        With shape (..., observation, predictor). Leading axes hold rival designs, such as one per lag. An
         observation that any of them lacks is left out of all, so that their fits can be compared.
     values
-        Shape (observation, *responses), NaN where unobserved.
+        With shape (observation, ...), and NaN where unobserved.
+
+    Returns
+    -------
+    LinearFit
+        With a fit for each design and response.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from nwb_motorcode.analysis.steps.regression import fit_linear
+    >>> fit = fit_linear(np.array([[0], [1], [2], [3]]), np.array([1, 3, np.nan, 7]))
+    >>> print(fit.intercept.round(3), fit.slopes.round(3), fit.count)
+    1.0 [2.] 3
     """
     *designs, length, width = predictors.shape
     stacked = np.swapaxes(predictors.reshape(int(np.prod(designs)), length, width), 1, 2)
@@ -127,10 +181,33 @@ def fit_linear(predictors: Floats, values: Floats) -> LinearFit:
 
 
 def weighted_coefficients(predictors: Floats, values: Floats, weights: Floats) -> Floats:
-    """The intercept, then the slopes, for each row of `weights`: shape (row, *responses, 1 + predictor).
+    """Fit a line for each of many weightings of the observations.
 
-    With `resampling.bootstrap_weights` these are all the bootstrap's fits, in a few matrix products.
-    A singular fit is NaN.
+    With `bootstrap_weights` these are all the bootstrap's fits, in a few matrix products.
+
+    Parameters
+    ----------
+    predictors
+        With shape (observation, predictor).
+    values
+        With shape (observation, ...), and NaN where unobserved.
+    weights
+        With shape (weighting, observation).
+
+    Returns
+    -------
+    ndarray
+        The intercept and then the slopes, with shape (weighting, ..., 1 + predictor). A singular fit is NaN.
+
+    Examples
+    --------
+    These are the lines through the first two points, and through the last two.
+
+    >>> import numpy as np
+    >>> from nwb_motorcode.analysis.steps.regression import weighted_coefficients
+    >>> x, y = np.array([[0], [1], [2]]), np.array([1, 2, 5])
+    >>> weighted_coefficients(x, y, np.array([[1, 1, 0], [0, 1, 1]])).round(3).tolist()
+    [[1.0, 1.0], [-1.0, 3.0]]
     """
     design = np.column_stack([np.ones(len(predictors)), predictors])
     flat, width = values.reshape(len(values), -1), design.shape[1]

@@ -19,7 +19,29 @@ _TIE = 1e-9
 
 
 def resampled_p_value(observed: Floats, null: Floats) -> Floats:
-    """The share of `null`, along its first axis, that reaches `observed`; the data count as one of it."""
+    """The share of a null distribution that reaches the observed statistic. The data count as one resample.
+
+    Parameters
+    ----------
+    observed
+        The statistic, which is large if there is an effect.
+    null
+        The same in each resample, along a new first axis. NaN is left out.
+
+    Returns
+    -------
+    ndarray
+        The p-values, with the shape of `observed`.
+
+    Examples
+    --------
+    One of three resamples reaches 5, which with the data is two of four.
+
+    >>> import numpy as np
+    >>> from nwb_motorcode.analysis.steps.resampling import resampled_p_value
+    >>> print(resampled_p_value(np.array(5), np.array([1, 2, 7])))
+    0.5
+    """
     at_least = (null >= observed - _TIE * np.abs(observed)).sum(axis=0)
     return np.where(np.isnan(observed), np.nan, (1 + at_least) / (1 + (~np.isnan(null)).sum(axis=0)))
 
@@ -39,8 +61,36 @@ def shuffled_fit_p_value(
 ) -> Floats:
     """The p-value of each response's R² among fits to shuffled trials, whatever the noise's distribution.
 
-    It is NaN where the trials in which the response was observed cannot tell the predictors from drift.
-    `together`, such as ``np.fmax.reduce``, makes one test of the R² along the values' second axis.
+    Parameters
+    ----------
+    predictors
+        With shape (trial, predictor).
+    values
+        With shape (trial, ...), and NaN where unobserved.
+    resamples
+        The number of shuffles.
+    rng
+        The source of the shuffles.
+    scheme
+        How the trials may be shuffled. By default they are independent.
+    together
+        A reduction such as ``np.fmax.reduce``, which makes one test of the R² along the values' second axis.
+
+    Returns
+    -------
+    ndarray
+        With the shape of one trial's values, less the axis that `together` takes. It is NaN where the trials
+        in which a response was observed cannot tell the predictors from drift.
+
+    Examples
+    --------
+    None of 99 shuffles fits as well as the data do.
+
+    >>> import numpy as np
+    >>> from nwb_motorcode.analysis.steps.resampling import shuffled_fit_p_value
+    >>> x = np.arange(20.0)
+    >>> print(shuffled_fit_p_value(x[:, None], 2 * x, 99, np.random.default_rng(0)))
+    0.01
     """
     scheme = TrialScheme.independent(np.zeros(len(values), dtype=int)) if scheme is None else scheme
     stacked = values.reshape(len(values), values.shape[1] if together else 1, -1)
@@ -91,20 +141,84 @@ def flipped_p_value(scores: Floats, signs: Floats) -> Floats:
 
 
 def quantile(samples: Floats, level: float) -> Floats:
-    """A quantile along the first axis, of the samples that are not NaN; NaN, with no warning, if all are."""
+    """A quantile of the samples that are not NaN.
+
+    Parameters
+    ----------
+    samples
+        Along the first axis.
+    level
+        From 0 to 1.
+
+    Returns
+    -------
+    ndarray
+        With the shape of one sample; NaN, with no warning, where all are NaN.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from nwb_motorcode.analysis.steps.resampling import quantile
+    >>> print(quantile(np.array([1, 2, np.nan, 9]), 0.5))
+    2.0
+    """
     ordered = np.sort(samples, axis=0)
     place = level * np.maximum((~np.isnan(samples)).sum(axis=0, keepdims=True) - 1, 0)
     below, above = (np.take_along_axis(ordered, to(place).astype(int), axis=0) for to in (np.floor, np.ceil))
     return np.asarray((below + (above - below) * (place % 1))[0])
 
 
+def quartiles(samples: Floats) -> Floats:
+    """The lower quartile, the median and the upper quartile, in place of the first axis."""
+    return np.stack([quantile(samples, level) for level in (0.25, 0.5, 0.75)])
+
+
 def interval(samples: Floats, confidence: float) -> tuple[Floats, Floats]:
-    """The low and high ends of the percentile interval, along the first axis."""
+    """The percentile interval of bootstrap samples.
+
+    Parameters
+    ----------
+    samples
+        Along the first axis. NaN is left out.
+    confidence
+        The share of them that it covers, such as 0.95.
+
+    Returns
+    -------
+    low, high : ndarray
+        Its ends, each with the shape of one sample.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from nwb_motorcode.analysis.steps.resampling import interval
+    >>> low, high = interval(np.arange(101), 0.5)
+    >>> print(low, high)
+    25.0 75.0
+    """
     return quantile(samples, (1 - confidence) / 2), quantile(samples, (1 + confidence) / 2)
 
 
 def false_discovery_rate(p_values: Floats) -> Floats:
-    """Benjamini and Hochberg's adjustment of a list of p-values. NaN is no test, and stays NaN."""
+    """Adjust p-values for many tests, by Benjamini and Hochberg's method.
+
+    Parameters
+    ----------
+    p_values
+        In one dimension. NaN is no test.
+
+    Returns
+    -------
+    ndarray
+        The adjusted p-values, in the same order. NaN stays NaN.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from nwb_motorcode.analysis.steps.resampling import false_discovery_rate
+    >>> false_discovery_rate(np.array([0.01, 0.5, np.nan, 0.04])).round(3).tolist()
+    [0.03, 0.5, nan, 0.06]
+    """
     order = np.argsort(p_values)[: np.count_nonzero(~np.isnan(p_values))]
     scaled = p_values[order] * len(order) / np.arange(1, len(order) + 1)
     adjusted = np.full(len(p_values), np.nan)

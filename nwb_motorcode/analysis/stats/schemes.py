@@ -26,18 +26,86 @@ _REPEATED = 0.75
 
 
 def bootstrap_weights(trials: int, resamples: int, rng: np.random.Generator) -> Floats:
-    """How often each trial is drawn in each sample with replacement: shape (resample, trial)."""
+    """Draw bootstrap samples of the trials, with replacement.
+
+    Parameters
+    ----------
+    trials
+        The number of trials.
+    resamples
+        The number of samples.
+    rng
+        The source of the draws.
+
+    Returns
+    -------
+    ndarray
+        How often each trial is drawn, with shape (resample, trial).
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from nwb_motorcode.analysis.steps.resampling import bootstrap_weights
+    >>> bootstrap_weights(5, 3, np.random.default_rng(0)).sum(axis=1).tolist()
+    [5.0, 5.0, 5.0]
+    """
     draws = (np.bincount(rng.integers(trials, size=trials), minlength=trials) for _ in range(resamples))
     return np.array(list(draws), dtype=np.float32)
 
 
 def shuffles(trials: int, resamples: int, rng: np.random.Generator) -> Ints:
-    """Random orders of the trials, with shape (resample, trial)."""
+    """Draw random orders of the trials.
+
+    Parameters
+    ----------
+    trials
+        The number of trials.
+    resamples
+        The number of orders.
+    rng
+        The source of the draws.
+
+    Returns
+    -------
+    ndarray
+        Positions, with shape (resample, trial).
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from nwb_motorcode.analysis.steps.resampling import shuffles
+    >>> np.sort(shuffles(4, 2, np.random.default_rng(0))).tolist()
+    [[0, 1, 2, 3], [0, 1, 2, 3]]
+    """
     return rng.permuted(np.tile(np.arange(trials), (resamples, 1)), axis=1)
 
 
 def trial_folds(conditions: Ints, folds: int, rng: np.random.Generator) -> Ints:
-    """The fold in which each trial is held out, with every condition spread evenly over the folds."""
+    """Deal the trials into folds of cross-validation, with every condition spread evenly over them.
+
+    Parameters
+    ----------
+    conditions
+        Each trial's condition, as a number.
+    folds
+        The number of folds.
+    rng
+        The source of the draws.
+
+    Returns
+    -------
+    ndarray
+        The fold in which each trial is held out, from 0 up.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from nwb_motorcode.analysis.steps.resampling import trial_folds
+    >>> conditions = np.array([0, 0, 1, 1, 1, 1])
+    >>> folds = trial_folds(conditions, 2, np.random.default_rng(0))
+    >>> conditions[folds == 0].tolist(), conditions[folds == 1].tolist()
+    ([0, 1, 1], [0, 1, 1])
+    """
     order = np.lexsort((rng.random(len(conditions)), conditions))
     return np.argsort(order) % folds
 

@@ -62,7 +62,35 @@ class BinTuning:
 
 
 def bin_tuning(data: ReachRates) -> BinTuning:
-    """Fit every bin of every response."""
+    """Fit a cosine in every bin of every response.
+
+    Parameters
+    ----------
+    data
+        What `reach_rates` returns.
+
+    Returns
+    -------
+    BinTuning
+        The fits and their tests, with shape (bin, response).
+
+    Examples
+    --------
+    A unit fires 60, 40, 20 and 40 spikes a second in four directions.
+
+    >>> import numpy as np
+    >>> from nwb_motorcode import ArraySession
+    >>> from nwb_motorcode.analysis.steps.bin_tuning import bin_tuning
+    >>> from nwb_motorcode.analysis.steps.reach_rates import ReachParameters, reach_rates
+    >>> from nwb_motorcode.analysis.steps.reaches import Reaches
+    >>> starts, angles = np.arange(8) / 2, np.radians([0, 90, 180, 270] * 2)
+    >>> trials = {"start_time": starts, "stop_time": starts + 0.5, "target_direction": angles}
+    >>> session = ArraySession(np.repeat([3, 2, 1, 2] * 2, 10)[:, None], bin_width=0.05, trials=trials)
+    >>> parameters = ReachParameters(landmarks="start_time", after=0.3, bin_width=0.05, smoothing=0)
+    >>> data = reach_rates(session, Reaches(session, []), parameters, [])
+    >>> bin_tuning(data).depth[:, 0].round().tolist()
+    [20.0, 20.0, 20.0, 20.0, 20.0, 20.0]
+    """
     fit, seen = fit_cosine(data.directions, data.rates), data.seen
     vector, residual, trials = np.nan_to_num(fit.vector), fit.linear.residual, seen.sum(axis=0)
     sums = seen.T @ data.directions
@@ -86,5 +114,23 @@ def bin_tuning(data: ReachRates) -> BinTuning:
 
 
 def mean_deviation(vectors: Floats) -> Floats:
-    """The mean angle between the vectors along the first axis and their sum. Those of zero do not count."""
+    """The mean angle between some vectors and their sum.
+
+    Parameters
+    ----------
+    vectors
+        With shape (vector, ..., coordinate). Those of no length do not count.
+
+    Returns
+    -------
+    ndarray
+        Radians, without the first and the last axis.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from nwb_motorcode.analysis.steps.bin_tuning import mean_deviation
+    >>> print(np.degrees(mean_deviation(np.array([[1, 0], [0, 1]]))).round())
+    45.0
+    """
     return observed_mean(angle_between(vectors, vectors.sum(axis=0)))

@@ -25,7 +25,25 @@ class DirectionChange(NamedTuple):
 
 
 def turn(first: Floats, second: Floats) -> Floats:
-    """The angle from `first` to `second`, along the last axis: signed in a plane, unsigned in space."""
+    """The angle from one vector to another.
+
+    Parameters
+    ----------
+    first, second
+        With 2 or 3 coordinates along the last axis.
+
+    Returns
+    -------
+    ndarray
+        Radians: counter-clockwise in a plane, and unsigned in space.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from nwb_motorcode.analysis.steps.direction_change import turn
+    >>> np.degrees(turn(np.array([1, 0]), np.array([[0, 1], [1, -1]]))).round().tolist()
+    [90.0, -45.0]
+    """
     angle = angle_between(first, second)
     if first.shape[-1] == 3:
         return angle
@@ -33,7 +51,27 @@ def turn(first: Floats, second: Floats) -> Floats:
 
 
 def rotated(vectors: Floats, start: Floats, end: Floats) -> Floats:
-    """`vectors` after the least rotation that takes the direction `start` to `end`, as two reflections."""
+    """Apply the least rotation that takes one direction to another.
+
+    Parameters
+    ----------
+    vectors
+        What is rotated, with its coordinates along the last axis.
+    start, end
+        The two directions.
+
+    Returns
+    -------
+    ndarray
+        The rotated vectors.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from nwb_motorcode.analysis.steps.direction_change import rotated
+    >>> rotated(np.array([2, 1]), np.array([1, 0]), np.array([0, 1])).round(3).tolist()
+    [-1.0, 2.0]
+    """
     start, end = unit_vectors(start), unit_vectors(end)
     for normal in (unit_vectors(start + end + 1e-12 * np.roll(end, 1, axis=-1)), end):
         vectors = vectors - 2 * (vectors * normal).sum(axis=-1, keepdims=True) * normal
@@ -43,9 +81,33 @@ def rotated(vectors: Floats, start: Floats, end: Floats) -> Floats:
 def direction_change(
     first: Floats, second: Floats, first_samples: Floats, second_samples: Floats, confidence: float
 ) -> DirectionChange:
-    """Compare vectors of shape (..., 2 or 3), given their bootstrap samples along a new first axis.
+    """Test whether a preferred direction has changed.
 
     The null is made by rotating the second's samples until the two estimates agree.
+
+    Parameters
+    ----------
+    first, second
+        The two estimates, with shape (..., 2 or 3).
+    first_samples, second_samples
+        Their bootstrap samples, along a new first axis.
+    confidence
+        The coverage of the interval.
+
+    Returns
+    -------
+    DirectionChange
+        The change, its interval and three p-values.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from nwb_motorcode.analysis.steps.direction_change import direction_change
+    >>> first, second = np.array([1, 0]), np.array([0, 1])
+    >>> noise = np.random.default_rng(0).normal(0, 0.1, (2, 99, 2))
+    >>> found = direction_change(first, second, first + noise[0], second + noise[1], 0.95)
+    >>> print(np.degrees(found.change).round(), found.p_value_resampled)
+    90.0 0.01
     """
     change = turn(first, second)
     null = turn(first_samples, rotated(second_samples, second, first))

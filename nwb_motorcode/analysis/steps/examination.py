@@ -71,23 +71,23 @@ def trial_scheme(
     parameters: ExaminedParameters,
     notes: list[str],
     *,
-    noun: str = "targets",
+    noun: str | None = None,
     compared: bool = True,
 ) -> TrialScheme:
     """How to resample these trials.
 
-    `labels` are their conditions, which `noun` names in the notes. `compared` says that a test sets the
-    conditions against each other, rather than the trials within each.
+    `labels` are their targets, or other conditions that `noun` names in the notes. `compared` says that a
+    test sets the conditions against each other, rather than the trials within each.
     """
     periods = trials[["start_time", "stop_time"]].to_numpy(dtype=float)
     scheme = TrialScheme.found(periods[:, 0], labels)
     notes += _rate_findings(responses, periods, scheme)
     sizes = np.unique(labels, return_counts=True)[1]
-    if noun == "targets" and sizes.max() >= max(_UNEQUAL * sizes.min(), sizes.min() + 10):
+    if noun is None and sizes.max() >= max(_UNEQUAL * sizes.min(), sizes.min() + 10):
         notes.append(f"The targets have unequal numbers of trials, from {sizes.min()} to {sizes.max()}.")
     if not scheme.blocked:
         return scheme
-    length = np.median(np.bincount(scheme.runs)[scheme.runs])
+    noun, length = noun or "targets", np.median(np.bincount(scheme.runs)[scheme.runs])
     found = (
         f"The {noun} come in runs of about {length:.0f} trials"
         if length >= 3

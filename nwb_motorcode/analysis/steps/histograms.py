@@ -9,7 +9,32 @@ from nwb_motorcode.core.typing import Floats, Ints
 
 
 def aligned_spikes(times: Floats, events: Floats, window: tuple[float, float]) -> tuple[Ints, Floats]:
-    """A raster: for each of a unit's spikes in the window around an event, that event's row and the delay."""
+    """The spikes of one unit around each event, for a raster.
+
+    Parameters
+    ----------
+    times
+        The unit's spike times, rising.
+    events
+        Each trial's event, on the same clock.
+    window
+        The start and the end, in seconds from the event.
+
+    Returns
+    -------
+    row : ndarray
+        For each spike in a window, the position of that event.
+    delay : ndarray
+        The seconds from the event to the spike.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from nwb_motorcode.analysis.steps.histograms import aligned_spikes
+    >>> row, delay = aligned_spikes(np.array([0.75, 1.25, 3.0, 5.25]), np.array([1.0, 5.0]), (-0.5, 0.5))
+    >>> row.tolist(), delay.tolist()
+    ([0, 0, 1], [-0.25, 0.25, 0.25])
+    """
     first, last = (np.searchsorted(times, events + edge - ROUNDING) for edge in window)
     per_event = last - first
     row = np.repeat(np.arange(len(events)), per_event)

@@ -14,9 +14,31 @@ _MOST_DROPPED = 0.15
 
 
 def repeat_correlations(rates: Floats, targets: Ints) -> Floats:
-    """Each trial's mean correlation with the other trials to its target, with shape (trial, response).
+    """Each trial's mean correlation with the other trials to its target.
 
     A correlation is the dot product of two time courses of unit length, less the mean over targets.
+
+    Parameters
+    ----------
+    rates
+        With shape (trial, bin, response).
+    targets
+        Each trial's target, from 0 up.
+
+    Returns
+    -------
+    ndarray
+        With shape (trial, response).
+
+    Examples
+    --------
+    The two trials to the first target agree, and those to the second do not.
+
+    >>> import numpy as np
+    >>> from nwb_motorcode.analysis.steps.noisy_trials import repeat_correlations
+    >>> rates = np.array([[3, 3], [3, 3], [3, -1], [-1, 3]])[..., None]
+    >>> repeat_correlations(rates, np.array([0, 0, 1, 1]))[:, 0].round(2).tolist()
+    [1.0, 1.0, -0.6, -0.6]
     """
     center = cross_condition_mean(rates, targets)
     correlations = np.full((len(rates), rates.shape[-1]), np.nan)
@@ -29,7 +51,34 @@ def repeat_correlations(rates: Floats, targets: Ints) -> Floats:
 
 
 def noisy_trials(rates: Floats, targets: Ints, notes: list[str]) -> Bools:
-    """The trials to leave out. There are none, and `notes` says why, if the rule cannot tell."""
+    """Find the trials in which over 84% of the responses depart from their usual course.
+
+    Parameters
+    ----------
+    rates
+        With shape (trial, bin, response).
+    targets
+        Each trial's target, from 0 up.
+    notes
+        Gets a sentence if the rule cannot tell. No trial is then noisy.
+
+    Returns
+    -------
+    ndarray
+        Whether each trial is to be left out.
+
+    Examples
+    --------
+    Ten units fire for the second of two targets, except in trial 3.
+
+    >>> import numpy as np
+    >>> from nwb_motorcode.analysis.steps.noisy_trials import noisy_trials
+    >>> targets = np.arange(20) % 2
+    >>> rates = np.ones((20, 5, 10)) * targets[:, None, None]
+    >>> rates[3] = 0
+    >>> np.flatnonzero(noisy_trials(rates, targets, [])).tolist()
+    [3]
+    """
     correlations = repeat_correlations(rates, targets)
     judges = np.isfinite(correlations).sum(axis=1)
     if judges.max() < _FEWEST_RESPONSES:
@@ -41,7 +90,7 @@ def noisy_trials(rates: Floats, targets: Ints, notes: list[str]) -> Bools:
     if noisy.mean() > _MOST_DROPPED:
         notes.append(
             f"The rule for noisy trials would drop {noisy.sum()} of {len(noisy)}, a sign of weak tuning "
-            "and not to artifacts. All were kept."
+            "and not of artifacts. All were kept."
         )
         return np.zeros(len(noisy), dtype=bool)
     return noisy

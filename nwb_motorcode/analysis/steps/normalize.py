@@ -13,6 +13,25 @@ def cross_condition_mean(values: Floats, conditions: Ints) -> Floats:
     """The mean of the conditions' means, so that each condition weighs the same however many trials it has.
 
     Subtracting it leaves what depends on the condition.
+
+    Parameters
+    ----------
+    values
+        With shape (trial, ...). NaN is left out.
+    conditions
+        Each trial's condition, from 0 up.
+
+    Returns
+    -------
+    ndarray
+        With the shape of one trial's values.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from nwb_motorcode.analysis.steps.normalize import cross_condition_mean
+    >>> print(cross_condition_mean(np.array([2, 2, 2, 10]), np.array([0, 0, 0, 1])))
+    6.0
     """
     return observed_mean(condition_means(values, conditions))
 
@@ -20,10 +39,29 @@ def cross_condition_mean(values: Floats, conditions: Ints) -> Floats:
 def range_normalized(
     values: Floats, reference: Floats | None = None, axis: int | tuple[int, ...] | None = None
 ) -> Floats:
-    """Scale so that `reference`, by default the values themselves, runs from 0 to 1.
+    """Scale values to run from 0 to 1.
 
-    The range is taken over `axis`: by default all but the last, which gives one range per response, while
-    ``axis=0`` gives one per bin and response. Where the reference does not vary, the result is 0.
+    Parameters
+    ----------
+    values
+        With the responses along the last axis.
+    reference
+        The values whose range is taken, such as those of the training trials. By default `values`.
+    axis
+        Where the range is taken. By default over all axes but the last, which gives one range per response.
+        With ``axis=0`` there is one per bin and response.
+
+    Returns
+    -------
+    ndarray
+        With the shape of `values`. It is 0 where the reference does not vary.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from nwb_motorcode.analysis.steps.normalize import range_normalized
+    >>> range_normalized(np.array([[10, 7], [15, 7], [30, 7]])).tolist()
+    [[0.0, 0.0], [0.25, 0.0], [1.0, 0.0]]
     """
     reference = values if reference is None else reference
     low = np.fmin.reduce(reference, axis=_range_axes(reference, axis), keepdims=True)
@@ -31,7 +69,25 @@ def range_normalized(
 
 
 def value_range(values: Floats, axis: int | tuple[int, ...] | None = None) -> Floats:
-    """The divisor of `range_normalized`, with `axis` kept. It is infinite where the values do not vary."""
+    """The range of values, by which `range_normalized` divides.
+
+    Parameters
+    ----------
+    values, axis
+        As for `range_normalized`.
+
+    Returns
+    -------
+    ndarray
+        With a length of 1 along `axis`. It is infinite where the values do not vary.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from nwb_motorcode.analysis.steps.normalize import value_range
+    >>> value_range(np.array([[10, 7], [15, 7], [30, 7]])).tolist()
+    [[20.0, inf]]
+    """
     axes = _range_axes(values, axis)
     low, high = (extreme.reduce(values, axis=axes, keepdims=True) for extreme in (np.fmin, np.fmax))
     return np.where(high - low <= 1e-12 * np.abs(low), np.inf, high - low)

@@ -19,7 +19,32 @@ ALWAYS = np.array([[-np.inf, np.inf]])
 
 
 def chosen_trials(session: Session, during: During, notes: list[str]) -> pd.DataFrame | None:
-    """The trials in order of time, or None if the whole session is wanted or is all there is."""
+    """The trials that the parameter `during` asks for.
+
+    Parameters
+    ----------
+    session
+        The session that is analysed.
+    during
+        Either ``"trials"`` or ``"session"``.
+    notes
+        Gets a sentence if no trials are used.
+
+    Returns
+    -------
+    pandas.DataFrame or None
+        The trials in order of time, or None if the whole session is wanted or is all there is.
+
+    Examples
+    --------
+    >>> from nwb_motorcode import ArraySession
+    >>> from nwb_motorcode.analysis.steps.periods import chosen_trials
+    >>> session = ArraySession(trials={"start_time": [0.0, 5.0], "stop_time": [2.0, 7.0]})
+    >>> chosen_trials(session, "trials", []).start_time.tolist()
+    [0.0, 5.0]
+    >>> print(chosen_trials(session, "session", []))
+    None
+    """
     if during == "session":
         notes.append("All observed time is analysed, whatever the trials; `during=trials` keeps to them.")
         return None
@@ -33,7 +58,27 @@ def chosen_trials(session: Session, during: During, notes: list[str]) -> pd.Data
 
 
 def spans(trials: pd.DataFrame | None) -> Floats:
-    """The (start, stop) rows of trials; with none, one endless row."""
+    """The periods of time that trials cover.
+
+    Parameters
+    ----------
+    trials
+        What `chosen_trials` returns.
+
+    Returns
+    -------
+    ndarray
+        A (start, stop) row for each trial that has a duration; for None, one endless row.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from nwb_motorcode.analysis.steps.periods import spans
+    >>> spans(pd.DataFrame({"start_time": [0, 5], "stop_time": [2, 7]})).tolist()
+    [[0.0, 2.0], [5.0, 7.0]]
+    >>> spans(None).tolist()
+    [[-inf, inf]]
+    """
     if trials is None:
         return ALWAYS
     rows = trials[["start_time", "stop_time"]].to_numpy(dtype=float)
@@ -41,7 +86,27 @@ def spans(trials: pd.DataFrame | None) -> Floats:
 
 
 def period_of(times: Floats, periods: Floats) -> Ints:
-    """The row of `periods` that holds each of the rising times, or -1. Of two that overlap, the later."""
+    """Find the period that holds each time.
+
+    Parameters
+    ----------
+    times
+        Rising times.
+    periods
+        A (start, stop) row for each, as from `spans`.
+
+    Returns
+    -------
+    ndarray
+        The period's row, or -1. Of two that overlap it is the later.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from nwb_motorcode.analysis.steps.periods import period_of
+    >>> period_of(np.array([1, 3, 6]), np.array([[0, 2], [5, 7]])).tolist()
+    [0, -1, 1]
+    """
     found = np.full(len(times), -1)
     for row, (first, last) in enumerate(np.searchsorted(times, periods)):
         found[first:last] = row
@@ -49,7 +114,27 @@ def period_of(times: Floats, periods: Floats) -> Ints:
 
 
 def runs(wanted: Bools, labels: Ints | None = None) -> list[range]:
-    """The runs of adjacent wanted positions, broken also where `labels` change."""
+    """Find the runs of adjacent positions that are wanted.
+
+    Parameters
+    ----------
+    wanted
+        Whether each position is.
+    labels
+        If given, a run also ends wherever these change.
+
+    Returns
+    -------
+    list of range
+        The positions in each run.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from nwb_motorcode.analysis.steps.periods import runs
+    >>> runs(np.array([True, True, False, True]))
+    [range(0, 2), range(3, 4)]
+    """
     linked = wanted[:-1] & wanted[1:]
     if labels is not None:
         linked &= labels[:-1] == labels[1:]

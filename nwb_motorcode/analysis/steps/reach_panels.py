@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from nwb_motorcode.analysis.stats.resampling import quantile
+from nwb_motorcode.analysis.stats.resampling import quartiles
 from nwb_motorcode.core import style
 from nwb_motorcode.core.typing import Floats
 from nwb_motorcode.results.result import Result
@@ -26,9 +26,7 @@ def label_time(axes: Axes, result: Result, y: str, title: str) -> None:
 
 def quartile_band(axes: Axes, array: xr.DataArray) -> None:
     """The median and quartiles over units of an array (time, unit_id)."""
-    style.band(
-        axes, milliseconds(array), np.stack([quantile(array.values.T, level) for level in (0.25, 0.5, 0.75)])
-    )
+    style.band(axes, milliseconds(array), quartiles(array.values.T))
 
 
 def target_lines(axes: Axes, x: Floats, y: Floats, targets: Floats) -> None:

@@ -187,7 +187,30 @@ class ReachRates:
 
 
 def settled_reaches(session: Session, parameters: ReachParameters, notes: list[str]) -> Reaches:
-    """The session's reaches without those of adaptation to a rotation, unless there are no others."""
+    """The session's reaches without those of adaptation to a rotation, unless there are no others.
+
+    Parameters
+    ----------
+    session
+        The session that is analysed.
+    parameters
+        Their `onset_fraction` finds any movement onset that the trials lack.
+    notes
+        Gets a sentence on the trials that are left out.
+
+    Returns
+    -------
+    Reaches
+        Of the trials whose column `adaptation` is not true.
+
+    Examples
+    --------
+    >>> from nwb_motorcode import ArraySession
+    >>> from nwb_motorcode.analysis.steps.reach_rates import ReachParameters, settled_reaches
+    >>> trials = {"start_time": [0, 1, 2], "stop_time": [1, 2, 3], "adaptation": [False, True, False]}
+    >>> settled_reaches(ArraySession(trials=trials), ReachParameters(), []).ids.tolist()
+    [0, 2]
+    """
     reaches = Reaches(session, notes, parameters.onset_fraction)
     if "adaptation" in reaches.table and (settled := np.asarray(reaches.table.adaptation != 1)).any():
         reaches.keep(settled, "they are marked `adaptation`")
@@ -197,7 +220,40 @@ def settled_reaches(session: Session, parameters: ReachParameters, notes: list[s
 def reach_rates(
     session: Session, reaches: Reaches, parameters: ReachParameters, notes: list[str]
 ) -> ReachRates:
-    """Bin, warp and smooth the rates, and narrow `reaches` to the trials that are fit to use."""
+    """Bin, warp and smooth the rates through each reach.
+
+    Parameters
+    ----------
+    session
+        The session that is analysed.
+    reaches
+        Its trials, which are narrowed here to those that are fit to use.
+    parameters
+        The landmarks, the bins and the smoothing.
+    notes
+        Gets a sentence on each choice, and on whatever is left out.
+
+    Returns
+    -------
+    ReachRates
+        The rates, with the trials' directions and targets.
+
+    Examples
+    --------
+    A unit fires 60, 40, 20 and 40 spikes a second in four directions.
+
+    >>> import numpy as np
+    >>> from nwb_motorcode import ArraySession
+    >>> from nwb_motorcode.analysis.steps.reach_rates import ReachParameters, reach_rates
+    >>> from nwb_motorcode.analysis.steps.reaches import Reaches
+    >>> starts, angles = np.arange(4) / 2, np.radians([0, 90, 180, 270])
+    >>> trials = {"start_time": starts, "stop_time": starts + 0.5, "target_direction": angles}
+    >>> session = ArraySession(np.repeat([3, 2, 1, 2], 10)[:, None], bin_width=0.05, trials=trials)
+    >>> parameters = ReachParameters(landmarks="start_time", after=0.3, bin_width=0.05, smoothing=0)
+    >>> data = reach_rates(session, Reaches(session, []), parameters, [])
+    >>> data.rates.shape, data.rates[:, 0, 0].round().tolist()
+    ((4, 6, 1), [60.0, 40.0, 20.0, 40.0])
+    """
     responses = examined_responses(session, parameters, notes, parameters.encoders)
     width = responses.bin_width(parameters.bin_width, notes, coarsest=_COARSEST)
     events, before = _landmarks(reaches, parameters, notes)
@@ -242,7 +298,36 @@ def reach_rates(
 
 
 def smoothed_rates(responses: Responses, bins: Bins, parameters: ReachParameters) -> Floats:
-    """Shape (trial, bin, response), made a few responses at a time."""
+    """Rates in given bins, made a few responses at a time so that little memory is needed.
+
+    Parameters
+    ----------
+    responses
+        The units, muscles or channels.
+    bins
+        Aligned or warped bins.
+    parameters
+        Their `smoothing` and `square_root` apply.
+
+    Returns
+    -------
+    ndarray
+        With shape (trial, bin, response).
+
+    Examples
+    --------
+    A unit fires steadily, 100 times a second.
+
+    >>> import numpy as np
+    >>> from nwb_motorcode import ArraySession
+    >>> from nwb_motorcode.analysis.steps.bins import aligned_bins
+    >>> from nwb_motorcode.analysis.steps.reach_rates import ReachParameters, smoothed_rates
+    >>> from nwb_motorcode.analysis.steps.responses import Responses
+    >>> responses = Responses.of(ArraySession([np.arange(0.005, 2, 0.01)]))
+    >>> bins = aligned_bins(np.array([1.0]), (0, 0.2), 0.1)
+    >>> smoothed_rates(responses, bins, ReachParameters(square_root=True)).round().tolist()
+    [[[10.0], [10.0]]]
+    """
     check_size(bins.edges.size * len(responses))
     rates, kernel = (
         np.empty((*bins.centers.shape, len(responses))),

@@ -37,7 +37,26 @@ class Reaches(TrialEvents):
     """
 
     def require(self, *events: str, direction: bool = False) -> None:
-        """Keep the trials in which these events are known and in this order, and the direction if asked."""
+        """Keep the trials that have what an analysis needs.
+
+        Parameters
+        ----------
+        *events
+            Time columns, which must be known and come in this order.
+        direction
+            Whether the target's direction must be known too.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from nwb_motorcode import ArraySession
+        >>> from nwb_motorcode.analysis.steps.reaches import Reaches
+        >>> trials = {"start_time": [0, 2], "stop_time": [1, 3], "go_cue_time": [np.nan, 2.5]}
+        >>> reaches = Reaches(ArraySession(trials=trials), [])
+        >>> reaches.require("go_cue_time")
+        >>> reaches.ids.tolist()
+        [1]
+        """
         for event in events:
             self.keep(np.isfinite(self.times(event)), f"they have no `{event}`")
         if len(events) > 1:
@@ -47,9 +66,27 @@ class Reaches(TrialEvents):
             self.keep(np.isfinite(self.directions).all(axis=1), "they have no target direction")
 
     def event(self, align: str, *, direction: bool = False) -> str:
-        """The column that the parameter `align` means: ``go_cue`` is short for ``go_cue_time``.
+        """The column that the parameter `align` means.
 
-        An analysis that relates the activity around the event to `directions` says so with `direction`.
+        Parameters
+        ----------
+        align
+            A time column, with or without ``_time``. ``"auto"`` takes a cue, or else movement onset.
+        direction
+            Whether the activity around the event will be related to `directions`.
+
+        Returns
+        -------
+        str
+            The column's name.
+
+        Examples
+        --------
+        >>> from nwb_motorcode import ArraySession
+        >>> from nwb_motorcode.analysis.steps.reaches import Reaches
+        >>> trials = {"start_time": [0], "stop_time": [1], "go_cue_time": [0.5]}
+        >>> Reaches(ArraySession(trials=trials), []).event("auto")
+        'go_cue_time'
         """
         if align != "auto":
             return self.named(align)
@@ -60,7 +97,26 @@ class Reaches(TrialEvents):
         return event
 
     def movement_window(self, event: str) -> tuple[float, float]:
-        """The half second around `event` in which a typical reach is encoded, for a `window` left unset."""
+        """The half second in which a typical reach is encoded, for a `window` that is left unset.
+
+        Parameters
+        ----------
+        event
+            The time column at time zero.
+
+        Returns
+        -------
+        tuple of float
+            The start and the end, in seconds from that event.
+
+        Examples
+        --------
+        >>> from nwb_motorcode import ArraySession
+        >>> from nwb_motorcode.analysis.steps.reaches import Reaches
+        >>> session = ArraySession(trials={"start_time": [0], "stop_time": [1]})
+        >>> Reaches(session, []).movement_window("move_onset_time")
+        (-0.15, 0.35)
+        """
         start, stop = _WINDOWS.get(event, _WINDOWS["cue"])
         self._notes.append(
             f"Rates are taken from {start:g} to {stop:g} s after `{event}`; set `window` for another."
@@ -73,7 +129,22 @@ class Reaches(TrialEvents):
         return self._directions[self._rows]
 
     def targets(self) -> Targets:
-        """The trials grouped by direction. Call ``require(direction=True)`` first."""
+        """Group the trials by direction. Call ``require(direction=True)`` first.
+
+        Returns
+        -------
+        Targets
+            Each trial's target, and each target's unit vector.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from nwb_motorcode import ArraySession
+        >>> from nwb_motorcode.analysis.steps.reaches import Reaches
+        >>> trials = {"start_time": [0, 1, 2], "stop_time": [1, 2, 3], "target_direction": [np.pi, 0, np.pi]}
+        >>> Reaches(ArraySession(trials=trials), []).targets().labels.tolist()
+        [1, 0, 1]
+        """
         labels, directions, real = group_targets(self.directions)
         if not real:
             self._notes.append(f"Directions vary, so trials are grouped by the nearest of {len(directions)}.")

@@ -13,7 +13,30 @@ _FLAT = 0.05
 
 
 def moving_coordinates(session: Session, notes: list[str]) -> Sampled:
-    """The position, without the coordinates that add no dimension, such as z on a table."""
+    """The position, without the coordinates that add no dimension, such as z on a table.
+
+    Parameters
+    ----------
+    session
+        The session that is analysed.
+    notes
+        Gets a sentence if a coordinate is left out.
+
+    Returns
+    -------
+    Sampled
+        The position in the other coordinates.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from nwb_motorcode import ArraySession
+    >>> from nwb_motorcode.analysis.steps.workspace import moving_coordinates
+    >>> time = np.linspace(0, 6, 61)
+    >>> circle = np.column_stack([np.cos(time), np.sin(time), np.full(61, 0.8)])
+    >>> moving_coordinates(ArraySession(position=(time, circle)), []).labels
+    ('x', 'y')
+    """
     position = session.position
     if len(position.labels) > 3:
         raise MissingDataError(

@@ -8,6 +8,7 @@ from scipy.special import expit
 
 from nwb_motorcode.analysis.stats.regression import fit_linear, observed_groups
 from nwb_motorcode.analysis.steps.lags import lag_grid
+from nwb_motorcode.analysis.steps.patterns import pattern_correlation
 from nwb_motorcode.analysis.submovements.movements import WINDOW
 from nwb_motorcode.analysis.submovements.steps import Steps
 from nwb_motorcode.analysis.summed_replaced.logistic import fit_logistic
@@ -116,7 +117,7 @@ def fit_encoding(responses: Responses, steps: Steps, width: float, p: SummedRepl
                     at_lag = shifted[:, np.searchsorted(lags, model.lag[unit])].swapaxes(1, 2)
                     predicted = np.where(seen, model.respond(unit, at_lag), 0)
                     histograms[1, ..., unit] = ratio(members @ predicted, trials)
-                    model.correlation[unit] = _correlation(*histograms[..., unit])
+                    model.correlation[unit] = pattern_correlation(*histograms[..., unit].reshape(2, -1))
     logistic.reason[:] = np.where(linear.reason != "", linear.reason, logistic.reason)
     for model in (linear, logistic):
         _exclude(model, p)
@@ -147,14 +148,6 @@ def _fit_logistic(
                 np.isnan(best), np.nan, lags[np.nan_to_num(best).astype(int)]
             )
     model.reason[units] = np.where(np.isnan(model.lag[units]), "the logistic fit does not converge", "")
-
-
-def _correlation(first: Floats, second: Floats) -> float:
-    both = np.isfinite(first + second)
-    if not both.any():
-        return np.nan
-    first, second = (each[both] - each[both].mean() for each in (first, second))
-    return float(ratio(first @ second, np.sqrt((first @ first) * (second @ second))))
 
 
 def _exclude(model: EncodingModel, p: SummedReplacedParameters) -> None:

@@ -91,7 +91,7 @@ def trajectories(session: Session, parameters: TrajectoriesParameters) -> Result
     table["reason"] = np.where(table.frequency.isna(), _NO_PLANE, "")
 
     test, nulls = _rotation_test(means, latents, parameters, rng)
-    noun = "conditions" if parameters.by else "targets"
+    noun = "conditions" if parameters.by else None
     if not trial_scheme(responses, reaches.table, conditions.labels, parameters, notes, noun=noun).separable:
         test["p_value_resampled"] = np.nan
     if (least := 2.0 ** (1 + parameters.subtract_mean - len(conditions))) > _USUAL_ALPHA:

@@ -102,11 +102,9 @@ def tuning_components(session: Session, parameters: TuningComponentsParameters) 
         control = splines.spline_control(
             data, tuning, ~has_none, parameters.spline_knots, parameters.square_root
         )
-        tables, columns, arrays = (
-            tables | dict(control.tables),
-            columns | dict(control.columns),
-            arrays | dict(control.arrays),
-        )
+        tables |= control.tables
+        columns |= control.columns
+        arrays |= control.arrays
         summary += control.summary
     return Result(tables, columns, summary, arrays, tuple(notes))
 
