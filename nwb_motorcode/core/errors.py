@@ -2,6 +2,7 @@
 
 import errno
 import re
+import sys
 from collections.abc import Iterable
 from contextlib import suppress
 from difflib import get_close_matches
@@ -124,6 +125,10 @@ def explain(error: Exception) -> str:
             return f"{error.filename} is open in another program. Close it there, and try again."
         if excess := too_long(Path(str(error.filename))):
             return f"{error.filename} {excess}."
+        if sys.platform == "win32" and isinstance(error, PermissionError):  # Opening a file says no more.
+            return (
+                f"{error.filename}: {error.strerror}. Close it in other programs, or check its permissions."
+            )
         return f"{error.filename}: {error.strerror}. Check the path and its permissions."
     where = spelled("; --debug shows where", "")
     return f"unexpected {type(error).__name__}: {error}\nThis is a fault in motorcode or a plug-in{where}."

@@ -18,6 +18,7 @@ from nwb_motorcode.core.errors import (
     packages_on_the_way,
 )
 from nwb_motorcode.storage import remote
+from nwb_motorcode.storage.in_use import is_open
 from nwb_motorcode.storage.journal import HALF_CHANGED
 from nwb_motorcode.storage.recovery import held_for_reading
 
@@ -74,6 +75,11 @@ def open_nwb(source: PathOrUrl) -> Iterator[h5py.File]:
                 raise DamagedFileError(
                     f"{name} was left half changed by an interrupted run.",
                     "Download it, and run this on the copy, which restores that.",
+                ) from error
+            if isinstance(error, PermissionError) and isinstance(target, Path) and is_open(target):
+                raise MissingFileError(
+                    f"{name} is open in another program, which lets no other read it.",
+                    "Close it there, and try again.",
                 ) from error
             raise _unopened(name, error) from error
         with reading(file, name):

@@ -17,48 +17,49 @@ _LONG_WAIT = 60.0
 _ACCESS_DENIED = 5
 
 
+def is_open(path: Path) -> bool:
+    """Whether Windows holds `path` for a program. Renaming it to its own name tests that, and is harmless."""
+    try:
+        path.resolve().rename(path.resolve())
+    except OSError as error:
+        return is_in_use(error)  # Any other obstacle is for the write itself to report.
+    return False
+
+
 def refuse_if_open(path: Path) -> None:
     """Before the work, when giving up loses nothing."""
-    _rename_when_closed(path, path, _BRIEF_WAIT, is_in_use)
+    _wait_while(lambda: is_open(path), path, _BRIEF_WAIT)
 
 
 def note_if_open(path: Path) -> None:
     """Before work whose result goes into `path`. The reader may be another run, which ends by itself."""
-    try:
-        _rename_when_closed(path, path, 0, is_in_use)
-    except OutputError:
+    if is_open(path):
         _log.warning("%s is open in %s. Close it there, or nothing can be stored in it.", path, _elsewhere())
 
 
 def await_readers(path: Path) -> None:
     """During or after the work, which is worth giving the user time to close the file."""
-    _rename_when_closed(path, path, _LONG_WAIT, is_in_use)
+    _wait_while(lambda: is_open(path), path, _LONG_WAIT)
 
 
 def replace_when_closed(scratch: Path, path: Path) -> None:
-    def is_open(error: OSError) -> bool:
-        # Of a file that is open, Windows says only that access is denied.
-        denied = getattr(error, "winerror", None) == _ACCESS_DENIED
-        return is_in_use(error) or (denied and path.is_file() and os.access(path, os.W_OK))
-
-    _rename_when_closed(scratch, path, _LONG_WAIT, is_open)
-
-
-def _rename_when_closed(source: Path, path: Path, wait: float, is_open: Callable[[OSError], bool]) -> None:
-    """Renaming a file to its own name tests whether it is open, and is harmless."""
-    started, told = time.monotonic(), False
-    while True:
+    def is_refused() -> bool:
         try:
-            if source == path:
-                path.resolve().rename(path.resolve())
-            else:
-                source.replace(path)
-            return
+            scratch.replace(path)
         except OSError as error:
-            if not is_open(error):
-                if source == path:
-                    return  # Any other obstacle is for the write itself to report.
-                raise
+            # Of a target that is open, Windows says only that access is denied.
+            denied = getattr(error, "winerror", None) == _ACCESS_DENIED
+            if is_in_use(error) or (denied and path.is_file() and os.access(path, os.W_OK)):
+                return True
+            raise
+        return False
+
+    _wait_while(is_refused, path, _LONG_WAIT)
+
+
+def _wait_while(is_held: Callable[[], bool], path: Path, wait: float) -> None:
+    started, told = time.monotonic(), False
+    while is_held():
         waited = time.monotonic() - started
         if waited >= wait:
             raise OutputError(

@@ -10,7 +10,6 @@ from nwb_motorcode.core.errors import OutputError
 from nwb_motorcode.core.interface import spelled
 from nwb_motorcode.storage.atomic import LOCKED, lock_file, scratch_files
 from nwb_motorcode.storage.in_use import POLL
-from nwb_motorcode.storage.in_use import await_readers as await_readers
 
 _WRITER_WAIT = 3600.0
 

@@ -99,3 +99,15 @@ def test_a_name_that_windows_forbids_is_refused_there(tmp_path, monkeypatch, nam
         check_output(tmp_path / "auxiliary.control.csv", overwrite=False)
         with pytest.raises(OutputError, match="Windows forbids the name"):
             check_output(tmp_path / name, overwrite=False)
+
+
+@pytest.mark.skipif(sys.platform != "win32", reason="only Windows lets a program forbid others to read")
+def test_a_file_that_another_program_keeps_to_itself_is_called_open(day):
+    import _winapi
+
+    handle = _winapi.CreateFile(str(day), _winapi.GENERIC_READ, 0, 0, _winapi.OPEN_EXISTING, 0, 0)
+    try:
+        with pytest.raises(MissingFileError, match=IS_OPEN), editing.edited(day):
+            pass
+    finally:
+        _winapi.CloseHandle(handle)
