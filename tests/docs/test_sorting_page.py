@@ -44,7 +44,7 @@ def test_each_route_puts_the_sorted_spikes_on_their_electrodes(motorcode, tmp_pa
             Path(block.split()[1]).write_text(block, encoding="utf-8")
         else:
             for line in block.splitlines():
-                code, _, error = motorcode(*shlex.split(line)[2:])
+                code, _, error = motorcode(*shlex.split(line)[1:])
                 assert code == 0, error
 
     np.testing.assert_array_equal(names["recording"].get_traces(), names["unconverted"].get_traces())
