@@ -10,7 +10,7 @@ from typing import Any
 
 from nwb_motorcode.core.errors import DamagedFileError, FormatError, MissingFileError
 from nwb_motorcode.readers.base.folders import claimed_in
-from nwb_motorcode.readers.base.model import Samples, Segment, Source
+from nwb_motorcode.readers.base.model import Segment, Source
 from nwb_motorcode.readers.base.sample_clock import unbroken_runs
 from nwb_motorcode.readers.base.samples import RowRange
 from nwb_motorcode.readers.bridge.calls import blamed_on, overheard
@@ -19,7 +19,13 @@ from nwb_motorcode.readers.bridge.neo_streams import stream_leads, stream_sample
 from nwb_motorcode.readers.bridge.options import ExperimentOptions
 from nwb_motorcode.readers.bridge.streams import LibraryStream
 from nwb_motorcode.readers.bridge.takes import Take, chosen_block, source_of
-from nwb_motorcode.readers.openephys.clocks import StreamClock, numbers_file, settings_date, stream_clocks
+from nwb_motorcode.readers.openephys.clocks import (
+    StreamClock,
+    numbers_file,
+    settings_date,
+    settings_file,
+    stream_clocks,
+)
 from nwb_motorcode.readers.openephys.events import add_events, add_spikes
 from nwb_motorcode.readers.openephys.leads import DEVICE, by_role
 from nwb_motorcode.readers.openephys.npy import npy_rows
@@ -65,8 +71,7 @@ def _source(home: Path, recordings: dict[tuple[int, int], list[Path]], options: 
 
 
 def _settings(recording: Path) -> Path:
-    number = recording.parent.name.removeprefix("experiment")
-    return recording.parents[1] / ("settings.xml" if number == "1" else f"settings_{number}.xml")
+    return settings_file(recording.parents[1], int(recording.parent.name.removeprefix("experiment")))
 
 
 def _take(folders: list[Path], home: str, notes: list[str]) -> Take:
@@ -156,10 +161,11 @@ def _streams(
         place = Path(
             reader.get_analogsignal_buffer_description(0, 0, header["buffer_id"])["file_path"]
         ).parent
-        if (samples := stream_samples(reader, index, place.name)) is None:
-            continue
+        samples = stream_samples(reader, index, place.name)
         if place not in runs:
-            runs[place] = _runs(place, samples, notes)
+            runs[place] = _runs(place, 0 if samples is None else samples.shape[0], notes)
+        if samples is None:
+            continue
         clock, name, leads = clocks[place], str(header["name"]), stream_leads(reader, index)
         segments = [
             Segment(RowRange(samples, rows), clock.zero + n / clock.rate, clock.rate)
@@ -170,9 +176,9 @@ def _streams(
             yield _with_positions(stream, _settings(folder), notes) if is_probe else stream
 
 
-def _runs(place: Path, samples: Samples, notes: list[str]) -> list[tuple[range, int]]:
+def _runs(place: Path, count: int, notes: list[str]) -> list[tuple[range, int]]:
     """Neo takes only the first sample number, and so closes up the gaps."""
-    numbers, count = npy_rows(numbers_file(place), notes), samples.shape[0]
+    numbers = npy_rows(numbers_file(place), notes)
     if numbers.shape[0] != count:
         notes.append(
             f"Warning: {place.name} has {count:,} samples but {numbers.shape[0]:,} sample numbers, so one of "

@@ -83,6 +83,10 @@ def _fit(folder: Path, rate: float) -> StreamClock | None:
     return StreamClock(1 / period, zero) if max(errors) < _SYNCHRONISED_WITHIN else None
 
 
+def settings_file(folder: Path, experiment: int) -> Path:
+    return folder / ("settings.xml" if experiment == 1 else f"settings_{experiment}.xml")
+
+
 def settings_date(settings: Path) -> datetime | None:
     """The settings are saved when an experiment's first recording begins."""
     with suppress(ValueError, IndexError):

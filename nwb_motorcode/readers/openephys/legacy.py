@@ -27,7 +27,7 @@ from nwb_motorcode.readers.bridge.calls import blamed_on
 from nwb_motorcode.readers.bridge.options import ExperimentOptions
 from nwb_motorcode.readers.bridge.streams import Lead, LibraryStream
 from nwb_motorcode.readers.bridge.takes import Take, chosen_block, source_of
-from nwb_motorcode.readers.openephys.clocks import settings_date
+from nwb_motorcode.readers.openephys.clocks import settings_date, settings_file
 from nwb_motorcode.readers.openephys.leads import DEVICE, by_role
 
 _HEADER_BYTES = _RECORD_SAMPLES = 1024
@@ -135,9 +135,9 @@ def _take(home: Path, number: int, files: list[Path], salvage: bool, notes: list
                     _edges(name, _records(path, neo.events_dtype, salvage, notes)[:][:, 0], own)
                 )
             else:
-                take.events.append(_messages(path, rate))
+                take.events.append(_messages(path, rate, notes))
     take.streams += _streams(channels, str(home), notes)
-    settings = home / ("settings.xml" if number == 1 else f"settings_{number}.xml")
+    settings = settings_file(home, number)
     if (date := _date(list(headers.values()))) is None and settings.is_file():
         date = settings_date(settings)
         take.files = [*files, settings]
@@ -154,10 +154,11 @@ def _date(headers: list[Any]) -> datetime | None:
 
 
 def _records(path: Path, layout: Any, salvage: bool, notes: list[str]) -> FileRows:
-    dtype = np.dtype(layout)
-    count, extra = divmod(max(path.stat().st_size - _HEADER_BYTES, 0), dtype.itemsize)
-    if extra:
-        fault = f"{path.name} ends in the middle of a record, after {count:,} whole ones."
+    dtype, size = np.dtype(layout), path.stat().st_size - _HEADER_BYTES
+    count, extra = divmod(max(size, 0), dtype.itemsize)
+    if extra or size < 0:
+        place = "a record" if extra else "its header"
+        fault = f"{path.name} ends in the middle of {place}, after {count:,} whole records."
         if not salvage:
             raise DamagedFileError(f"{fault}\nCopy it again, or convert those with {switch('salvage')}.")
         notes.append(f"{fault} Those were salvaged.")
@@ -226,11 +227,14 @@ def _edges(name: str, records: Array, rate: float) -> Events:
     return Events(name, records["timestamp"] / rate, columns, description)
 
 
-def _messages(path: Path, rate: float) -> Events:
+def _messages(path: Path, rate: float, notes: list[str]) -> Events:
     """Without the lines in which the recorder notes its own start."""
-    found = _MESSAGE.findall(path.read_text("utf-8", "replace"))
+    text = path.read_text("utf-8", "replace")
+    if text.rpartition("\n")[2].strip("\0"):
+        notes.append(f"Warning: {path.name} ends in the middle of a line, so it may have been cut short.")
+    found = _MESSAGE.findall(text)
     times, labels = (
         np.array([int(stamp) for stamp, _ in found]) / rate,
-        np.array([text for _, text in found], str),
+        np.array([label for _, label in found], str),
     )
     return Events("messages", times, {"label": labels}, "Messages sent to the recorder.")

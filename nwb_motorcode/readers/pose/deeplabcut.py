@@ -11,6 +11,8 @@ import numpy as np
 
 from nwb_motorcode.core.errors import DamagedFileError, FormatError
 from nwb_motorcode.core.typing import Floats
+from nwb_motorcode.readers.base.byte_reader import DamageError
+from nwb_motorcode.readers.base.hdf5_heaps import check_heaps
 from nwb_motorcode.readers.pose.estimates import BodyPart, Estimates, numeric_table
 from nwb_motorcode.readers.text.encodings import peek_text, read_text
 from nwb_motorcode.readers.text.layout import split
@@ -68,6 +70,7 @@ def _from_hdf5(path: Path) -> tuple[list[Sequence[str]], Floats, list[Floats]]:
     import h5py
 
     try:
+        check_heaps(path, 0)
         with h5py.File(path, "r") as file:
             (group,) = (
                 file[name] for name in file if isinstance(file.get(name, getlink=True), h5py.HardLink)
@@ -84,7 +87,7 @@ def _from_hdf5(path: Path) -> tuple[list[Sequence[str]], Floats, list[Floats]]:
             frames.astype(float),
             list(values.astype(float).T),
         )
-    except (OSError, RuntimeError) as error:
+    except (OSError, RuntimeError, DamageError) as error:
         raise DamagedFileError(
             f"{path.name} is damaged, or is not HDF5. Copy it again from its original."
         ) from error

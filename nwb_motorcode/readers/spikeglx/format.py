@@ -80,7 +80,9 @@ def _description(path: Path) -> Any:
     from neo.rawio.spikeglxrawio import extract_stream_info, read_meta_file
 
     meta = read_meta_file(path)
-    names, width = [entry.split(";")[0] for entry in meta["snsChanMap"]], int(meta["nSavedChans"])
+    # A name that was cut short would make a digital word pass for a voltage.
+    names = [entry.partition(";")[0] for entry in meta["snsChanMap"] if ";" in entry]
+    width = int(meta["nSavedChans"])
     if len(names) != width:
         raise DamagedFileError(
             f"{path.name} counts {width} channels but names {len(names)}. Copy it again from its original."

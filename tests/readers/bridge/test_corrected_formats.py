@@ -6,7 +6,7 @@ from neo.rawio import ExampleRawIO, OpenEphysBinaryRawIO
 from numpy.testing import assert_allclose
 
 import nwb_motorcode
-from nwb_motorcode import SettingError
+from nwb_motorcode import DamagedFileError, SettingError
 from tests.support.blackrock_days import counts, named, says
 from tests.support.motion_files import read_one
 from tests.support.other_recorders import (
@@ -178,3 +178,30 @@ def test_alpha_omega_keeps_its_scale_sort_codes_and_times(tmp_path):
         (1, 1, 44015),
     ]
     assert_allclose([edges.times * 44000, edges.columns["code"]], [[44001, 44011], [1, 0]])
+
+
+def cut(path, end):
+    path.write_bytes(path.read_bytes()[:end])
+
+
+def test_an_open_ephys_stream_that_has_lost_all_its_samples_gets_a_warning(tmp_path):
+    write_open_ephys(tmp_path / FIRST, {"A": stream(), "B": stream()})
+    cut(tmp_path / FIRST / "continuous/B/continuous.dat", 0)
+    assert says(read_one("openephys", tmp_path), "Warning: B has 0 samples but 6,000 sample numbers")
+
+
+def test_events_of_the_older_format_are_not_cut_short_in_silence(tmp_path):
+    write_open_ephys_legacy(tmp_path)
+    assert not says(read_one("openephys_legacy", tmp_path), "Warning")
+    cut(tmp_path / "messages.events", -2)
+    assert says(read_one("openephys_legacy", tmp_path), "messages.events ends in the middle of a line")
+    cut(tmp_path / "all_channels.events", 500)
+    with pytest.raises(DamagedFileError, match=r"all_channels\.events ends in the middle of its header"):
+        read_one("openephys_legacy", tmp_path)
+
+
+def test_a_spikeglx_header_that_is_cut_inside_a_channels_name_is_refused(tmp_path):
+    write_spikeglx(tmp_path, "nidq", np.zeros((9, 1)), 0)
+    cut(tmp_path / "day_g0_t0.nidq.meta", -len("D0;0:0)\n"))
+    with pytest.raises(DamagedFileError, match="counts 1 channels but names 0"):
+        read_one("spikeglx", tmp_path)

@@ -8,7 +8,8 @@ import pytest
 
 from nwb_motorcode.core.errors import InputError
 from nwb_motorcode.readers.table.containers.loading import load_tree
-from tests.support.motion_files import write_matlab_73
+from tests.support.cameras import deeplabcut
+from tests.support.motion_files import read_one, write_matlab_73
 
 
 @pytest.fixture
@@ -38,6 +39,15 @@ def test_a_heap_object_that_takes_no_room_is_refused(path, number, length):
     path.write_bytes(content)
     with pytest.raises(InputError, match=rf"day\.mat .* damaged at byte {heap}\."):
         load_tree(path)
+
+
+@pytest.mark.filterwarnings("ignore:serializing objects with pickle")
+def test_deeplabcuts_file_is_screened_too(tmp_path):
+    deeplabcut({"wrist": np.ones((3, 3))}).to_hdf(path := tmp_path / "aDLC_.h5", key="df")
+    assert read_one("deeplabcut", path).signals
+    path.write_bytes(path.read_bytes() + b"GCOL\1\0\0\0" + struct.pack("<Q", 64) + bytes(48))
+    with pytest.raises(InputError, match=r"aDLC_\.h5 is damaged"):
+        read_one("deeplabcut", path)
 
 
 def test_samples_that_spell_a_heaps_signature_are_only_samples(tmp_path):

@@ -10,7 +10,7 @@ import numpy as np
 from nwb_motorcode.core.errors import DamagedFileError
 from nwb_motorcode.core.typing import Array
 from nwb_motorcode.readers.base.byte_reader import DamageError
-from nwb_motorcode.readers.table.containers.hdf5_heaps import check_heaps
+from nwb_motorcode.readers.base.hdf5_heaps import check_heaps
 from nwb_motorcode.readers.table.containers.tree import (
     EMPTY,
     Budget,

@@ -9,9 +9,9 @@ import numpy as np
 
 from nwb_motorcode.core.typing import Array
 from nwb_motorcode.readers.base.byte_reader import DamageError
+from nwb_motorcode.readers.base.hdf5_heaps import check_heaps
 from nwb_motorcode.readers.table.containers.hdf5 import NODE_COST, is_readable
 from nwb_motorcode.readers.table.containers.hdf5_doubles import plain_doubles
-from nwb_motorcode.readers.table.containers.hdf5_heaps import check_heaps
 from nwb_motorcode.readers.table.containers.tree import EMPTY, Budget, Deferred, Tree, Value, cell
 
 _HDF5_START = 512

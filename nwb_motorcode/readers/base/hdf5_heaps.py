@@ -19,6 +19,8 @@ _OBJECT = struct.Struct("<H6xQ")  # Its number, 0 for free space, and its size.
 
 def check_heaps(path: Path, base: int) -> None:
     """Addresses count from the byte `base`. Other damage is left for the library to report."""
+    if not path.stat().st_size:  # It cannot be mapped.
+        return
     with path.open("rb") as file, mmap(file.fileno(), 0, access=ACCESS_READ) as content:
         loops = [at for at in _starts(content, b"HEAP\0", _LOCAL_HEAP) if _local_loops(content, at, base)]
         loops += [at for at in _starts(content, b"GCOL\1", _GLOBAL_HEAP) if _global_loops(content, at)]
