@@ -1,13 +1,9 @@
 """One self-contained HTML page about an NWB file: the verdict first, then the plots."""
 
 import os
-import re
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
-
-from nwb_motorcode import __version__
 from nwb_motorcode.checks.findings import CheckReport
 from nwb_motorcode.checks.run import check
 from nwb_motorcode.core.errors import OutputError
@@ -15,6 +11,7 @@ from nwb_motorcode.core.phrases import counted
 from nwb_motorcode.core.progress import progress
 from nwb_motorcode.reporting import facts
 from nwb_motorcode.reporting.design import design_sheets, task_fields
+from nwb_motorcode.reporting.rendering import render
 from nwb_motorcode.reporting.sections import PLOTS, excused, plot_section, result_section
 from nwb_motorcode.results.reading import stored_runs
 from nwb_motorcode.session.nwb.session import NWBSession, open_session
@@ -40,17 +37,33 @@ def report(
     overwrite: bool = False,
     **selection: Any,
 ) -> Path:
-    """Write the page, and return its path.
+    """Write one self-contained HTML page that shows whether a conversion is right.
+
+    The page starts with the findings of `check`. Plots of the streams, the movement and the units follow, and
+    then each stored analysis. A section that cannot be drawn says why.
 
     Parameters
     ----------
     path
         An NWB file from any program, its URL, or a session of it. It is only read.
     output
-        By default the file's own name, ending in ``.html``.
+        The page to write. By default it has the file's own name, ending in ``.html``.
+    overwrite
+        Replace a page that exists.
     selection
         What the figures read, as for `open_session`: ``position="cursor_pos"``, ``area="M1"`` and so on.
         The check always looks at the whole file.
+
+    Returns
+    -------
+    Path
+        The page.
+
+    Examples
+    --------
+    >>> from nwb_motorcode import report
+    >>> report("my-demo/simulated.nwb", "first-trials.html", trials="trial_id < 20").name
+    'first-trials.html'
     """
     if isinstance(path, NWBSession):
         selection = path.selection_with(selection)
@@ -58,34 +71,32 @@ def report(
 
 
 def write_report(
-    path: PathOrUrl, output: str | os.PathLike[str] | None, selection: dict[str, Any], *, overwrite: bool
+    path: PathOrUrl,
+    output: str | os.PathLike[str] | None,
+    selection: dict[str, Any],
+    *,
+    overwrite: bool,
+    checked: CheckReport | None = None,
 ) -> Written:
-    """As `report`, also returning the verdict."""
+    """As `report`, also returning the verdict. `checked` saves checking a file that has just been checked."""
     local = None if is_url(path) else Path(path)
     with open_session(path, **{"outcome": "all", "bad_channels": "keep"} | selection) as session:
         page = (local or Path(file_name(path))).with_suffix(".html") if output is None else Path(output)
         check_output(page, overwrite=overwrite, inputs=[local] if local else [])
         if page.suffix.lower() not in (".html", ".htm"):
             raise OutputError(f"{page} is no name for a web page. End it in .html.")
-        contents = _gather(path, session)
-    environment = Environment(
-        loader=PackageLoader("nwb_motorcode.reporting"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters["unplaced"] = lambda words: _without_folder(words, local)
-    environment.filters["counted"] = counted
-    html = environment.get_template("page.html.jinja").render(
-        contents, selection=selection, version=__version__
+        contents = _gather(path, session, checked)
+    html = render(
+        "page.html.jinja",
+        contents | {"selection": selection},
+        [local.parent, local.resolve().parent] if local else [],
     )
     with whole_or_nothing(page, overwrite=overwrite) as scratch:
         scratch.write_text(html, encoding="utf-8", errors="replace")
     return Written(page, contents["verdict"])
 
 
-def _gather(path: PathOrUrl, session: NWBSession) -> dict[str, Any]:
+def _gather(path: PathOrUrl, session: NWBSession, checked: CheckReport | None) -> dict[str, Any]:
     found: dict[str, Any] = dict.fromkeys(("checked", "remarks", "recipe", "sources", "subject"))
     found |= {"tiles": [], "metadata": {}, "task": {}, "design": [], "plots": [], "results": []}
     unchecked: list[str] = []
@@ -95,7 +106,7 @@ def _gather(path: PathOrUrl, session: NWBSession) -> dict[str, Any]:
         runs = stored_runs(session.file)
     with progress("Reporting", 2 + len(PLOTS) + len(runs)) as advance:
         with excused(session.file, unchecked, "the check"):
-            found["checked"] = check(path)
+            found["checked"] = check(path) if checked is None else checked
         advance(2)
         for plot in PLOTS:
             found["plots"].append(plot_section(session, plot))
@@ -135,12 +146,3 @@ def _verdict(checked: CheckReport | None) -> Verdict:
             f"DANDI would accept this file, with {counted(violations, 'violation')} of best practice.",
         )
     return Verdict("good", "The checks found no fault, and DANDI would accept this file.")
-
-
-def _without_folder(words: str, path: Path | None) -> str:
-    """Pages get passed around, and a library's message may name the folder that the file lies in."""
-    folders = {str(each.parent) for each in (path.absolute(), path.resolve())} if path else set()
-    for folder in sorted(folders, key=len, reverse=True):
-        if Path(folder).name:
-            words = re.sub(rf"(?<![\w/\\]){re.escape(folder)}[/\\]", "", words)
-    return words

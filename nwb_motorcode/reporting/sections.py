@@ -1,23 +1,19 @@
 """The report's sections of plots and results. One that cannot be drawn says why, and the rest go on."""
 
-import base64
-import io
 import logging
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 import h5py
-from matplotlib import style as library_style
 from matplotlib.figure import Figure
 
 from nwb_motorcode.analysis.figures import draw
 from nwb_motorcode.analysis.registry import maker_of
 from nwb_motorcode.core.errors import InputError
 from nwb_motorcode.core.set_options import as_typed
-from nwb_motorcode.core.style import keep_text_literal
 from nwb_motorcode.reporting import facts
+from nwb_motorcode.reporting.pictures import Picture, picture_of
 from nwb_motorcode.reporting.plots import (
     arrays,
     clocks,
@@ -36,19 +32,7 @@ from nwb_motorcode.session.nwb.session import NWBSession
 from nwb_motorcode.storage.files import is_at_fault
 
 _log = logging.getLogger(__name__)
-_DOTS_PER_INCH = 150
-_MOST_DOTS = 1700
-_SHOWN_PER_INCH = 94
 _RESULT_ROWS = 40
-
-
-@dataclass
-class Picture:
-    source: str
-    """A PNG as a data URL."""
-    width: int
-    height: int
-    description: str
 
 
 @dataclass
@@ -170,7 +154,7 @@ def excused(file: h5py.File, faults: list[str], what: str) -> Iterator[None]:
 def plot_section(session: NWBSession, plot: Plot) -> PageSection:
     section = PageSection(plot.title, plot.guide)
     with excused(session.file, section.faults, f"the figure `{plot.title}`"):
-        section.picture = _picture(lambda: plot.draw(session))
+        section.picture = picture_of(lambda: plot.draw(session))
         if plot.sheet:
             section.sheets.append(plot.sheet(session))
     return section
@@ -195,21 +179,5 @@ def result_section(run: str, group: h5py.Group) -> PageSection:
         if analysis := maker_of(result):
             section.guide = f"{analysis.title}."
         if analysis.figure if analysis else result.method != OWN_DATA:
-            section.picture = _picture(lambda: draw(result))
+            section.picture = picture_of(lambda: draw(result))
     return section
-
-
-def _picture(make: Callable[[], Figure]) -> Picture:
-    png = io.BytesIO()
-    # The page looks the same whatever the user's matplotlibrc, which might hand names to LaTeX.
-    with library_style.context("default"), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure = keep_text_literal(make())
-        figure.set_dpi(min(_DOTS_PER_INCH, _MOST_DOTS / figure.get_figwidth()))
-        if engine := figure.get_layout_engine():  # Laid out here, the figure is drawn once and not twice.
-            engine.execute(figure)
-            figure.set_layout_engine(None)
-        figure.savefig(png, format="png", dpi=figure.dpi, metadata={"Software": None})
-    width, height = (round(_SHOWN_PER_INCH * inches) for inches in figure.get_size_inches())
-    source = f"data:image/png;base64,{base64.b64encode(png.getvalue()).decode('ascii')}"
-    return Picture(source, width, height, figure.get_suptitle())

@@ -1,6 +1,8 @@
 """A lab's archive of small simulated days, for the tests of batches."""
 
 import csv
+import html
+import re
 
 import h5py
 import numpy as np
@@ -38,6 +40,22 @@ def write_table(folder, *lines):
 def summary_of(output):
     with (output / "summary.csv").open(encoding="utf-8", newline="") as file:
         return list(csv.DictReader(file))
+
+
+def index_rows(page):
+    """The text of each row of the index by the columns' titles, and the `link` to its report."""
+
+    def cells(markup, tag):
+        found = re.findall(rf"<{tag}\b.*?>(.*?)</{tag}>", markup, re.DOTALL)
+        return [html.unescape(re.sub("<.*?>", "", cell)).strip() for cell in found]
+
+    markup = page.read_text(encoding="utf-8")
+    titles = cells(markup.partition("</thead>")[0], "th")
+    return [
+        dict(zip(titles, cells(row, "td"), strict=True), link="".join(re.findall('href="(.*?)"', row)))
+        for row in re.findall(r"<tr.*?</tr>", markup, re.DOTALL)
+        if "<td" in row
+    ]
 
 
 def holds_voltages(path, day):

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, BadParameter, Exit, Option
 
+from nwb_motorcode.cli.arguments import only_match
 from nwb_motorcode.cli.settings import SalvageOption, parse_settings
 from nwb_motorcode.core.phrases import printable
 
@@ -17,6 +18,7 @@ def command(
         Path,
         Argument(
             metavar="SESSIONS.csv",
+            callback=only_match,
             help="A row per session. Columns: folder (or files), subject, session, and recipe keys "
             "such as subject.age.",
         ),
@@ -34,6 +36,9 @@ def command(
     ] = False,
     raw_snippets: Annotated[
         bool, Option("--raw-snippets", help="With --split-raw, put the spikes' snippets in the raw file too.")
+    ] = False,
+    no_reports: Annotated[
+        bool, Option("--no-reports", help="Write no report of each session, only the index of them all.")
     ] = False,
     jobs: Annotated[
         int | None,
@@ -58,6 +63,7 @@ def command(
         analyses=_with_settings(analyses or [], parse_settings(settings)),
         split_raw=split_raw,
         raw_snippets=raw_snippets,
+        reports=not no_reports,
         jobs=jobs,
         scheduler=scheduler,
         timeout=timeout,
@@ -71,6 +77,10 @@ def command(
     if refused := sum(outcome.ready_for_dandi is False for outcome in done.sessions):
         print(f"DANDI would refuse {refused} of them.")
     print(f"Wrote {done.summary}, with each session's findings and notes.")
+    if done.index:
+        print(f"Open {done.index} for the units and trials of every session.")
+    if done.description:
+        print(f"The draft of the dataset's description is {done.description}.")
     if done.failed:
         raise Exit(1)
 

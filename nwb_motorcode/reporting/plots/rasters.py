@@ -16,7 +16,7 @@ from nwb_motorcode.core.trial_events import ONSETS
 from nwb_motorcode.core.typing import Floats
 from nwb_motorcode.reporting.plots.scales import duration
 from nwb_motorcode.reporting.plots.shown_trials import Aligned, has_trials
-from nwb_motorcode.reporting.plots.units import name_units, observed_extent, rows_of
+from nwb_motorcode.reporting.plots.units import UNOBSERVED, name_units, observed_extent, rows_of
 from nwb_motorcode.session.model import Counts, Session, Spikes
 from nwb_motorcode.session.responses import Responses
 
@@ -27,7 +27,6 @@ _BIN = 0.05
 _MOST_TRIALS = 160
 _EXAMPLES = 6
 _EXCERPT_SECONDS = 10.0
-_UNOBSERVED = "#d0d0d0"
 
 
 def rasters(
@@ -92,7 +91,7 @@ def _raster(axes: Axes, responses: Responses, row: int, aligned: Aligned, bins: 
     source, name = responses.source, f"Unit {responses.ids[row]}"
     shades = rates if isinstance(source, Counts) else 0 * rates
     top = float(np.max(np.nan_to_num(shades))) or 1.0
-    grays = colormaps["Blues" if isinstance(source, Counts) else "Greys"].with_extremes(bad=_UNOBSERVED)
+    grays = colormaps["Blues" if isinstance(source, Counts) else "Greys"].with_extremes(bad=UNOBSERVED)
     axes.imshow(
         shades, grays, vmin=0, vmax=top, aspect="auto", interpolation="nearest", origin="lower", extent=box
     )
@@ -127,7 +126,7 @@ def _every_unit(axes: Axes, aligned: Aligned, bins: Bins, means: Floats) -> None
     order = np.argsort(np.argmax(np.nan_to_num(relative), axis=1), kind="stable")
     image = axes.imshow(
         relative[order],
-        colormaps[style.DIVERGING].with_extremes(bad=_UNOBSERVED),
+        colormaps[style.DIVERGING].with_extremes(bad=UNOBSERVED),
         vmin=0,
         vmax=2,
         aspect="auto",

@@ -20,7 +20,7 @@ from nwb_motorcode.session.responses import Responses
 _PER_ROW = 12
 _MOST_WAVEFORMS = 600
 _PARTS = 120
-_UNOBSERVED = "#d0d0d0"
+UNOBSERVED = "#d0d0d0"
 
 
 def rows_of(session: Session, units: Sequence[int] | None) -> Ints:
@@ -111,7 +111,7 @@ def firing_rates(session: Session, units: Sequence[int] | None = None) -> Figure
         relative,
         aspect="auto",
         interpolation="nearest",
-        cmap=colormaps[style.DIVERGING].with_extremes(bad=_UNOBSERVED),
+        cmap=colormaps[style.DIVERGING].with_extremes(bad=UNOBSERVED),
         vmin=0,
         vmax=2,
         extent=(factor * edges[0], factor * edges[-1], len(means) - 0.5, -0.5),

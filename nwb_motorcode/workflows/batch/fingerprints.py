@@ -3,6 +3,7 @@
 import hashlib
 import json
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,6 +13,8 @@ from nwb_motorcode.recipe.model import Recipe, paths_in
 from nwb_motorcode.workflows.batch.jobs import BatchOptions
 
 RECIPE = "the recipe"
+
+Sighting = tuple[int, int] | None
 
 
 class Stamp(NamedTuple):
@@ -35,6 +38,13 @@ class InputFile(NamedTuple):
 def stamp(path: Path) -> Stamp:
     status = path.stat()
     return Stamp(status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+
+
+def sighting(path: Path) -> Sighting:
+    """Enough to tell later whether anything has written to `path`."""
+    with suppress(FileNotFoundError):
+        return (status := path.stat()).st_size, status.st_mtime_ns
+    return None
 
 
 def checksum(path: Path) -> str:

@@ -10,6 +10,8 @@ from nwb_motorcode.workflows.batch.names import stem
 
 STATE_FOLDER = ".motorcode"
 """DANDI passes over names that start with a dot."""
+OVERVIEW_FOLDER = "overview"
+"""Holds all that is for people, so that `dandi upload` has one name to pass over."""
 
 Status = Literal["converted", "updated", "analysed", "unchanged", "failed", "not run"]
 
@@ -72,7 +74,18 @@ class BatchOptions:
     token: str
     """Tells this batch from any other."""
     raw_snippets: bool = False
+    reports: bool = True
 
     @property
     def state(self) -> Path:
         return self.output / STATE_FOLDER
+
+    @property
+    def overview(self) -> Path:
+        return self.output / OVERVIEW_FOLDER
+
+    def report_path(self, stem: str) -> Path:
+        return self.overview / f"{stem}.html"
+
+    def record_path(self, stem: str) -> Path:
+        return self.state / f"{stem}.json"

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from nwb_motorcode import __version__
 from nwb_motorcode.analysis.registry import ANALYSES, analysis_named
+from nwb_motorcode.checks.findings import CheckReport
 from nwb_motorcode.core.errors import InputError, OutputError, SettingError, explain
 from nwb_motorcode.core.interface import option, switch
 from nwb_motorcode.core.phrases import listed
@@ -14,8 +15,10 @@ from nwb_motorcode.recipe.loading import validated_tree
 from nwb_motorcode.recipe.model import Recipe
 from nwb_motorcode.recipe.request import recipe_for
 from nwb_motorcode.results.reading import read_result, result_names
+from nwb_motorcode.storage.atomic import check_path
 from nwb_motorcode.storage.copying import copy_nwb, raw_voltages
 from nwb_motorcode.storage.files import open_nwb
+from nwb_motorcode.storage.in_use import refuse_if_open
 from nwb_motorcode.storage.locking import only_writer
 from nwb_motorcode.workflows.analyze import analyze, split_settings
 from nwb_motorcode.workflows.batch.fingerprints import (
@@ -26,6 +29,7 @@ from nwb_motorcode.workflows.batch.fingerprints import (
     inputs_of,
     named_files,
     settings_of,
+    sighting,
 )
 from nwb_motorcode.workflows.batch.jobs import BatchOptions, Outcome, SessionRow, Status
 from nwb_motorcode.workflows.batch.names import dandi_file_name, subject_folder
@@ -35,9 +39,10 @@ from nwb_motorcode.workflows.batch.record import (
     publish,
     put_back,
     set_aside_if_cut_short,
-    sighting,
     to_edit,
 )
+from nwb_motorcode.workflows.batch.reports import Described, describe
+from nwb_motorcode.workflows.batch.scratch import clear_scratch
 from nwb_motorcode.workflows.batch.videos import gather_videos
 from nwb_motorcode.workflows.computing import has_settings
 from nwb_motorcode.workflows.convert import convert
@@ -51,11 +56,16 @@ def process(row: SessionRow, options: BatchOptions, scratch: Path) -> Outcome:
         )
     if not options.state.is_dir():
         raise OutputError(f"The worker does not see {options.output}. Use a disk that all machines share.")
-    record_path = options.state / f"{row.stem}.json"
+    record_path = options.record_path(row.stem)
+    check_path(record_path)
     with only_writer(record_path):
-        for abandoned in options.state.glob(f"{row.stem}.*.partial"):
-            shutil.rmtree(abandoned, ignore_errors=True)
-        return _Work(row, options, record_path, scratch).run()
+        clear_scratch(row.stem, options)
+        try:
+            return _Work(row, options, record_path, scratch).run()
+        except InputError:
+            with suppress(InputError, OSError):
+                _Work(row, options, record_path, scratch).describe_earlier_files()
+            raise
 
 
 class _Work:
@@ -81,8 +91,12 @@ class _Work:
             self.convert(recipe, reason)
         elif self.add_analyses():
             status = "analysed"
-        if self.record.ready_for_dandi is None:
-            self.check()
+        # A user's own update may have fixed what the last check found.
+        is_checked = self.record.ready_for_dandi is not None and Described.current(
+            self.row.stem, self.options
+        )
+        checked = None if is_checked else self.check()
+        self.notes += describe(self.row.stem, self.outputs(), self.options, checked)
         if self.record.updated_by == self.options.token:
             status = "updated"
         if self.record.converted_by == self.options.token:  # Perhaps on a worker that was then lost.
@@ -90,13 +104,22 @@ class _Work:
         return self.row.outcome(
             "failed" if self.errors else status,
             error="\n".join(self.errors),
-            files=tuple(f"{self.folder.name}/{name}" for name in self.record.files),
+            files=self.outputs(),
             contents=self.record.contents,
             analyses=tuple(name for name in self.options.analyses if name in self.analysed),
             ready_for_dandi=self.record.ready_for_dandi,
             findings=tuple(self.record.findings),
             notes=(*self.notes, *self.record.notes),
         )
+
+    def outputs(self) -> tuple[str, ...]:
+        return tuple(f"{self.folder.name}/{name}" for name in self.record.files)
+
+    def describe_earlier_files(self) -> None:
+        """Those that a session keeps when it fails are part of the dataset all the same."""
+        if self.record.files and self.record.describes(self.files()):
+            checked = None if Described.current(self.row.stem, self.options) else self.check()
+            describe(self.row.stem, self.outputs(), self.options, checked)
 
     def files(self) -> list[Path]:
         """The NWB files under this session's name, whoever wrote them."""
@@ -156,8 +179,12 @@ class _Work:
         for path in seen:
             if not (options.overwrite or before.owns(path)):
                 raise OutputError(f"{before.refusal(path)}{self.no_update}")
+            refuse_if_open(path)
         earlier_runs = {run for path in seen if identity(path) for run in result_names(path)}
 
+        self.check_name(
+            f"{self.row.stem}{'_desc-processed' * options.split_raw}_ecephys.nwb"
+        )  # The usual one.
         named = named_files(recipe)
         done = convert(recipe, self.scratch / "whole.nwb", salvage=options.salvage, verify=options.verify)
         parts = self.name_parts(done.path)
@@ -165,6 +192,7 @@ class _Work:
         videos = gather_videos(main, done.checksums)
         made = {self.folder / name: self.scratch / name for name in videos} | parts
         for path in made.keys() - seen.keys():
+            check_path(path)
             if path.exists() and not options.overwrite:
                 raise before.refusal(path)
             seen[path] = sighting(path)
@@ -197,6 +225,11 @@ class _Work:
         if lost:
             self.notes.append(f"The earlier file's results {listed(lost)} are not in the new one.")
 
+    def check_name(self, name: str) -> None:
+        """Windows limits the length of a path."""
+        for folder in (self.folder, self.scratch):
+            check_path(folder / name)
+
     def name_parts(self, whole: Path) -> dict[Path, Path]:
         """Each scratch file by its final path. The first is the one that takes analyses."""
         parts = {"": whole}
@@ -211,6 +244,7 @@ class _Work:
         for part, scratch in parts.items():
             with open_nwb(scratch) as file:
                 name = dandi_file_name(self.row.stem, part, file)
+            self.check_name(name)
             made[self.folder / name] = scratch.rename(scratch.with_name(name))  # Messages name the file.
         return made
 
@@ -265,16 +299,18 @@ class _Work:
                 self.errors.append(f"The analysis `{name}` failed: {explain(error)}")
         return any(name in self.analysed for name in names)
 
-    def check(self) -> None:
+    def check(self) -> CheckReport | None:
+        """Notes the findings of all files in the record, and returns those of the first."""
         from nwb_motorcode.checks.run import check
 
         try:
             checked = [check(self.folder / name) for name in self.record.files]
         except Exception as error:
             self.errors.append(f"The check failed: {explain(error)}")
-            return
+            checked = []
         grave = [f for each in checked for f in each.findings if f.severity in ("critical", "implausible")]
         self.record.findings = list(dict.fromkeys(f"{f.severity}: {f.message} {f.advice}" for f in grave))
-        self.record.ready_for_dandi = all(each.ready_for_dandi for each in checked)
+        self.record.ready_for_dandi = all(each.ready_for_dandi for each in checked) if checked else None
         with suppress(InputError):  # On a full disk, the next batch checks again.
             self.record.save(self.record_path)
+        return next(iter(checked), None)

@@ -22,11 +22,10 @@ from nwb_motorcode.results.storing import identity_of
 from nwb_motorcode.storage import editing
 from nwb_motorcode.storage.atomic import whole_or_nothing
 from nwb_motorcode.storage.files import open_nwb
-from nwb_motorcode.storage.locking import await_readers, only_writer
+from nwb_motorcode.storage.in_use import await_readers, replace_when_closed
+from nwb_motorcode.storage.locking import only_writer
 from nwb_motorcode.storage.recovery import recover
-from nwb_motorcode.workflows.batch.fingerprints import InputFile, checksum
-
-Sighting = tuple[int, int] | None
+from nwb_motorcode.workflows.batch.fingerprints import InputFile, Sighting, checksum, sighting
 
 
 class Record(BaseModel):
@@ -111,13 +110,6 @@ def set_aside_if_cut_short(path: Path) -> Path | None:
     return None
 
 
-def sighting(path: Path) -> Sighting:
-    """Enough to tell later whether anything has written to `path`."""
-    with suppress(FileNotFoundError):
-        return (status := path.stat()).st_size, status.st_mtime_ns
-    return None
-
-
 def publish(
     record: Record, record_path: Path, made: Mapping[Path, Path], seen: Mapping[Path, Sighting]
 ) -> None:
@@ -132,7 +124,7 @@ def publish(
                 await_readers(path)
         record.save(record_path)
         for path, scratch in made.items():
-            scratch.replace(path)
+            replace_when_closed(scratch, path)
         for path in seen.keys() - made.keys():
             path.unlink()
     for path in seen.keys() - made.keys():

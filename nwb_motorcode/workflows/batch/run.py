@@ -13,11 +13,12 @@ from typing import TYPE_CHECKING, Any
 from nwb_motorcode import __version__
 from nwb_motorcode.core.errors import OutputError, SettingError
 from nwb_motorcode.core.interface import on_command_line, option, switch
-from nwb_motorcode.core.phrases import listed
 from nwb_motorcode.core.progress import progress
 from nwb_motorcode.storage.locking import only_writer
 from nwb_motorcode.workflows.batch.jobs import BatchOptions, Outcome, SessionRow
+from nwb_motorcode.workflows.batch.overview import write_overview
 from nwb_motorcode.workflows.batch.pools import locally, on_cluster
+from nwb_motorcode.workflows.batch.scratch import clear_abandoned
 from nwb_motorcode.workflows.batch.summary import SUMMARY, check_summary, write_summary
 from nwb_motorcode.workflows.batch.table import read_sessions
 
@@ -37,9 +38,14 @@ class Batch:
     """The CSV file of the `sessions`."""
     sessions: tuple[Outcome, ...]
     """In the table's order."""
+    index: Path | None = None
+    """The page over the sessions' reports. None if it could not be written."""
+    description: Path | None = None
+    """The newest draft of the dataset's description. None if no session has a file."""
 
     @property
     def failed(self) -> tuple[Outcome, ...]:
+        """The sessions that failed, each with its `error`."""
         return tuple(outcome for outcome in self.sessions if outcome.status == "failed")
 
 
@@ -51,6 +57,7 @@ def batch(
     analyses: Analyses = (),
     split_raw: bool = False,
     raw_snippets: bool = False,
+    reports: bool = True,
     jobs: int | None = None,
     scheduler: str | None = None,
     timeout: float = 7200,
@@ -61,6 +68,9 @@ def batch(
 ) -> Batch:
     """Convert, check and analyse every session of a table, doing only what is missing or has changed.
 
+    The files get DANDI's folders and names. Beside them, ``summary.csv`` says what became of each session,
+    and the folder ``overview`` holds the reports, an index page and a draft of the dataset's description.
+
     A session that fails does not stop the rest and raises nothing: it is logged, and is in `Batch.failed`.
 
     Parameters
@@ -68,14 +78,18 @@ def batch(
     sessions
         A CSV file with a row per session: its ``folder`` or ``files``, its ``subject`` and ``session``,
         and any keys of a recipe, such as ``subject.age``.
+    output
+        The folder to write to. It may hold an earlier batch.
     recipe
-        What the sessions share.
+        The recipe that the sessions share.
     analyses
         The names of analyses to store in each file, or a mapping from each name to its settings.
     split_raw
         Put the raw voltages in one file, and everything else in a small second one.
     raw_snippets
         With `split_raw`, put the snippets of spikes in the raw file too.
+    reports
+        False leaves out each session's report. The index and the description are still written.
     jobs
         How many sessions to work on at once; by default, one for each core.
     scheduler
@@ -88,6 +102,23 @@ def batch(
         Also replace files that no batch wrote, or that were changed since, where a session needs their name.
     on_outcome
         Called as each session ends, in place of logging the failures.
+
+    Returns
+    -------
+    Batch
+        The outcome of each of the `sessions`, those that `failed`, and the paths of the `summary`, the
+        `index` and the `description`.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from nwb_motorcode import batch
+    >>> _ = Path("sessions.csv").write_text("files,subject,session\\nmy-demo/simulated.ns2,M,01\\n")
+    >>> done = batch("sessions.csv", "dandiset", reports=False)
+    >>> [(session.status, session.files) for session in done.sessions]
+    [('converted', ('sub-M/sub-M_ses-01_ecephys.nwb',))]
+    >>> done.index.as_posix(), done.description.as_posix()
+    ('dandiset/overview/index.html', 'dandiset/overview/description.md')
     """
     if not timeout > 0 or (jobs is not None and jobs < 1):
         raise SettingError(f"{option('jobs')} and {option('timeout')} must be above zero.")
@@ -104,6 +135,7 @@ def batch(
         analyses=_checked(analyses),
         split_raw=split_raw,
         raw_snippets=raw_snippets,
+        reports=reports,
         salvage=salvage,
         verify=verify,
         overwrite=overwrite,
@@ -117,6 +149,7 @@ def batch(
     summary = Path(output) / SUMMARY
     check_summary(summary, overwrite=overwrite, inputs=[table])
     options.state.mkdir(parents=True, exist_ok=True)
+    clear_abandoned(options)
 
     rows = [entry for entry in entries if isinstance(entry, SessionRow)]
     outcomes = {
@@ -127,6 +160,7 @@ def batch(
         if isinstance(entry, Outcome):
             announce(entry)
     arriving = on_cluster(rows, options, scheduler) if scheduler else locally(rows, options, jobs)
+    overview: tuple[Path | None, ...] = ()
     try:
         with closing(arriving), progress("Sessions", len(rows)) as advance:
             for outcome in arriving:
@@ -137,8 +171,9 @@ def batch(
         if any(outcome.status != "not run" for outcome in outcomes.values()):
             with only_writer(summary):
                 write_summary(list(outcomes.values()), summary)
-    _note_strays(folder, outcomes.values())
-    return Batch(summary, tuple(outcomes.values()))
+            overview = write_overview(list(outcomes.values()), {row.line for row in rows}, options, table)
+    as_given = [path and Path(output) / path.relative_to(folder) for path in overview]
+    return Batch(summary, tuple(outcomes.values()), *as_given)
 
 
 def _checked(analyses: Analyses) -> dict[str, Mapping[str, Any]]:
@@ -169,15 +204,3 @@ def _installed_name(analysis: "Analysis[Any]") -> str:
 def _log_failure(outcome: Outcome) -> None:
     if outcome.status == "failed":
         _log.warning("The session on line %d failed: %s", outcome.line, outcome.error)
-
-
-def _note_strays(folder: Path, outcomes: Iterable[Outcome]) -> None:
-    """A session that was renamed in the table would otherwise be uploaded twice."""
-    current = {name for outcome in outcomes for name in outcome.files}
-    present = {path.relative_to(folder).as_posix() for path in folder.glob("sub-*/[!.]*.nwb")}
-    if strays := sorted(present - current):
-        _log.warning(
-            "These files are not from a finished row of the table. They were kept, and `dandi upload` "
-            "would send them: %s.",
-            listed(strays, 4),
-        )

@@ -24,10 +24,11 @@ from nwb_motorcode.workflows.batch.fingerprints import (
     inputs_of,
     named_files,
     settings_of,
+    sighting,
 )
 from nwb_motorcode.workflows.batch.jobs import BatchOptions
 from nwb_motorcode.workflows.batch.names import dandi_file_name
-from nwb_motorcode.workflows.batch.record import Record, put_back, sighting, to_edit
+from nwb_motorcode.workflows.batch.record import Record, put_back, to_edit
 from nwb_motorcode.workflows.batch.videos import copy_videos
 from nwb_motorcode.workflows.update import update_with
 

@@ -8,7 +8,6 @@ import logging
 import os
 import pickle
 import queue
-import secrets
 import shutil
 import signal
 import subprocess
@@ -24,6 +23,7 @@ from typing import IO, Any
 from nwb_motorcode.core.errors import explain
 from nwb_motorcode.core.interface import command_line, option
 from nwb_motorcode.workflows.batch.jobs import BatchOptions, Outcome, SessionRow
+from nwb_motorcode.workflows.batch.scratch import new_scratch
 
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 _DYING_SECONDS = 10
@@ -40,7 +40,7 @@ class Worker:
 
     def run(self, row: SessionRow, options: BatchOptions) -> Outcome:
         start = time.monotonic()
-        scratch = options.state / f"{row.stem}.{secrets.token_hex(4)}.partial"
+        scratch = new_scratch(row.stem, options)
         with self._lock:
             if self._closed:
                 return row.outcome("not run")

@@ -19,6 +19,7 @@ from tests.support.archives import (
     RECIPE,
     files_in,
     holds_voltages,
+    index_rows,
     summary_of,
     write_archive,
     write_table,
@@ -142,6 +143,18 @@ def test_dandi_validate_passes_on_the_output_folder(finished, tmp_path):
     )
     assert ran.returncode == 0, ran.stdout + ran.stderr
     assert ran.stdout.splitlines() == ["NWBAsset NWBAsset", "No errors found."]
+    visible = sorted(path.name for path in output.glob("[!.]*"))  # `dandi upload` names what it passes over.
+    assert visible == ["dandiset.yaml", "overview", "sub-007", "summary.csv"]
+
+
+def test_the_index_shows_the_failures_and_links_to_the_report_of_the_rest(finished):
+    overview = finished[0] / "out/overview"
+    crashed, damaged, good = sorted(index_rows(overview / "index.html"), key=lambda row: row["Session"])
+    assert "Failed" in crashed["State"] and "exit code 9" in crashed["State"]
+    assert "Failed" in damaged["State"] and "day.nev" in damaged["State"]
+    assert (damaged["link"], damaged["Sorted units"], good["Sorted units"]) == ("", "\N{EN DASH}", "4")
+    assert "unit-quality" in (overview / good["link"]).read_text(encoding="utf-8")
+    assert not any(str(finished[0]) in page.read_text(encoding="utf-8") for page in overview.iterdir())
 
 
 def test_a_session_that_hangs_is_given_up(tmp_path, motorcode):
@@ -210,11 +223,12 @@ def test_every_session_is_whole_once_after_a_dask_worker_is_killed(tmp_path, clu
     address, workers = cluster
     days = hooked_archive(tmp_path, ["stalls", "other"])
     words = ["batch", "sessions.csv", "--recipe", "recipe.yaml", "-o", "out", "--scheduler", address]
+    words.append("--no-reports")
     with subprocess.Popen([sys.executable, "-m", "nwb_motorcode", *words], cwd=tmp_path) as running:
         try:
             mark = tmp_path / "stalled"
             ids = eventually(lambda: mark.exists() and mark.read_text(encoding="utf-8").split())
-            assert list(tmp_path.glob("out/.motorcode/*stalls*.partial/*.nwb"))
+            assert list(tmp_path.glob("out/.*.partial/*stalls*.nwb"))
             workers[int(ids[0])].kill()
             assert running.wait(240) == 0
         finally:
@@ -222,8 +236,15 @@ def test_every_session_is_whole_once_after_a_dask_worker_is_killed(tmp_path, clu
 
     output = tmp_path / "out"
     files = {name: f"sub-007/sub-007_ses-{name}_ecephys.nwb" for name in sorted(days)}
-    records = [f".motorcode/sub-007_ses-{name}.json" for name in files]
-    assert files_in(output) == [*records, *files.values(), "summary.csv"]
+    records = [f".motorcode/sub-007_ses-{name}.{kind}" for name in files for kind in ("facts", "json")]
+    overview = ["overview/description.md", "overview/index.html"]
+    assert files_in(output) == [
+        ".motorcode/description.json",
+        *records,
+        *overview,
+        *files.values(),
+        "summary.csv",
+    ]
     assert not list(output.rglob("*.partial"))
     assert all(holds_voltages(output / files[name], day) for name, day in days.items())
     assert [row["status"] for row in summary_of(output)] == ["converted", "converted"]

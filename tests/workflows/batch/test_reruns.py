@@ -1,9 +1,13 @@
 """For speed, sessions are worked on in the test's own process here, with a check that finds nothing."""
 
+import json
 import os
 import shutil
 import sys
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from pathlib import Path
+from types import SimpleNamespace
 
 import h5py
 import pytest
@@ -12,15 +16,17 @@ import nwb_motorcode.checks.run
 from nwb_motorcode import InputError, analyze, batch, update
 from nwb_motorcode.results.reading import read_result, result_names
 from nwb_motorcode.storage import editing
+from nwb_motorcode.storage.locking import only_writer
 from nwb_motorcode.workflows.batch import one_session, worker
-from tests.support.archives import RECIPE, files_in, summary_of, write_archive, write_table
+from nwb_motorcode.workflows.batch.scratch import new_scratch
+from tests.support.archives import RECIPE, files_in, index_rows, summary_of, write_archive, write_table
 from tests.support.cameras import write_video
 
 NWB = "out/sub-M/sub-M_ses-a_ecephys.nwb"
 
 
 def in_this_process(self, row, options):
-    scratch = options.state / f"{row.stem}.0.partial"
+    scratch = new_scratch(row.stem, options)
     try:
         return one_session.process(row, options, scratch)
     except InputError as error:
@@ -30,7 +36,9 @@ def in_this_process(self, row, options):
 
 
 def run(lab, **options):
-    (outcome,) = batch(lab / "sessions.csv", lab / "out", recipe=lab / "recipe.yaml", **options).sessions
+    (outcome,) = batch(
+        lab / "sessions.csv", lab / "out", recipe=lab / "recipe.yaml", **{"reports": False} | options
+    ).sessions
     return outcome
 
 
@@ -234,3 +242,152 @@ def test_an_interruption_between_two_renames_is_fixed_by_the_next_batch(lab, mon
     assert run(lab, split_raw=True).status == "converted"
     parts = [f"sub-M_ses-a_desc-{part}_ecephys.nwb" for part in ("processed", "raw")]
     assert files_in(lab / "out/sub-M") == parts
+
+
+@contextmanager
+def watching(folder):
+    """Yields the paths below `folder` that Python opens, makes, links or renames, however briefly."""
+    seen, start, active = set(), f"{folder}{os.sep}", True
+
+    def hear(event, arguments):
+        if active and event in ("open", "os.mkdir", "os.rename", "os.link"):
+            names = [os.fspath(each) for each in arguments[:2] if isinstance(each, str | Path)]
+            seen.update(name.removeprefix(start) for name in names if name.startswith(start))
+
+    sys.addaudithook(hear)
+    try:
+        yield seen
+    finally:
+        active = False
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("filmed", [False, True])
+def test_no_path_on_the_way_is_much_longer_than_those_of_the_outputs(lab, filmed):
+    write_table(lab, "folder,subject,session", "a,Chewie,2024-03-05-center-out-with-a-curl-field")
+    shutil.rmtree(lab / "out")
+    with watching(lab / "out") as seen:
+        for step, status in enumerate(["converted", "updated"]):
+            if filmed:  # One video comes with the conversion, and another with the update.
+                write_video(lab / f"a/top{step}.mp4", 3)
+            cameras = [f"top{number}" for number in range(step + 1) if filmed]
+            recipe = {
+                "extends": "base.yaml",
+                "session": {"lab": status},
+                "sources": {name: {"files": f"{name}.mp4"} for name in cameras},
+                "sync": {name: {"method": "offset", "offset": "0 s"} for name in cameras},
+            }
+            (lab / "recipe.yaml").write_text(json.dumps(recipe), encoding="utf-8")
+            assert run(lab, split_raw=True, analyses=[] if filmed else "unit-quality").status == status
+    assert all(any(name.endswith(end) for name in seen) for end in (".lock", ".partial", ".nwb", ".json"))
+    assert len(max(seen, key=len)) <= max(map(len, files_in(lab / "out"))) + 15
+
+
+def test_what_killed_batches_left_is_removed_even_of_a_row_that_is_gone(lab):
+    state, options = lab / "out/.motorcode", SimpleNamespace(output=lab / "out")
+    left = [new_scratch(stem, options) for stem in ("sub-M_ses-a", "sub-M_ses-gone")]
+    left += [state / f"sub-M_ses-{name}.0123abcd.partial" for name in ("a", "older")]  # As 0.1.0 named them.
+    in_use = new_scratch("sub-M_ses-busy", options)
+    for folder in (*left, in_use):
+        folder.mkdir()
+        (folder / "whole.nwb").touch()
+    left += [state / ".sub-M_ses-gone.json.lock", state / ".sub-M_ses-a.json.0123abcd.locked.partial"]
+    left.append(lab / "out/overview/.sub-M_ses-gone.html.lock")
+    for path in left[-3:]:
+        path.touch()
+    with only_writer(state / "sub-M_ses-busy.json"), ThreadPoolExecutor(1) as another_batch:
+        assert another_batch.submit(run, lab).result().status == "unchanged"
+    assert [path for path in (*left, in_use) if path.exists()] == [in_use]
+
+
+def row_of(lab):
+    (row,) = index_rows(lab / "out/overview/index.html")
+    return row
+
+
+def draft_of(lab, name="description.md"):
+    return (lab / "out/overview" / name).read_text(encoding="utf-8")
+
+
+def test_a_rerun_with_nothing_to_do_reads_no_facts_and_writes_no_overview(lab, monkeypatch):
+    def stamps():
+        return {path: path.stat().st_mtime_ns for path in (lab / "out/overview").iterdir()}
+
+    run(lab)
+    before = stamps()
+    for name in ("checks.run.check", "reporting.dataset.reading.read_facts"):
+        monkeypatch.setattr(f"nwb_motorcode.{name}", None)
+    outcome = run(lab)
+    assert (outcome.status, row_of(lab)["Sorted units"]) == ("unchanged", "4")
+    assert stamps() == before and len(before) == 2
+
+
+def test_the_overview_follows_a_users_own_update_and_drops_the_earlier_report(lab, monkeypatch):
+    def write_report(path, page, *_, **__):
+        with h5py.File(path) as file:
+            sex = file["general/subject/sex"][()].decode()
+        page.write_text(f'<meta name="generator" content="nwb-motorcode">{sex}', encoding="utf-8")
+
+    monkeypatch.setattr("nwb_motorcode.reporting.page.write_report", write_report)
+    run(lab, reports=True)
+    page = lab / "out/overview" / row_of(lab)["link"]
+    assert page.read_text(encoding="utf-8").endswith(">M")
+    update(lab / NWB, {"subject": {"sex": "F"}})
+    run(lab)
+    assert "| M | Macaca mulatta | F | P7Y |" in draft_of(lab)
+    assert (row_of(lab)["link"], page.exists()) == ("", False)
+    run(lab, reports=True)
+    assert page.read_text(encoding="utf-8").endswith(">F")
+
+
+def test_a_file_that_was_edited_after_an_earlier_release_is_kept_and_still_counted(lab):
+    record = lab / "out/.motorcode/sub-M_ses-a.json"
+    stated = json.loads(record.read_text(encoding="utf-8"))
+    stated["settings"]["the version of motorcode"] = "0.1.0"
+    record.write_text(json.dumps(stated), encoding="utf-8")
+    record.with_suffix(".facts").unlink()
+    shutil.rmtree(lab / "out/overview")
+    with h5py.File(lab / NWB, "r+") as file:
+        file["general/notes"] = "Mine."
+    before = (lab / NWB).read_bytes()
+    assert "was changed after the batch wrote it" in run(lab).error
+    assert (lab / NWB).read_bytes() == before
+    row = row_of(lab)
+    assert row["Sorted units"] == "4"
+    assert row["State"].startswith("Failed The numbers are of the file from an earlier batch. sub-M")
+
+
+def test_a_row_that_is_gone_leaves_the_overview_and_its_file_is_named(lab):
+    write_table(lab, "folder,subject,session", "a,M,b")
+    run(lab)
+    assert row_of(lab)["Session"] == "b"
+    assert "1 session of 1 subject" in draft_of(lab)
+    assert f"not described here: {NWB.removeprefix('out/')}" in draft_of(lab)
+
+
+def test_an_interrupted_batch_keeps_the_numbers_of_the_sessions_that_it_did_not_reach(lab, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    run(lab)
+    write_table(lab, "folder,subject", "missing,M", "a,M")
+    monkeypatch.setattr(worker.Worker, "run", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        run(lab)
+    reached, missing = index_rows(lab / "out/overview/index.html")
+    assert (reached["Sorted units"], reached["State"][:7], missing["State"][:6]) == ("4", "Not run", "Failed")
+
+
+def test_an_index_that_no_batch_wrote_is_kept(lab, caplog):
+    (lab / "out/overview/index.html").write_bytes(b"mine")
+    assert run(lab).status == "unchanged"
+    assert (lab / "out/overview/index.html").read_bytes() == b"mine"
+    assert "The index was not written" in caplog.text
+
+
+def test_overwrite_spares_an_edited_description(lab):
+    append(lab / "out/overview/description.md", "Our own words.")
+    write_table(lab, "folder,subject,session", "a,M,b")
+    run(lab, overwrite=True)
+    assert draft_of(lab).endswith("Our own words.")
+    assert "| M | b |" in draft_of(lab, "description-2.md")
