@@ -6,10 +6,12 @@ import uuid
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from datetime import datetime
+from io import BytesIO
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+import h5py
 import pandas as pd
 
 from nwb_motorcode import __version__
@@ -23,7 +25,7 @@ from nwb_motorcode.results.pooled import POOLED, POOLED_FILE, Measure, Pooled
 from nwb_motorcode.results.result import Result
 from nwb_motorcode.results.storing import store_result
 from nwb_motorcode.session.in_memory import ArraySession
-from nwb_motorcode.storage.atomic import whole_or_nothing
+from nwb_motorcode.storage.atomic import whole_or_nothing, writing
 from nwb_motorcode.storage.files import source_of
 from nwb_motorcode.storage.spreadsheet import write_csv
 from nwb_motorcode.workflows.analyze import save_figure, split_settings
@@ -209,10 +211,13 @@ def _write(result: Result, output: Path, module: str, overwrite: bool) -> None:
         session_start_time=datetime.now().astimezone(),
         was_generated_by=[["nwb-motorcode", __version__]],
     )
+    content = BytesIO()  # HDF5 does not survive a full disk.
+    with h5py.File(content, "w") as file, NWBHDF5IO(file=file, mode="w") as io:
+        io.write(nwbfile)
     with TemporaryDirectory() as folder:
         empty = Path(folder) / output.name
-        with NWBHDF5IO(empty, "w") as io:
-            io.write(nwbfile)
+        with writing(empty, empty):
+            empty.write_bytes(content.getvalue())
         store_result(empty, result, module=module, own_inputs={})
         with whole_or_nothing(output, overwrite=overwrite) as scratch:
             shutil.copyfile(empty, scratch)
