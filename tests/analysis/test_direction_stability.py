@@ -25,12 +25,9 @@ def literal_statistic(directions, rates):
 
     def statistic(preferred):
         cosine = directions @ preferred
-        fits = [np.polyfit(cosine, y, 1) for y in rates.T]
-        errors = [
-            y - np.polyval(fit, cosine) if fit[0] > 0 else y - y.mean()
-            for fit, y in zip(fits, rates.T, strict=True)
-        ]
-        return len(rates) * np.log(np.square(errors).sum(axis=1) / free).sum()
+        depths, baselines = np.polyfit(cosine, rates, 1)
+        fitted = np.where(depths > 0, baselines + np.outer(cosine, depths), rates.mean(axis=0))
+        return len(rates) * np.log(np.square(rates - fitted).sum(axis=0) / free).sum()
 
     starts = np.random.default_rng(0).normal(size=(40, directions.shape[1]))
     # A unit that turns has a local minimum near each of its directions.
