@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from nwb_motorcode.core.phrases import listed
-from nwb_motorcode.readers.base.model import Events, Signal, Source, SpikeTrain, Table
+from nwb_motorcode.readers.base.model import Device, Events, Signal, Source, SpikeTrain, Table
 from nwb_motorcode.readers.base.successive import find_successive
 from nwb_motorcode.readers.utah.array_map import read_array_map
 from nwb_motorcode.recipe.model import with_unread_files
@@ -18,10 +18,32 @@ from nwb_motorcode.recipe.sources import parts_of, read_sources
 def inspect(
     inputs: Any, *, salvage: bool = False, format: str | None = None, options: Mapping[str, Any] | None = None
 ) -> dict[str, Any]:
-    """The streams, units, event codes and clocks of whatever `convert` takes, with the same arguments.
+    """List the streams, units, event codes and clocks of raw files or of NWB files. Nothing is written.
 
-    The result can be saved as JSON. Its ``sources`` are one per clock, with times in seconds on that clock.
-    NWB files are described under ``nwb_files``, by their series, tables and stored results.
+    Parameters
+    ----------
+    inputs
+        Whatever `convert` takes: files, folders or a recipe. NWB files and sessions are taken too.
+    salvage
+        Describe the intact part of damaged files, instead of refusing them.
+    format, options
+        With no recipe: the reader of the files and its options, as for `convert`.
+
+    Returns
+    -------
+    dict
+        Plain data, which can be saved as JSON. `sources` has an entry for each clock, with its `signals`,
+        `spikes`, `events` and `tables`, and times in seconds on that clock. `array_maps` has the electrode
+        maps, and `notes` what was left out. `nwb_files` is there if any were given, with their series,
+        tables and stored results.
+
+    Examples
+    --------
+    >>> from nwb_motorcode import inspect
+    >>> (source,) = inspect("my-demo/simulated.ns2")["sources"]
+    >>> (signal,) = source["signals"]
+    >>> source["format"], signal["kind"], len(signal["channels"]), signal["stretches"][0]["rate"]
+    ('blackrock', 'lfp', 96, 1000.0)
     """
     # A session stands for its file.
     given = [Path(item.source) if hasattr(item, "source") else item for item in one_by_one(inputs)]
@@ -58,9 +80,7 @@ def _source(source: Source) -> dict[str, Any]:
         "name": source.name,
         "format": source.format,
         "files": [path.name for path in source.files],
-        "device": " ".join(
-            word for word in (source.device.manufacturer, source.device.model) if word not in ("", "unknown")
-        ),
+        "device": _device(source.device),
         "started": source.started and source.started.isoformat(),
         "recorded": source.observed.tolist(),
         "signals": [_signal(signal) for signal in source.signals],
@@ -69,6 +89,11 @@ def _source(source: Source) -> dict[str, Any]:
         "tables": [_table(table) for table in (source.trials, *source.tables) if table is not None],
         "notes": [str(note) for note in source.notes],
     }
+
+
+def _device(device: Device) -> str:
+    maker, model = ("" if name == "unknown" else name for name in (device.manufacturer, device.model))
+    return model if model.startswith(maker) else f"{maker} {model}".strip()
 
 
 def _signal(signal: Signal) -> dict[str, Any]:
