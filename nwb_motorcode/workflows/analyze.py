@@ -17,7 +17,8 @@ from nwb_motorcode.session.in_memory import ArraySession
 from nwb_motorcode.session.nwb.selection import Selection
 from nwb_motorcode.session.nwb.session import released
 from nwb_motorcode.storage.atomic import whole_or_nothing
-from nwb_motorcode.storage.files import source_of
+from nwb_motorcode.storage.files import is_url, source_of
+from nwb_motorcode.storage.in_use import note_if_open
 from nwb_motorcode.storage.spreadsheet import write_csv
 from nwb_motorcode.workflows.computing import Given, by_session_name, computed, each_given
 from nwb_motorcode.workflows.destinations import Destinations
@@ -51,17 +52,17 @@ def analyze(
     overwrite: bool = False,
     **more_settings: Any,
 ) -> list[Result]:
-    """Run the analysis `name` and store it. Returns a result per file, or one result if the method pools.
+    """Run an analysis on one or more sessions, and store each result in its NWB file.
 
     Parameters
     ----------
     name
-        The name of an installed analysis, or an `Analysis` of your own.
+        The name of an installed analysis, as in `list_analyses`, or an `Analysis` of your own.
     files
-        Paths, folders, URLs or sessions. A pooled result is stored in each of their files. An
-        `ArraySession` has no file, so its result is only returned.
+        One or more paths, folders, URLs or sessions. An `ArraySession` has no file, so its result is only
+        returned.
     settings
-        The analysis's parameters and the fields of `Selection`. They may also be given as keywords.
+        The analysis's parameters, as in `list_parameters`, and the keywords of `open_session`.
     run
         The result's name in the file, by default that of the analysis. Runs of different names coexist.
     replace
@@ -71,11 +72,28 @@ def analyze(
     output
         Store in a new file without the raw voltages, instead. With several files it is a folder.
     csv
-        Also write the main table here. With several files it has a ``session`` column.
+        Also write the main table here. With several files it has a `session` column.
     figure
-        Also draw the figure, to this PNG, PDF or SVG file; with True to ``FILE.RUN.png`` beside the result.
+        Also draw the figure, to this PNG, PDF or SVG file; with True to `FILE.RUN.png` beside the result.
     overwrite
         Whether `output`, `csv` and a named `figure` may replace existing files.
+    **more_settings
+        Any of `settings`, as keywords.
+
+    Returns
+    -------
+    list of Result
+        One for each file, in the order given. A method that takes its sessions together, such as
+        `align-sessions`, gives one result, which is stored in each of their files.
+
+    Examples
+    --------
+    >>> from nwb_motorcode import analyze
+    >>> (result,) = analyze("tuning", "my-demo/simulated.nwb", align="move_onset_time", models=False)
+    >>> result.table[["unit_id", "preferred_direction", "p_value"]].shape
+    (24, 3)
+    >>> result.columns["preferred_direction"].unit
+    'radians'
     """
     destinations = Destinations(run, replace, store, output, csv, figure, overwrite)
     every = {**(settings or {}), **more_settings}
@@ -97,6 +115,9 @@ def run_analysis(
         )
     run = analysis.name.replace("-", "_") if to.run is None else to.run
     to.check(sources, run, analysis.module)
+    for each in given.values() if to.store and to.output is None else ():
+        if isinstance(each, str | Path) and not is_url(each):  # A session is closed for the store.
+            note_if_open(Path(each))
     tables = []
     for group in [given] if analysis.pool else [{key: each} for key, each in given.items()]:
         result, read = computed(analysis, parameters, selection, group)
