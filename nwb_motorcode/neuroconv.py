@@ -43,16 +43,16 @@ class _Interface(BaseDataInterface):
 
         Parameters
         ----------
-        file_path : Path, optional
+        file_path
             A file, a folder or a pattern; unless the recipe names the files.
-        recipe : Path, optional
-            It can state the task, the trials and `sync`. Its sources of other formats are left to other
-            interfaces, and serve only as clocks and for their event codes.
-        name : str, optional
-            Of the source and its device; by default the format's.
-        options : dict, optional
-            Those of the format, as in a recipe's source.
-        verbose : bool, default: False
+        recipe
+            A YAML recipe, which can state the task, the trials and `sync`. Its sources of other formats are
+            left to other interfaces, and serve only as clocks and for their event codes.
+        name
+            The name of the source and of its device; by default the format's.
+        options
+            The format's options, as in a recipe's source. They go with `file_path`.
+        verbose
             As in other interfaces.
         """
         super().__init__(verbose=verbose, file_path=file_path, recipe=recipe, name=name, options=options)
@@ -73,7 +73,21 @@ class _Interface(BaseDataInterface):
         self._pulses: tuple[Floats, Floats] | None = None
 
     def get_metadata(self) -> Any:
-        """With the header's time as the session's start, unless the data are put on another clock."""
+        """The metadata that the files give. Align the interface first, if it is to be aligned.
+
+        Returns
+        -------
+        dict
+            NeuroConv's metadata. The header's time is the session's start, unless the data are put on
+            another clock.
+
+        Examples
+        --------
+        >>> from nwb_motorcode.neuroconv import KinarmInterface
+        >>> robot = KinarmInterface("my-demo/simulated.kinarm", options={"analog_unit": "V"})
+        >>> robot.get_metadata()["NWBFile"]["session_start_time"].date().isoformat()
+        '2024-03-05'
+        """
         metadata = super().get_metadata()
         start = self._recipe.session.start or self._sources[self._own[0]].started
         if start and not self._aligned:
@@ -81,16 +95,39 @@ class _Interface(BaseDataInterface):
         return metadata
 
     def set_aligned_starting_time(self, aligned_starting_time: float) -> None:
-        """Say when, in seconds on the file's clock, this device's clock read zero.
+        """Put this device on the file's clock by a known start. Drift is not corrected.
 
-        A KINARM's does so as its first trial starts. Drift is not corrected.
+        Parameters
+        ----------
+        aligned_starting_time
+            When this device's clock read zero, in seconds on the file's clock. A KINARM's does so as its
+            first trial starts.
+
+        Examples
+        --------
+        >>> from nwb_motorcode.neuroconv import KinarmInterface
+        >>> robot = KinarmInterface("my-demo/simulated.kinarm", options={"analog_unit": "V"})
+        >>> robot.set_aligned_starting_time(3.0)
         """
         self._align({"method": "offset", "offset": f"{float(aligned_starting_time)!r} s"})
 
     def align_by_interpolation(self, unaligned_timestamps: ArrayLike, aligned_timestamps: ArrayLike) -> None:
-        """Give the times of the same sync pulses on this device's clock and on the file's.
+        """Put this device on the file's clock by sync pulses that both recorded.
 
         They are fitted as for a recipe's `pulses`, so drift is corrected and poor pairs are refused.
+
+        Parameters
+        ----------
+        unaligned_timestamps
+            The pulses' times in seconds, on this device's clock.
+        aligned_timestamps
+            The times of the same pulses, on the file's clock.
+
+        Examples
+        --------
+        >>> from nwb_motorcode.neuroconv import KinarmInterface
+        >>> robot = KinarmInterface("my-demo/simulated.kinarm", options={"analog_unit": "V"})
+        >>> robot.align_by_interpolation([0.0, 110.0, 270.0, 440.0], [3.0, 112.9912, 272.9784, 442.9648])
         """
         own, reference = (np.asarray(times, float) for times in (unaligned_timestamps, aligned_timestamps))
         if own.shape != reference.shape or own.ndim != 1 or not np.isfinite([own, reference]).all():
@@ -100,7 +137,26 @@ class _Interface(BaseDataInterface):
         self._pulses = np.sort(own), np.sort(reference)
 
     def add_to_nwbfile(self, nwbfile: NWBFile, metadata: dict[str, Any] | None = None) -> None:
-        """Add the device, its signals and events, and the recipe's task and trials."""
+        """Add the device, its signals and events, and the recipe's task and trials.
+
+        Parameters
+        ----------
+        nwbfile
+            The PyNWB file, which is changed. If it holds other data, the interface must have been aligned.
+        metadata
+            NeuroConv passes it, and it is not used. Describe the device and the task in a recipe.
+
+        Examples
+        --------
+        >>> from pynwb import NWBFile
+        >>> from nwb_motorcode.neuroconv import KinarmInterface
+        >>> robot = KinarmInterface("my-demo/simulated.kinarm", options={"analog_unit": "V"})
+        >>> start = robot.get_metadata()["NWBFile"]["session_start_time"]
+        >>> nwbfile = NWBFile("A day of reaching.", "day12", start.astimezone())
+        >>> robot.add_to_nwbfile(nwbfile)
+        >>> list(nwbfile.devices)
+        ['kinarm']
+        """
         recipe, sources, name = self._recipe, dict(self._sources), self._own[0]
         if self._sync:
             own, reference = (Events(_PULSES, times) for times in self._pulses or np.zeros((2, 1)))

@@ -45,11 +45,12 @@ FieldFindings = tuple[dict[str, list[Finding]], dict[str, str]]
 
 @dataclass(frozen=True)
 class CheckReport:
-    """The outcome of all checks of a file."""
+    """The outcome of all checks of a file, as `check` returns it."""
 
     path: Path
+    """The file that was checked."""
     findings: tuple[Finding, ...]
-    """Worst first."""
+    """Worst first. Each has its `check`, `severity`, `message`, `advice` and `locations` in the file."""
     passed: tuple[str, ...]
     """The checks that ran and found nothing."""
     skipped: dict[str, str]
@@ -57,13 +58,34 @@ class CheckReport:
 
     @property
     def ready_for_dandi(self) -> bool:
+        """Whether no finding is critical. The file may still hold implausible numbers."""
         return not self.count("critical")
 
     def count(self, severity: Severity) -> int:
+        """The number of findings of one severity.
+
+        Parameters
+        ----------
+        severity
+            `critical` if DANDI would refuse the file, `implausible` if its numbers are probably wrong, and
+            `violation` or `suggestion` for the two grades of NWB's best practices.
+
+        Returns
+        -------
+        int
+            Faults of one kind make one finding, in however many places they are.
+
+        Examples
+        --------
+        >>> from nwb_motorcode import check, convert
+        >>> check(convert("my-demo/simulated.ns2", "lfp.nwb")).count("critical")
+        1
+        """
         return sum(finding.severity == severity for finding in self.findings)
 
     @property
     def summary(self) -> str:
+        """The verdict and the number of findings of each severity, in a line."""
         tally = Counter(finding.severity for finding in self.findings)
         found = ", ".join(
             counted(count, severity) if severity in ("violation", "suggestion") else f"{count} {severity}"
@@ -75,6 +97,20 @@ class CheckReport:
         return f"{verdict}. Findings: {found or 'none'}."
 
     def to_dict(self) -> dict[str, Any]:
+        """The report as plain data, which can be saved as JSON.
+
+        Returns
+        -------
+        dict
+            The `file`'s name, `ready_for_dandi`, the `findings`, and the checks `passed` and `skipped`.
+
+        Examples
+        --------
+        >>> from nwb_motorcode import check, convert
+        >>> found = check(convert("my-demo/simulated.ns2", "lfp.nwb")).to_dict()
+        >>> list(found["findings"][0])
+        ['check', 'severity', 'message', 'advice', 'locations']
+        """
         return {
             "file": self.path.name,
             "ready_for_dandi": self.ready_for_dandi,

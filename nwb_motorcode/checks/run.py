@@ -12,9 +12,36 @@ from nwb_motorcode.storage import files
 
 
 def check(path: files.PathOrSession) -> CheckReport:
-    """Run schema validation, NWB Inspector with DANDI's configuration, and the checks of this field.
+    """Check an NWB file: against the schema, by DANDI's rules, and for numbers that are implausible.
 
-    The file is only read. `InputError` is raised if it is not NWB, or cannot be opened.
+    DANDI's rules are those of NWB Inspector with DANDI's configuration. The file is only read.
+
+    Parameters
+    ----------
+    path
+        A local NWB file from any program, or a session that was opened from one.
+
+    Returns
+    -------
+    CheckReport
+        The findings, worst first, each with advice on how to fix it.
+
+    Raises
+    ------
+    InputError
+        If the file is not NWB, or cannot be opened. Faults in a file that opens are findings.
+
+    Examples
+    --------
+    A file that was converted with no recipe says nothing of its subject, so DANDI would refuse it.
+
+    >>> from nwb_motorcode import check, convert
+    >>> done = convert("my-demo/simulated.ns2", "lfp.nwb")
+    >>> found = check("lfp.nwb")
+    >>> found.ready_for_dandi
+    False
+    >>> found.findings[0].severity, found.findings[0].check
+    ('critical', 'subject_exists')
     """
     path = files.source_of(path)
     if files.is_url(path):

@@ -12,7 +12,26 @@ ROUNDING = 1e-9
 
 
 def union(spans: ArrayLike, slack: float = ROUNDING) -> Floats:
-    """The same time as sorted rows with more than `slack` between them. Instants are kept."""
+    """Merge spans of time that overlap or touch. Instants are kept.
+
+    Parameters
+    ----------
+    spans
+        (start, stop) rows in seconds, in any order.
+    slack
+        Spans that are at most this many seconds apart are merged too. The default allows only for rounding.
+
+    Returns
+    -------
+    numpy.ndarray
+        Sorted, disjoint (start, stop) rows.
+
+    Examples
+    --------
+    >>> from nwb_motorcode.analysis.steps.binning import merged
+    >>> merged([(5, 6), (0, 2), (1, 3)]).tolist()
+    [[0.0, 3.0], [5.0, 6.0]]
+    """
     spans = np.asarray(spans, dtype=float).reshape(-1, 2)
     if not len(spans):
         return spans
@@ -33,7 +52,29 @@ def covered(spans: ArrayLike) -> Floats:
 
 
 def within(intervals: Floats, starts: Floats, stops: Floats | None = None) -> Bools:
-    """Whether each time, or each span up to `stops`, lies in one of the sorted, disjoint `intervals`."""
+    """Whether each time, or each span of time, lies wholly in one of some intervals. Edges count as inside.
+
+    Parameters
+    ----------
+    intervals
+        Sorted, disjoint (start, stop) rows, in seconds.
+    starts
+        The times, or the starts of the spans, in any shape.
+    stops
+        The ends of the spans, in the same shape.
+
+    Returns
+    -------
+    numpy.ndarray
+        Booleans, shaped as `starts`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from nwb_motorcode.analysis.steps.binning import within
+    >>> within(np.array([[0.0, 3.0], [5.0, 6.0]]), np.array([1.0, 4.0, 6.0])).tolist()
+    [True, False, True]
+    """
     if not len(intervals):
         return np.zeros(starts.shape, dtype=bool)
     row = np.searchsorted(intervals[:, 0], starts + ROUNDING, side="right") - 1
@@ -41,7 +82,25 @@ def within(intervals: Floats, starts: Floats, stops: Floats | None = None) -> Bo
 
 
 def overlap(first: Floats, second: Floats) -> Floats:
-    """The time that two lists of sorted, disjoint (start, stop) rows share."""
+    """The time that two sets of intervals share.
+
+    Parameters
+    ----------
+    first, second
+        Sorted, disjoint (start, stop) rows, in seconds.
+
+    Returns
+    -------
+    numpy.ndarray
+        (start, stop) rows. Intervals that only touch share nothing.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from nwb_motorcode.analysis.steps.periods import overlap
+    >>> overlap(np.array([[0.0, 3.0], [5.0, 6.0]]), np.array([[2.0, 5.5]])).tolist()
+    [[2.0, 3.0], [5.0, 5.5]]
+    """
     starts, stops = (np.sort(np.append(first[:, end], second[:, end])) for end in (0, 1))
     shared = np.column_stack([starts[1:], stops[:-1]])
     return np.asarray(shared[shared[:, 1] > shared[:, 0]])

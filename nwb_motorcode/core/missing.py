@@ -6,13 +6,51 @@ from nwb_motorcode.core.typing import Bools, Floats, Ints
 
 
 def observed_mean(values: Floats, axis: int = 0) -> Floats:
-    """The mean of what is not NaN; NaN, with no warning, where all is."""
+    """The mean of the values that are not NaN.
+
+    Parameters
+    ----------
+    values
+        An array in which NaN stands for what was not observed.
+    axis
+        The axis to average over. By default it is the first, which is usually the trials.
+
+    Returns
+    -------
+    numpy.ndarray
+        Without that axis. It is NaN, with no warning, where nothing was observed.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from nwb_motorcode.analysis.steps.normalize import observed_mean
+    >>> observed_mean(np.array([[1, np.nan, np.nan], [3, 5, np.nan]])).tolist()
+    [2.0, 5.0, nan]
+    """
     present = ~np.isnan(values)
     return ratio(np.sum(values, axis=axis, where=present), present.sum(axis=axis))
 
 
 def ratio(numerator: Floats, denominator: Floats | Ints) -> Floats:
-    """The quotient; NaN, with no warning, where the denominator is zero."""
+    """Divide, with NaN and no warning where the denominator is zero.
+
+    Parameters
+    ----------
+    numerator, denominator
+        Arrays whose shapes broadcast.
+
+    Returns
+    -------
+    numpy.ndarray
+        The quotients.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from nwb_motorcode.analysis.steps.normalize import ratio
+    >>> ratio(np.array([6.0, 1.0]), np.array([2, 0])).tolist()
+    [3.0, nan]
+    """
     return np.asarray(numerator / np.where(denominator == 0, np.nan, denominator))
 
 

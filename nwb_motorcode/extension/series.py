@@ -119,7 +119,18 @@ class MusclesTable(DescribedTable):
 
 @registered
 class EMGSeries(TimeSeries):
-    """Electromyograms. `labels` has a name, and `muscles` a row, for each column of `data`."""
+    """Electromyograms. `labels` has a name, and `muscles` a row, for each column of `data`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from nwb_motorcode.extension import EMGSeries, MusclesTable
+    >>> names, muscles = ["biceps", "triceps"], MusclesTable()
+    >>> for name in names:
+    ...     muscles.add_row(muscle=name, side="right")
+    >>> volts = np.zeros((2000, 2))
+    >>> emg = EMGSeries(name="emg", data=volts, unit="volts", rate=2000.0, labels=names, muscles=muscles)
+    """
 
     __nwbfields__: Fields = ("labels", {"name": "muscles", "child": True, "required_name": "muscles"})
 

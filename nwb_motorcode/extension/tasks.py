@@ -133,7 +133,16 @@ class ReachingTask(LabMetaData):
 
 @registered
 class CenterOutTask(ReachingTask):
-    """Reaches from a start to one target. Its arguments are those of `ReachingTask`."""
+    """Reaches from a start to one target. Its arguments are those of `ReachingTask`.
+
+    Examples
+    --------
+    >>> from nwb_motorcode.extension import CenterOutTask, TargetsTable
+    >>> targets = TargetsTable()
+    >>> targets.add_row(id=1, position=[0.06, 0.0], outline="circle", visible=True)
+    >>> targets.add_row(id=2, position=[-0.06, 0.0], outline="circle", visible=True)
+    >>> task = CenterOutTask(coordinates=["x", "y"], unit="meters", targets=targets)
+    """
 
 
 @registered

@@ -37,11 +37,38 @@ def rigs() -> dict[str, Path]:
 
 
 def init(folder: str | Path, like: str | None = None, *, overwrite: bool = False) -> Path:
-    """Draft `folder`/recipe.yaml from the headers of the files there, and return its path.
+    """Draft a `recipe.yaml` from the headers of a session's raw files.
 
-    Given one file in place of a folder, it drafts the recipe for that file, beside it.
-    What only the lab knows is marked FILL_IN, which `convert` refuses until it is replaced. With `like`, the
-    draft starts from that shipped rig's recipe. An existing recipe is kept unless `overwrite` is true.
+    What only the lab knows is marked `FILL_IN`, which `convert` refuses until you have replaced it.
+
+    Parameters
+    ----------
+    folder
+        The folder with one session's files, where the recipe is written. Given one file instead, the
+        recipe is drafted for that file, and written beside it.
+    like
+        The name of a rig whose recipe ships with the package, such as `kinarm-center-out`. The draft then
+        starts from that recipe, and not from the headers.
+    overwrite
+        Whether an existing `recipe.yaml` may be replaced.
+
+    Returns
+    -------
+    pathlib.Path
+        The recipe's path.
+
+    Examples
+    --------
+    >>> import shutil
+    >>> from pathlib import Path
+    >>> from nwb_motorcode import init
+    >>> Path("day12").mkdir()
+    >>> _ = shutil.copy("my-demo/simulated.ns2", "day12")
+    >>> recipe = init("day12")
+    >>> recipe.as_posix()
+    'day12/recipe.yaml'
+    >>> "FILL_IN" in recipe.read_text(encoding="utf-8")
+    True
     """
     folder, only = (Path(folder).parent, Path(folder)) if Path(folder).is_file() else (Path(folder), None)
     if like is not None and like not in rigs():

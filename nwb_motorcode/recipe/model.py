@@ -35,19 +35,33 @@ class SpikeSettings(Section):
 
 
 class Recipe(Section):
-    """One session's sources, and what they mean. As in a file, ``extends`` names one or more base recipes."""
+    """One session's sources, and what they mean.
+
+    Its keyword arguments are the keys of a YAML recipe, with the same values. As in a file, `extends` names
+    one or more recipes to start from.
+
+    Examples
+    --------
+    >>> from nwb_motorcode import Recipe
+    >>> recipe = Recipe(extends="my-demo/recipe.yaml", subject={"id": "Rocky"})
+    >>> recipe.subject.id, recipe.subject.species
+    ('Rocky', 'Macaca mulatta')
+    """
 
     session: SessionInfo = Field(
         default_factory=SessionInfo, validation_alias=AliasChoices("session", "NWBFile")
     )
+    """When the session was recorded, by whom, and what was done."""
     subject: SubjectInfo = Field(
         default_factory=SubjectInfo, validation_alias=AliasChoices("subject", "Subject")
     )
+    """The animal or person. DANDI needs the id, species, sex, and age or date of birth."""
     sources: dict[str, SourceSpec] = {}
     """Each device's files, under a name of your choice."""
     arrays: dict[str, ArraySpec] = {}
     """Each electrode array, under a name of your choice."""
     spikes: SpikeSettings = Field(default_factory=SpikeSettings)
+    """How unsorted spikes and each spike's waveform are stored."""
     clock: str | None = None
     """The source whose clock is the session's. Default: the first neural recorder."""
     sync: dict[str, Sync] = {}
@@ -57,8 +71,11 @@ class Recipe(Section):
     events: dict[str, FoundEvents] = {}
     """Events to find in channels or words, by the name each stream is to have."""
     derived: Derived = Field(default_factory=Derived)
+    """Signals to compute, such as velocities, EMG envelopes and the LFP. By default there are none."""
     task: Task | None = None
+    """What the subject was asked to do: the targets, timing, blocks and loads."""
     trials: TrialRules | None = None
+    """How to make the trials table from event codes, or from a source's own trials."""
     invalid_times: Annotated[tuple[InvalidTime, ...], OneOrMore] = ()
     """Times that analyses take as unobserved."""
     bad_channels: Annotated[tuple[BadEntry, ...], OneOrMore] = ()
@@ -82,7 +99,24 @@ class Recipe(Section):
 
     @classmethod
     def load(cls, path: str | Path) -> Self:
-        """Read and validate a YAML recipe, with the files that it extends."""
+        """Read and validate a YAML recipe, with the files that it extends.
+
+        Parameters
+        ----------
+        path
+            The YAML file. Relative paths in it start from its own folder.
+
+        Returns
+        -------
+        Recipe
+            It can be given to `convert`, `inspect` or `add_to_nwbfile`.
+
+        Examples
+        --------
+        >>> from nwb_motorcode import Recipe
+        >>> list(Recipe.load("my-demo/recipe.yaml").sources)
+        ['cerebus', 'kinarm']
+        """
         return load_yaml(Path(path), cls)
 
     def plugins(self) -> list[Package]:

@@ -24,15 +24,39 @@ OWN_DATA = "store"
 
 
 class Column(NamedTuple):
-    """What a table's column means."""
+    """What a table's column means.
+
+    Examples
+    --------
+    >>> from nwb_motorcode import Column
+    >>> Column("How far the unit leads the hand.", "seconds").unit
+    'seconds'
+    """
 
     description: str
+    """A sentence, which is stored with the column."""
     unit: str = ""
+    """The SI unit, such as `seconds` or `spikes/second`. It is empty for ids, counts, ratios and text."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """Named tables and labelled arrays, with all that is needed to compute them again."""
+    """Named tables and labelled arrays, with all that is needed to compute them again.
+
+    `analyze` and `read_result` return one. An analysis of your own gives its `tables`, `columns` and
+    `summary`, and perhaps `arrays` and `notes`. `analyze` fills in the rest.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from nwb_motorcode import Column, Result
+    >>> rates = pd.DataFrame({"unit_id": [0, 1], "rate": [4.5, 12.0]})
+    >>> columns = {"unit_id": Column("The unit."), "rate": Column("Its mean rate.", "spikes/second")}
+    >>> Result({"rates": rates}, columns, "Two units fired.").table
+       unit_id  rate
+    0        0   4.5
+    1        1  12.0
+    """
 
     tables: Mapping[str, pd.DataFrame]
     """The first is the main table. Cells are numbers, booleans or text, and the index means nothing.
@@ -51,9 +75,13 @@ class Result:
 
     # Filled in by whoever runs the analysis, not by the analysis itself.
     method: str = ""
+    """The name of the analysis."""
     parameters: Mapping[str, Any] = field(default_factory=dict)
+    """Every parameter of the analysis, with the defaults that were used."""
     seed: int | None = None
+    """The seed of its random draws."""
     version: str = ""
+    """The version of this package that computed it, and of the plug-in if there was one."""
     inputs: Mapping[str, str] = field(default_factory=dict)
     """What was read (``units``, ``position``, ...), as paths in the NWB file."""
     selection: Mapping[str, Any] = field(default_factory=dict)
@@ -67,7 +95,19 @@ class Result:
         return next(iter(self.tables.values()), pd.DataFrame())
 
     def plot(self) -> "Figure":
-        """The analysis's figure. A notebook shows it; elsewhere, save it with its ``savefig``."""
+        """Draw the analysis's figure, from the result alone.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A notebook shows it. Elsewhere, save it with its `savefig`.
+
+        Examples
+        --------
+        >>> from nwb_motorcode import read_result
+        >>> figure = read_result("my-demo/simulated.nwb", "demo_decode").plot()
+        >>> figure.savefig("decode.png")
+        """
         # Found by name, as the analyses' figures are: results lie below analyses, and do not import them.
         figure: Figure = resolve_name("nwb_motorcode.analysis.figures:draw")(self)
         return figure

@@ -16,12 +16,52 @@ from nwb_motorcode.session.model import JITTER, Counts, Spikes
 
 
 def durations(edges: Floats) -> Floats:
-    """The bins' widths, rounded so that equal counts give exactly equal rates."""
+    """The widths of bins, rounded to a nanosecond so that equal counts give exactly equal rates.
+
+    Parameters
+    ----------
+    edges
+        Seconds, with shape (..., bin + 1).
+
+    Returns
+    -------
+    numpy.ndarray
+        Seconds, with shape (..., bin).
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from nwb_motorcode.analysis.steps.binning import durations
+    >>> durations(np.array([0.1, 0.2, 0.3])).tolist()
+    [0.1, 0.1]
+    """
     return np.round(np.diff(edges), 9)
 
 
 def spike_counts(spikes: Spikes, edges: Floats) -> Floats:
-    """The number of spikes in each bin."""
+    """Count each unit's spikes in each bin. A spike on an edge belongs to the bin that starts there.
+
+    Parameters
+    ----------
+    spikes
+        The `activity` of a session that has spike times.
+    edges
+        Seconds on the session clock, with shape (..., bin + 1), rising along the last axis.
+
+    Returns
+    -------
+    numpy.ndarray
+        With shape (..., bin, unit). A bin that was not observed from edge to edge is NaN.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from nwb_motorcode import ArraySession
+    >>> from nwb_motorcode.analysis.steps.binning import spike_counts
+    >>> spikes = ArraySession([[0.1, 0.2, 0.7]], observed=[(0, 1)]).activity
+    >>> spike_counts(spikes, np.array([0, 0.5, 1, 1.5]))[:, 0].tolist()
+    [2.0, 1.0, nan]
+    """
     early = edges - ROUNDING
     rows = early.reshape(-1, early.shape[-1])
     counts = np.empty((len(spikes.times), len(rows), rows.shape[1] - 1))
@@ -53,19 +93,83 @@ def _count(times: Floats, edges: Floats) -> Ints:
 
 
 def spike_rates(spikes: Spikes, edges: Floats) -> Floats:
-    """Spikes per second in each bin."""
+    """Each unit's firing rate in each bin, from its spike times.
+
+    Parameters
+    ----------
+    spikes, edges
+        As for `spike_counts`.
+
+    Returns
+    -------
+    numpy.ndarray
+        Spikes per second, with shape (..., bin, unit). A bin that was not wholly observed is NaN.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from nwb_motorcode import ArraySession
+    >>> from nwb_motorcode.analysis.steps.binning import spike_rates
+    >>> spikes = ArraySession([[0.1, 0.2, 0.7]], observed=[(0, 1)]).activity
+    >>> spike_rates(spikes, np.array([0, 0.5, 1]))[:, 0].tolist()
+    [4.0, 2.0]
+    """
     rates = spike_counts(spikes, edges)
     rates /= durations(edges)[..., None]
     return rates
 
 
 def stored_joins(counts: Counts) -> Bools:
-    """For each stored bin but the last, whether the next one follows with no gap."""
+    """Where the stored bins of counts follow each other with no gap.
+
+    Parameters
+    ----------
+    counts
+        The `activity` of a session that has binned counts.
+
+    Returns
+    -------
+    numpy.ndarray
+        For each stored bin but the last, whether the next one follows at once.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from nwb_motorcode import ArraySession
+    >>> from nwb_motorcode.analysis.steps.binning import stored_joins
+    >>> counts = ArraySession(np.ones((3, 1)), bin_width=0.1, time=[0.05, 0.15, 2.05]).activity
+    >>> stored_joins(counts).tolist()
+    [True, False]
+    """
     return np.diff(counts.starts) < counts.width * (1 + 5 * JITTER)
 
 
 def rebinned_rates(counts: Counts, edges: Floats) -> Floats:
-    """Spikes per second in each bin. A stored bin that an edge cuts is shared out in proportion."""
+    """Each unit's firing rate in new bins, from counts in stored bins.
+
+    A stored bin that an edge cuts is shared out in proportion.
+
+    Parameters
+    ----------
+    counts
+        The `activity` of a session that has binned counts.
+    edges
+        Seconds on the session clock, with shape (..., bin + 1), rising along the last axis.
+
+    Returns
+    -------
+    numpy.ndarray
+        Spikes per second, with shape (..., bin, unit). A bin that was not wholly observed is NaN.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from nwb_motorcode import ArraySession
+    >>> from nwb_motorcode.analysis.steps.binning import rebinned_rates
+    >>> counts = ArraySession(np.array([[1], [2], [0], [1]]), bin_width=0.25).activity
+    >>> rebinned_rates(counts, np.array([0, 0.5, 1]))[:, 0].tolist()
+    [6.0, 2.0]
+    """
     joined = stored_joins(counts)
     lengths = np.append(np.where(joined, np.diff(counts.starts), counts.width), counts.width)
     segment = np.append(0, np.cumsum(~joined))
@@ -110,7 +214,30 @@ def samples_around(signal: Sampled, start: float, stop: float) -> Sampled:
 
 
 def signal_means(signal: Sampled, edges: Floats) -> Floats:
-    """The mean in each bin of the line through a signal's samples."""
+    """The mean of a signal in each bin, with straight lines drawn between its samples.
+
+    Parameters
+    ----------
+    signal
+        A session's `position`, `velocity` or `emg`, for example.
+    edges
+        Seconds on the session clock, with shape (..., bin + 1), rising along the last axis.
+
+    Returns
+    -------
+    numpy.ndarray
+        In the signal's unit, with shape (..., bin, column). A bin is NaN if it holds a gap or a missing
+        sample, or reaches past the signal's ends.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from nwb_motorcode import ArraySession
+    >>> from nwb_motorcode.analysis.steps.binning import signal_means
+    >>> emg = ArraySession(emg=([0, 1, 2], [0, 2, 2])).emg
+    >>> signal_means(emg, np.array([0.0, 1.0, 2.0, 3.0]))[:, 0].tolist()
+    [1.0, 2.0, nan]
+    """
     known = edges[np.isfinite(edges)]
     signal = samples_around(signal, known.min(initial=np.inf), known.max(initial=-np.inf))
     time, steps = signal.time, np.diff(signal.time)

@@ -43,7 +43,25 @@ class TrialEvents:
         return np.asarray(self._all.index[self._rows])
 
     def keep(self, wanted: ArrayLike, fault: str) -> None:
-        """Leave out the other trials. `fault` completes "3 of 80 trials were left out because ..."."""
+        """Keep some of the trials, and note how many were left out. Keeping none is an error.
+
+        Parameters
+        ----------
+        wanted
+            For each trial that is still kept, whether it stays.
+        fault
+            Words that complete "3 of 80 trials were left out because ...".
+
+        Examples
+        --------
+        >>> from nwb_motorcode import ArraySession
+        >>> from nwb_motorcode.analysis.steps.reaches import Reaches
+        >>> trials = {"start_time": [0, 2], "stop_time": [2, 4], "go_cue_time": [1, 3]}
+        >>> reaches = Reaches(ArraySession(trials=trials), notes=[])
+        >>> reaches.keep(reaches.times("go_cue_time") > 2, "they came before the drug")
+        >>> reaches.ids.tolist()
+        [1]
+        """
         wanted = np.asarray(wanted, dtype=bool)
         if not wanted.any():
             raise MissingDataError(f"{self._session.name}: no trial is left to analyse, because {fault}.")
@@ -52,15 +70,75 @@ class TrialEvents:
         self._rows = self._rows[wanted]
 
     def has(self, event: str) -> bool:
-        """Whether the trials table gives this event in at least half of the trials."""
+        """Whether the trials table gives an event.
+
+        Parameters
+        ----------
+        event
+            The column's full name.
+
+        Returns
+        -------
+        bool
+            True if at least half of the session's trials have a time for it.
+
+        Examples
+        --------
+        >>> from nwb_motorcode import ArraySession
+        >>> from nwb_motorcode.analysis.steps.reaches import Reaches
+        >>> trials = {"start_time": [0, 2], "stop_time": [2, 4], "go_cue_time": [1, 3]}
+        >>> reaches = Reaches(ArraySession(trials=trials), notes=[])
+        >>> reaches.has("go_cue_time"), reaches.has("reward_time")
+        (True, False)
+        """
         return event in self._all and is_common(self._column(event))
 
     def named(self, event: str) -> str:
-        """The column that a user means: ``go_cue`` is short for ``go_cue_time``."""
+        """The column that a user means by an event's name.
+
+        Parameters
+        ----------
+        event
+            A column's name, with or without `_time`.
+
+        Returns
+        -------
+        str
+            The name itself if the trials have such a column, and else the name that ends in `_time`.
+
+        Examples
+        --------
+        >>> from nwb_motorcode import ArraySession
+        >>> from nwb_motorcode.analysis.steps.reaches import Reaches
+        >>> trials = {"start_time": [0, 2], "stop_time": [2, 4], "go_cue_time": [1, 3]}
+        >>> reaches = Reaches(ArraySession(trials=trials), notes=[])
+        >>> reaches.named("go_cue")
+        'go_cue_time'
+        """
         return event if event in self._all or event.endswith("_time") else f"{event}_time"
 
     def times(self, event: str) -> Floats:
-        """When the event happened in each trial, on the session clock; NaN where it did not."""
+        """When an event happened in each trial.
+
+        Parameters
+        ----------
+        event
+            The column's full name. The movement's onset, peak and offset are measured if it is lacking.
+
+        Returns
+        -------
+        numpy.ndarray
+            Seconds on the session clock. It is NaN where the event did not happen.
+
+        Examples
+        --------
+        >>> from nwb_motorcode import ArraySession
+        >>> from nwb_motorcode.analysis.steps.reaches import Reaches
+        >>> trials = {"start_time": [0, 2], "stop_time": [2, 4], "go_cue_time": [1, 3]}
+        >>> reaches = Reaches(ArraySession(trials=trials), notes=[])
+        >>> reaches.times("go_cue_time").tolist()
+        [1.0, 3.0]
+        """
         return self._times(event)[self._rows]
 
     def _times(self, event: str) -> Floats:
@@ -75,7 +153,27 @@ class TrialEvents:
         return self._column(event)
 
     def landmarks(self, events: Sequence[str]) -> Floats:
-        """The times of several events, with shape (trial, event)."""
+        """When each of several events happened in each trial.
+
+        Parameters
+        ----------
+        events
+            The columns' full names, as for `times`.
+
+        Returns
+        -------
+        numpy.ndarray
+            Seconds on the session clock, with shape (trial, event), as `warped_bins` takes them.
+
+        Examples
+        --------
+        >>> from nwb_motorcode import ArraySession
+        >>> from nwb_motorcode.analysis.steps.reaches import Reaches
+        >>> trials = {"start_time": [0, 2], "stop_time": [2, 4], "go_cue_time": [1, 3]}
+        >>> reaches = Reaches(ArraySession(trials=trials), notes=[])
+        >>> reaches.landmarks(["go_cue_time", "stop_time"]).tolist()
+        [[1.0, 2.0], [3.0, 4.0]]
+        """
         return np.column_stack([self.times(event) for event in events])
 
     @property

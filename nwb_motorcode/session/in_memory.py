@@ -43,35 +43,46 @@ class ArraySelection(Section):
 class ArraySession(BaseSession):
     """A `Session` in memory, in SI units and on one clock. Give only what the analysis needs.
 
+    `analyze` takes it in place of a file. It has the methods of a file's session, such as `align` and `psth`.
+
     Parameters
     ----------
     activity
-        Spike times: a list or a dict with those of each unit, a table of ``unit_id`` and ``time``, or a
-        ``TsGroup``. Or counts, with a row per bin and a column per unit: an array, a table or a ``TsdFrame``.
+        Spike times in seconds: a list or a dict with those of each unit, a table of `unit_id` and `time`, or
+        a `TsGroup`. Or counts, with a row per bin and a column per unit: an array, a table or a `TsdFrame`.
     observed
         The (start, stop) rows in which spike times were recorded. By default the time support of a
-        ``TsGroup``, or else from the first spike or trial to the last.
+        `TsGroup`, or else from the first spike or trial to the last.
     units, trials
-        Tables indexed by id, or their columns by name. Trials need ``start_time`` and ``stop_time``, or are
-        an ``IntervalSet``. All of them are analysed, whatever their outcome.
+        Tables indexed by id, or their columns by name. Trials need `start_time` and `stop_time`, or are
+        an `IntervalSet`. All of them are analysed, whatever their outcome.
     position, cursor, emg, force
-        A row per time: an array, ``(times, values)``, a table indexed by seconds, or a ``TsdFrame``.
+        A row per time: an array, `(times, values)`, a table indexed by seconds, or a `TsdFrame`. Positions
+        are in meters and forces in newtons. The EMG is its envelopes, with a column per muscle.
     velocity
-        By default the derivative of `position`, within its unbroken segments.
+        In meters per second. By default the derivative of `position`, within its unbroken segments.
     lfp, spike_band_power
         Volts, with a column per channel.
     channels
-        A table with a row for each column of `lfp`. With ``row`` and ``column`` they can be drawn as a map.
+        A table with a row for each column of `lfp`. With `row` and `column` they can be drawn as a map.
     waveforms, snippets
         By unit id. Snippets are their times, and their volts with a row per spike.
     time
         The seconds of the rows of whatever has no times of its own. The time of a bin is its centre.
     bin_width
         In seconds, of counts. With no `time`, the first bin starts at zero, and signals have a row per bin.
+    name
+        What messages and pooled tables call the session.
+    subject, started
+        The subject's id, and when the session began.
 
     Examples
     --------
-    >>> ArraySession(counts, bin_width=0.05, position=hand).bin(0.1)  # doctest: +SKIP
+    >>> from nwb_motorcode import ArraySession
+    >>> trials = {"start_time": [0, 2], "stop_time": [2, 4], "go_cue_time": [1, 3]}
+    >>> session = ArraySession({7: [0.6, 1.1, 1.2, 3.3]}, trials=trials)
+    >>> session.psth("go_cue_time", window=(-0.5, 0.5), bin_width=0.5).sel(unit=7).values.tolist()
+    [1.0, 3.0]
     """
 
     def __init__(
@@ -135,7 +146,25 @@ class ArraySession(BaseSession):
         raise SettingError(f"{self.name} is made of arrays, and has no file.", "This needs an NWB file.")
 
     def select(self, **selection: Any) -> Self:
-        """Another session, chosen from this by ``area``, ``units``, ``trials`` or ``outcome``."""
+        """Choose some of the units or trials. This session is left as it is.
+
+        Parameters
+        ----------
+        **selection
+            `area`, `units`, `trials` or `outcome`, as for `open_session`.
+
+        Returns
+        -------
+        ArraySession
+            A new session, which shares this one's signals.
+
+        Examples
+        --------
+        >>> from nwb_motorcode import ArraySession
+        >>> session = ArraySession([[0.1, 0.5], [0.3]], units={"area": ["M1", "PMd"]})
+        >>> session.select(area="PMd").units.index.tolist()
+        [1]
+        """
         choice, chosen = validated(ArraySelection, selection, "an ArraySession"), copy(self)
         if choice.area or choice.units is not None:
             keep = in_areas(self.units, choice.area, f"{self.name} has no units")

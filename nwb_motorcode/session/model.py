@@ -50,17 +50,24 @@ class Waveforms:
 
 
 class Session(Protocol):
-    """The selected units and trials of one session. Asking for what it lacks raises `InputError`."""
+    """The selected units and trials of one session. Asking for what it lacks raises `InputError`.
+
+    `open_session` gives one, and `ArraySession` makes one from arrays. Times are seconds on the session
+    clock. The movement, the EMG and the spike-band power each have a `time` for each sample, `values` with
+    shape (sample, column), the columns' `labels` and a `unit`. Missing samples are NaN.
+    """
 
     @property
     def name(self) -> str:
         """The file's name, for messages and for pooled tables."""
 
     @property
-    def subject(self) -> str | None: ...
+    def subject(self) -> str | None:
+        """The subject's id, if it is known."""
 
     @property
-    def started(self) -> datetime | None: ...
+    def started(self) -> datetime | None:
+        """When the session began, if that is known."""
 
     @property
     def units(self) -> pd.DataFrame:
@@ -72,7 +79,8 @@ class Session(Protocol):
         """Indexed by trial id, with the standard column names whatever the file calls them."""
 
     @property
-    def activity(self) -> Spikes | Counts: ...
+    def activity(self) -> Spikes | Counts:
+        """Spike `times` and their `observed` intervals, or else binned `counts`, in the order of `units`."""
 
     @property
     def position(self) -> Sampled:
@@ -83,7 +91,8 @@ class Session(Protocol):
         """Of `position`: as stored, or else differentiated within its unbroken segments."""
 
     @property
-    def cursor(self) -> Sampled: ...
+    def cursor(self) -> Sampled:
+        """The cursor that the subject saw."""
 
     @property
     def emg(self) -> Sampled:
@@ -97,7 +106,8 @@ class Session(Protocol):
     def lfp(self) -> Voltages:
         """Of the selected channels, without the invalid times."""
 
-    def waveforms(self, unit_id: int) -> Waveforms | None: ...
+    def waveforms(self, unit_id: int) -> Waveforms | None:
+        """A unit's `mean` waveform and its `sd` in volts, and their sampling `rate`; None if it has none."""
 
     def snippets(self, unit_id: int) -> tuple[Floats, Floats] | None:
         """The times of a unit's stored snippets, and their volts with a row per spike."""

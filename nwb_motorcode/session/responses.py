@@ -24,7 +24,25 @@ _NEARLY = 0.99
 
 
 def signed_root(values: Floats) -> Floats:
-    """The square root, which steadies the variance of counts. An envelope below 0 keeps its sign."""
+    """The square root, which steadies the variance of counts.
+
+    Parameters
+    ----------
+    values
+        Rates, counts or envelopes, in any shape.
+
+    Returns
+    -------
+    numpy.ndarray
+        The root of each value's size. A value below zero, which a filtered envelope can have, keeps its sign.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from nwb_motorcode.analysis.steps.normalize import signed_root
+    >>> signed_root(np.array([9.0, -4.0])).tolist()
+    [3.0, -2.0]
+    """
     if not (values < 0).any():
         return np.asarray(np.sqrt(values))
     return np.asarray(np.copysign(np.sqrt(np.abs(values)), values))
@@ -43,6 +61,28 @@ class Responses:
 
     @classmethod
     def of(cls, session: Session, encoders: SignalName = "units") -> "Responses":
+        """The responses of a session.
+
+        Parameters
+        ----------
+        session
+            Any session. Its selection is followed.
+        encoders
+            `units` for the spikes, `muscles` for the EMG's envelopes, or `spike_band_power`.
+
+        Returns
+        -------
+        Responses
+            One for each unit, muscle or channel, in the order of `ids`.
+
+        Examples
+        --------
+        >>> from nwb_motorcode import ArraySession
+        >>> from nwb_motorcode.analysis.steps.responses import Responses
+        >>> responses = Responses.of(ArraySession({7: [0.1, 0.2, 0.7], 9: [0.6]}, observed=[(0, 1)]))
+        >>> responses.ids.tolist()
+        [7, 9]
+        """
         if encoders == "units":
             found = cls(session.name, session.units.index.to_numpy(), session.activity)
         else:
@@ -65,7 +105,26 @@ class Responses:
         return self._signal.noun
 
     def unit(self, square_root: bool = False) -> str:
-        """The unit of measure of `rates`."""
+        """The unit of measure of `rates`.
+
+        Parameters
+        ----------
+        square_root
+            As it was given to `rates`.
+
+        Returns
+        -------
+        str
+            For the `unit` of a `Column`.
+
+        Examples
+        --------
+        >>> from nwb_motorcode import ArraySession
+        >>> from nwb_motorcode.analysis.steps.responses import Responses
+        >>> responses = Responses.of(ArraySession({7: [0.1, 0.2, 0.7], 9: [0.6]}, observed=[(0, 1)]))
+        >>> responses.unit()
+        'spikes/second'
+        """
         unit = self.source.unit if isinstance(self.source, Sampled) else "spikes/second"
         return f"sqrt({unit})" if square_root else unit
 
@@ -75,11 +134,51 @@ class Responses:
         return {"unit_id": Column(self._signal.id_meaning)}
 
     def table(self, **columns: Any) -> pd.DataFrame:
-        """A row per response: ``unit_id``, then `columns`."""
+        """Start a result's table, with a row per response.
+
+        Parameters
+        ----------
+        **columns
+            Further columns, each with a value per response.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `unit_id`, and then `columns`.
+
+        Examples
+        --------
+        >>> from nwb_motorcode import ArraySession
+        >>> from nwb_motorcode.analysis.steps.responses import Responses
+        >>> responses = Responses.of(ArraySession({7: [0.1, 0.2, 0.7], 9: [0.6]}, observed=[(0, 1)]))
+        >>> responses.table(rate=[3.0, 1.0])
+           unit_id  rate
+        0        7   3.0
+        1        9   1.0
+        """
         return pd.DataFrame({"unit_id": self.ids, **columns})
 
     def take(self, rows: Ints | slice) -> "Responses":
-        """Some of the responses, by position. A slice copies no data."""
+        """Some of the responses.
+
+        Parameters
+        ----------
+        rows
+            Their positions, and not their ids. A slice copies no data.
+
+        Returns
+        -------
+        Responses
+            In the order of `rows`.
+
+        Examples
+        --------
+        >>> from nwb_motorcode import ArraySession
+        >>> from nwb_motorcode.analysis.steps.responses import Responses
+        >>> responses = Responses.of(ArraySession({7: [0.1, 0.2, 0.7], 9: [0.6]}, observed=[(0, 1)]))
+        >>> responses.take(slice(1, 2)).ids.tolist()
+        [9]
+        """
         source, chosen = self.source, np.arange(len(self))[rows]
         if isinstance(source, Spikes):
             source = Spikes(tuple(source.times[i] for i in chosen), tuple(source.observed[i] for i in chosen))
@@ -91,7 +190,31 @@ class Responses:
         return replace(self, ids=self.ids[rows], source=source)
 
     def blocks(self, bins: Bins, values: int = 10_000_000) -> Iterator[tuple[Ints, "Responses"]]:
-        """The responses with their positions, in blocks whose rates hold about `values` numbers."""
+        """Split the responses into blocks, so that their rates fit in memory.
+
+        Parameters
+        ----------
+        bins
+            The bins in which rates will be taken.
+        values
+            About how many numbers the rates of one block may hold.
+
+        Returns
+        -------
+        iterator
+            Each block's positions among the responses, and its own `Responses`.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from nwb_motorcode import ArraySession
+        >>> from nwb_motorcode.analysis.steps.bins import aligned_bins
+        >>> from nwb_motorcode.analysis.steps.responses import Responses
+        >>> responses = Responses.of(ArraySession({7: [0.1, 0.2, 0.7], 9: [0.6]}, observed=[(0, 1)]))
+        >>> bins = aligned_bins(np.array([0.5]), (-0.5, 0.5), 0.5)
+        >>> [block.ids.tolist() for rows, block in responses.blocks(bins, values=3)]
+        [[7], [9]]
+        """
         size = max(values // max(bins.edges.size, 1), 1)
         for first in range(0, len(self), size):
             rows = np.arange(first, min(first + size, len(self)))
@@ -105,9 +228,31 @@ class Responses:
         return self.source.width if isinstance(self.source, Counts) else round(self.source.period, 9)
 
     def bin_width(self, wanted: float, notes: list[str], coarsest: float | None = None) -> float:
-        """The width nearest to `wanted` that the stored activity allows.
+        """The width of bins nearest to the one wanted that the stored activity allows.
 
-        `coarsest` is the widest stored bin at which the method still makes sense, by default `wanted` itself.
+        Parameters
+        ----------
+        wanted
+            In seconds.
+        notes
+            A sentence is appended to it if the width had to change.
+        coarsest
+            The widest stored bin at which the method still makes sense, by default `wanted` itself.
+            Coarser activity raises `MissingDataError`.
+
+        Returns
+        -------
+        float
+            Seconds. For stored counts it is a multiple of their width.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from nwb_motorcode import ArraySession
+        >>> from nwb_motorcode.analysis.steps.responses import Responses
+        >>> responses = Responses.of(ArraySession(np.ones((100, 2)), bin_width=0.02))
+        >>> responses.bin_width(0.045, notes=[])
+        0.04
         """
         self._require(max(wanted, coarsest or 0))
         width = max(wanted, self.resolution)
@@ -121,6 +266,27 @@ class Responses:
         return width
 
     def is_coarser_than(self, width: float) -> bool:
+        """Whether the activity is stored too coarsely for some bins.
+
+        Parameters
+        ----------
+        width
+            The bins' width, in seconds.
+
+        Returns
+        -------
+        bool
+            It is never true of spike times.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from nwb_motorcode import ArraySession
+        >>> from nwb_motorcode.analysis.steps.responses import Responses
+        >>> responses = Responses.of(ArraySession(np.ones((100, 2)), bin_width=0.02))
+        >>> responses.is_coarser_than(0.01)
+        True
+        """
         return width < _NEARLY * self.resolution
 
     def _require(self, width: float) -> None:
@@ -140,11 +306,35 @@ class Responses:
         square_root: bool = False,
         limits: Floats | None = None,
     ) -> Floats:
-        """The rate in each bin, with shape (trial, bin, response), or (bin, response) along a session.
+        """The rate of each response in each bin. A bin that was not wholly observed is NaN.
 
-        The square root comes before smoothing. The kernel draws on time beyond the first and last bins where
-        it was observed, and never reaches across a gap. A bin that was not wholly observed is NaN.
-        With `limits`, a (start, stop) row for each trial, the time outside them counts as unobserved.
+        Parameters
+        ----------
+        bins
+            From `aligned_bins`, `warped_bins` or `session_bins`.
+        kernel
+            Weights to smooth with, as from `gaussian`. They draw on time beyond the first and last bins
+            where it was observed, and never reach across a gap.
+        square_root
+            Whether to take the square root, which comes before smoothing.
+        limits
+            A (start, stop) row for each trial, in seconds. The time outside it counts as unobserved.
+
+        Returns
+        -------
+        numpy.ndarray
+            In `unit`, with shape (trial, bin, response), or (bin, response) along a session.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from nwb_motorcode import ArraySession
+        >>> from nwb_motorcode.analysis.steps.bins import aligned_bins
+        >>> from nwb_motorcode.analysis.steps.responses import Responses
+        >>> responses = Responses.of(ArraySession({7: [0.1, 0.2, 0.7], 9: [0.6]}, observed=[(0, 1)]))
+        >>> bins = aligned_bins(np.array([0.5]), (-0.5, 0.5), 0.5)
+        >>> responses.rates(bins).tolist()
+        [[[4.0, 0.0], [2.0, 2.0]]]
         """
         self._require(bins.width)
         reach = 0 if kernel is None else len(kernel) // 2
@@ -163,11 +353,55 @@ class Responses:
         return rates if kernel is None else smooth(rates, kernel)[..., reach : rates.shape[-2] - reach, :]
 
     def mean_rates(self, events: Floats, window: tuple[float, float]) -> Floats:
-        """The rate in one window around each event, with shape (trial, response)."""
+        """The rate of each response in one window around each event.
+
+        Parameters
+        ----------
+        events
+            A time for each trial, in seconds on the session clock.
+        window
+            Start and end, in seconds from the event.
+
+        Returns
+        -------
+        numpy.ndarray
+            With shape (trial, response). It is NaN where the window was not wholly observed.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from nwb_motorcode import ArraySession
+        >>> from nwb_motorcode.analysis.steps.responses import Responses
+        >>> responses = Responses.of(ArraySession({7: [0.1, 0.2, 0.7], 9: [0.6]}, observed=[(0, 1)]))
+        >>> responses.mean_rates(np.array([0.0, 0.5]), (0, 0.5)).tolist()
+        [[4.0, 0.0], [2.0, 2.0]]
+        """
         return self.rates(aligned_bins(events, window))[:, 0]
 
     def counts(self, bins: Bins) -> Floats:
-        """Spikes per bin, shaped as `rates`. They are fractions where an edge cuts a stored bin."""
+        """The spikes of each unit in each bin. EMG and spike-band power have none, and are refused.
+
+        Parameters
+        ----------
+        bins
+            As for `rates`.
+
+        Returns
+        -------
+        numpy.ndarray
+            Shaped as `rates`. They are fractions where an edge cuts a stored bin.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from nwb_motorcode import ArraySession
+        >>> from nwb_motorcode.analysis.steps.bins import aligned_bins
+        >>> from nwb_motorcode.analysis.steps.responses import Responses
+        >>> responses = Responses.of(ArraySession({7: [0.1, 0.2, 0.7], 9: [0.6]}, observed=[(0, 1)]))
+        >>> bins = aligned_bins(np.array([0.5]), (-0.5, 0.5), 0.5)
+        >>> responses.counts(bins).tolist()
+        [[[2.0, 0.0], [1.0, 1.0]]]
+        """
         if isinstance(self.source, Sampled):
             raise SettingError(
                 f"{self.session_name}: this analysis counts spikes, so it cannot take {self.noun}."
@@ -185,7 +419,21 @@ class Responses:
         return np.where(is_whole, whole, stored) * self.resolution
 
     def observed(self) -> Floats:
-        """The (start, stop) rows of the time in which any response was recorded."""
+        """The time in which any response was recorded.
+
+        Returns
+        -------
+        numpy.ndarray
+            (start, stop) rows, in seconds on the session clock.
+
+        Examples
+        --------
+        >>> from nwb_motorcode import ArraySession
+        >>> from nwb_motorcode.analysis.steps.responses import Responses
+        >>> responses = Responses.of(ArraySession({7: [0.1, 0.2, 0.7], 9: [0.6]}, observed=[(0, 1)]))
+        >>> responses.observed().tolist()
+        [[0.0, 1.0]]
+        """
         source = self.source
         if isinstance(source, Spikes):
             return union(np.concatenate(source.observed))
@@ -196,10 +444,28 @@ class Responses:
         return joined_spans(starts, stops, joined)
 
     def session_bins(self, width: float) -> Bins:
-        """Bins all along the session, lined up with any stored bins. Get `width` from `bin_width`.
+        """Bins all along the session, lined up with any stored bins.
 
         A gap is filled with unobserved bins, at most 10 s of them, so that a shift by some bins is a shift
         in time wherever both ends were observed, to within a bin.
+
+        Parameters
+        ----------
+        width
+            In seconds, as `bin_width` gives it.
+
+        Returns
+        -------
+        Bins
+            For `rates` and `counts`. Their `time` is each bin's centre on the session clock.
+
+        Examples
+        --------
+        >>> from nwb_motorcode import ArraySession
+        >>> from nwb_motorcode.analysis.steps.responses import Responses
+        >>> responses = Responses.of(ArraySession({7: [0.1, 0.2, 0.7], 9: [0.6]}, observed=[(0, 1)]))
+        >>> responses.session_bins(0.5).time.tolist()
+        [0.25, 0.75]
         """
         self._require(width)
         segments = self.observed()

@@ -78,9 +78,25 @@ class Voltages:
         return f"<Voltages of {counted(len(self.channels), 'channel')} at {self.rate:g} Hz>"
 
     def read(self, start: float, stop: float) -> "xr.DataArray":
-        """The volts from `start` up to `stop`, in seconds on the session clock, by ``time`` and ``channel``.
+        """Read one window of every selected channel. The rest stays on disk.
 
-        Only this window is read from the file. Time that was not recorded is filled with NaN.
+        Parameters
+        ----------
+        start, stop
+            Seconds on the session clock. A sample at `stop` is left out.
+
+        Returns
+        -------
+        xarray.DataArray
+            Volts by `time` and `channel`. Time that was not recorded, or is marked invalid, is NaN.
+
+        Examples
+        --------
+        >>> from nwb_motorcode import open_session
+        >>> with open_session("my-demo/simulated.nwb", electrodes="channel_id <= 32") as session:
+        ...     volts = session.lfp.read(10, 10.5)
+        >>> dict(volts.sizes)
+        {'time': 500, 'channel': 32}
         """
         import xarray as xr
 

@@ -76,16 +76,39 @@ def simulate(
     models: Sequence[str] | None = None,
     seed: int = 0,
 ) -> Truth:
-    """A session with ground truth. Its behavior depends on the seed and the trials, not on the units.
+    """Simulate a session in memory, with its ground truth.
+
+    The behavior depends on the seed and the trials, and not on the units.
 
     Parameters
     ----------
+    task
+        One of the tasks that `demo` lists.
     units
         How many units to record; by default the task's own number.
     trials
-        How many successful trials to run. Failed trials, and those of adaptation, come on top.
+        How many successful trials to run; by default the task's own number. Failed trials, and those of
+        adaptation, come on top.
     models
-        The models that the units take in turn; by default a mixture of all that the task has.
+        The tuning models that the units take, such as `cosine` or `untuned`. Name one twice to double its
+        share. By default there is a mixture of all that the task has.
+    seed
+        The same seed gives the same session.
+
+    Returns
+    -------
+    Truth
+        The tables `trials` and `units`, with each unit's model and its parameters; each unit's `spikes` in
+        seconds; and the signals `hand`, `cursor` and `emg`. `as_session` makes it ready for `analyze`.
+
+    Examples
+    --------
+    >>> from nwb_motorcode.simulation.day import simulate
+    >>> truth = simulate("center-out", units=3, trials=8, models=["cosine"])
+    >>> truth.units["model"].tolist()
+    ['cosine', 'cosine', 'cosine']
+    >>> truth.hand.labels, truth.hand.unit
+    (('x', 'y'), 'meters')
     """
     design = design_of(task)
     units, trials = design.units if units is None else units, design.trials if trials is None else trials

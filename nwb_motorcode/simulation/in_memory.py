@@ -36,16 +36,30 @@ class _Snippets(Mapping[int, tuple[Floats, Floats]]):
 def as_session(
     truth: Truth, *, rate: int = 200, bin_width: float | None = None, **parts: Any
 ) -> ArraySession:
-    """The session's successful trials, with unbroken and noise-free signals.
+    """A simulated session's successful trials, with unbroken and noise-free signals.
 
     Parameters
     ----------
+    truth
+        What `simulate` returned.
     rate
-        Of the movement's samples, in hertz. It must divide 1000.
+        The movement's sampling rate, in hertz. It must divide 1000.
     bin_width
         Give counts in bins of this many seconds, in place of spike times.
-    parts
-        Arguments of `ArraySession`, such as ``trials`` or ``position``, in place of the session's own.
+    **parts
+        Arguments of `ArraySession`, such as `trials` or `position`, in place of the session's own.
+
+    Returns
+    -------
+    ArraySession
+        `analyze` takes it in place of a file.
+
+    Examples
+    --------
+    >>> from nwb_motorcode.simulation.day import simulate
+    >>> from nwb_motorcode.simulation.in_memory import as_session
+    >>> as_session(simulate(units=3, trials=8))
+    <ArraySession 'simulated-center-out-0': 3 units, 8 trials, position, velocity, cursor, emg>
     """
     if rate < 1 or RATE % rate:
         raise ValueError(f"The rate must divide {RATE} Hz, which {rate} Hz does not.")

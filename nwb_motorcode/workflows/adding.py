@@ -43,6 +43,8 @@ def add_to_nwbfile(
     ----------
     inputs
         A recipe, or files, as for `convert`. The recipe's `clock` must be the one of the file's times.
+    nwbfile
+        Your PyNWB file, which is changed. You write it afterwards.
     leave_out
         Sources that your script adds itself. They still serve `sync` and `trials`, and what the recipe's
         `signals` and `events` make from them is added.
@@ -55,11 +57,19 @@ def add_to_nwbfile(
 
     Returns
     -------
-    What was left out, repaired or assumed. These notes are also logged as warnings, and stored in the file.
+    tuple of str
+        What was left out, repaired or assumed. These notes are also logged as warnings, and stored in the
+        file.
 
     Examples
     --------
-    >>> notes = add_to_nwbfile("recipe.yaml", nwbfile, leave_out="cerebus")  # doctest: +SKIP
+    >>> from datetime import UTC, datetime
+    >>> from pynwb import NWBFile
+    >>> from nwb_motorcode import add_to_nwbfile
+    >>> nwbfile = NWBFile("A day of reaching.", "day12", datetime(2024, 3, 5, 10, 30, tzinfo=UTC))
+    >>> notes = add_to_nwbfile("my-demo/simulated.ns2", nwbfile)
+    >>> len(nwbfile.electrodes)
+    96
     """
     recipe, notes = recipe_for(one_by_one(inputs), None, {})
     if not recipe.sources:

@@ -60,25 +60,49 @@ def convert(
     format: str | None = None,
     options: Mapping[str, Any] | None = None,
 ) -> Conversion:
-    """Write one NWB file, which appears whole or not at all.
+    """Convert a session's raw files to one NWB file, which appears whole or not at all.
 
     Parameters
     ----------
     inputs
         A recipe (a YAML file, a `Recipe` or a dict). Or one or more files, folders, SpikeInterface
-        recordings and sortings or Neo raw readers, all of whose content is converted.
+        recordings and sortings or Neo raw readers, all of whose content is converted. They are only read.
+    output
+        The NWB file to write.
+    overwrite
+        Whether an existing `output` may be replaced.
     session_start
         The instant at which the recorder's clock read zero, in place of the time in its header.
     timezone
-        The zone of times that state none, such as ``America/Chicago``.
+        The zone of times that state none, such as `America/Chicago`.
     metadata
-        A recipe without sources, usually just ``session`` and ``subject``. It overrides `inputs`.
+        A recipe without sources, usually just `session` and `subject`. It overrides `inputs`.
     salvage
         Convert the intact part of damaged files, instead of refusing them.
     verify
         Read the result back, and compare its samples, snippets and times with what the readers give.
     format, options
-        With no recipe: the reader of the files (``neo:intan``), and its options (``{"scale": "0.25 uV"}``).
+        With no recipe: the reader of the files (`neo:intan`), and its options (`{"scale": "0.25 uV"}`).
+        By default the format is recognised from the files.
+
+    Returns
+    -------
+    Conversion
+        The file's `path`, a one-line `summary`, the `notes` on what was left out, repaired or assumed, the
+        `findings` where its streams contradict each other, and the metadata that it `lacks_for_dandi`. It
+        can be passed on wherever a path is taken.
+
+    Examples
+    --------
+    One raw file needs no recipe. Give `"my-demo/recipe.yaml"` in its place to convert the whole session.
+
+    >>> from nwb_motorcode import convert
+    >>> subject = {"id": "Rocky", "species": "Macaca mulatta", "sex": "M"}
+    >>> done = convert("my-demo/simulated.ns2", "lfp.nwb", metadata={"subject": subject})
+    >>> done.summary
+    '1 signal'
+    >>> done.lacks_for_dandi
+    ('subject.age',)
     """
     path, given, overrides = (
         Path(output),

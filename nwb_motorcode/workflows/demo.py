@@ -78,16 +78,35 @@ def demo(
     folder
         A new or empty folder.
     task
-        ``center-out``, ``center-out-3d``, ``visuomotor-rotation``, ``double-step``, ``random-sequence``,
-        ``tracing``, ``scribbling``, ``perturbation``, ``isometric`` or ``brain-control``.
+        `center-out`, `center-out-3d`, `visuomotor-rotation`, `double-step`, `random-sequence`, `tracing`,
+        `scribbling`, `perturbation`, `isometric` or `brain-control`.
     units, trials
-        How many units and successful trials; by default, enough for the task's analyses.
+        How many units and successful trials; by default, enough for the task's analyses. It needs at least
+        8 trials.
+    seed
+        The same seed gives the same session.
     analyses, report
         False leaves that step out.
     overwrite
         Replace the files of an earlier demo in the folder. No other file is ever replaced.
-    progress
-        Is given a few words about each step as it ends. ``tell`` is another name for it.
+    progress, tell
+        A function, such as `print`, that is given a few words about each step as it ends. `tell` is its
+        older name.
+
+    Returns
+    -------
+    Demo
+        The paths `folder`, `recipe`, `nwb` and `report`, the `truth` that was simulated, the conversion's
+        `summary` and `notes`, and the `results` by analysis.
+
+    Examples
+    --------
+    >>> from nwb_motorcode import demo
+    >>> day = demo("small-day", "isometric", units=2, trials=8, analyses=False, report=False)
+    >>> day.nwb.as_posix()
+    'small-day/simulated.nwb'
+    >>> len(day.truth.units)
+    2
     """
     progress = tell if progress is None else progress
     if trials is not None and trials < _FEWEST_TRIALS:

@@ -46,24 +46,45 @@ def export(
     overwrite: bool = False,
     **selection: Any,
 ) -> Path:
-    """Write what a session's `align` gives, or its `bin` if there are no trials. Returns the path.
+    """Write a session's rates, movement and EMG as arrays for MATLAB, NumPy or any reader of netCDF.
+
+    The arrays are those of the session's `align`, or of its `bin` if there are no trials.
 
     Parameters
     ----------
     file
-        A path, a URL or a session.
+        The path or URL of an NWB file, or a session.
     output
-        Its ending chooses the format: ``.mat``, ``.npz``, or ``.nc`` for netCDF.
+        The file to write. Its ending chooses the format: `.mat`, `.npz`, or `.nc` for netCDF.
     event
-        By default the movement's onset, or else a cue. ``none`` bins the whole session, whatever its trials.
+        The trial column at time zero, or several to warp between. By default it is the movement's onset, or
+        else a cue. `"none"` bins the whole session, whatever its trials.
+    window
+        Start and end, in seconds from the event.
     bin_width
-        By default 0.02 s, or the width of the stored counts.
-    selection
+        In seconds. By default 0.02, or the width of the stored counts.
+    smoothing
+        The SD in seconds of a Gaussian, which is applied to the rates alone. By default there is none.
+    within_trial
+        Whether the time outside a trial's own start and stop is NaN.
+    overwrite
+        Whether an existing `output` may be replaced.
+    **selection
         The keywords of `open_session`.
+
+    Returns
+    -------
+    pathlib.Path
+        The file that was written.
 
     Examples
     --------
-    >>> export("day.nwb", "day.mat", "go_cue_time", window=(-0.5, 1), area="M1")  # doctest: +SKIP
+    >>> import numpy as np
+    >>> from nwb_motorcode import export
+    >>> path = export("my-demo/simulated.nwb", "day.npz", "go_cue_time", window=(-0.5, 1))
+    >>> with np.load(path) as data:
+    ...     data["rates"].shape  # Trials, bins and units.
+    (96, 75, 24)
     """
     path = Path(output)
     write = _WRITERS.get(path.suffix.lower())

@@ -16,13 +16,44 @@ class DocumentedKey(NamedTuple):
 
 
 def list_analyses() -> pd.DataFrame:
-    """Every installed analysis by ``name``: its ``title``, and whether it ``pools`` sessions."""
+    """List every installed analysis, those of plug-ins included.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Indexed by the `name` that `analyze` takes. `title` says what it does, and `pools` whether it gives
+        one result for several sessions.
+
+    Examples
+    --------
+    >>> from nwb_motorcode import list_analyses
+    >>> list_analyses().loc[["tuning", "align-sessions"], "pools"].tolist()
+    [False, True]
+    """
     rows = [(name, each.title, each.pool is not None) for name, each in sorted(analyses().items())]
     return pd.DataFrame(rows, columns=["name", "title", "pools"]).set_index("name")
 
 
 def list_parameters(name: str | Analysis[Any]) -> pd.DataFrame:
-    """Each ``parameter`` of an analysis, with its ``default`` and ``description``, in SI units."""
+    """List the parameters of an analysis.
+
+    Parameters
+    ----------
+    name
+        The name of an installed analysis, or an `Analysis` of your own.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Indexed by the `parameter` that `analyze` takes, with its `default` in SI units and its
+        `description`.
+
+    Examples
+    --------
+    >>> from nwb_motorcode import list_parameters
+    >>> list_parameters("tuning").loc["alpha", "default"]
+    0.05
+    """
     return pd.DataFrame(documented_keys(as_analysis(name).parameters), dtype=object).set_index("parameter")
 
 

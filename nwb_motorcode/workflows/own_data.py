@@ -37,24 +37,43 @@ def store(
     output: Path | str | None = None,
     overwrite: bool = False,
 ) -> Result:
-    """Store your own data as the run `name`, which `read_result` reads back. Returns what was stored.
+    """Store your own tables or arrays in an NWB file, as a result that `read_result` reads back.
 
-    The time, the script's name and this package's version are recorded with it.
+    The time, the script's name and this package's version are recorded with them.
 
     Parameters
     ----------
     data
-        A DataFrame or Series, whose index becomes a column; a DataArray or Dataset; or several by name.
+        A DataFrame or Series, whose index becomes a column; a DataArray or Dataset; or a dict of several.
+        A column `unit_id` or `trial_id` is linked to the file's units or trials.
     file
         A path, or a session, whose selection is then recorded too, with the parts that it has read.
-    description, parameters
-        What the data are, and the settings that made them.
-    replace, output, overwrite
-        As for `analyze`.
+    name
+        The run's name in the file: up to 64 letters, digits, `_` and `-`.
+    description
+        What the data are, in a sentence.
+    parameters
+        The settings that made them, by name.
+    replace
+        Whether a stored run of the same name may be replaced.
+    output
+        Store in this new file, without the raw voltages, and leave `file` as it is.
+    overwrite
+        Whether an existing `output` may be replaced.
+
+    Returns
+    -------
+    Result
+        What was stored.
 
     Examples
     --------
-    >>> store(session.psth("go_cue_time"), session, "psth", description="Mean rates.")  # doctest: +SKIP
+    >>> from nwb_motorcode import open_session, read_result, store
+    >>> with open_session("my-demo/simulated.nwb") as session:
+    ...     rates = session.psth("go_cue_time")
+    ...     stored = store(rates, session, "psth", description="Mean rates around the go cue.")
+    >>> read_result("my-demo/simulated.nwb", "psth").arrays["psth"].dims
+    ('time', 'unit')
     """
     source, notes = source_of(file), list[str]()
     parts: Any = data if isinstance(data, Mapping) and not isinstance(data, xr.Dataset) else {name: data}

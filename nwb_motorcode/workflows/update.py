@@ -76,10 +76,12 @@ def update(
     replace: bool = False,
     salvage: bool = False,
 ) -> Update:
-    """Change an NWB file by a partial recipe. The file is changed whole or not at all.
+    """Change a converted NWB file by a partial recipe. The file is changed whole or not at all.
 
     Parameters
     ----------
+    file
+        The path of a file that `convert` wrote, or a session that was opened from one.
     edit
         A YAML file, a dict or a `Recipe`. It may give metadata, invalid times, bad channels, a sort, further
         sources, a task, rules for trials and derived signals. The original raw files are not needed.
@@ -91,9 +93,18 @@ def update(
     salvage
         Add the intact part of damaged files, instead of refusing them.
 
+    Returns
+    -------
+    Update
+        `changes` has a sentence for each change, and is empty if the file was as the edit asks. `stale`
+        says, by run, which stored results no longer fit the file. `notes` and `findings` are as for
+        `convert`.
+
     Examples
     --------
-    >>> update("day.nwb", {"subject": {"id": "Rocky"}, "bad_channels": 17}).changes  # doctest: +SKIP
+    >>> from nwb_motorcode import update
+    >>> update("my-demo/simulated.nwb", {"subject": {"id": "Rocky"}}, dry_run=True).changes
+    ('Sets /general/subject/subject_id to `Rocky`, from `simulated`.',)
     """
     given = Path(edit) if isinstance(edit, str | os.PathLike) else edit
     with released([file]):

@@ -15,6 +15,8 @@ import pytest
 
 import nwb_motorcode
 from nwb_motorcode import extension, figures, neuroconv
+from nwb_motorcode.analysis.steps.reaches import Reaches
+from nwb_motorcode.analysis.steps.responses import Responses
 from nwb_motorcode.extension import mock
 from nwb_motorcode.session.nwb.session import NWBSession
 from nwb_motorcode.session.voltages import Voltages
@@ -24,6 +26,8 @@ ROOT = Path(__file__).parents[2]
 WITH_PUBLIC_METHODS = (
     NWBSession,
     Voltages,
+    Responses,
+    Reaches,
     nwb_motorcode.ArraySession,
     nwb_motorcode.Result,
     nwb_motorcode.CheckReport,
@@ -46,8 +50,10 @@ def promised():
 
 
 def methods(kind):
+    """But for those that are marked as the package's own, which Sphinx leaves out too."""
     found = (getattr(kind, name) for name in dir(kind) if not name.startswith("_"))
-    return list(filter(inspect.isfunction, (getattr(each, "__func__", each) for each in found)))
+    functions = filter(inspect.isfunction, (getattr(each, "__func__", each) for each in found))
+    return [each for each in functions if ":meta private:" not in (each.__doc__ or "")]
 
 
 def by_name(things):
@@ -66,11 +72,9 @@ FUNCTIONS = by_name(
     ]
 )
 OTHER_METHODS = by_name(method for kind in CLASSES.values() for method in methods(kind))
-EXAMPLES = {
-    name: text
-    for name, thing in (FUNCTIONS | CLASSES | OTHER_METHODS).items()
-    if ">>>" in (text := inspect.getdoc(thing) or "")
-}
+NAMES = {inspect.getdoc(thing): name for name, thing in (OTHER_METHODS | CLASSES | FUNCTIONS).items()}
+"""By docstring, so that an inherited one runs once."""
+EXAMPLES = {name: text for text, name in NAMES.items() if text and ">>>" in text}
 
 
 def sections(function):

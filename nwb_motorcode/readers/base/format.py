@@ -23,10 +23,32 @@ OptionsT = TypeVar("OptionsT", bound=ReadOptions)
 
 @dataclass(frozen=True)
 class Format(Generic[OptionsT]):
-    """A reader. A folder of `readers` offers one or several as ``FORMAT``; a plug-in, as an entry point."""
+    """A reader. A folder of `readers` offers one or several as `FORMAT`; a plug-in, as an entry point.
+
+    Examples
+    --------
+    A reader of text files that have the time of one lick on each line:
+
+    >>> from pathlib import Path
+    >>> import numpy as np
+    >>> from nwb_motorcode import Device, Events, Format, ReadOptions, Source
+    >>> def read(paths, options):
+    ...     device = Device("Our workshop", "Lickometer")
+    ...     return [
+    ...         Source(path.stem, "licks", (path,), device, events=(Events("licks", np.loadtxt(path)),))
+    ...         for path in paths
+    ...     ]
+    >>> licks = Format("licks", "Our lickometer's logs", lambda path: path.suffix == ".licks", read)
+    >>> np.savetxt("day12.licks", [1.5, 2.25])
+    >>> (source,) = licks.read([Path("day12.licks")], ReadOptions())
+    >>> source.events[0].times.tolist()
+    [1.5, 2.25]
+    """
 
     name: str
+    """What a recipe's `format` calls it."""
     description: str
+    """A few words on the files that it reads."""
     claims: Callable[[Path], bool]
     """Whether an existing path is of this format, by its name and first bytes. Cheap, and never raises."""
     read: Callable[[Sequence[Path], OptionsT], list[Source]]
@@ -36,11 +58,13 @@ class Format(Generic[OptionsT]):
     nothing inside.
     """
     options: type[OptionsT] = ReadOptions  # type: ignore[assignment]
+    """A subclass of `ReadOptions`, whose fields a recipe can set in a source of this format."""
     choose: Callable[[Sequence[Path]], tuple[list[Path], list[str]]] | None = None
     """Of the files it claims in a folder, those to read, with a note on each choice. Default: all."""
     adopts: Callable[[object], bool] | None = None
     """Whether an object from Python, such as a SpikeInterface recording, is of this format."""
     adopt: Callable[[Any, OptionsT], Source] | None = None
+    """Reads an object that it `adopts` into a source."""
     draft: Callable[[Sequence[Source], str], Draft | None] | None = field(default=None, kw_only=True)
     """What `init` writes for the sources that were read with no options, given their key in the recipe."""
     gives_way: Callable[[Path], bool] | None = field(default=None, kw_only=True)

@@ -71,15 +71,19 @@ class Channel:
     id: int
     """The vendor's number. At electrodes it is the number that the same electrode's spikes carry."""
     label: str
+    """The channel's name in the file."""
     scale: float | None = 1.0
-    """None if the file does not say. It can then be inspected, but not converted."""
+    """Units per stored count. None if the file does not say: it can then be inspected, but not converted."""
     offset: float = 0.0
+    """In the signal's unit."""
     filtering: str = ""
+    """The filters that it was recorded through, in words."""
     position: tuple[float, float] | None = None
     """An electrode's x and y on its probe, in meters, where the source states them."""
     group: str = ""
     """The probe that `position` is on, where the source has several."""
     muscle: Muscle | None = None
+    """The muscle that it recorded, if it is EMG."""
     contact: str = field(default="", kw_only=True, compare=False)
     """Names an electrode among all sources, so that those of one name share a row. It is not stored."""
 
@@ -89,7 +93,9 @@ class Segment:
     """Samples on one regular grid, or else with a timestamp each."""
 
     samples: Samples
+    """The stored numbers, with shape (sample, channel). An array, or anything that is sliced like one."""
     start: float
+    """The time of the first sample, in seconds on the device's clock."""
     rate: float
     """Hertz; only nominal where there are timestamps."""
     timestamps: Samples | None = None
@@ -106,6 +112,7 @@ class Segment:
         return float(self.timestamps[-1:][0]) + 1 / self.rate
 
     def times(self) -> Floats:
+        """The time of each sample, in seconds on the device's clock."""
         return (
             self.start + np.arange(len(self)) / self.rate if self.timestamps is None else self.timestamps[:]
         )
@@ -113,16 +120,34 @@ class Segment:
 
 @dataclass(frozen=True, eq=False)
 class Signal:
-    """Channels that were sampled together. Segments are in time order, not empty, and do not overlap."""
+    """Channels that were sampled together.
+
+    Examples
+    --------
+    One second of two muscles, stored as integers of 0.25 microvolts:
+
+    >>> import numpy as np
+    >>> from nwb_motorcode import Channel, Segment, Signal
+    >>> channels = (Channel(1, "biceps", scale=0.25e-6), Channel(2, "triceps", scale=0.25e-6))
+    >>> segment = Segment(np.zeros((2000, 2), "int16"), start=5.0, rate=2000.0)
+    >>> Signal("emg", "emg", channels, (segment,)).segments[0].stop
+    6.0
+    """
 
     name: str
     """Unique in its source, and short: ``ns6``, ``WB``, ``right_hand``."""
     kind: SignalKind
+    """What it measures, which decides where it goes in the NWB file. `neural` is the voltage at electrodes,
+    and `analog` any other input of a recorder.
+    """
     channels: tuple[Channel, ...]
+    """One for each column of the samples."""
     segments: tuple[Segment, ...]
+    """One for each unbroken period of recording. They are in time order, not empty, and do not overlap."""
     unit: str = "volts"
-    """As `quantities.parse_unit` spells it, or ``a.u.``."""
+    """The SI unit of the scaled samples, such as `volts`, `meters`, `radians` or `newtons`; or `a.u.`."""
     description: str = ""
+    """A sentence, which is stored with it."""
     _: KW_ONLY
     reference_frame: str | None = None
     """Of positions and angles: where zero is, and which way the axes point."""
@@ -131,9 +156,11 @@ class Signal:
     active: bool = False
     """Whether the task used this arm, where both were recorded."""
     marker: Marker | None = None
+    """Of a marker's path: its name and where it was placed."""
     area: str | None = None
     """Of the brain, for counts."""
     derivation: Derivation | None = None
+    """Set by conversion, if it was computed from another signal."""
     units: Mapping[str, Array] = field(default_factory=dict)
     """Of counts: the ``channel_id`` and ``sort_code`` of each column, where they are known."""
     origin: VideoFiles | PoseEstimator | None = None
@@ -158,19 +185,32 @@ class Snippets:
 
 @dataclass(frozen=True, eq=False)
 class SpikeTrain:
-    """The spikes of one class on one channel."""
+    """The spikes of one class on one channel.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from nwb_motorcode import SpikeTrain
+    >>> ticks = np.array([3000, 45000])
+    >>> train = SpikeTrain(channel=7, sort_code=1, kind="sorted", times=ticks / 30000, resolution=1 / 30000)
+    >>> train.times.tolist()
+    [0.1, 1.5]
+    """
 
     channel: int | None
     """The electrode's id, as in `Channel.id`; None if the source does not say."""
     sort_code: int
     """The vendor's unit number."""
     kind: SpikeKind
+    """`sorted` for a unit, `unsorted` for threshold crossings, and `invalidated` for rejected spikes."""
     times: Floats
-    """Ascending."""
+    """Seconds on the device's clock, ascending."""
     resolution: float | None
-    """Seconds per tick of the clock that stamped them."""
+    """Seconds per tick of the clock that stamped them; None if it is unknown."""
     label: str = ""
+    """The unit's name in the file, if it has one."""
     snippets: Snippets | None = None
+    """Each spike's waveform, if they were saved."""
     properties: Mapping[str, float | str] = field(default_factory=dict)
     """Further columns of the units table, such as a sorter's quality label."""
     observed: Floats | None = field(default=None, kw_only=True)
@@ -184,9 +224,13 @@ class Table:
     """Named columns of equal length, of numbers or text."""
 
     name: str
+    """Short, and unique in its source."""
     columns: Mapping[str, Array]
+    """Each column's values in one dimension, by its name."""
     description: str = ""
+    """A sentence on what a row is."""
     column_descriptions: Mapping[str, str] = field(default_factory=dict)
+    """A sentence for each column whose meaning is known."""
     column_units: Mapping[str, str] = field(default_factory=dict, kw_only=True)
     """The SI unit of each column that is known to be in one."""
 
@@ -199,11 +243,13 @@ class Events:
     """Things that happened on one port, line or channel."""
 
     name: str
+    """Short, and unique in its source. A recipe refers to the events by it."""
     times: Floats
-    """Ascending."""
+    """Seconds on the device's clock, ascending."""
     columns: Mapping[str, Array] = field(default_factory=dict)
-    """By convention ``code`` holds raw integer words, ``label`` text and ``duration`` seconds."""
+    """One value per event. By convention `code` holds raw words, `label` text and `duration` seconds."""
     description: str = ""
+    """A sentence, which is stored with them."""
 
 
 @dataclass(frozen=True)
@@ -211,8 +257,11 @@ class Device:
     """The instrument that made the files."""
 
     manufacturer: str
+    """Who made it."""
     model: str
+    """Its name, such as `Cerebus`."""
     description: str = ""
+    """Anything else about it that should be stored."""
     _: KW_ONLY
     instrument: ArmRobot | MotionTracker | None = None
     """Its settings, if it measures movement. Nothing personal."""
@@ -226,23 +275,31 @@ class Device:
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """Everything that one device recorded, on one clock."""
+    """Everything that one device recorded, on one clock. Times are seconds on that clock.
+
+    A reader returns one for each clock. The example of `Format` builds one.
+    """
 
     name: str
     """From a reader, the files' stem. A recipe replaces it with the source's key."""
     format: str
+    """The name of the `Format` that read it."""
     files: tuple[Path, ...]
     """Every file that was read; none for an object passed from Python."""
     device: Device
+    """The instrument that made the files."""
     started: datetime | None = None
     """The instant at which this clock read zero. Naive if the zone is unknown; None if there is no date."""
     observed: Floats = field(default_factory=lambda: np.empty((0, 2)))
     """(start, stop) rows, ascending and apart: when the device was recording. They hold every spike."""
     signals: tuple[Signal, ...] = ()
+    """Whatever was sampled continuously, such as voltages or movement."""
     spikes: tuple[SpikeTrain, ...] = ()
+    """A train for each unit, and for each channel's unsorted spikes."""
     electrodes: tuple[Channel, ...] = ()
     """Labels and filters of the electrodes that the headers declare for spikes."""
     events: tuple[Events, ...] = ()
+    """Those of each digital port, line or log."""
     trials: Table | None = None
     """In run order, with ``start_time`` and ``stop_time``. Every column named ``*_time`` is on this clock."""
     tables: tuple[Table, ...] = ()

@@ -49,11 +49,32 @@ def open_session(source: "files.PathOrUrl | NWBSession", **selection: Any) -> "N
 @overload
 def open_session(source: ArraySession, **selection: Any) -> ArraySession: ...
 def open_session(source: "files.PathOrUrl | BaseSession", **selection: Any) -> BaseSession:
-    """Open an NWB file or URL. Each part is read when it is first asked for, in SI units.
+    """Open the units, trials and movement of any NWB file, in SI units and on one clock.
 
-    The keyword arguments are the fields of `Selection`, such as ``area="M1"``, ``trials="hold"`` or
-    ``position="cursor_pos"``. Failed trials are left out unless ``outcome="all"``. Given a session, it
-    returns what that session's `select` does.
+    Each part is read when it is first asked for. Failed trials are left out unless `outcome="all"`.
+
+    Parameters
+    ----------
+    source
+        The path or URL of an NWB file. Given a session, it returns what that session's `select` does.
+    **selection
+        Which part of the file to read. `area="M1"` and `units="3,7,10-20"` choose units.
+        `trials="target_direction == 90 deg"` and `outcome="all"` choose trials. `position="cursor_pos"`
+        and `emg` name a series where the file has several. `motorcode analyze tuning --help` lists every
+        keyword.
+
+    Returns
+    -------
+    NWBSession
+        It has the parts of a `Session`, and the methods `align`, `psth` and `bin`. Use it in a `with`
+        block, or `close` it.
+
+    Examples
+    --------
+    >>> from nwb_motorcode import open_session
+    >>> with open_session("my-demo/simulated.nwb", area="M1") as session:
+    ...     print(len(session.units), len(session.trials), session.position.labels, session.position.unit)
+    24 96 ('x', 'y') meters
     """
     if isinstance(source, BaseSession):
         return source.select(**selection)
@@ -76,11 +97,33 @@ class NWBSession(BaseSession):
         self._as_read: dict[str, pd.DataFrame] = {}
 
     def select(self, **selection: Any) -> Self:
-        """Another session of the same file, with these keywords of `open_session` beside its own."""
+        """Open the same file again, with fewer units or trials. This session is left as it is.
+
+        Parameters
+        ----------
+        **selection
+            Keywords of `open_session`, which join this session's own. One that it was opened with cannot be
+            given another value.
+
+        Returns
+        -------
+        NWBSession
+            A new session, which must be closed too.
+
+        Examples
+        --------
+        >>> from nwb_motorcode import open_session
+        >>> with open_session("my-demo/simulated.nwb") as session, session.select(units="0-3") as some:
+        ...     print(len(session.units), len(some.units))
+        24 4
+        """
         return type(self)(self.source, Selection(**self.selection_with(selection)), self.name)
 
     def selection_with(self, selection: Mapping[str, Any]) -> dict[str, Any]:
-        """Its own keywords and these, to open the file anew."""
+        """Its own keywords and these, to open the file anew.
+
+        :meta private:
+        """
         if self.edits:
             raise SettingError(
                 f"{self.name}: `{self.edits[0]}` was changed in memory, and would be read anew here.",
@@ -148,6 +191,18 @@ class NWBSession(BaseSession):
         return f"<NWBSession of {self.name}{'' if self.file else ', closed'}>"
 
     def close(self) -> None:
+        """Close the file, as the end of a `with` block does. What has been read stays available.
+
+        Examples
+        --------
+        >>> from nwb_motorcode import open_session
+        >>> session = open_session("my-demo/simulated.nwb")
+        >>> len(session.trials)
+        96
+        >>> session.close()
+        >>> len(session.trials)
+        96
+        """
         self._open.close()
 
     @property
@@ -234,6 +289,7 @@ class NWBSession(BaseSession):
 
     @cached_property
     def force(self) -> Sampled:
+        """The force in newtons, or the torque in newton meters."""
         with self._guard() as reading:
             return read_force(reading)
 
@@ -274,6 +330,10 @@ class NWBSession(BaseSession):
             return found[0][valid], found[1][valid]
 
     def deflections(self, after: Floats) -> Deflections:
+        """How far the arm gave way at these times after each load came on.
+
+        :meta private:
+        """
         with self._guard() as reading:
             return read_deflections(reading, self.trials, after)
 
