@@ -126,7 +126,15 @@ def _gather(path: PathOrUrl, session: NWBSession, checked: CheckReport | None) -
     }.items():
         with excused(session.file, unread, f"the {key}"):
             found[key] = read(session)
+    warnings = [note for note in found["remarks"] or () if note.startswith("Warning: ")]
+    if warnings:
+        found["remarks"] = warnings + [note for note in found["remarks"] if note not in warnings]
     verdict = _verdict(found["checked"])
+    if warnings:
+        verdict = Verdict(
+            "bad" if verdict.tone == "bad" else "doubtful",
+            f"{verdict.sentence} The conversion gave {counted(len(warnings), 'warning')}.",
+        )
     told = {"verdict": verdict, "unchecked": unchecked, "unread": unread, "choices": session.notes}
     return found | told | {"name": session.name, "started": session.started}
 

@@ -10,6 +10,7 @@ from pynwb.file import Subject
 
 import nwb_motorcode
 from nwb_motorcode.reporting import sections
+from nwb_motorcode.reporting.page import write_report
 from tests.support import published_layouts as layouts
 from tests.support.small_day import write_small_day
 
@@ -93,6 +94,16 @@ def test_a_conversions_notes_and_sources_are_on_the_page(motorcode, tmp_path):
     assert "<img" in section(html, "voltages")
     assert "no sorted spikes" in section(html, "rasters")
     assert str(tmp_path) not in html
+
+
+def test_a_conversions_warning_comes_first_and_keeps_the_verdict_from_being_green(tmp_path, monkeypatch):
+    notes = ["A plain note.", "Warning: a pulse has no partner."]
+    monkeypatch.setattr("nwb_motorcode.reporting.facts.remarks", lambda session: notes)
+    path = layouts.save(layouts.new_file(), tmp_path / "day.nwb")
+    faultless = nwb_motorcode.CheckReport(path, (), (), {})
+    page, verdict = write_report(path, None, {}, overwrite=False, checked=faultless)
+    assert verdict.tone == "doubtful" and verdict.sentence.endswith("The conversion gave 1 warning.")
+    assert re.findall("<li>(.*?)</li>", section(page.read_text(encoding="utf-8"), "verdict")) == notes[::-1]
 
 
 def test_a_damaged_part_costs_only_its_own_section(tmp_path):

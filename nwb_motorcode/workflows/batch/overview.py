@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 from pathlib import Path
 
 from nwb_motorcode.core.errors import OutputError
-from nwb_motorcode.core.phrases import listed
+from nwb_motorcode.core.phrases import counted, listed
 from nwb_motorcode.reporting.dataset.description import description
 from nwb_motorcode.reporting.dataset.index import index_page, signature
 from nwb_motorcode.reporting.dataset.model import Entry
@@ -69,6 +69,8 @@ def _entry(outcome: Outcome, known: Described | None, report: Path) -> Entry:
         state = "Ready for DANDI." if outcome.ready_for_dandi else "DANDI would refuse it."
         if any(finding.startswith("implausible") for finding in outcome.findings):
             state += " Some numbers look wrong."
+        if warnings := sum(note.startswith("Warning: ") for note in outcome.notes):
+            state += f" The conversion gave {counted(warnings, 'warning')}."
         if not known:
             state += " Its contents could not be counted."
     return Entry(
