@@ -57,7 +57,7 @@ def no_such_file(path: Path) -> MissingFileError:
     if is_pattern(path):
         return MissingFileError(f"No file matches {path}. Check the pattern, and the folder that you are in.")
     if excess := too_long(path):
-        return MissingFileError(f"{path} {excess}.")
+        return MissingFileError(f"{str(path)[:300]} was not found. Check the path.\nOpening it {excess}.")
     beside = []
     with suppress(OSError):
         beside = [entry.name for entry in path.parent.iterdir()]

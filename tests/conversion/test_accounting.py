@@ -28,6 +28,7 @@ from tests.support.blackrock_days import (
     read,
     says,
 )
+from tests.support.links import symlink
 from tests.support.motion_files import read_one
 from tests.support.other_recorders import converted
 
@@ -49,7 +50,7 @@ def test_a_copy_is_refused_even_if_cut_short_and_sorted_anew(tmp_path, copy):
 
 def test_settings_links_to_nothing_and_other_files_are_named(tmp_path):
     spiking(tmp_path / "a.nev")
-    (tmp_path / "a.ns2").symlink_to("absent")
+    symlink(tmp_path / "a.ns2", "absent")
     for name in "a.ccf", "a.avi", "array.cmp":
         (tmp_path / name).write_bytes(b"<x>")
     found = nwb_motorcode.inspect({"sources": {"a": {"files": tmp_path}}})

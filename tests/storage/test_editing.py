@@ -19,6 +19,7 @@ from nwb_motorcode.storage.files import open_nwb
 from nwb_motorcode.storage.locking import only_writer
 from tests.support import published_layouts as truth
 from tests.support.disks import contents, recorded
+from tests.support.links import symlink
 
 posix = pytest.mark.skipif(os.name != "posix", reason="Windows shuts readers out, and replaces no open file")
 
@@ -204,17 +205,18 @@ def test_another_hard_link_keeps_the_old_content(day, linked):
     assert has_new_rates(day)
 
 
-@posix
 def test_a_symbolic_link_is_followed(day, either_way):
     link = day.with_name("latest.nwb")
-    link.symlink_to(day)
+    symlink(link, day)
     with edited(link) as file:
         replace_rates(file)
     assert link.is_symlink() and has_new_rates(day)
 
 
-@posix
-@pytest.mark.parametrize("cause", ["setting", "file system"])
+@pytest.mark.parametrize(
+    "cause",
+    ["setting", pytest.param("file system", marks=pytest.mark.skipif(os.name != "posix", reason="no flock"))],
+)
 def test_without_locks_the_file_is_copied(day, monkeypatch, cause, caplog):
     def no_locks(*_):
         raise OSError(errno.ENOLCK, "No locks available")
