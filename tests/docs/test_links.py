@@ -4,7 +4,12 @@ from pathlib import Path
 from nwb_motorcode.analysis.registry import analyses
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", ROOT / "converters" / "README.md", *ROOT.glob("docs/**/*.md")]
+PAGES = [
+    ROOT / "README.md",
+    ROOT / "CONTRIBUTING.md",
+    ROOT / "converters" / "README.md",
+    *ROOT.glob("docs/**/*.md"),
+]
 
 
 def links(page):
