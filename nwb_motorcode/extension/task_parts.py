@@ -12,7 +12,7 @@ from nwb_motorcode.extension.shapes import require, require_among
 
 @registered
 class TaskTarget(NWBContainer):
-    """A task's ``start``, or the look of its ``placed_target``s, which have no `position`."""
+    """A task's ``start``, or its ``placed_target``: the look of targets that have no fixed `position`."""
 
     __nwbfields__ = ("outline", "visible", "width", "position")
 

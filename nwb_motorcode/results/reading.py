@@ -1,6 +1,8 @@
 """Finds the stored results of a file."""
 
 import logging
+from collections.abc import Mapping
+from typing import TypeVar
 
 import h5py
 
@@ -12,6 +14,7 @@ from nwb_motorcode.storage.contents import text
 from nwb_motorcode.storage.files import PathOrSession, PathOrUrl, file_name, open_nwb, reading, source_of
 
 _log = logging.getLogger(__name__)
+T = TypeVar("T")
 
 
 def stored_runs(file: h5py.File) -> dict[str, h5py.Group]:
@@ -25,6 +28,11 @@ def stored_runs(file: h5py.File) -> dict[str, h5py.Group]:
     return runs
 
 
+def run_named(runs: Mapping[str, T], name: str) -> T | None:
+    """An analysis's name also finds its default run, which has `_` in place of `-`."""
+    return runs.get(name, runs.get(name.replace("-", "_")))
+
+
 def result_names(source: PathOrUrl) -> list[str]:
     """The names of the runs that a file holds."""
     with open_nwb(source) as file, reading(file, file_name(source)):
@@ -32,19 +40,56 @@ def result_names(source: PathOrUrl) -> list[str]:
 
 
 def read_results(source: PathOrSession) -> dict[str, Result]:
-    """Every stored result, by the name of its run."""
+    """Read every result that is stored in an NWB file.
+
+    Parameters
+    ----------
+    source
+        The path or URL of the file, or a session that was opened from it.
+
+    Returns
+    -------
+    dict of Result
+        By the name of each run. A stale one is returned too, with a warning.
+
+    Examples
+    --------
+    >>> from nwb_motorcode import read_results
+    >>> results = read_results("my-demo/simulated.nwb")
+    >>> results["demo_decode"].method
+    'decode'
+    """
     source = source_of(source)
     with open_nwb(source) as file, reading(file, file_name(source)):
         return {name: _flagged(group, source) for name, group in stored_runs(file).items()}
 
 
 def read_result(source: PathOrSession, run: str) -> Result:
-    """One stored result. A run that was given no name has that of its analysis."""
+    """Read one result that is stored in an NWB file.
+
+    Parameters
+    ----------
+    source
+        The path or URL of the file, or a session that was opened from it.
+    run
+        The run's name. One that was given no name has that of its analysis.
+
+    Returns
+    -------
+    Result
+        If an update has since changed what it was computed from, a warning and its `stale` say so.
+
+    Examples
+    --------
+    >>> from nwb_motorcode import read_result
+    >>> result = read_result("my-demo/simulated.nwb", "demo_tuning")
+    >>> result.method, len(result.table)
+    ('tuning', 24)
+    """
     source = source_of(source)
     with open_nwb(source) as file, reading(file, file_name(source)):
         runs = stored_runs(file)
-        group = runs.get(run, runs.get(run.replace("-", "_")))
-        if group is None:
+        if (group := run_named(runs, run)) is None:
             raise MissingDataError(f"{file_name(source)} holds no result `{run}`. {suggestion(run, runs)}")
         return _flagged(group, source)
 

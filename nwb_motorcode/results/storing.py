@@ -96,7 +96,7 @@ def revision_of(file: h5py.File) -> str:
 
 
 def _check_identity(file: h5py.File, source: PathOrUrl, identity: str | None) -> None:
-    if identity not in (None, identity_of(file), revision_of(file)):
+    if identity not in (None, revision_of(file)):
         raise OutputError(f"{file_name(source)} was updated or replaced during the analysis. Run it again.")
 
 

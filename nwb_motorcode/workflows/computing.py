@@ -116,7 +116,7 @@ def computed(
     prefixes = {session: f"{session.name}: " if len(sessions) > 1 else "" for session in of_files}
     notes = [prefixes[session] + note for session in of_files for note in session.provenance]
     inputs = {prefixes[session] + role: path for session in of_files for role, path in session.inputs.items()}
-    chosen = [_stated(getattr(session, "selection", selection)) for session in sessions]
+    chosen = [getattr(session, "selection", selection).stated() for session in sessions]
     shared = {key: value for key, value in chosen[0].items() if all(own.get(key) == value for own in chosen)}
     notes += [
         f"{session.name} was opened with {own}."
@@ -126,10 +126,6 @@ def computed(
     return replace(result, notes=(*notes, *result.notes), inputs=inputs, selection=shared), read
 
 
-def _stated(selection: Selection) -> dict[str, Any]:
-    return selection.model_dump(mode="json", exclude_defaults=True)
-
-
 def has_settings(result: Result, parameters: Parameters, selection: Selection) -> bool:
     """Whether a stored result was made with these."""
-    return (result.parameters, result.selection) == (parameters.model_dump(mode="json"), _stated(selection))
+    return (result.parameters, result.selection) == (parameters.model_dump(mode="json"), selection.stated())

@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from datetime import datetime
 from itertools import chain
@@ -141,13 +141,21 @@ def convert(
             digests = dict(zip(checksums.files, checksums.wait(), strict=True))
     for note in session.notes:
         _log.warning(note)
-    from nwb_motorcode.checks.field import AFTER_CONVERSION, field_findings
-
-    findings = tuple(chain(*field_findings(path, AFTER_CONVERSION)[0].values()))
-    for finding in findings:
-        _log.warning("Warning: the check `%s` finds: %s %s", finding.check, finding.message, finding.advice)
+    warn_of(findings := contradictions(path))
     lacking = recipe.subject.lacks_for_dandi()
     return Conversion(path, _summary(session), session.notes, lacking, digests, findings, verified)
+
+
+def contradictions(path: Path) -> tuple[Finding, ...]:
+    """What the checks that follow a conversion or an update find."""
+    from nwb_motorcode.checks.field import AFTER_CONVERSION, field_findings
+
+    return tuple(chain(*field_findings(path, AFTER_CONVERSION)[0].values()))
+
+
+def warn_of(findings: Iterable[Finding]) -> None:
+    for finding in findings:
+        _log.warning("Warning: the check `%s` finds: %s %s", finding.check, finding.message, finding.advice)
 
 
 def _summary(session: AlignedSession) -> str:

@@ -97,7 +97,7 @@ def store(
         parameters=_as_json({**result.parameters, **(parameters or {})}),
         version=__version__,
         inputs=inputs,
-        selection=session.selection.model_dump(mode="json", exclude_defaults=True),
+        selection=session.selection.stated(),
     )
     with released([file] if output is None else []):
         left_out = store_result(

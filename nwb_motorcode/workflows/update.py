@@ -44,6 +44,7 @@ from nwb_motorcode.storage.grafting import FileChange
 from nwb_motorcode.storage.guarded_hdf5 import GuardedFile
 from nwb_motorcode.storage.locking import only_writer
 from nwb_motorcode.storage.rehearsal import rehearsed
+from nwb_motorcode.workflows.convert import contradictions, warn_of
 
 _log = logging.getLogger(__name__)
 
@@ -116,8 +117,7 @@ def update(
         )
     for note in done.notes:
         _log.warning(note)
-    for finding in done.findings:
-        _log.warning("Warning: the check `%s` finds: %s %s", finding.check, finding.message, finding.advice)
+    warn_of(done.findings)
     return done
 
 
@@ -150,7 +150,7 @@ def update_with(
             done = work.run(file, twins, checksums, scratch)
             if finish:
                 finish(file, done.checksums)
-        return replace(done, findings=() if dry_run or not work.is_deep else _findings(path))
+        return replace(done, findings=() if dry_run or not work.is_deep else contradictions(path))
     return Update(path, ())
 
 
@@ -286,9 +286,3 @@ def _fault_of(file: h5py.File) -> str | None:
         except Exception as error:
             return f"{type(error).__name__}: {error.args[-1] if error.args else ''}"
     return None
-
-
-def _findings(path: Path) -> tuple[Finding, ...]:
-    from nwb_motorcode.checks.field import AFTER_CONVERSION, field_findings
-
-    return tuple(chain(*field_findings(path, AFTER_CONVERSION)[0].values()))

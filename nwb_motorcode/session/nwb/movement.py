@@ -15,7 +15,7 @@ from nwb_motorcode.core.sampled import Sampled
 from nwb_motorcode.core.trial_columns import AXES, TASK_UNITS
 from nwb_motorcode.session.model import LONGEST_REACH
 from nwb_motorcode.session.nwb.reading import Reading
-from nwb_motorcode.session.nwb.series import column_labels, read_series, with_columns
+from nwb_motorcode.session.nwb.series import column_labels, name_and_columns, read_series, with_columns
 from nwb_motorcode.storage.contents import Item, text
 
 DERIVE = "derive"
@@ -298,8 +298,7 @@ def list_movements(reading: Reading) -> list[MovementSeries]:
 
 
 def _named(reading: Reading, choice: str, key: str) -> tuple[MovementSeries, list[str]]:
-    wanted, _, listed = choice.partition(":")
-    columns = [label.strip() for label in listed.split(",") if label.strip()]
+    wanted, columns = name_and_columns(choice)
     found = [each for each in list_movements(reading) if each.path.endswith("/" + wanted.strip("/"))]
     if len(found) == 1:
         return found[0], columns

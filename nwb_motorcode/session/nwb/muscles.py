@@ -11,7 +11,7 @@ from nwb_motorcode.core.filters import rectified_envelope
 from nwb_motorcode.core.interface import setting
 from nwb_motorcode.core.sampled import Sampled
 from nwb_motorcode.session.nwb.reading import Reading
-from nwb_motorcode.session.nwb.series import read_series, with_columns
+from nwb_motorcode.session.nwb.series import name_and_columns, read_series, with_columns
 from nwb_motorcode.storage.contents import Item, is_emg, text
 
 _LOWEST_RAW_RATE = 400.0
@@ -21,14 +21,13 @@ _RAW_ROUGHNESS = 0.3
 
 def read_emg(reading: Reading) -> Sampled:
     """Stored envelopes, or else those of the raw EMG by the method of Suway 2019."""
-    wanted, _, listed = (reading.selection.emg or "").partition(":")
+    wanted, columns = name_and_columns(reading.selection.emg or "")
     items = reading.series_named(wanted, "emg") if wanted else _choose(reading)
     signal = read_series(reading, items, "emg")
     if len(items) == len(signal.labels):
         signal = replace(
             signal, labels=tuple(re.sub(r"(?i)^emg[_ -]?(?=\D)", "", each) for each in signal.labels)
         )
-    columns = [label.strip() for label in listed.split(",") if label.strip()]
     signal = with_columns(signal, columns, f"{reading.name}: the EMG")
     paths = [item.path for item in items]
     if "EMGEnvelope" in items[0].types or not _is_raw(signal):

@@ -1,6 +1,6 @@
 """What a user may choose about how a session is read."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field
 
@@ -70,3 +70,7 @@ class Selection(Section):
     """Which point of its bin a timestamp marks, for counts stored as a plain TimeSeries."""
     columns: dict[str, str | None] = Field(default_factory=dict)
     """The file's trial column for a standard name, as in `columns.go_cue_time=cue`; `none` leaves it out."""
+
+    def stated(self) -> dict[str, Any]:
+        """The keys that are not at their defaults, as a result records them."""
+        return self.model_dump(mode="json", exclude_defaults=True)

@@ -94,6 +94,12 @@ def read_series(reading: Reading, items: Sequence[Item], key: str, stated_unit: 
     return replace(first, values=np.hstack([part.values for part in parts]), labels=labels)
 
 
+def name_and_columns(choice: str) -> tuple[str, list[str]]:
+    """Splits a setting such as ``hand:x,y``."""
+    name, _, listed = choice.partition(":")
+    return name, [label.strip() for label in listed.split(",") if label.strip()]
+
+
 def with_columns(signal: Sampled, wanted: Sequence[str], source: str) -> Sampled:
     """The columns with these labels; all of them if none is named."""
     for label in wanted:

@@ -10,7 +10,7 @@ from nwb_motorcode.core.interface import setting, switch
 from nwb_motorcode.core.phrases import counted, listed
 from nwb_motorcode.core.typing import Array, Bools
 from nwb_motorcode.results.parsing import parse_result
-from nwb_motorcode.results.reading import stored_runs
+from nwb_motorcode.results.reading import run_named, stored_runs
 from nwb_motorcode.session.choices import chosen_rows, in_areas
 from nwb_motorcode.session.nwb.counts import counted_units
 from nwb_motorcode.session.nwb.reading import Reading
@@ -111,9 +111,7 @@ def select_units(reading: Reading, units: pd.DataFrame) -> Bools:
 
 def _good_enough(reading: Reading, ids: pd.Index, condition: str) -> Bools:
     run = reading.selection.quality_run
-    runs = stored_runs(reading.file)
-    group = runs.get(run, runs.get(run.replace("-", "_")))
-    if group is None:
+    if (group := run_named(stored_runs(reading.file), run)) is None:
         raise MissingDataError(
             f"{reading.name} holds no result `{run}`.",
             "Run `motorcode analyze unit-quality` on it first.",
