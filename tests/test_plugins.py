@@ -92,7 +92,7 @@ mc.report("a.nwb", "with.html")
 @pytest.mark.slow
 def test_a_batch_uses_them_and_does_its_work_again_for_a_new_version(command, site, rig, tmp_path):
     write_table(tmp_path, "folder,subject", "monday,s1")
-    words = "batch", "sessions.csv", "-o", "out", "--analyze", "fano-factor"
+    words = "batch", "sessions.csv", "-o", "out", "--analyze", "fano-factor", "--no-reports"
 
     def run(site):
         command(*words, site=site)

@@ -139,7 +139,7 @@ def test_a_copy_with_results_still_finds_its_video(tmp_path):
 def test_a_batch_places_its_videos_so_that_dandi_validates_them(tmp_path):
     write_recipe(filmed(tmp_path / "day"), FILMED % ("pose.csv", ""))
     (tmp_path / "days.csv").write_text("recipe\nday/recipe.yaml\n", encoding="utf-8")
-    nwb_motorcode.batch(tmp_path / "days.csv", out := tmp_path / "out")
+    nwb_motorcode.batch(tmp_path / "days.csv", out := tmp_path / "out", reports=False)
     (path,) = out.rglob("*.nwb")
     with opened(path) as nwb:
         video = path.parent / nwb.acquisition["side"].external_file[0]

@@ -49,11 +49,13 @@ def index_rows(page):
         found = re.findall(rf"<{tag}\b.*?>(.*?)</{tag}>", markup, re.DOTALL)
         return [html.unescape(re.sub("<.*?>", "", cell)).strip() for cell in found]
 
-    markup = page.read_text(encoding="utf-8")
-    titles = cells(markup.partition("</thead>")[0], "th")
     return [
-        dict(zip(titles, cells(row, "td"), strict=True), link="".join(re.findall('href="(.*?)"', row)))
-        for row in re.findall(r"<tr.*?</tr>", markup, re.DOTALL)
+        dict(
+            zip(cells(table, "th"), cells(row, "td"), strict=True),
+            link="".join(re.findall('href="(.*?)"', row)),
+        )
+        for table in re.findall(r"<table.*?</table>", page.read_text(encoding="utf-8"), re.DOTALL)
+        for row in re.findall(r"<tr.*?</tr>", table, re.DOTALL)
         if "<td" in row
     ]
 

@@ -23,7 +23,9 @@ _TITLES = {TRIALS: "Trials", UNITS: "Units", ELECTRODES: "Electrodes"}
 _SEGMENT = re.compile(r"(?<=_part)\d+$")
 _ORIGIN_ONLY = re.compile(
     r"(The (lab|source)'s column|From (the source's column|events with code|a constant)) "
+    r"|`[^`]*` (in the source|of the lab's table)\.$"
 )
+"""How conversion describes a column of which it knows only where it came from."""
 _MOST_WORDINGS = 4
 _MOST_NAMED = 3
 

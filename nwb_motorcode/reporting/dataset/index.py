@@ -32,7 +32,7 @@ def index_page(name: str, entries: list[Entry], strays: Sequence[str], folders: 
         "entries": entries,
         "subjects": subjects,
         "pictures": pictures,
-        "columns": known_tallies(entries),
+        "known_tallies": known_tallies,
         "tally": tally,
         "strays": strays,
     }

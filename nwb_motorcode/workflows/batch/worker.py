@@ -137,6 +137,8 @@ def serve() -> None:
             try:  # A fault in the import is an answer too.
                 from nwb_motorcode.workflows.batch.one_session import process
 
+                if not gc.get_freeze_count():
+                    gc.freeze()  # Or the libraries' objects would be searched again after each session.
                 outcome = process(row, options, scratch)
             except Exception as error:
                 outcome = row.outcome("failed", error=explain(error))

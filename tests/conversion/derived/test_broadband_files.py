@@ -102,7 +102,14 @@ def test_a_split_batch_has_the_products_in_its_small_file(day, tmp_path):
     del recipe["sources"]
     (tmp_path / "lab.yaml").write_text(yaml.safe_dump(recipe), encoding="utf-8")
     (tmp_path / "days.csv").write_text("subject,session,files\nM,1,day.ns6\n", encoding="utf-8")
-    batch(tmp_path / "days.csv", tmp_path / "out", recipe=tmp_path / "lab.yaml", split_raw=True, jobs=1)
+    batch(
+        tmp_path / "days.csv",
+        tmp_path / "out",
+        recipe=tmp_path / "lab.yaml",
+        split_raw=True,
+        jobs=1,
+        reports=False,
+    )
     small, raw = sorted((tmp_path / "out").rglob("*.nwb"))
     with NWBHDF5IO(small) as io, h5py.File(raw) as file:
         assert_products(nwb := io.read(), volts)
