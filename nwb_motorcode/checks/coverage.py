@@ -8,7 +8,7 @@ import numpy as np
 from nwb_motorcode.checks.findings import Fault, NotRun
 from nwb_motorcode.checks.streams import spike_tables
 from nwb_motorcode.core.errors import InputError
-from nwb_motorcode.core.intervals import covered, overlapping, union, within
+from nwb_motorcode.core.intervals import covered, joined_spans, overlapping, union, within
 from nwb_motorcode.core.phrases import listed
 from nwb_motorcode.core.typing import Floats
 from nwb_motorcode.session.nwb.counts import counted_units
@@ -176,11 +176,7 @@ def _hand_spans(reading: Reading) -> Floats:
     except InputError:  # The checks of targets and speeds say why.
         return np.empty((0, 2))
     gaps = np.diff(time) > _LONGEST_STEP
-    return (
-        covered(np.column_stack([time[np.append(True, gaps)], time[np.append(gaps, True)]]))
-        if len(time)
-        else np.empty((0, 2))
-    )
+    return covered(joined_spans(time, time, ~gaps)) if len(time) else np.empty((0, 2))
 
 
 _RECORDINGS = {"neural activity": _neural_spans, "the hand": _hand_spans}

@@ -11,7 +11,7 @@ from nwb_motorcode.conversion.derived.broadband.scratch import Scratch
 from nwb_motorcode.conversion.derived.derive import derive
 from nwb_motorcode.conversion.duplicates import require_distinct
 from nwb_motorcode.conversion.electrodes import ElectrodeLayout, place_electrodes
-from nwb_motorcode.conversion.found_events import recorded_in, with_events
+from nwb_motorcode.conversion.found_events import in_own_channels, with_events
 from nwb_motorcode.conversion.recordings import recordings_of
 from nwb_motorcode.conversion.roles import assign_roles
 from nwb_motorcode.conversion.start_time import same_start, session_start
@@ -69,12 +69,7 @@ def assemble(
         if zero is None
         else (same_start(recipe.session, reference, zero), [])
     )
-    # Events in a recorder's own channels can be sync pulses. Those in the recipe's `signals` come later.
-    early = {
-        name: own
-        for name, own in recipe.events.items()
-        if own.signal not in recipe.signals and recorded_in(sources, own)
-    }
+    early = in_own_channels(sources, recipe.events, recipe.signals)
     sources, alignments = align_with_runs(with_events(sources, early), joined, recipe.sync, reference.name)
     sources = assign_roles(sources, recipe.signals)
     for source in sources.values():

@@ -9,7 +9,7 @@ import numpy as np
 from nwb_motorcode.core.errors import SettingError, suggestion
 from nwb_motorcode.core.sampled import Sampled
 from nwb_motorcode.core.typing import Floats
-from nwb_motorcode.readers.base.model import Channel, Samples, Segment, Signal, Source
+from nwb_motorcode.readers.base.model import AT_ELECTRODES, Channel, Samples, Segment, Signal, Source
 from nwb_motorcode.readers.base.samples import ColumnSubset
 
 _BLOCK_ROWS = 1 << 16
@@ -90,7 +90,7 @@ def columns_called(source: Source, name: int | str, signal: str | None = None) -
         and (channel.id == name if isinstance(name, int) else channel.label.casefold() == name.casefold())
     ]
     # Only a recorder's inputs have ids of their own; other columns are merely numbered.
-    inputs = [column for column in found if column.signal.kind in ("analog", "emg", "neural", "lfp")]
+    inputs = [column for column in found if column.signal.kind in ("analog", "emg", *AT_ELECTRODES)]
     exact = [column for column in found if column.channel.label == name]
     return (inputs if isinstance(name, int) else exact) or found
 
@@ -102,7 +102,7 @@ def find_column(source: Source, name: int | str, signal: str | None, key: str) -
         raise SettingError(f"`{key}`: `{source.name}` has no signal `{signal}`. {suggestion(signal, names)}")
     found = columns_called(source, name, signal)
     if not found:
-        inputs_first = sorted(source.signals, key=lambda entry: entry.kind in ("neural", "lfp"))
+        inputs_first = sorted(source.signals, key=lambda entry: entry.kind in AT_ELECTRODES)
         labels = [channel.label for entry in inputs_first for channel in entry.channels]
         raise SettingError(
             f"`{key}`: `{source.name}` has no channel `{name}`. {suggestion(str(name), labels)}"
@@ -116,6 +116,15 @@ def find_column(source: Source, name: int | str, signal: str | None, key: str) -
             f"`{key}`: the files do not give the scale of `{name}`. Set `sources.{source.name}.scale`."
         )
     return found[0]
+
+
+def columns_labelled(signal: Signal, labels: Sequence[str], key: str) -> list[int]:
+    """The column of each of the labels that the recipe's `key` lists."""
+    known = [channel.label for channel in signal.channels]
+    for label in labels:
+        if label not in known:
+            raise SettingError(f"`{key}`: `{signal.name}` has no `{label}`. {suggestion(label, known)}")
+    return [known.index(label) for label in labels]
 
 
 def some_columns(signal: Signal, columns: Sequence[int]) -> Signal:

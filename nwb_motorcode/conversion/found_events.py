@@ -1,6 +1,6 @@
 """Adds the events that the recipe finds in analog channels and digital words."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -17,7 +17,16 @@ from nwb_motorcode.recipe.events import FoundEvents
 _BLOCK_ROWS = 2**16
 
 
-def recorded_in(sources: Mapping[str, Source], wanted: FoundEvents) -> list[str]:
+def in_own_channels(
+    sources: Mapping[str, Source], streams: Mapping[str, FoundEvents], roles: Container[str]
+) -> dict[str, FoundEvents]:
+    """Those that can be found before the clocks are aligned, and so can be sync pulses."""
+    return {
+        name: own for name, own in streams.items() if own.signal not in roles and _recorded_in(sources, own)
+    }
+
+
+def _recorded_in(sources: Mapping[str, Source], wanted: FoundEvents) -> list[str]:
     """The sources that have its channel or stream."""
 
     def has_it(source: Source) -> bool:
@@ -32,7 +41,7 @@ def with_events(sources: Mapping[str, Source], streams: Mapping[str, FoundEvents
     result = dict(sources)
     for name, wanted in streams.items():
         key = f"events.{name}"
-        homes = [wanted.source] if wanted.source else recorded_in(result, wanted) or list(result)
+        homes = [wanted.source] if wanted.source else _recorded_in(result, wanted) or list(result)
         if len(homes) != 1:
             raise SettingError(
                 f"`{key}` needs `source`, to say which device recorded it. {suggestion('', homes)}"

@@ -15,6 +15,7 @@ from nwb_motorcode.conversion.restoring.samples import StoredSamples
 from nwb_motorcode.conversion.writer.snippet_table import SnippetPlace
 from nwb_motorcode.core.typing import Floats, Ints
 from nwb_motorcode.readers.base.descriptions import SortOrigin
+from nwb_motorcode.readers.base.merging import places_in
 from nwb_motorcode.readers.base.model import Channel, Snippets, SpikeKind, SpikeTrain
 from nwb_motorcode.readers.base.samples import Joined
 from nwb_motorcode.session.nwb.series import file_scale
@@ -175,8 +176,4 @@ def _from_series(
 
 def _rows_of(spikes: Floats, times: Floats, rows: Ints) -> Ints:
     """For each spike, the row of the snippet that has its time, or -1."""
-    order = np.argsort(times, kind="stable")
-    repeats = np.arange(len(spikes)) - np.searchsorted(spikes, spikes)
-    places = np.searchsorted(times[order], spikes) + repeats
-    places = np.append(order, len(order))[places.clip(max=len(order))]
-    return np.where(np.append(times, np.nan)[places] == spikes, np.append(rows, -1)[places], -1)
+    return np.append(rows, -1)[places_in(times, spikes)]

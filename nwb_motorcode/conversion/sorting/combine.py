@@ -13,7 +13,8 @@ from nwb_motorcode.core.intervals import widened, within
 from nwb_motorcode.core.phrases import counted, listed
 from nwb_motorcode.core.typing import Floats, Ints
 from nwb_motorcode.readers.base.descriptions import SortOrigin
-from nwb_motorcode.readers.base.model import Source, SpikeTrain
+from nwb_motorcode.readers.base.merging import channel_order
+from nwb_motorcode.readers.base.model import AT_ELECTRODES, Source, SpikeTrain
 
 
 def without_online_units(merged: Source, recording: Source, origins: Sequence[Origin]) -> Source:
@@ -42,7 +43,7 @@ def combined(match: SortMatch, recording: Source) -> Source:
     _require_electrodes(match)
     kept = [t for t in recording.spikes if t.channel is None or t.channel not in match.channels]
     trains = [*kept, *(train for channel in match.channels for train in _resorted(match, channel))]
-    trains.sort(key=lambda train: (train.channel is None, train.channel or 0, train.sort_code))
+    trains.sort(key=channel_order)
     notes = list(_account(match, kept))
     events = new_events(sort, recording, notes)
     signals = new_signals(sort, recording, match.renumbered, notes)
@@ -95,9 +96,7 @@ def _account(match: SortMatch, kept: Sequence[SpikeTrain]) -> Iterator[str]:
 def _require_electrodes(match: SortMatch) -> None:
     recording = match.recording
     known = {*match.recorded, *(channel.id for channel in recording.electrodes)}
-    known |= {
-        c.id for signal in recording.signals if signal.kind in ("neural", "lfp") for c in signal.channels
-    }
+    known |= {c.id for signal in recording.signals if signal.kind in AT_ELECTRODES for c in signal.channels}
     if lost := [old for old, new in match.renumbered.items() if new is None or (known and new not in known)]:
         raise SettingError(
             f"Channels {listed(lost)} of {file_names(match.sort)} match no electrode of "

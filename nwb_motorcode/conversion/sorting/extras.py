@@ -8,7 +8,7 @@ import numpy as np
 from nwb_motorcode.conversion.sorting.coincidence import pair
 from nwb_motorcode.conversion.sorting.match import file_names
 from nwb_motorcode.core.phrases import unused_name
-from nwb_motorcode.readers.base.model import Events, Signal, Source
+from nwb_motorcode.readers.base.model import AT_ELECTRODES, Events, Signal, Source
 from nwb_motorcode.readers.base.samples import fingerprints
 
 
@@ -54,7 +54,7 @@ def new_signals(
             )
             continue
         channels = signal.channels
-        if signal.kind in ("neural", "lfp"):
+        if signal.kind in AT_ELECTRODES:
             ids = [renumbered.get(channel.id) for channel in channels]
             if None not in ids:
                 channels = tuple(

@@ -11,7 +11,7 @@ from nwb_motorcode.conversion.sync.moving import move
 from nwb_motorcode.conversion.sync.timemap import TimeMap
 from nwb_motorcode.core.intervals import union
 from nwb_motorcode.core.phrases import counted, listed, unused_name
-from nwb_motorcode.readers.base.merging import merged_events, merged_trains, snippet_form
+from nwb_motorcode.readers.base.merging import channel_order, merged_events, merged_trains, snippet_form
 from nwb_motorcode.readers.base.model import Events, Signal, Source, SpikeTrain, Table
 from nwb_motorcode.readers.base.successive import Part
 
@@ -101,9 +101,7 @@ def _spikes(sources: Sequence[Source], join_units: bool, notes: list[str]) -> tu
             f"snippets: {names}. In the others they count as unobserved."
         )
     trains = merged_trains(list(units.values()))
-    return tuple(
-        sorted(trains, key=lambda train: (train.channel is None, train.channel or 0, train.sort_code))
-    )
+    return tuple(sorted(trains, key=channel_order))
 
 
 def _events(sources: Sequence[Source]) -> Iterator[Events]:

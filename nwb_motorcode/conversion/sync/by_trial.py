@@ -15,11 +15,11 @@ from nwb_motorcode.core.errors import SettingError, SyncError, suggestion
 from nwb_motorcode.core.phrases import counted, listed
 from nwb_motorcode.core.typing import Floats, Ints
 from nwb_motorcode.readers.base.model import Source
+from nwb_motorcode.readers.base.successive import HEADER_DRIFT
 from nwb_motorcode.recipe.sync import Sync
 
 HEADER_DOUBT = 1.25
 """Header times are cut to whole seconds, and stamped a little early or late."""
-_HEADER_DRIFT = 1e-4
 
 
 def trial_clock(source: Source) -> str | None:
@@ -109,7 +109,7 @@ def _longest_rise(values: Ints) -> Ints:
 
 
 def _header_doubt(times: Floats) -> float:
-    return HEADER_DOUBT + _HEADER_DRIFT * float(np.ptp(times)) / 2
+    return HEADER_DOUBT + HEADER_DRIFT * float(np.ptp(times)) / 2
 
 
 def _headers_disagree(matcher: Matcher, pairs: Ints) -> bool:

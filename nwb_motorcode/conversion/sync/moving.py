@@ -12,6 +12,7 @@ import numpy as np
 from nwb_motorcode.conversion.sync.timemap import ROUNDING, TimeMap
 from nwb_motorcode.core.errors import SyncError
 from nwb_motorcode.core.typing import Floats, Ints
+from nwb_motorcode.readers.base.merging import some_spikes
 from nwb_motorcode.readers.base.model import Events, Segment, Signal, Source, SpikeTrain, Table
 from nwb_motorcode.readers.base.samples import RowRange, Times
 
@@ -70,9 +71,8 @@ def _moved_events(events: Events, time_map: TimeMap) -> Events:
 
 def _moved_spikes(train: SpikeTrain, time_map: TimeMap) -> SpikeTrain:
     times, rows = _placed(train.times, time_map)
-    snippets = train.snippets and replace(train.snippets, rows=train.snippets.rows[rows])
     observed = None if train.observed is None else _moved_intervals(train.observed, time_map)
-    return replace(train, times=times, snippets=snippets, observed=observed)
+    return replace(some_spikes(train, rows), times=times, observed=observed)
 
 
 def _moved_trials(trials: Table, time_map: TimeMap, whole: bool) -> Table:

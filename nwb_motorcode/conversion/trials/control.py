@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nwb_motorcode.conversion.channels import in_memory
+from nwb_motorcode.conversion.channels import columns_labelled, in_memory
 from nwb_motorcode.conversion.trials.sheet import TrialSheet
 from nwb_motorcode.conversion.trials.tables import owned
-from nwb_motorcode.core.errors import SettingError, suggestion
+from nwb_motorcode.core.errors import SettingError
 from nwb_motorcode.core.phrases import listed
 from nwb_motorcode.readers.base.model import Signal, Source
 from nwb_motorcode.recipe.task import Task
@@ -58,11 +58,7 @@ def resolve_control(task: Task, sources: Mapping[str, Source], sheet: TrialSheet
         return Followed(control.by, description=control.description)
     labels = [channel.label for channel in signal.channels]
     wanted = control.channels or (task.names if set(task.names) <= set(labels) else ())
-    for label in wanted:
-        if label not in labels:
-            raise SettingError(
-                f"`{_KEY}.channels`: `{signal.name}` has no `{label}`. {suggestion(label, labels)}"
-            )
+    columns_labelled(signal, wanted, f"{_KEY}.channels")
     return Followed(control.by, owner, signal.name, wanted, control.description)
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from nwb_motorcode.conversion.channels import in_memory
+from nwb_motorcode.conversion.channels import columns_labelled, in_memory
 from nwb_motorcode.conversion.trials.control import Followed
 from nwb_motorcode.conversion.trials.sheet import TrialSheet
 from nwb_motorcode.conversion.trials.tables import owned
@@ -129,12 +129,6 @@ def _speed(signal: Signal, labels: tuple[str, ...], cutoff: float | None, invali
 
 
 def _channels(signal: Signal, labels: tuple[str, ...]) -> Sampled:
-    known = [channel.label for channel in signal.channels]
-    for label in labels:
-        if label not in known:
-            raise SettingError(
-                f"`{_KEY}.channels`: `{signal.name}` has no `{label}`. {suggestion(label, known)}"
-            )
-    picked = [known.index(label) for label in labels] or list(range(len(known)))
+    picked = columns_labelled(signal, labels, f"{_KEY}.channels") or list(range(len(signal.channels)))
     whole = in_memory(signal)
-    return replace(whole, values=whole.values[:, picked], labels=tuple(known[column] for column in picked))
+    return replace(whole, values=whole.values[:, picked], labels=labels or whole.labels)

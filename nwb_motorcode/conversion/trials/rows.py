@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nwb_motorcode.conversion.trials.sheet import is_numeric, is_ragged
+from nwb_motorcode.conversion.trials.sheet import as_text, is_numeric, is_ragged
 from nwb_motorcode.conversion.trials.tables import as_numbers, cells, column_called, owned
 from nwb_motorcode.core.errors import InputError, MissingFileError, SettingError
 from nwb_motorcode.core.phrases import listed
@@ -84,11 +84,7 @@ class EntryRows:
         """Empty where there is none."""
         if not isinstance(cell, FromColumn):
             return np.full(len(self), cell or "", object)
-        values = self.values(cell, name)[0]
-        if is_numeric(values):
-            values = np.array(
-                ["" if np.isnan(value) else f"{value:.15g}" for value in values.astype(float)], str
-            )
+        values = as_text(self.values(cell, name)[0])
         if words:
             values = np.char.lower(values)
             self.require(np.isin(values, [*words, ""]), f"`{name}` is not one of {', '.join(words)}")

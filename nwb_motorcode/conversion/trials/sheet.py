@@ -30,6 +30,13 @@ def is_missing(values: Array) -> Bools:
     return np.asarray(np.isnan(values) if is_numeric(values) else values == "")
 
 
+def as_text(values: Array) -> Array:
+    """NaN is empty, and a whole number has no point."""
+    if not is_numeric(values):
+        return np.char.strip(values.astype(str))
+    return np.array(["" if np.isnan(value) else f"{value:.15g}" for value in values.astype(float)], str)
+
+
 @dataclass
 class TrialSheet:
     """Columns of equal length. A ragged column holds an array in each row."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nwb_motorcode.conversion.trials.sheet import TrialSheet, is_numeric, is_ragged, ragged
+from nwb_motorcode.conversion.trials.sheet import TrialSheet, as_text, is_numeric, is_ragged, ragged
 from nwb_motorcode.core.errors import SettingError
 from nwb_motorcode.core.phrases import counted, listed
 from nwb_motorcode.core.quantities import ARBITRARY
@@ -73,7 +73,7 @@ def _refuse(sheet: TrialSheet, name: str, error: ValueError) -> None:
 
 def _keep_known_outcomes(sheet: TrialSheet) -> None:
     """A slip in one row does not cost the other trials their outcomes."""
-    text = _text(sheet.columns["outcome"])
+    text = as_text(sheet.columns["outcome"])
     known = np.isin(np.char.lower(text), list(OUTCOMES))
     if known.any() and (odd := ~known & (text != "")).any():
         rows = listed(f"`{text[row]}` in trial {row + 1}" for row in np.flatnonzero(odd))
@@ -99,7 +99,7 @@ def _converted(name: str, sheet: TrialSheet, kind: str) -> Array:
 
 def _typed(name: str, values: Array, kind: str) -> Array:
     if kind == "text":
-        return _outcomes(_text(values)) if name == "outcome" else _text(values)
+        return _outcomes(as_text(values)) if name == "outcome" else as_text(values)
     numbers = _numbers(values)
     present = numbers[~np.isnan(numbers)]
     if kind == "flag" and len(others := present[(present != 0) & (present != 1)]):
@@ -118,12 +118,6 @@ def _numbers(values: Array) -> Floats:
         return np.array([float(_FLAGS.get(text.strip().lower(), text.strip() or "nan")) for text in values])
     except ValueError:
         raise ValueError("has text where numbers are needed") from None
-
-
-def _text(values: Array) -> Array:
-    if not is_numeric(values):
-        return np.char.strip(values.astype(str))
-    return np.array(["" if np.isnan(value) else f"{value:.15g}" for value in values.astype(float)], str)
 
 
 def _outcomes(text: Array) -> Array:

@@ -7,6 +7,7 @@ import numpy as np
 
 from nwb_motorcode.conversion.derived.broadband.derive import is_from_broadband
 from nwb_motorcode.conversion.derived.broadband.spikes import claimed_by
+from nwb_motorcode.readers.base.merging import some_spikes
 from nwb_motorcode.readers.base.model import Signal, Source, SpikeTrain
 from nwb_motorcode.recipe.derived import Derived, FromBroadband
 from nwb_motorcode.recipe.edit import Edit
@@ -121,8 +122,5 @@ def _without_sorted(crossings: SpikeTrain, source: Source, stored: Source) -> Sp
     ]
     if not units or not len(twins := claimed_by(crossings.times, np.sort(np.concatenate(units)))):
         return crossings
-    snippets = crossings.snippets and replace(
-        crossings.snippets, rows=np.delete(crossings.snippets.rows, twins)
-    )
-    times = np.delete(crossings.times, twins)
-    return replace(crossings, times=times, snippets=snippets) if len(times) else None
+    rows = np.delete(np.arange(len(crossings.times)), twins)
+    return some_spikes(crossings, rows) if len(rows) else None

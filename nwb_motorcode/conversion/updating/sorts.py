@@ -14,6 +14,7 @@ from nwb_motorcode.conversion.sync.timemap import TimeMap
 from nwb_motorcode.core.errors import SettingError
 from nwb_motorcode.core.intervals import within
 from nwb_motorcode.core.phrases import counted
+from nwb_motorcode.readers.base.merging import channel_order, some_spikes
 from nwb_motorcode.readers.base.model import Source, SpikeTrain
 from nwb_motorcode.recipe.edit import needs_conversion
 from nwb_motorcode.recipe.model import Recipe
@@ -91,7 +92,7 @@ def without_sorts(source: Source, keys: Sequence[str], notes: list[str]) -> Sour
         f"The new sort replaces the {units} of the earlier one."
         + f" The {counted(dropped, 'spike')} that only the earlier one had found are dropped." * bool(dropped)
     )
-    trains.sort(key=lambda train: (train.channel is None, train.channel or 0, train.sort_code))
+    trains.sort(key=channel_order)
     return replace(source, spikes=tuple(trains))
 
 
@@ -108,12 +109,7 @@ def _recorded_part(train: SpikeTrain) -> Iterator[SpikeTrain]:
                 "without snippets"
             )
         own = train.snippets.rows >= 0
-    yield replace(
-        train,
-        kind="invalidated" if train.kind == "invalidated" else "unsorted",
-        times=train.times[own],
-        snippets=train.snippets and replace(train.snippets, rows=train.snippets.rows[own]),
-    )
+    yield replace(some_spikes(train, own), kind="invalidated" if train.kind == "invalidated" else "unsorted")
 
 
 def _pooled(trains: Sequence[SpikeTrain]) -> SpikeTrain:

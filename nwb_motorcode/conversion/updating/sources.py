@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from nwb_motorcode.conversion.duplicates import require_distinct
-from nwb_motorcode.conversion.found_events import recorded_in, with_events
+from nwb_motorcode.conversion.found_events import in_own_channels, with_events
 from nwb_motorcode.conversion.recordings import recordings_of
 from nwb_motorcode.conversion.restoring.session import RestoredSession
 from nwb_motorcode.conversion.roles import assign_roles
@@ -70,11 +70,7 @@ def with_new_sources(
         require_convertible(merged[name])
         if merged[name].device.ptp_origin is not None and name not in recipe.sync:
             raise needs_conversion(f"`{name}` has no `sync`, and so would be aligned by its PTP clock")
-    early = {
-        name: own
-        for name, own in found.items()
-        if own.signal not in recipe.signals and recorded_in(merged, own)
-    }
+    early = in_own_channels(merged, found, recipe.signals)
     joined = [run for run in runs if not run.named]
     merged, alignments = align_with_runs(
         with_events(merged, early), joined, recipe.sync, restored.clock, maps

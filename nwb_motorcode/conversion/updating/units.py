@@ -13,6 +13,7 @@ from nwb_motorcode.conversion.restoring.spikes import ECEPHYS, SPIKE_TABLES, Sto
 from nwb_motorcode.conversion.writer.snippet_table import SnippetPlace, distinct_codes, narrowest
 from nwb_motorcode.conversion.writer.units import SnippetsInFile, unit_kinds
 from nwb_motorcode.core.typing import Array
+from nwb_motorcode.readers.base.merging import channel_order
 from nwb_motorcode.readers.base.model import SpikeTrain
 from nwb_motorcode.storage.table_merge import RowOrigin, TableRow
 from nwb_motorcode.storage.tables import StoredTable
@@ -85,8 +86,7 @@ class UnitChanges:
         mixed = session.recipe.spikes.unsorted != self._before.recipe.spikes.unsorted
         for name, source in session.sources.items():
             ordered = sorted(
-                source.spikes,
-                key=lambda t: (is_from_broadband(t), t.channel is None, t.channel or 0, t.sort_code),
+                source.spikes, key=lambda train: (is_from_broadband(train), channel_order(train))
             )
             yield from ((name, train) for train in (ordered if mixed else source.spikes))
 

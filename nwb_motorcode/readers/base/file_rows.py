@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
+from numpy.lib import format as npy
 from numpy.lib.stride_tricks import sliding_window_view
 
 from nwb_motorcode.core.errors import DamagedFileError
@@ -24,6 +25,13 @@ def read_records(path: Path, offset: int, dtype: np.dtype[Any], count: int) -> A
             f"{path.name} ends early, at byte {offset + size}. Copy it again from its original."
         )
     return np.ndarray((count,), dtype, raw)
+
+
+def npy_header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any]]:
+    """The shape and type that an .npy file states. It is left at its first value."""
+    read = npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
+    shape, _, dtype = read(file)
+    return shape, dtype
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Merges the parts of a unit, or of a stream of events, that are on one clock."""
+"""Merges the parts of a unit or of a stream of events that are on one clock, and takes parts of a unit."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -7,7 +7,7 @@ import numpy as np
 
 from nwb_motorcode.core.errors import FormatError
 from nwb_motorcode.core.intervals import union
-from nwb_motorcode.core.typing import Ints
+from nwb_motorcode.core.typing import Array, Ints
 from nwb_motorcode.readers.base.model import Events, Samples, Snippets, SpikeTrain
 from nwb_motorcode.readers.base.samples import Joined
 
@@ -18,6 +18,27 @@ def merged_events(parts: Sequence[Events]) -> Events:
     order = np.argsort(times, kind="stable")
     columns = {key: np.concatenate([part.columns[key] for part in parts])[order] for key in parts[0].columns}
     return replace(parts[0], times=times[order], columns=columns)
+
+
+def channel_order(train: SpikeTrain) -> tuple[bool, int, int]:
+    """A sort key: by channel and sort code, with those of no channel last."""
+    return train.channel is None, train.channel or 0, train.sort_code
+
+
+def some_spikes(train: SpikeTrain, rows: Array | slice) -> SpikeTrain:
+    """These rows of a train, each with its snippet."""
+    snippets = train.snippets and replace(train.snippets, rows=train.snippets.rows[rows])
+    return replace(train, times=train.times[rows], snippets=snippets)
+
+
+def places_in(stored: Array, spikes: Array) -> Ints:
+    """Where each of some ascending times is among the `stored`, or -1. A repeat takes the next place."""
+    order = np.argsort(stored, kind="stable")
+    repeats = np.arange(len(spikes)) - np.searchsorted(spikes, spikes)
+    places = np.searchsorted(stored[order], spikes) + repeats
+    found = places < len(order)
+    found[found] = stored[order[places[found]]] == spikes[found]
+    return np.append(order, -1)[np.where(found, places, -1)]
 
 
 def snippet_form(train: SpikeTrain) -> object:

@@ -1,4 +1,4 @@
-"""Ready-made `Samples`: rows in a file, and parts and combinations of other samples."""
+"""Ready-made `Samples`: parts and combinations of other samples."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -14,20 +14,30 @@ _COMPARED_ROWS = 1000
 _FLOAT = np.dtype(float)
 
 
-@dataclass(frozen=True)
-class ColumnSubset:
-    """Some columns of other samples."""
+@dataclass(frozen=True, eq=False)
+class _View:
+    """Other samples, seen in another way."""
 
     whole: Samples
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.whole.shape
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return self.whole.dtype
+
+
+@dataclass(frozen=True)
+class ColumnSubset(_View):
+    """Some columns of other samples."""
+
     columns: tuple[int, ...]
 
     @property
     def shape(self) -> tuple[int, int]:
         return self.whole.shape[0], len(self.columns)
-
-    @property
-    def dtype(self) -> np.dtype[Any]:
-        return self.whole.dtype
 
     def __getitem__(self, rows: slice, /) -> Array:
         first, count = self.columns[0], len(self.columns)
@@ -65,19 +75,14 @@ class Joined:
 
 
 @dataclass(frozen=True, eq=False)
-class RowRange:
+class RowRange(_View):
     """A range of the rows of other samples."""
 
-    whole: Samples
     rows: range
 
     @property
     def shape(self) -> tuple[int, ...]:
         return len(self.rows), *self.whole.shape[1:]
-
-    @property
-    def dtype(self) -> np.dtype[Any]:
-        return self.whole.dtype
 
     def __getitem__(self, rows: slice, /) -> Array:
         wanted = self.rows[rows]
@@ -85,15 +90,10 @@ class RowRange:
 
 
 @dataclass(frozen=True, eq=False)
-class Field:
+class Field(_View):
     """One field of samples that are records."""
 
-    whole: Samples
     name: str
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return self.whole.shape
 
     @property
     def dtype(self) -> np.dtype[Any]:
@@ -104,20 +104,11 @@ class Field:
 
 
 @dataclass(frozen=True, eq=False)
-class Reordered:
+class Reordered(_View):
     """Other samples, with each of some ascending `rows` taken from its row in `origins`, which is near."""
 
-    whole: Samples
     rows: Ints
     origins: Ints
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return self.whole.shape
-
-    @property
-    def dtype(self) -> np.dtype[Any]:
-        return self.whole.dtype
 
     def __getitem__(self, rows: slice, /) -> Array:
         start, stop, _ = rows.indices(self.shape[0])

@@ -11,11 +11,12 @@ import numpy as np
 from nwb_motorcode.readers.base.model import AT_ELECTRODES, Source, Table
 
 SAME_DAY = 86400.0
-_SAME_PTP_CLOCK = 60.0
+SAME_PTP_CLOCK = 60.0
 """Seconds by which two recorders' PTP timestamps may disagree with their dates, and be of one clock."""
 _HEADER_DOUBT = 2.0
 """Seconds. Headers' times are cut to whole seconds, and stamped a little early or late."""
-_DRIFT = 1e-4
+HEADER_DRIFT = 1e-4
+"""By this share, a recorder's clock may run apart from the one that dates its files."""
 _UNDATED_GAP = 1.0
 _LAST_NUMBER = re.compile(r"\d+(?=\D*$)")
 
@@ -34,7 +35,7 @@ def ptp_offset(source: Source, reference: Source) -> float | None:
     if own is None or other is None:
         return None
     offset, dated = float(own - other) / 1e9, seconds_apart(source, reference)
-    return offset if own == other or (dated is not None and abs(offset - dated) < _SAME_PTP_CLOCK) else None
+    return offset if own == other or (dated is not None and abs(offset - dated) < SAME_PTP_CLOCK) else None
 
 
 def seconds_apart(source: Source, reference: Source) -> float | None:
@@ -102,9 +103,9 @@ def _after(parts: list[Part], source: Source, dated: bool) -> Part | None:
     if not dated:
         return Part(source, earliest + _UNDATED_GAP, "")
     shift, since = seconds_apart(source, first) or 0.0, seconds_apart(source, last.source) or 0.0
-    if start >= ended and abs(since) < _HEADER_DOUBT + _DRIFT * start:
+    if start >= ended and abs(since) < _HEADER_DOUBT + HEADER_DRIFT * start:
         return Part(source, last.shift, "header_time")  # The clock was not reset, so it knows best.
-    doubt = min(_HEADER_DOUBT + _DRIFT * (ended - began), min(stop - start, ended - began) / 4)
+    doubt = min(_HEADER_DOUBT + HEADER_DRIFT * (ended - began), min(stop - start, ended - began) / 4)
     if shift < earliest - doubt or abs(shift) > SAME_DAY:
         return None
     # Some time did pass between the files, so nothing may take them for unbroken.

@@ -10,6 +10,7 @@ from nwb_motorcode.core.errors import DamagedFileError, SettingError
 from nwb_motorcode.core.intervals import union
 from nwb_motorcode.core.typing import Floats
 from nwb_motorcode.readers.base.model import Channel, Device, Source
+from nwb_motorcode.readers.base.successive import SAME_PTP_CLOCK
 from nwb_motorcode.readers.blackrock import layout, restarts, timeline
 from nwb_motorcode.readers.blackrock.channels import RecorderChannels
 from nwb_motorcode.readers.blackrock.events import RECORDING_MARKS, nev_events
@@ -21,9 +22,6 @@ from nwb_motorcode.readers.blackrock.pieces import NsxSegment
 from nwb_motorcode.readers.blackrock.recorders import Recorder, by_recorder, require_one_sorting
 from nwb_motorcode.readers.blackrock.signals import nsx_signals
 from nwb_motorcode.readers.blackrock.spikes import nev_electrodes, nev_spikes
-
-_SAME_PTP_CLOCK = 60
-"""Seconds by which two recorders' PTP ticks may disagree with their dates, and still be of one clock."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +103,7 @@ def _zero(
     for other in recorders:
         if other.ptp_start is not None and other.ptp_start < start:
             apart = (own.date - other.date).total_seconds() if own.date and other.date else 0
-            if abs(own.ptp_start - other.ptp_start - Fraction(apart)) < _SAME_PTP_CLOCK:
+            if abs(own.ptp_start - other.ptp_start - Fraction(apart)) < SAME_PTP_CLOCK:
                 start, date = other.ptp_start, other.date or date
     origin = start if options.ptp_origin is None else Fraction(options.ptp_origin, layout.PTP_CLOCK)
     if not 0 <= start - origin < 7 * 86400:

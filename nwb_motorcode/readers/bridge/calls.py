@@ -72,9 +72,14 @@ def overheard(notes: list[str], path: Path) -> Iterator[None]:
             )
 
 
+def kind_of(reader: object) -> str:
+    """``intan`` of an ``IntanRawIO``."""
+    return type(reader).__name__.lower().removesuffix("io").removesuffix("raw")
+
+
 def known_faults(reader: object, name: str) -> list[str]:
     """A warning for a library's reader, which is either known to be wrong on real files or untested."""
-    kind = type(reader).__name__.lower().removesuffix("io").removesuffix("raw")
+    kind = kind_of(reader)
     if kind not in _CORRECTED:
         return [
             f"Warning: the reader {name} has not been tested on real data here. Compare its scales and times "

@@ -17,13 +17,12 @@ from nwb_motorcode.core.typing import Floats, Ints
 from nwb_motorcode.readers.base.merging import merged_events, merged_trains
 from nwb_motorcode.readers.base.model import Device, Events, Segment, Source, SpikeTrain
 from nwb_motorcode.readers.base.samples import Joined, fingerprints
-from nwb_motorcode.readers.base.successive import SAME_DAY
+from nwb_motorcode.readers.base.successive import HEADER_DRIFT, SAME_DAY
 from nwb_motorcode.readers.bridge.options import StreamOptions
 from nwb_motorcode.readers.bridge.streams import LibraryStream, signals_of
 
 _SAME_ZERO = 3.0
 """Seconds by which two takes' dates, which are cut to seconds, may disagree with one running clock."""
-_DRIFT = 1e-4
 
 
 @dataclass(eq=False)
@@ -116,7 +115,9 @@ def _shifts(takes: Sequence[Take], notes: list[str]) -> list[float]:
         assert before.span and take.span
         start, end = take.span[0], before.span[1]
         apart = (take.zero - before.zero).total_seconds() if take.zero and before.zero else None
-        one_zero = apart is not None and abs(apart) < _SAME_ZERO + _DRIFT * abs(start) and not take.restarts
+        one_zero = (
+            apart is not None and abs(apart) < _SAME_ZERO + HEADER_DRIFT * abs(start) and not take.restarts
+        )
         # Slow streams begin and end up to a sample or two from the fast ones.
         slack = 2 / min((part.rate for one in take.streams for part in one.segments), default=np.inf)
         runs_on = start >= end - slack

@@ -9,6 +9,7 @@ import numpy as np
 
 from nwb_motorcode.core.errors import DamagedFileError
 from nwb_motorcode.core.interface import switch
+from nwb_motorcode.core.intervals import joined_spans
 from nwb_motorcode.core.typing import Floats
 from nwb_motorcode.readers.base.model import Events, Table
 from nwb_motorcode.readers.kinarm.privacy import Censor
@@ -49,7 +50,7 @@ class Timeline:
 
     def observed(self) -> Floats:
         breaks = self.starts[1:] > self.stops[:-1] + 10.0**-_DECIMALS
-        return np.column_stack([self.starts[np.append(True, breaks)], self.stops[np.append(breaks, True)]])
+        return joined_spans(self.starts, self.stops, ~breaks)
 
     def trials(self) -> Table:
         first = ~np.array(self.continues)

@@ -6,7 +6,7 @@ from typing import Any
 
 from nwb_motorcode.readers.base.format import Format
 from nwb_motorcode.readers.base.model import Source
-from nwb_motorcode.readers.bridge.calls import blamed_on, check_arguments, overheard
+from nwb_motorcode.readers.bridge.calls import blamed_on, check_arguments, kind_of, overheard
 from nwb_motorcode.readers.bridge.choice import descends_from, of_files, reader_name
 from nwb_motorcode.readers.bridge.options import NeoOptions
 from nwb_motorcode.readers.corrections import read_corrected
@@ -32,7 +32,7 @@ def read_with_neo(paths: Sequence[Path], options: NeoOptions) -> list[Source]:
 
 def _adopt(reader: Any, options: NeoOptions) -> Source:
     """A reader that was made with no more than a path is corrected as if it had been named."""
-    name, given = type(reader).__name__.lower().removesuffix("io").removesuffix("raw"), vars(reader)
+    name, given = kind_of(reader), vars(reader)
     path = given.get("dirname") or given.get("filename")
     if path and not (given.get("experiment_names") or given.get("_lsx_files")):
         corrected = read_corrected(name, [Path(path)], options)

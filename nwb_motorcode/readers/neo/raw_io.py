@@ -9,6 +9,7 @@ import numpy as np
 from nwb_motorcode.core.errors import SettingError
 from nwb_motorcode.core.phrases import plain_name
 from nwb_motorcode.core.typing import Array
+from nwb_motorcode.readers.base.merging import merged_events
 from nwb_motorcode.readers.base.model import KIND_OF_CODE, Device, Events, Segment, Source, SpikeTrain
 from nwb_motorcode.readers.bridge.calls import blamed_on, known_faults
 from nwb_motorcode.readers.bridge.neo_streams import stream_leads, stream_samples
@@ -131,13 +132,7 @@ def _events(reader: Any, block: int, shifts: list[float]) -> list[Events]:
         columns = {"code": label.astype(np.int64)} if whole else {"label": label}
         if len(durations) == len(times):
             columns["duration"] = np.concatenate(durations)
-        order = np.argsort(np.concatenate(times), kind="stable")
-        events.append(
-            Events(
-                plain_name(str(channel["name"]), (one.name for one in events)),
-                np.concatenate(times)[order],
-                {key: values[order] for key, values in columns.items()},
-                f"The event channel {channel['name']}.",
-            )
-        )
+        name = plain_name(str(channel["name"]), (one.name for one in events))
+        about = f"The event channel {channel['name']}."
+        events.append(merged_events([Events(name, np.concatenate(times), columns, about)]))
     return events

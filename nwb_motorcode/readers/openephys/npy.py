@@ -3,20 +3,14 @@
 import math
 from pathlib import Path
 
-import numpy as np
-
 from nwb_motorcode.core.errors import FormatError
-from nwb_motorcode.readers.base.file_rows import FileRows
+from nwb_motorcode.readers.base.file_rows import FileRows, npy_header
 
 
 def npy_rows(path: Path, notes: list[str]) -> FileRows:
     """All the rows that the file has bytes for."""
     with path.open("rb") as file:
-        version = np.lib.format.read_magic(file)
-        read = (
-            np.lib.format.read_array_header_1_0 if version == (1, 0) else np.lib.format.read_array_header_2_0
-        )
-        shape, _, dtype = read(file)
+        shape, dtype = npy_header(file)
         offset = file.tell()
     width = math.prod(shape[1:])
     if dtype.hasobject or not shape or not width * dtype.itemsize:

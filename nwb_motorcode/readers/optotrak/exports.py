@@ -106,11 +106,15 @@ def _check_count(table: Delimited, rows: int, salvage: bool, notes: list[str]) -
         notes.append(f"The last line of {table.file_name} was cut short, and was left out.")
     if stated and int(stated) != rows:
         fault = f"{table.file_name} holds {rows} frames, but its first line says {stated}."
-        if not salvage:
-            raise DamagedFileError(
-                f"{fault}\nExport it again, or convert the frames that it has with {switch('salvage')}."
-            )
-        notes.append(f"{fault} Those that it holds were converted.")
+        _wrong_count(fault, salvage, notes)
+
+
+def _wrong_count(fault: str, salvage: bool, notes: list[str]) -> None:
+    if not salvage:
+        raise DamagedFileError(
+            f"{fault}\nExport it again, or convert the frames that it has with {switch('salvage')}."
+        )
+    notes.append(f"{fault} Those that it holds were converted.")
 
 
 def _rate(table: Delimited, options: OptotrakOptions) -> float:
@@ -176,11 +180,7 @@ def read_c3d_export(name: FileName, options: OptotrakOptions, notes: list[str]) 
     frames, count, _ = file.points.shape
     if frames < file.stated_frames:
         fault = f"{path.name} holds {frames} whole frames, but its header says {file.stated_frames}."
-        if not options.salvage:
-            raise DamagedFileError(
-                f"{fault}\nExport it again, or convert the frames that it has with {switch('salvage')}."
-            )
-        notes.append(f"{fault} Those that it holds were converted.")
+        _wrong_count(fault, options.salvage, notes)
     positions = np.where(file.points[:, :, 3:] < 0, np.nan, with_nan(file.points[:, :, :3]))
     units = file.parameters.texts("POINT:UNITS") or [""]
     scales = tuple(_meters(path, units[k if len(units) >= count else 0], options) for k in range(count))

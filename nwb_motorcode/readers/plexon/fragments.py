@@ -8,6 +8,7 @@ import numpy as np
 
 from nwb_motorcode.core.intervals import union, widened
 from nwb_motorcode.core.typing import Floats, Ints
+from nwb_motorcode.readers.base.merging import some_spikes
 from nwb_motorcode.readers.base.model import Events, Signal, SpikeTrain
 from nwb_motorcode.readers.base.strays import stray_note, trusted_span
 from nwb_motorcode.readers.plexon.reading import PlexonFile
@@ -134,9 +135,7 @@ def without_strays(
 
 
 def _between(train: SpikeTrain, low: float, high: float) -> SpikeTrain:
-    rows = slice(*np.searchsorted(train.times, [low, high]))
-    snippets = train.snippets and replace(train.snippets, rows=train.snippets.rows[rows])
-    return replace(train, times=train.times[rows], snippets=snippets)
+    return some_spikes(train, slice(*np.searchsorted(train.times, [low, high])))
 
 
 def _recorded_spans(

@@ -12,6 +12,7 @@ import numpy as np
 from nwb_motorcode.core.phrases import unused_name
 from nwb_motorcode.core.typing import Array
 from nwb_motorcode.readers.base.file_rows import FileRows, read_records
+from nwb_motorcode.readers.base.merging import merged_events
 from nwb_motorcode.readers.base.model import Channel, Device, Events, Signal, Source
 from nwb_motorcode.readers.base.samples import SideBySide
 from nwb_motorcode.readers.plexon import nex_layout as nex
@@ -74,9 +75,9 @@ def _events(reading: PlexonFile, variable: Variable, clock: float) -> Events | N
     elif variable.kind == nex.MARKER:
         columns = _marker_fields(reading, variable)
         name = "strobed_words" if name == "Strobed" and "code" in columns else name
-    order = np.argsort(ticks, kind="stable")
-    columns = {key: values[order] for key, values in columns.items()}
-    return Events(name, ticks[order] / clock, columns, f"NeuroExplorer {kind} variable {variable.name}")
+    return merged_events(
+        [Events(name, ticks / clock, columns, f"NeuroExplorer {kind} variable {variable.name}")]
+    )
 
 
 def _marker_fields(reading: PlexonFile, variable: Variable) -> dict[str, Array]:

@@ -9,6 +9,7 @@ import numpy as np
 from nwb_motorcode.core.phrases import listed
 from nwb_motorcode.core.typing import Ints
 from nwb_motorcode.readers.base.file_rows import FileRows, read_records
+from nwb_motorcode.readers.base.merging import places_in
 from nwb_motorcode.readers.base.model import Snippets, SpikeTrain
 from nwb_motorcode.readers.plexon import nex_layout as nex
 from nwb_motorcode.readers.plexon.nex_variables import Variable
@@ -84,18 +85,17 @@ def _numbers(variable: Variable, names: set[str]) -> tuple[int | None, int]:
 
 
 def _snippets(reading: PlexonFile, variable: Variable, stored: Ints, ticks: Ints, clock: float) -> Snippets:
-    order = np.argsort(stored, kind="stable")
-    # Of spikes at one tick, the second takes the second row.
-    repeat = np.arange(len(ticks)) - np.searchsorted(ticks, ticks)
-    places = np.searchsorted(stored[order], ticks) + repeat
-    nearest = order[places.clip(max=len(order) - 1)]
-    rows = np.where((places < len(order)) & (stored[nearest] == ticks), nearest, -1)
     store = FileRows(
         reading.path, variable.after_ticks, (variable.count, variable.points), variable.sample_type
     )
     rate = variable.rate if 0 < variable.rate < 1e12 else clock
     return Snippets(
-        store, rows, variable.points, rate, reading.scale(variable.scale, variable.name), variable.zero
+        store,
+        places_in(stored, ticks),
+        variable.points,
+        rate,
+        reading.scale(variable.scale, variable.name),
+        variable.zero,
     )
 
 

@@ -2,13 +2,12 @@
 
 from collections.abc import Callable
 from itertools import pairwise
-from typing import Literal
 
 import numpy as np
 
 from nwb_motorcode.core.typing import Array, Ints
 from nwb_motorcode.readers.base.file_rows import ScatteredRows
-from nwb_motorcode.readers.base.model import Snippets, SpikeTrain
+from nwb_motorcode.readers.base.model import Snippets, SpikeKind, SpikeTrain
 from nwb_motorcode.readers.plexon.reading import PlexonFile
 from nwb_motorcode.readers.plexon.scattered import COUNT, groups
 
@@ -16,7 +15,7 @@ from nwb_motorcode.readers.plexon.scattered import COUNT, groups
 _INVALIDATED = (-1, 65535, 255)
 
 
-def unit_kind(unit: int) -> Literal["sorted", "unsorted", "invalidated"]:
+def unit_kind(unit: int) -> SpikeKind:
     return "invalidated" if unit in _INVALIDATED else "sorted" if unit else "unsorted"
 
 

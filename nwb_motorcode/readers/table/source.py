@@ -12,6 +12,7 @@ import numpy as np
 
 from nwb_motorcode.core.errors import SettingError
 from nwb_motorcode.core.paths import natural_order
+from nwb_motorcode.core.phrases import listed
 from nwb_motorcode.readers.base.model import Source
 from nwb_motorcode.readers.table.binary_sheet import BinarySheet
 from nwb_motorcode.readers.table.containers.loading import CONTAINERS, load_tree
@@ -98,18 +99,13 @@ def _read_file(sheet: Sheet, options: TableOptions, notes: list[str]) -> FileCon
         )
     notes += sheet.notes
     if unused := list(dict.fromkeys(re.sub(r"(?<![^.])attrs\..*", "attrs", name) for name in unused)):
-        notes.append(f"Not converted, as the recipe does not name them: {_listed(unused)}.")
+        notes.append(f"Not converted, as the recipe does not name them: {listed(unused, _MAX_LISTED)}.")
     return contents
-
-
-def _listed(names: list[str]) -> str:
-    more = len(names) - _MAX_LISTED
-    return ", ".join(names[:_MAX_LISTED]) + (f" and {more} more" if more > 0 else "")
 
 
 def _described(sheet: Sheet) -> Source:
     notes = (
-        f"{sheet.name} holds: {_listed(sheet.contents()) or 'nothing'}.",
+        f"{sheet.name} holds: {listed(sheet.contents(), _MAX_LISTED) or 'nothing'}.",
         "A table needs a recipe that says what its columns mean: `signals`, `spikes`, `events` or `trials`, "
         "as in `time: t, time_unit: s, signals: {hand: {columns: [x, y], unit: cm}}`.",
     )

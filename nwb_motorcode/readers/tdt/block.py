@@ -25,6 +25,9 @@ class TdtOptions(ReadOptions):
     scale: _Scale | dict[str, _Scale] | None = None
     """The voltage of one count in stores of integers: one for all, as in `1 uV`, or one for each by name."""
 
+    def scale_of(self, store: str) -> float | None:
+        return self.scale.get(store) if isinstance(self.scale, dict) else self.scale
+
 
 def claims(path: Path) -> bool:
     """Any file of a block, so that none is reported as unknown in a folder."""
@@ -56,7 +59,7 @@ def _source(path: Path, options: TdtOptions) -> Source:
     for (store, type), records in sorted(block.stores.items()):
         name = plain_name(plain_name(store) + "_off" * (type == OFFSET), names)
         names.append(name)
-        scale = options.scale.get(name) if isinstance(options.scale, dict) else options.scale
+        scale = options.scale_of(name)
         if type == SNIP:
             spikes += stores.spikes(block, name, store, records, scale)
         elif type != STREAM:
@@ -65,7 +68,7 @@ def _source(path: Path, options: TdtOptions) -> Source:
             signals.append(signal)
     for store, files in unindexed(block).items():
         names.append(name := plain_name(store, names))
-        scale = options.scale.get(name) if isinstance(options.scale, dict) else options.scale
+        scale = options.scale_of(name)
         if signal := sev_signal(block, name, store, files, scale):
             signals.append(signal)
     for name in options.scale if isinstance(options.scale, dict) else ():

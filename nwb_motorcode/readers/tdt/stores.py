@@ -3,7 +3,7 @@
 import re
 from itertools import pairwise
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from nwb_motorcode.readers.base.model import (
     Segment,
     Signal,
     Snippets,
+    SpikeKind,
     SpikeTrain,
     WhyUnscaled,
 )
@@ -25,7 +26,7 @@ DTYPES = {0: "<f4", 1: "<i4", 2: "<i2", 3: "i1", 4: "<f8", 5: "<i8"}
 _RECORD_WORDS = 10
 _STAMP_ERROR = 2e-6
 """Seconds. A timestamp is a float of Unix time, and so is coarser than a sample at the highest rates."""
-_KINDS: dict[int, Literal["unsorted", "invalidated"]] = {0: "unsorted", 31: "invalidated"}
+_KINDS: dict[int, SpikeKind] = {0: "unsorted", 31: "invalidated"}
 
 
 def events(name: str, store: str, type: int, records: Array) -> Events:
@@ -103,7 +104,7 @@ def spikes(block: TdtBlock, name: str, store: str, records: Array, scale: float 
             snippets = Snippets(
                 chunks, store_rows[rows], width, rate, volts_per_count(block, store, dtype, scale)
             )
-        kind: Literal["sorted", "unsorted", "invalidated"] = _KINDS.get(code, "sorted")
+        kind = _KINDS.get(code, "sorted")
         resolution = 1 / form[2] if form else None
         trains.append(SpikeTrain(channel, code, kind, records["timestamp"][rows], resolution, name, snippets))
     return trains

@@ -18,7 +18,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _SAMPLE_BYTES = 4096
 _DOS_END_OF_FILE = "\x1a"
@@ -30,7 +30,7 @@ def read_text(path: Path) -> str:
         raw = path.read_bytes()
     except OSError as error:
         raise MissingFileError(f"{path.name} cannot be read: {error.strerror}. Check its path.") from error
-    if raw.startswith(_WORKBOOKS):
+    if raw.startswith(WORKBOOK_SIGNATURES):
         raise FormatError(f"{path.name} is a workbook or an archive, not text. Save it as CSV or plain text.")
     encoding = _declared_encoding(raw)
     try:

@@ -14,10 +14,10 @@ from nwb_motorcode.core.errors import (
     suggestion,
 )
 from nwb_motorcode.core.phrases import listed
+from nwb_motorcode.readers.text.encodings import WORKBOOK_SIGNATURES
 
 WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 
-_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _ALWAYS_UNPACKED, _MAX_EXPANSION = 2**26, 100
 _LEAST_MEMORY, _MEMORY_PER_BYTE = 2**29, 40
 
@@ -26,7 +26,7 @@ def is_workbook(path: Path) -> bool:
     """By its first bytes too, since programs name text files .xls."""
     if path.suffix.lower() in WORKBOOKS:
         with suppress(OSError), path.open("rb") as file:
-            return file.read(4) in _SIGNATURES
+            return file.read(4) in WORKBOOK_SIGNATURES
     return False
 
 

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 Spec = Literal["2.1", "2.2", "2.3", "3.0"]
 CLOCK = 30_000
 PTP_CLOCK = 1_000_000_000
-PARALLEL, SERIAL = 0x01, 0x81
+PARALLEL = 0x01
 
 _NEV_HEADER = struct.Struct("<8sBBHIIII16s32s256sI")
 _NEV_WAVEFORM = struct.Struct("<8sHBBHHhhBBH8x")
@@ -76,7 +76,7 @@ def spike_packets(
 
 
 def word_packets(ticks: ArrayLike, codes: ArrayLike, reason: ArrayLike = PARALLEL) -> PacketQueue:
-    """Words of the parallel port, or with `reason` SERIAL of the serial port."""
+    """Words of the parallel port, or with `reason` 0x81 of the serial port."""
     words = np.broadcast_to(codes, np.size(ticks)).astype("<u2")
     return _packets(ticks, 0, reason, words.view(np.uint8).reshape(-1, 2))
 

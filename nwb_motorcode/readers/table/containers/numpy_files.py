@@ -9,6 +9,7 @@ import numpy as np
 from numpy.lib import format as npy
 
 from nwb_motorcode.readers.base.byte_reader import DamageError
+from nwb_motorcode.readers.base.file_rows import npy_header
 from nwb_motorcode.readers.table.containers.tree import Budget, Tree, Value, from_numpy
 
 SOLE_VARIABLE = "data"
@@ -37,8 +38,7 @@ def load_npz(path: Path) -> Tree:
 
 
 def _array(file: IO[bytes], size: int) -> Value:
-    read_header = npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
-    shape, _, dtype = read_header(file)
+    shape, dtype = npy_header(file)
     if dtype.hasobject:
         return None
     if math.prod(shape) * max(dtype.itemsize, 1) != size - file.tell():
