@@ -4,8 +4,9 @@ import sys
 
 import pytest
 
-from nwb_motorcode import InputError, convert
+from nwb_motorcode import InputError, convert, pool
 from nwb_motorcode.conversion.writer import bulk
+from tests.support.days_of_units import recorded_day
 from tests.support.small_day import write_small_day
 
 EARLIER = b"an earlier output"
@@ -70,6 +71,21 @@ def test_a_full_disk_gets_one_line_and_leaves_the_earlier_output(day, room):
     assert (run.returncode, len(run.stderr.splitlines())) == (1, 1), run.stderr
     assert "the disk is full" in run.stderr
     assert [path.read_bytes() for path in day.output.parent.iterdir()] == [EARLIER]
+
+
+@pytest.mark.slow
+def test_a_full_disk_leaves_an_earlier_pooled_file(tmp_path):
+    resource = pytest.importorskip("resource", reason="a limit on file size stands in for a full disk")
+    days = [recorded_day(range(12), range(12), day) for day in (1, 2)]
+    (output := tmp_path / "pooled.nwb").write_bytes(EARLIER)
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    with pytest.raises(InputError, match="the disk is full"):
+        resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, limits[1]))
+        try:
+            pool("match-units", days, output=output, overwrite=True)
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert [path.read_bytes() for path in tmp_path.iterdir()] == [EARLIER]
 
 
 def test_verify_refuses_a_file_that_was_written_wrongly(day, monkeypatch):
