@@ -112,4 +112,7 @@ def _is_sound_type(kind: Any) -> bool:
         return False
     if isinstance(kind, h5t.TypeArrayID | h5t.TypeVlenID):
         return _is_sound_type(kind.get_super())
-    return not isinstance(kind, h5t.TypeFloatID) or bool(kind.dtype.itemsize == kind.get_size())
+    try:
+        return not isinstance(kind, h5t.TypeFloatID) or bool(kind.dtype.itemsize == kind.get_size())
+    except ValueError:  # No float of this platform can hold it.
+        return False
