@@ -83,7 +83,8 @@ def _account(match: SortMatch, kept: Sequence[SpikeTrain]) -> Iterator[str]:
     if match.recorded and (new := match.total - match.paired):
         yield f"{new} spikes of {name} are new, and have no snippet from the recording."
     if match.sort.sorter and match.paired:
-        yield f"They typically lie {1000 * match.lag:.2f} ms after the recording's, and keep their times."
+        if lag := round(1000 * match.lag, 2):
+            yield f"The shared spikes typically lie {lag:.2f} ms after the recording's, and keep their times."
     elif realigned := match.paired - sum(int(match.exact(channel).sum()) for channel in match.channels):
         yield f"{realigned} spikes of {name} are up to 0.5 ms from the recording's, and keep the sort's time."
     if moved := [f"{old} to {new}" for old, new in match.renumbered.items() if old != new]:
