@@ -15,6 +15,12 @@ from nwb_motorcode import __version__
 from nwb_motorcode.cli import commands
 from nwb_motorcode.core.errors import explain
 from nwb_motorcode.core.interface import command_line
+from nwb_motorcode.core.phrases import labelled
+
+
+class _Notes(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        return labelled(record.getMessage())
 
 
 def _show_version(asked: bool) -> None:
@@ -63,7 +69,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # A name that the locale cannot spell still prints.
     notes = logging.StreamHandler()
-    notes.setFormatter(logging.Formatter("note: %(message)s"))
+    notes.setFormatter(_Notes())
     logging.getLogger("nwb_motorcode").addHandler(notes)
     try:
         _application()([word for word in words if word != "--debug"], prog_name="motorcode")

@@ -21,6 +21,11 @@ def printable(text: str) -> str:
     return "".join(character if character.isprintable() else " " for character in text)
 
 
+def labelled(note: str) -> str:
+    """A note as it is printed. A warning has its own label."""
+    return note if note.startswith("Warning: ") else f"note: {note}"
+
+
 def counted(count: int, noun: str) -> str:
     """``1 trial`` or ``2,048 trials``."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -50,4 +50,4 @@ def command(
     if done.findings:
         print("Some of its streams contradict each other: see the warnings above, or run `motorcode check`.")
     if done.lacks_for_dandi:
-        print(f"DANDI will ask for {', '.join(done.lacks_for_dandi)}: give a recipe or --metadata.")
+        print(f"DANDI will ask for {', '.join(done.lacks_for_dandi)}: give them in a recipe or --metadata.")

@@ -9,7 +9,7 @@ import nwb_motorcode
 from nwb_motorcode.cli.arguments import all_but_raw_matches
 from nwb_motorcode.cli.settings import FormatOption, ReaderSettings, SalvageOption, parse_settings
 from nwb_motorcode.core.id_ranges import as_ranges
-from nwb_motorcode.core.phrases import counted, listed, printable
+from nwb_motorcode.core.phrases import counted, labelled, listed, printable
 
 _SHOWN = 60
 
@@ -34,7 +34,8 @@ def command(
         print(json.dumps(found, indent=2))
         return
     for source in found["sources"]:
-        print(f"{listed(source['files'], 6)} ({source['format']}; {source['device'] or 'unknown device'})")
+        files = listed(dict.fromkeys(source["files"]), 6)
+        print(printable(f"{files} ({source['format']}; {source['device'] or 'unknown device'})"))
         for topic, text in _lines(source):
             print(f"  {topic:8}{printable(text)}")
     for file in found.get("nwb_files", ()):
@@ -48,7 +49,9 @@ def command(
             )
         )
     for note in found["notes"]:
-        print(f"note: {printable(note)}")
+        print(labelled(printable(note)))
+    if not (found["sources"] or found["array_maps"] or found.get("nwb_files")):
+        print("Name one of these files to see what it holds, or draft a recipe with `motorcode init`.")
 
 
 def _lines(source: dict[str, Any]) -> Iterator[tuple[str, str]]:
@@ -80,9 +83,9 @@ def _lines(source: dict[str, Any]) -> Iterator[tuple[str, str]]:
         codes = listed([f"{code} x{count}" for code, count in events["codes"].items()], _SHOWN)
         yield "events", f"{events['name']}: {events['count']:,}" + (f" ({codes})" if codes else "")
     for table in source["tables"]:
-        yield "table", f"{table['name']}: {table['rows']} rows of {listed(table['columns'], 20)}"
+        yield "table", f"{table['name']}: {counted(table['rows'], 'row')} of {listed(table['columns'], 20)}"
     for note in source["notes"]:
-        yield "note", note
+        yield ("warning", note.removeprefix("Warning: ")) if note.startswith("Warning: ") else ("note", note)
 
 
 def _nwb_lines(file: dict[str, Any]) -> Iterator[tuple[str, str]]:

@@ -150,9 +150,9 @@ def align_with_runs(
     aligned, alignments = align(apart, rules, reference, firsts, done)
     maps = {each.source: each.segments for each in alignments}
     for name, run in synced.items():
-        summaries = [each.summary for each in alignments if each.source in run.names]
+        notes = [note for each in alignments if each.source in run.names for note in each.notes]
         source = replace(
-            sources[name], started=apart[reference].started, notes=(*sources[name].notes, *summaries)
+            sources[name], started=apart[reference].started, notes=(*sources[name].notes, *notes)
         )
         aligned[name] = move(source, _map_of(run, maps))
     by_header = (

@@ -45,6 +45,12 @@ class Alignment:
     def max_residual(self) -> float | None:
         return float(np.abs(self.residuals).max()) if len(self.residuals) else None
 
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """The summary, with each warning as a note of its own, where it cannot be overlooked."""
+        facts, *warnings = self.summary.split(" Warning: ")
+        return (facts, *(f"Warning: in the alignment of `{self.source}`, {text}" for text in warnings))
+
 
 def align(
     sources: Mapping[str, Source],
@@ -106,7 +112,7 @@ def align(
             match = _by_sync_events(source, replace(placed[target], name=target), rule)
         alignments.append(_record(source, target, method, match))
         source = replace(
-            source, started=sources[reference].started, notes=(*source.notes, alignments[-1].summary)
+            source, started=sources[reference].started, notes=(*source.notes, *alignments[-1].notes)
         )
         placed[name] = (
             source if method == "frames" else move(source, match.map, whole_trials=match.whole_trials)
@@ -248,6 +254,7 @@ def _record(source: Source, reference: str, method: str, match: ClockMatch) -> A
             f", drift {match.drift * 1e6:.1f} ppm, largest residual {np.abs(residuals).max() * 1e3:.3f} ms"
         )
         notes += _unproven_ends(source, match)
+    notes.sort(key=lambda note: note.startswith("Warning: "))
     return Alignment(
         source=source.name,
         reference=reference,

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from nwb_motorcode.core.phrases import counted
 from nwb_motorcode.core.typing import Array, Ints
 from nwb_motorcode.readers.base.model import Events
 from nwb_motorcode.readers.blackrock import layout, nev
@@ -38,7 +39,7 @@ def nev_events(clock: PacketClock, notes: list[str]) -> list[Events]:
             if index.header.spec >= (3, 0) and (twins := _second_halves(index, rows, bodies, labels)):
                 rows, labels = np.delete(rows, twins), np.delete(labels, twins)
                 notes.append(
-                    f"{name} has {len(twins):,} comment(s) in two packets each. They are stored once."
+                    f"{name} has {counted(len(twins), 'comment')} in two packets each. They are stored once."
                 )
             events.append(
                 _events(clock, "comments", rows, {"label": labels}, "Comments sent to the recorder.")
@@ -64,7 +65,9 @@ def nev_events(clock: PacketClock, notes: list[str]) -> list[Events]:
         rows = np.concatenate(list(index.stimulation.values()))
         ids = np.repeat(list(index.stimulation), [len(part) for part in index.stimulation.values()])
         events.append(_events(clock, "stimulation", rows, {"channel": ids}, "Stimulation pulses."))
-        notes.append(f"The waveforms of the {len(rows):,} stimulation pulse(s) in {name} are left out.")
+        notes.append(
+            f"The waveforms of the {counted(len(rows), 'stimulation pulse')} in {name} are left out."
+        )
     return events
 
 

@@ -7,6 +7,7 @@ from fractions import Fraction
 import numpy as np
 
 from nwb_motorcode.core.errors import DamagedFileError
+from nwb_motorcode.core.phrases import counted
 from nwb_motorcode.core.typing import Array, Bools, Ints
 from nwb_motorcode.readers.base.strays import stray_note, trusted_span
 from nwb_motorcode.readers.blackrock.headers import Header
@@ -108,8 +109,9 @@ def nev_epochs(index: NevIndex, nsx_restarts: set[int], notes: list[str]) -> lis
         if not restart.all():
             byte = header.data_offset + int(rows[~restart][0]) * header.packet_bytes
             notes.append(
-                f"{header.path.name} is out of time order in {(~restart).sum():,} place(s), first at byte "
-                f"{byte}, but not as after a restart of the clock. Each packet keeps its own time."
+                f"{header.path.name} is out of time order in {counted(int((~restart).sum()), 'place')}, "
+                f"first at byte {byte}, but not as after a restart of the clock. "
+                "Each packet keeps its own time."
             )
         steps, rows = steps[restart], rows[restart]
     _require_few(header, len(steps))

@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from nwb_motorcode.core.errors import DamagedFileError
+from nwb_motorcode.core.phrases import counted
 from nwb_motorcode.core.typing import Array, Floats
 from nwb_motorcode.readers.base.model import Segment, Signal, SignalKind
 from nwb_motorcode.readers.base.samples import ColumnSubset, RowRange, Times
@@ -73,10 +74,12 @@ def _segments(
             steps_back.append((segments[-1].stop, segments[-1].stop - segment.start))
             segments += _caught_up(header, segment, segments[-1].stop)
     if gaps:
-        notes.append(f"{header.path.name} has {gaps:,} pause(s) or gap(s). Each starts a new series.")
+        notes.append(
+            f"{header.path.name} has {counted(gaps, 'pause')} in its samples. Each starts a new series."
+        )
     if steps_back:
         notes.append(
-            f"The clock of {header.path.name} steps back {len(steps_back):,} time(s), first at "
+            f"The clock of {header.path.name} steps back {counted(len(steps_back), 'time')}, first at "
             f"{steps_back[0][0]:.6f} s, by at most {1000 * max(step for _, step in steps_back):.3f} ms. The "
             "samples that would overlap are spaced more closely; later ones keep their own times."
         )

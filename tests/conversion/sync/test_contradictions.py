@@ -69,6 +69,8 @@ def test_an_inverted_line_is_warned_of_and_the_other_edge_is_right():
     assert re.search(
         r"Warning: `line` is high 95%.* 50 ms.*`sync.arm.source.edge` to `falling`", wrong.summary
     )
+    facts, warning = wrong.notes
+    assert "Warning" not in facts and warning.startswith("Warning: ") and warning.endswith("`falling`.")
     _, right = aligned(
         device("neural", events=events(PULSES)),
         source,
