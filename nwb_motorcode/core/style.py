@@ -84,7 +84,10 @@ def colorbar(axes: Axes, image: ScalarMappable, name: str) -> None:
 def histogram(axes: Axes, values: ArrayLike, bins: int | ArrayLike = 20, **options: Any) -> None:
     """A histogram of the finite values, with whole numbers on its count axis."""
     numbers = np.asarray(values, dtype=float)
-    axes.hist(numbers[np.isfinite(numbers)], bins=bins, **{"color": BLUE, **options})  # type: ignore[arg-type]
+    numbers = numbers[np.isfinite(numbers)]
+    if isinstance(bins, int) and len(numbers) and np.ptp(numbers) <= 1e-9 * np.abs(numbers).max():
+        numbers = np.full(len(numbers), numbers[0])  # NumPy cannot divide a range of mere rounding errors.
+    axes.hist(numbers, bins=bins, **{"color": BLUE, **options})  # type: ignore[arg-type]
     axes.margins(y=0.25)  # Room for a legend.
     axes.yaxis.set_major_locator(MaxNLocator(integer=True, nbins=6))
 
