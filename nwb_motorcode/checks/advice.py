@@ -36,7 +36,10 @@ _BY_CHECK = {
     "institution": "Set `session.institution`.",
     "keywords": "List a few `session.keywords`.",
     "doi_publications": "Write each of `session.related_publications` as `doi:10...`.",
-    "description": "Set `subject.description`, `task.description` or `signals.NAME.description`.",
+    "description": (
+        "Give its entry a `description`, as in `subject.description`, `task.description`, "
+        "`task.control.description` or `signals.NAME.description`."
+    ),
     "image_series_external_file_valid": "Put the video back where the file links to, or convert again.",
     "file_extension": "Give the file a name that ends in .nwb.",
     "negative_spike_times": _BEFORE_ZERO,
@@ -60,6 +63,7 @@ _BY_CHECK = {
     "col_not_nan": "If the column should have values, check its rule in `trials.columns`.",
     "column_binary_capability": "Nothing needs to change: this would only save a little space.",
     "single_row": "Nothing needs to change if the session has only one of these.",
+    "regular_timestamps": "Nothing needs to change: a rate in their place would only save a little space.",
     "data_orientation": "Nothing needs to change if the series has fewer samples than channels.",
 }
 

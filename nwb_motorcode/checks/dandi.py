@@ -19,6 +19,7 @@ _SEVERITIES: dict[str, Severity] = {
     "BEST_PRACTICE_SUGGESTION": "suggestion",
 }
 _REAL_PATHS = {"/trials": "/intervals/trials", "/electrodes": "/general/extracellular_ephys/electrodes"}
+_ONE_SOURCE_FILE = ("check_single_row", "source_files")
 _VERSION = re.compile(r"(NWB-(?=1\.|2\.0))?\d+\.\d+\.\d+([-+][0-9A-Za-z.+-]+)?")
 
 
@@ -64,6 +65,8 @@ def _inspector_findings(path: Path, io: Any) -> list[Finding]:
             messages = list(inspect_nwbfile_object(io.read(), config=config))
     if messages is None:
         messages = inspect_nwbfile(path.resolve(), skip_validate=True, config=config)
+    # Our list of a session's source files has one row whenever there is one file.
+    messages = [each for each in messages if (each.check_function_name, each.object_name) != _ONE_SOURCE_FILE]
     found = (_failure(each) if each.importance.name == "ERROR" else _finding(each) for each in messages)
     return grouped((finding.check, finding) for finding in found)
 

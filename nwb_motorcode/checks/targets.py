@@ -29,7 +29,8 @@ _WIDEST_ANGLE = np.radians(35)
 _UNEXPLAINED = Cause(
     "No one change of unit, axes, origin or clock accounts for that.",
     "Check that `trials.columns.target_id` and `trials.columns.outcome` decode the right words, that "
-    "`task.targets` lists the targets by those ids, and that this series is the hand that moved.",
+    "`task.targets` lists the targets by those ids, and that this series is the hand that moved. "
+    "If the targets moved or the subject did not aim at them, nothing needs to change.",
 )
 
 
@@ -39,11 +40,17 @@ def check_targets(reading: Reading) -> Iterator[Fault]:
     trials, (hand, noun, where) = read_trials(reading), followed(reading)
     visits = read_visits(reading, trials, hand) if reading.task.shares_unit_with(hand) else None
     if visits is not None:
-        yield from _by_place(visits, hand, noun, where, lambda: _cursor_did_it(reading, visits, noun))
+        yield from _by_place(
+            visits, hand, noun, where, _kept(trials), lambda: _cursor_did_it(reading, visits, noun)
+        )
     elif reading.task.type == "PostureTask":
         raise NotRun("The trials do not say which place was to be held.")
     else:
         yield from _by_direction(trials, hand, noun, where)
+
+
+def _kept(trials: pd.DataFrame) -> str:
+    return "successful trials" if (trials["outcome"] == "success").any() else "trials of unknown outcome"
 
 
 def followed(reading: Reading, *, displayed: bool = False) -> tuple[Sampled, str, tuple[str, ...]]:
@@ -74,7 +81,12 @@ def _cursor_did_it(reading: Reading, visits: Visits, noun: str) -> Cause | None:
 
 
 def _by_place(
-    visits: Visits, hand: Sampled, noun: str, where: tuple[str, ...], other_cause: Callable[[], Cause | None]
+    visits: Visits,
+    hand: Sampled,
+    noun: str,
+    where: tuple[str, ...],
+    kept: str,
+    other_cause: Callable[[], Cause | None],
 ) -> Iterator[Fault]:
     width = visits.place.shape[1]
     nearest = [
@@ -104,7 +116,7 @@ def _by_place(
         return
     cause = _cause(hand, visits, points, missed) or other_cause() or _UNEXPLAINED
     yield Fault(
-        f"The {noun} misses {missed.sum()} of {len(missed)} targets of successful trials (id "
+        f"The {noun} misses {missed.sum()} of {len(missed)} targets of {kept} (id "
         f"{listed(np.unique(visits.trial[missed]), 4)}), typically by "
         f"{amount(float(np.median(distance[missed])), hand.unit)} from the center. {cause.message}",
         cause.advice,
@@ -164,8 +176,8 @@ def _by_direction(trials: pd.DataFrame, hand: Sampled, noun: str, where: tuple[s
     if missed.mean() > 1 / 3 and too_many(missed):
         cause = _wrong_directions(steps, wanted) or _UNEXPLAINED
         yield Fault(
-            f"The {noun} does not move toward the target in {missed.sum()} of {len(missed)} successful "
-            f"trials (id {listed(trials.index[seen][missed], 4)}). {cause.message}",
+            f"The {noun} does not move toward the target in {missed.sum()} of {len(missed)} "
+            f"{_kept(trials)} (id {listed(trials.index[seen][missed], 4)}). {cause.message}",
             cause.advice,
             where,
         )

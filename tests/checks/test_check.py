@@ -159,7 +159,7 @@ def test_directions_alone_show_a_reversed_axis(plain, tmp_path):
 
     assert implausible(plain) == []
     (finding,) = implausible(changed(plain, tmp_path / "day.nwb", change))
-    assert "in 24 of 32 successful trials" in finding.message
+    assert "in 24 of 32 trials of unknown outcome" in finding.message
     assert "y is its -y" in finding.message
 
 
