@@ -8,7 +8,7 @@ session:
   description: Isometric wrist forces to 8 targets, with 96 M1 channels and 14 EMG envelopes in 50 ms bins.
   start: 2016-06-26T18:39:23.46Z  # From binnedData.meta, which states no time zone; UTC is a placeholder.
   notes: The time zone of the session's start is a placeholder. The source states none.
-  related_publications: Farshchian et al. 2018, arXiv:1810.00045
+  experiment_description: Data of Farshchian et al. 2018, arXiv:1810.00045
 subject:
   id: Jango
   description: A monkey.

@@ -10,7 +10,7 @@ session:
   notes: >-
     The session's start is a placeholder. The source holds no date, and its trials lie exactly 2 s apart,
     so times between trials are probably not real.
-  related_publications: Riehle et al. 1997, Science 278:1950
+  experiment_description: Data of Riehle et al. 1997, Science 278:1950
 subject:
   description: A monkey.
 

@@ -8,7 +8,7 @@ session:
   description: Center-out reaching to 8 targets, with the spike counts of 196 M1 units in 50 ms bins.
   start: 2000-01-01T00:00:00Z     # A placeholder: the file holds no date.
   notes: The session's start is a placeholder. The source holds no date.
-  related_publications: Stevenson et al. 2011, J Neurophysiol 106:764
+  experiment_description: Data of Stevenson et al. 2011, J Neurophysiol 106:764
 subject:
   description: A monkey. The source does not say which.
 

@@ -96,6 +96,15 @@ def _expand(path: Path) -> list[Path]:
     raise no_such_file(path)
 
 
+def _what_to_name(folder: Path) -> str:
+    for path in beneath(folder, 1):
+        if path.is_dir() and any(inner.is_file() and format_of(inner) for inner in beneath(path, 1)):
+            return f"Name the folder inside it that does, such as {path.name}."
+        if path.suffix.lower() in (".yaml", ".yml", ".nwb"):
+            return f"A recipe or an NWB file, such as {path.name}, is read only if it is named."
+    return f"Name the files, or their {option('format')}."
+
+
 def _search(folder: Path, only: Format[Any] | None, found: FoundFiles, every: bool) -> None:
     entries = [path for path in beneath(folder, 1) if path.suffix.lower() not in OURS]
     found.offered += entries
@@ -128,7 +137,8 @@ def _search(folder: Path, only: Format[Any] | None, found: FoundFiles, every: bo
         chosen[only.name] = [folder]
     elif not chosen and not found.maps:
         raise MissingFileError(
-            f"{folder} holds no file of a known format. Name the files, or their {option('format')}."
+            f"{folder if folder.name else folder.resolve()} holds no raw file of a known format.",
+            _what_to_name(folder),
         )
     for name, paths in chosen.items():
         found.files.setdefault(name, []).extend(paths)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 from nwb_motorcode.core.phrases import listed
 from nwb_motorcode.readers.base.folders import beneath
@@ -42,4 +42,13 @@ def unread(offered: Iterable[Path], read: Iterable[Path], told: Sequence[str]) -
                 else ""
             )
             kinds.setdefault(f"Not read{why}", []).append(name)
-    return [f"{kind}: {listed(dict.fromkeys(names), _MOST_NAMED)}." for kind, names in kinds.items()]
+    return [f"{kind}: {listed(_alike_once(names), _MOST_NAMED)}." for kind, names in kinds.items()]
+
+
+def _alike_once(names: list[str]) -> Iterator[str]:
+    """Some recorders write files of one name in each of many deep folders."""
+    places: dict[str, list[str]] = {}
+    for name in dict.fromkeys(names):
+        places.setdefault(PurePosixPath(name).name + "/" * name.endswith("/"), []).append(name)
+    for last, alike in places.items():
+        yield f"{last} (in {len(alike)} folders)" if alike[1:] else alike[0]

@@ -7,9 +7,18 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from string import ascii_lowercase
+from typing import NamedTuple
 
-from nwb_motorcode.core.errors import InputError, MissingFileError, OutputError, SettingError, suggestion
+from nwb_motorcode.core.errors import (
+    DamagedFileError,
+    InputError,
+    MissingFileError,
+    OutputError,
+    SettingError,
+    suggestion,
+)
 from nwb_motorcode.core.interface import switch
+from nwb_motorcode.core.paths import paths_matching
 from nwb_motorcode.core.phrases import listed, plain_name, unused_name
 from nwb_motorcode.core.shipped import shipped
 from nwb_motorcode.readers.base.draft import FILL_IN, Draft, comment
@@ -122,7 +131,8 @@ def _session_files(folder: Path) -> FoundFiles:
                 found.files.setdefault(reader.name, []).append(path)
     if not found.files:
         raise MissingFileError(
-            f"{folder} holds no file of a known format. Name the folder with one session's raw files."
+            f"{folder if folder.name else folder.resolve()} holds no raw file of a known format. "
+            "Name the folder with one session's raw files."
         )
     return found
 
@@ -157,16 +167,33 @@ def _key(path: Path) -> str:
     return plain_name(path.stem).strip("_0123456789").lower() or "recording"
 
 
-def _read(
-    entries: dict[str, tuple[str, list[Path]]],
-) -> Iterator[tuple[str, str, list[Path], dict[str, Source] | ValueError]]:
+class _Entry(NamedTuple):
+    name: str
+    format: str
+    files: list[Path]
+    sources: dict[str, Source]
+    fault: ValueError | None
+    """Why the files are refused. Any sources are then what can be salvaged."""
+
+
+def _opened(name: str, format: str, files: list[Path]) -> _Entry:
+    def read(salvage: bool) -> dict[str, Source]:
+        return read_sources({name: SourceSpec(files=tuple(files), format=format)}, salvage=salvage)
+
+    try:
+        return _Entry(name, format, files, read(False), None)
+    except ValueError as fault:
+        if isinstance(fault, DamagedFileError | MissingFileError):
+            with suppress(ValueError):
+                return _Entry(name, format, files, read(True), fault)
+        return _Entry(name, format, files, {}, fault)
+
+
+def _read(entries: dict[str, tuple[str, list[Path]]]) -> Iterator[_Entry]:
     """Each entry with its sources. Recorders that each made several recordings get an entry each."""
     for name, (format, files) in entries.items():
-        try:
-            read = read_sources({name: SourceSpec(files=tuple(files), format=format)}, salvage=False)
-        except ValueError as error:
-            yield name, format, files, error
-            continue
+        entry = _opened(name, format, files)
+        read = entry.sources
         runs = [[part.source for part in run] for run in find_successive(list(read.values()))]
         groups = [*runs, *([source] for source in read.values() if not any(source in run for run in runs))]
         if runs and len(groups) > 1:
@@ -178,7 +205,7 @@ def _read(
                 }
             )
         else:
-            yield name, format, files, read
+            yield entry
 
 
 def _from_headers(folder: Path, found: FoundFiles) -> list[str]:
@@ -188,11 +215,12 @@ def _from_headers(folder: Path, found: FoundFiles) -> list[str]:
         raise MissingFileError(
             f"{found.maps[0].name} is no recording. Name the folder with one session's raw files."
         )
-    for name, format, files, read in _read(_entries(found, folder)):
+    for name, format, files, read, fault in _read(_entries(found, folder)):
         lines += [f"  {name}:", f"    format: {format}", *draft_text.files(files, folder)]
         keys.append(name)
-        if isinstance(read, ValueError):
-            lines += draft_text.unread(format, files, read)
+        if fault:
+            lines += draft_text.refused(format, files, fault, salvaged=bool(read))
+        if not read:
             opened += found.files[format]
             continue
         opened += [path for source in read.values() for path in source.files]
@@ -202,7 +230,7 @@ def _from_headers(folder: Path, found: FoundFiles) -> list[str]:
         for run in find_successive(list(timed.values())):
             lines += draft_text.successive(run)
             timed = {name: replace(run[0].source, name=name)}
-        lines += [line for source in timed.values() for line in draft_text.contents(source)]
+        lines += draft_text.holdings(list(timed.values()))
         make_draft = formats()[format].draft
         if make_draft and len(timed) < 2 and (draft := make_draft(list(read.values()), name)):
             lines += draft_text.drafted(format, draft)
@@ -221,6 +249,7 @@ def _from_headers(folder: Path, found: FoundFiles) -> list[str]:
     clock = reference.name if reference else min(keys, key=lambda key: not drafts.get(key, Draft()).is_neural)
     return [
         *draft_text.metadata_sections(reference, start=drafts.get(clock, Draft()).started),
+        *draft_text.several_days(list(sources.values())),
         *lines,
         "",
         *draft_text.arrays_section(sources, found.maps, folder),
@@ -238,7 +267,7 @@ def _like(rig: Path, folder: Path) -> list[str]:
         for entry in sections[section].value.values() if section in sections else ():
             for node in (entry.value[key] for key in keys if key in entry.value):
                 for item in node.value if isinstance(node.value, list) else [node]:
-                    if next(folder.glob(str(item.value)), None) is None:
+                    if not paths_matching(folder / item.value):
                         row = item.place.line - 1
                         lines[row] = lines[row].replace(item.value, f"{FILL_IN} {item.value}", 1)
     return [

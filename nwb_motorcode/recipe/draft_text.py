@@ -1,6 +1,8 @@
 """The sections of a drafted recipe, as lines of commented YAML."""
 
+import os
 import re
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
 from pathlib import Path
@@ -8,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from nwb_motorcode.core.id_ranges import as_ranges
-from nwb_motorcode.core.phrases import listed
+from nwb_motorcode.core.phrases import counted, listed
 from nwb_motorcode.readers.base.draft import FILL_IN, Draft, comment, quoted, remarked
 from nwb_motorcode.readers.base.model import AT_ELECTRODES, Source
 from nwb_motorcode.readers.base.successive import Part
@@ -67,15 +69,28 @@ def files(paths: Sequence[Path], folder: Path) -> Iterator[str]:
         yield from ("    files:", *(f"      - {name}" for name in names))
 
 
-def unread(name: str, paths: Sequence[Path], error: Exception) -> Iterator[str]:
-    """For files that cannot be read without options, or at all."""
-    yield from comment(str(error).replace(f"{paths[0].parent}/", ""), 4)
-    yield from _needs_options(name)
+def several_days(sources: Sequence[Source]) -> Iterator[str]:
+    dates = sorted(source.started.date() for source in sources if source.started)
+    if dates and (dates[-1] - dates[0]).days > 1:
+        yield from comment(
+            f"Warning: the files are dated from {dates[0]} to {dates[-1]}, but a recipe is for one session. "
+            "Unless a device's date was wrong, put each session in its own folder and run `init` there.",
+            0,
+        )
+
+
+def refused(name: str, paths: Sequence[Path], error: Exception, *, salvaged: bool) -> Iterator[str]:
+    """For files that are damaged, or that cannot be read together or without options."""
+    yield from comment(str(error).replace(f"{paths[0].parent}{os.sep}", ""), 4)
+    if salvaged:
+        yield remarked(f"    salvage: {FILL_IN}", "true converts the intact part, which holds:")
+    else:
+        yield from _needs_options(name, "Or correct `files`, or remove the source.")
 
 
 def unmapped(name: str, sources: Sequence[Source]) -> Iterator[str]:
-    """For files that give nothing until options say what they mean."""
-    for note in dict.fromkeys(note for source in sources[:3] for note in source.notes):
+    """For files that give nothing until options say what they mean. The first stands for all."""
+    for note in sources[0].notes:
         yield from comment(note, 4)
     yield from _needs_options(name)
 
@@ -92,16 +107,32 @@ def successive(run: Sequence[Part]) -> Iterator[str]:
     )
 
 
-def _needs_options(name: str) -> Iterator[str]:
+def _needs_options(name: str, otherwise: str = "Or remove the source.") -> Iterator[str]:
     yield from comment(
         f"The options of this format are: {', '.join(formats()[name].options.model_fields)}.", 4
     )
-    yield remarked(f"    {FILL_IN}: options", "Or remove this source.")
+    yield remarked(f"    {FILL_IN}: options", f"Replace this line by them. {otherwise}")
 
 
-def contents(source: Source) -> Iterator[str]:
+def holdings(sources: Sequence[Source]) -> Iterator[str]:
+    for source in sources:
+        if sources[1:]:
+            files = listed((path.name for path in source.files), 3)
+            yield from comment(f"The source {source.name}, of {files}, holds:", 4)
+        yield from _contents(source)
+    channels = (channel for source in sources for signal in source.signals for channel in signal.channels)
+    snippets = (train.snippets for source in sources for train in source.spikes if train.snippets)
+    if None in (*(channel.scale for channel in channels), *(each.scale for each in snippets)):
+        yield remarked(
+            f"    scale: {FILL_IN}", "The voltage of one count, with its unit. The files do not say."
+        )
+
+
+def _contents(source: Source) -> Iterator[str]:
     """What the source holds, under the names that the other sections use."""
-    signals = sorted(source.signals, key=lambda signal: signal.kind in ("behavior", "marker"))
+    markers = [signal for signal in source.signals if signal.kind == "marker"]
+    signals = [signal for signal in source.signals if signal.kind != "marker"]
+    signals.sort(key=lambda signal: signal.kind == "behavior")
     for signal in signals[:8]:
         labels = [channel.label for channel in signal.channels]
         channels = (
@@ -112,26 +143,41 @@ def contents(source: Source) -> Iterator[str]:
         )
     if more := [signal.name for signal in signals[8:]]:
         yield from comment(f"Further signals: {listed(more, 40)}", 4)
+    if markers:
+        names = listed((marker.name for marker in markers), 40)
+        yield from comment(f"Markers, at {markers[0].segments[0].rate:g} Hz: {names}", 4)
     if source.spikes:
-        yield from comment(f"{sum(train.kind == 'sorted' for train in source.spikes)} sorted units", 4)
+        kinds = Counter(train.kind for train in source.spikes)
+        unsorted = f", and unsorted spikes on {counted(kinds['unsorted'], 'channel')}" * bool(
+            kinds["unsorted"]
+        )
+        yield from comment(f"{counted(kinds['sorted'], 'sorted unit')}{unsorted}", 4)
     for events in source.events[:20]:
         codes, counts = np.unique(
             events.columns.get("code", events.columns.get("label", [])), return_counts=True
         )
         census = listed((f"{code} ({count}x)" for code, count in zip(codes, counts, strict=True)), 30)
-        yield from comment(f"{events.name}: {len(events.times)} events{': ' if census else ''}{census}", 4)
+        yield from comment(
+            f"{events.name}: {counted(len(events.times), 'event')}{': ' if census else ''}{census}", 4
+        )
     if source.trials:
-        yield from comment(f"{len(source.trials)} trials, with {listed(source.trials.columns, 20)}", 4)
-    scales = [channel.scale for signal in source.signals for channel in signal.channels]
-    if None in (*scales, *(train.snippets.scale for train in source.spikes if train.snippets)):
-        yield remarked(
-            f"    scale: {FILL_IN}", "The voltage of one count, with its unit. The files do not say."
+        yield from comment(
+            f"{counted(len(source.trials), 'trial')}, with {listed(source.trials.columns, 20)}", 4
         )
 
 
 def sorts(recorders: Sequence[str]) -> Iterator[str]:
     recording = recorders[0] if len(recorders) == 1 else FILL_IN
     yield remarked(f"    sorts: {recording}", f"The recording that was sorted: {' or '.join(recorders)}.")
+
+
+def _probes(sources: Mapping[str, Source]) -> dict[tuple[str, str], list[int]]:
+    """The channels of each probe that a source names."""
+    probes: dict[tuple[str, str], set[int]] = {}
+    for name, source in sources.items():
+        for channel in (each for signal in source.signals for each in signal.channels if each.group):
+            probes.setdefault((name, channel.group), set()).add(channel.id)
+    return {key: sorted(ids) for key, ids in probes.items()}
 
 
 def arrays_section(sources: Mapping[str, Source], maps: Sequence[Path], folder: Path) -> Iterator[str]:
@@ -143,6 +189,13 @@ def arrays_section(sources: Mapping[str, Source], maps: Sequence[Path], folder: 
     if not recorders:
         return
     yield remarked("arrays:", "One entry for each array.")
+    if not maps and len(probes := _probes(sources)) > 1:
+        for number, ((name, probe), ids) in enumerate(probes.items(), 1):
+            yield from (f"  probe{number}:", *comment(probe, 4))
+            yield remarked(f"    area: {FILL_IN}", "Such as M1 or PMd.")
+            yield from (f"    source: {name}", "    kind: other", f"    channels: {quoted(as_ranges(ids))}")
+        yield ""
+        return
     for number, path in enumerate(list[Path | None](maps) or [None], 1):
         yield f"  array{number}:"
         yield remarked(f"    area: {FILL_IN}", "Such as M1 or PMd.")

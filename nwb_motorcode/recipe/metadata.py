@@ -69,7 +69,7 @@ def _or_nwb_name(name: str, nwb_name: str) -> Any:
 
 
 class SessionInfo(Section):
-    """When the session was recorded, by whom, and what was done."""
+    """The session."""
 
     start: Instant | None = _or_nwb_name("start", "session_start_time")
     """The instant at which the recorder's clock read zero, in ISO 8601. Default: from its header."""

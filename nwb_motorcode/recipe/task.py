@@ -251,7 +251,7 @@ class Task(Section):
     workspace: Workspace | None = None
     """The box within which targets and paths lie."""
     cursor: Cursor = Cursor()
-    """What the subject saw of the hand."""
+    """The cursor's size, and what the subject saw of the hand and arm."""
     timing: Timing = Timing()
     """The task's hold times, delays and time limits. Each is a duration, or the shortest and the longest."""
     order: Literal["fixed", "random", "random-blocks"] | None = None

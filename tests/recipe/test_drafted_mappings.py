@@ -8,6 +8,7 @@ import pytest
 
 import nwb_motorcode
 from tests.support import containers
+from tests.support.links import symlink
 
 ANSWERS = {
     "description": "Reaching",
@@ -36,7 +37,7 @@ def converted(draft, *others):
 @pytest.fixture
 def draft_of(real_files, tmp_path):
     def draft(name):
-        (link := tmp_path / (real_files / name).name).symlink_to(real_files / name)
+        symlink(link := tmp_path / (real_files / name).name, real_files / name)
         return nwb_motorcode.init(link)
 
     return draft

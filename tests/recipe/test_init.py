@@ -1,5 +1,6 @@
 import json
 import re
+import shutil
 from datetime import datetime
 
 import jsonschema
@@ -8,6 +9,7 @@ import pytest
 from ruamel.yaml import YAML
 
 import nwb_motorcode
+from nwb_motorcode.readers.unread import unread
 from nwb_motorcode.recipe.draft import rigs
 from nwb_motorcode.recipe.json_schema import recipe_schema
 from nwb_motorcode.simulation.files.optotrak import write_positions
@@ -35,6 +37,13 @@ def day(tmp_path):
 def editor():
     jsonschema.Draft202012Validator.check_schema(schema := recipe_schema())
     return jsonschema.Draft202012Validator(schema)
+
+
+def test_every_key_and_option_has_a_description(editor):
+    groups = {"Recipe": editor.schema, **editor.schema["$defs"]}
+    keys = {(name, key): own for name in groups for key, own in groups[name].get("properties", {}).items()}
+    assert len(keys) > 300
+    assert [key for key, own in keys.items() if not own.get("description")] == []
 
 
 def test_a_draft_is_refused_line_by_line_and_converts_once_it_is_filled_in(day, motorcode):
@@ -65,11 +74,49 @@ def test_a_folder_of_tables_or_of_damaged_files_still_gets_a_draft(tmp_path, day
     assert YAML().load(nwb_motorcode.init(tables))["sources"]["table"]["files"] == "hand.csv"
     (camera,) = (day / "camera").iterdir()
     camera.write_bytes(camera.read_bytes()[:300])
-    assert "FILL_IN" in YAML().load(nwb_motorcode.init(day))["sources"]["optotrak"]
+    draft = YAML().load(nwb_motorcode.init(day))
+    assert draft["sources"]["optotrak"]["salvage"] == "FILL_IN"
+    assert "start" not in draft["session"], "the header's date is intact, so nobody need guess it"
+    camera.write_bytes(camera.read_bytes()[:256])
+    assert "FILL_IN" in YAML().load(nwb_motorcode.init(day, overwrite=True))["sources"]["optotrak"]
+
+
+def test_a_draft_warns_of_files_of_several_days_and_says_which_source_holds_what(day):
+    write_positions(day / "other.n3d", np.ones((50, 1, 3)), 100, datetime(2020, 3, 4, 3, 4, 5))
+    draft = nwb_motorcode.init(day).read_text(encoding="utf-8")
+    assert "dated from 2020-01-02 to 2020-03-04" in draft
+    assert re.search(r"of other.n3d, holds:\n +# Markers, at 100 Hz: Marker_1\n", draft)
+
+
+def test_a_folder_with_no_raw_files_is_refused_with_what_to_name_in_its_place(day, motorcode):
+    assert "the folder inside it that does, such as camera." in motorcode("inspect", day)[2]
+    nwb_motorcode.init(day).rename(day / "a.yaml")
+    assert "such as a.yaml, is read only if it is named" in motorcode("inspect", day)[2]
+
+
+def test_unread_files_of_one_name_are_named_once(tmp_path):
+    files = [tmp_path / folder / name for folder in "abc" for name in ("data.bin", "words.npy")]
+    for path in files:
+        path.parent.mkdir(exist_ok=True)
+        path.touch()
+    assert unread([tmp_path], files[::2], []) == ["Not read: words.npy (in 3 folders)."]
+
+
+def test_a_rigs_patterns_match_in_any_case_as_they_do_in_a_conversion(tmp_path):
+    (tmp_path / "DAY.NEV").touch()
+    draft = YAML().load(nwb_motorcode.init(tmp_path, "kinarm-center-out"))
+    assert draft["sources"]["cerebus"]["files"] == ["*.nev", "FILL_IN *.ns*"]
+
+
+def test_each_probe_is_drafted_as_an_array_of_its_own(real_files, tmp_path):
+    folder = shutil.copytree(real_files / "openephys/two-probes", tmp_path / "day")
+    folder.chmod(0o700)
+    arrays = YAML().load(nwb_motorcode.init(folder))["arrays"]
+    assert [each["channels"] for each in arrays.values()] == ["1-384", "385-768"]
 
 
 def test_an_empty_folder_and_an_unknown_rig_are_refused(tmp_path, motorcode):
-    assert "no file of a known format" in motorcode("init", tmp_path)[2]
+    assert "no raw file of a known format" in motorcode("init", tmp_path)[2]
     assert (
         "Did you mean `kinarm-center-out`?" in motorcode("init", tmp_path, "--like", "kinarm-centre-out")[2]
     )

@@ -120,6 +120,8 @@ class Guesser:
         self.draft.is_neural, shape = True, spikes.filled[0].shape
         yield "spikes:"
         yield from (entry(f"  {key}", name) for key, name in wanted.items())
+        if "time" in wanted:
+            yield f"  # {entry('resolution', '25 us', 'The tick of their clock, which NWB asks for.')}"
         if spikes.is_trains and min(shape) > 1:
             yield entry(
                 "  cells",
