@@ -31,13 +31,29 @@ P = TypeVar("P", bound=Parameters)
 
 @dataclass(frozen=True)
 class Analysis(Generic[P]):
-    """A method. A folder of `analysis` offers one as ``ANALYSIS``; a plug-in, as an entry point."""
+    """A method. A folder of `analysis` offers one as ``ANALYSIS``; a plug-in, as an entry point.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from nwb_motorcode import Analysis, ArraySession, Column, Parameters, Result, analyze
+    >>> def count(session, parameters):
+    ...     table = pd.DataFrame({"spikes": [len(times) for times in session.activity.times]})
+    ...     return Result({"units": table}, {"spikes": Column("The number of spikes.")}, "Counted.")
+    >>> counting = Analysis("count-spikes", "Each unit's spikes", Parameters, count)
+    >>> (result,) = analyze(counting, ArraySession([[0.1, 0.2, 0.3], [0.5]]))
+    >>> result.table.spikes.tolist()
+    [3, 1]
+    """
 
     name: str
+    """What users type after ``motorcode analyze``: up to 64 letters, digits, ``_`` and ``-``."""
     title: str
     """One line, with the paper's author and year."""
     parameters: type[P]
+    """A subclass of `Parameters`, whose fields are the method's settings."""
     run: Callable[[Session, P], Result] | None = None
+    """Takes one session and the parameters, and returns the result."""
     pool: Callable[[Sequence[Session], P], Result] | None = None
     """In place of `run`, for a method that gives one result for one or more sessions."""
     module: ProcessingModule = "ecephys"

@@ -96,7 +96,7 @@ def test_every_analysis_of_emg_takes_it_and_finds_the_same_in_microvolts_as_in_v
     task, units, trials = TASKS.get(name, ("center-out", 6, 64))
     truth = simulate(task, units=units, trials=trials)
     counts = as_session(truth, bin_width=0.02).activity
-    quick = {"resamples": 20, "alpha": 0.05, "lag_step": 0.05}
+    quick = {"resamples": 20, "alpha": 0.05, "lag_step": 0.05, "permutations": 19, "folds": 3}
     quick = {key: value for key, value in quick.items() if key in analyses()[name].parameters.model_fields}
     results = []
     for scale in (2.0**-20, 1.0):  # A power of two, so that nothing rounds differently.

@@ -203,3 +203,12 @@ def test_a_window_that_nothing_observed_is_refused():
         run("tuning", task.session([[1.0]]), window=(20, 21))
     with pytest.raises(ValueError, match="in seconds"):
         run("tuning", task.session([[1.0]]), window=(150, 650))
+
+
+def test_a_window_that_no_trial_holds_is_refused_with_advice_that_works():
+    task = center_out(2)
+    trials = task.trials[["start_time", "stop_time"]].to_numpy()
+    session = task.session(task.spikes(np.full(2, 20.0)), observed=trials - [0, 0.1])
+    with pytest.raises(InputError, match="a shorter `window`"):
+        run("tuning", session, window=(0, 5), models=False)
+    assert (run("tuning", session, window=(0, 0.3), models=False, resamples=10).table.trials == 16).all()

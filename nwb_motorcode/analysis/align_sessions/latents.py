@@ -13,7 +13,7 @@ from nwb_motorcode.analysis.steps import parameters as shared
 from nwb_motorcode.analysis.steps.conditions import By, TrialConditions
 from nwb_motorcode.analysis.steps.normalize import condition_means
 from nwb_motorcode.analysis.steps.periods import During, chosen_trials
-from nwb_motorcode.analysis.steps.reaches import Reaches
+from nwb_motorcode.analysis.steps.reaches import SHORTER_WINDOW, Reaches
 from nwb_motorcode.analysis.steps.timecourse import HistoryBins, Timecourse, Variable, contiguous_blocks
 from nwb_motorcode.core.bins import Bins, aligned_bins
 from nwb_motorcode.core.errors import MissingDataError
@@ -78,9 +78,8 @@ class SessionActivity:
         )
         reaches.require(event)
         seen = np.isfinite(course.responses.mean_rates(reaches.times(event), window)).all(axis=1)
-        reaches.keep(
-            seen, f"they were not observed throughout {window[0]:g} to {window[1]:g} s from `{event}`"
-        )
+        fault = f"they were not observed throughout {window[0]:g} to {window[1]:g} s from `{event}`"
+        reaches.keep(seen, f"{fault} {SHORTER_WINDOW}")
         conditions = TrialConditions.of(reaches, parameters.by, session.name)
         bins = aligned_bins(reaches.times(event), window, width)
         return cls(

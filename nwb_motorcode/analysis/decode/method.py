@@ -15,7 +15,7 @@ from nwb_motorcode.analysis.stats.cosine import shuffled_cosine_p_value
 from nwb_motorcode.analysis.steps import parameters as shared
 from nwb_motorcode.analysis.steps.examination import ExaminedParameters, examined_responses, trial_scheme
 from nwb_motorcode.analysis.steps.normalize import signed_root
-from nwb_motorcode.analysis.steps.reaches import Reaches
+from nwb_motorcode.analysis.steps.reaches import SHORTER_WINDOW, Reaches
 from nwb_motorcode.core.bins import Bins, aligned_bins
 from nwb_motorcode.core.errors import MissingDataError
 from nwb_motorcode.core.kernels import gaussian
@@ -115,7 +115,7 @@ def _observed_together(
     fault = (
         f"not all {responses.noun} were observed throughout {window[0]:g} to {window[1]:g} s from `{event}`"
     )
-    reaches.keep(trials, fault)
+    reaches.keep(trials, f"{fault} {SHORTER_WINDOW}")
     if left_out := [str(each) for each in np.delete(responses.ids, kept)]:
         notes.append(
             f"These {responses.noun} were left out, being unobserved in some trials: {', '.join(left_out)}."

@@ -136,7 +136,7 @@ class ReachRates:
         return min(max(round(seconds / self.bins.width), least), len(self.time))
 
     def around(self, times: Floats, seconds: float, least: int = 1) -> Ints:
-        """The bins of a window centred on each time, moved inward at the ends: shape (*times.shape, bin)."""
+        """The bins of a window centred on each time, moved inward at the ends, along a new last axis."""
         count = self.bins_in(seconds, least)
         first = np.rint((times - self.time[0]) / self.bins.width - (count - 1) / 2).astype(int)
         return np.asarray(np.clip(first, 0, len(self.time) - count)[..., None] + np.arange(count))

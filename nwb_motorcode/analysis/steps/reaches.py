@@ -18,6 +18,8 @@ _WINDOWS = {
     "peak_speed_time": (-0.3, 0.2),
     "move_offset_time": (-0.5, 0.0),
 }
+SHORTER_WINDOW = "(a shorter `window`, or another `align`, may fit)"
+"""Ends the reason for leaving out trials whose window was not recorded."""
 
 
 class Targets(NamedTuple):

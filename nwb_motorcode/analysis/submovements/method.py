@@ -18,6 +18,7 @@ from nwb_motorcode.analysis.submovements.steps import (
     part_columns,
     part_meanings,
 )
+from nwb_motorcode.core.phrases import counted
 from nwb_motorcode.results.pooled import Measure, Pooled, Stacked, by_group
 from nwb_motorcode.results.result import Column, Result
 from nwb_motorcode.session.model import Session
@@ -86,7 +87,7 @@ def _free(steps: Steps, p: SubmovementParameters, notes: list[str]) -> Result:
     counts = np.bincount(trial)
     reached = r2[np.arange(len(rows)), counts - 1]
     if capped := np.count_nonzero((counts == p.max_submovements) & (reached < 1 - p.min_gain)):
-        notes.append(f"{capped} free fits stopped at `max_submovements`, and might take more.")
+        notes.append(f"{counted(capped, 'free fit')} stopped at `max_submovements`, and might take more.")
     found = part_columns(parts[trial, order], movements.signal.labels)
     tables = {
         "trials": pd.DataFrame({"trial_id": ids, "submovements": counts, "free_r2": reached}),

@@ -10,7 +10,7 @@ from nwb_motorcode.analysis.steps.conditions import TrialConditions
 from nwb_motorcode.analysis.steps.examination import examined_responses, trial_scheme
 from nwb_motorcode.analysis.steps.labelled import labelled, time_axis
 from nwb_motorcode.analysis.steps.normalize import condition_means
-from nwb_motorcode.analysis.steps.reaches import Reaches
+from nwb_motorcode.analysis.steps.reaches import SHORTER_WINDOW, Reaches
 from nwb_motorcode.analysis.trajectories import overlap
 from nwb_motorcode.analysis.trajectories.means import normalized, whole_trials
 from nwb_motorcode.analysis.trajectories.parameters import TrajectoriesParameters
@@ -50,7 +50,9 @@ def trajectories(session: Session, parameters: TrajectoriesParameters) -> Result
     event, (start, stop) = reaches.event(parameters.align), parameters.window
     reaches.require(event)
     seen = np.isfinite(responses.mean_rates(reaches.times(event), parameters.window)).any(axis=1)
-    reaches.keep(seen, f"nothing was observed throughout {start:g} to {stop:g} s from `{event}`")
+    reaches.keep(
+        seen, f"nothing was observed throughout {start:g} to {stop:g} s from `{event}` {SHORTER_WINDOW}"
+    )
     conditions = TrialConditions.of(reaches, parameters.by, session.name)
     if len(conditions) < 2 and parameters.subtract_mean:
         raise MissingDataError(

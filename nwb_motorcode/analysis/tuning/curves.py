@@ -9,7 +9,7 @@ from nwb_motorcode.analysis.steps.examination import INSEPARABLE, trial_scheme
 from nwb_motorcode.analysis.steps.histograms import psth
 from nwb_motorcode.analysis.steps.labelled import labelled, target_axis
 from nwb_motorcode.analysis.steps.normalize import signed_root
-from nwb_motorcode.analysis.steps.reaches import Reaches
+from nwb_motorcode.analysis.steps.reaches import SHORTER_WINDOW, Reaches
 from nwb_motorcode.analysis.tuning.parameters import TuningParameters
 from nwb_motorcode.core.typing import Floats
 from nwb_motorcode.results.result import Column, Result
@@ -25,7 +25,8 @@ def fit_curves(
     reaches.require(event, direction=True)
     rates = responses.mean_rates(reaches.times(event), window)
     seen = np.isfinite(rates).any(axis=1)
-    reaches.keep(seen, f"nothing was observed throughout {window[0]:g} to {window[1]:g} s from `{event}`")
+    fault = f"nothing was observed throughout {window[0]:g} to {window[1]:g} s from `{event}`"
+    reaches.keep(seen, f"{fault} {SHORTER_WINDOW}")
     rates = signed_root(rates[seen]) if parameters.square_root else rates[seen]
 
     rng, directions = np.random.default_rng(parameters.seed), reaches.directions
