@@ -12,10 +12,10 @@ from pynwb.behavior import Position, SpatialSeries
 from pynwb.file import Subject
 
 from nwb_motorcode.reporting.dataset.description import description
+from nwb_motorcode.reporting.dataset.figure import across_days
 from nwb_motorcode.reporting.dataset.index import index_page
 from nwb_motorcode.reporting.dataset.model import TRIALS, Entry, SessionFacts, SignalFacts, Tallies
 from nwb_motorcode.reporting.dataset.reading import read_facts
-from nwb_motorcode.reporting.plots.days import across_days
 from tests.support.archives import index_rows
 
 ODD = "a|b <img src=x> *c* _d_ `e` [f](g) \\ &amp; ~~h~~ $\\oops$ {{ 7*7 }} www.i.org\n# j"

@@ -17,8 +17,8 @@ def signature(name: str, entries: list[Entry], strays: Sequence[str]) -> str:
 
 def index_page(name: str, entries: list[Entry], strays: Sequence[str], folders: Iterable[Path] = ()) -> str:
     """`strays` are files of the dataset that belong to no entry. The page names none of the `folders`."""
+    from nwb_motorcode.reporting.dataset.figure import across_days
     from nwb_motorcode.reporting.pictures import picture_of
-    from nwb_motorcode.reporting.plots.days import across_days
 
     subjects = by_subject(entries)
     pictures = {
