@@ -61,9 +61,10 @@ def report(
 
     Examples
     --------
-    >>> from nwb_motorcode import report
-    >>> report("my-demo/simulated.nwb", "first-trials.html", trials="trial_id < 20").name
-    'first-trials.html'
+    >>> from nwb_motorcode import convert, report
+    >>> done = convert("my-demo/simulated.ns2", "lfp.nwb")
+    >>> report("lfp.nwb", "lfp.html").name
+    'lfp.html'
     """
     if isinstance(path, NWBSession):
         selection = path.selection_with(selection)
