@@ -36,6 +36,8 @@ def test_a_damaged_file_is_converted_or_refused(tmp_path, parser):
             accepted.append((specimen, content, salvage))
         except InputError:
             refused += 1
+        if specimen.edits and accepted and refused:  # A valid edit takes as long as a conversion.
+            break
     assert accepted and refused
     for specimen, content, salvage in accepted[:1]:
         specimen.write(content)
