@@ -71,7 +71,7 @@ class PoissonModels:
         # A guess can put one sample's rate so far out that the steps do not come back.
         if start is not None and (lost := np.isnan(found[:, 0])).any():
             found[lost] = self.fit(spikes[lost])
-        return found
+        return np.asarray(found)
 
     def _approach(self, slopes: Floats, targets: Floats, observed: Bools | None) -> tuple[Ints, Floats]:
         """Move `slopes` near the maximum. Returns the models that got there, and all inverse Hessians."""

@@ -87,7 +87,9 @@ def _free(steps: Steps, p: SubmovementParameters, notes: list[str]) -> Result:
     counts = np.bincount(trial)
     reached = r2[np.arange(len(rows)), counts - 1]
     if capped := np.count_nonzero((counts == p.max_submovements) & (reached < 1 - p.min_gain)):
-        notes.append(f"{counted(capped, 'free fit')} stopped at `max_submovements`, and might take more.")
+        notes.append(
+            f"{counted(int(capped), 'free fit')} stopped at `max_submovements`, and might take more."
+        )
     found = part_columns(parts[trial, order], movements.signal.labels)
     tables = {
         "trials": pd.DataFrame({"trial_id": ids, "submovements": counts, "free_r2": reached}),
