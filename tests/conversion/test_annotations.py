@@ -160,7 +160,7 @@ def test_a_train_of_stimulation_ends_with_its_last_pulse(tmp_path):
 def test_the_pulses_of_a_real_ripple_file_become_stimulation(tmp_path, real_files):
     (nev,) = (real_files / "ripple").rglob("*.nev")
     recipe = f"""
-    sources: {{ripple: {{files: "{nev}"}}}}
+    sources: {{ripple: {{files: "{nev.as_posix()}"}}}}
     stimulation: {{events: stimulation, channels: {{column: channel}}, pulse_width: 200 us}}
     """
     with opened(convert(tmp_path, recipe, extends=None)) as nwb:
