@@ -20,7 +20,10 @@ def navigation(readme: str) -> str:
     for topic, cell in rows:
         links = re.findall(r"\[(.+?)\]\((.+?)\)", cell)
         # Sentences in the table go on in lower case, as the names of analyses always do.
-        titles = [text if page.endswith(f"analyses/{text}.md") else text[0].upper() + text[1:] for text, page in links]
+        titles = [
+            text if page.endswith(f"analyses/{text}.md") else text[0].upper() + text[1:]
+            for text, page in links
+        ]
         entries = "".join(f"{title} <{page}>\n" for title, (_, page) in zip(titles, links, strict=True))
         trees.append(f"\n```{{toctree}}\n:hidden:\n:caption: {topic}\n\n{entries}```\n")
     return "".join(trees)

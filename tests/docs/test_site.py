@@ -47,4 +47,4 @@ def test_a_notebook_has_no_outputs_private_imports_or_dead_links(path):
     assert set(re.findall(r"nwb_motorcode\.(\w+)", text)) <= {"extension", "neuroconv"}
     names = ", ".join(re.findall(r"from nwb_motorcode import ([\w, ]+)", text))
     assert set(names.split(", ")) <= set(nwb_motorcode.__all__)
-    assert [link for link in re.findall(r"\]\((\S+)\)", text) if not (path.parent / link).exists()] == []
+    assert [link for link in re.findall(r"\]\(([^)#\s]+)", text) if not (path.parent / link).exists()] == []
