@@ -178,8 +178,12 @@ class Scene:
                 with Image.open(path) as image:
                     return bool(image.load())
             text = path.read_text(encoding="utf-8")
-            if path.suffix == ".json":
+            if path.suffix in (".json", ".facts"):
                 return bool(json.loads(text))
+            if path.suffix == ".html":
+                return text.rstrip().endswith("</html>")
+            if path.suffix == ".md":
+                return "## Credit and use" in text and text.rstrip().endswith(".")
             rows = 2 if self.command == "batch" else 16
             return text.endswith("\n") and len(list(csv.DictReader(io.StringIO(text)))) == rows
         except Exception:

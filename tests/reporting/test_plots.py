@@ -7,12 +7,14 @@ from matplotlib.collections import LineCollection, PolyCollection, QuadMesh
 from pynwb import TimeSeries
 from pynwb.behavior import Position
 from pynwb.ecephys import ElectricalSeries
+from pynwb.testing.mock.file import mock_NWBFile
 
-from nwb_motorcode import InputError, figures, open_session
+from nwb_motorcode import InputError, convert, figures, open_session
 from nwb_motorcode.reporting.plots.streams import find_streams
 from nwb_motorcode.simulation.hardware import UTAH_SITES
 from tests.support import published_layouts as layouts
 from tests.support.demo_days import demo_day
+from tests.support.small_day import write_small_day
 
 FIGURES = [name for name in figures.__all__ if name != "result"]
 
@@ -157,3 +159,17 @@ def test_other_labs_files_get_each_figure_or_a_reason(layout, expected, tmp_path
             except InputError as error:
                 assert "damaged" not in str(error)
     assert made >= set(expected.split())
+
+
+def test_electrodes_with_no_map_and_no_units_get_a_reason_in_place_of_an_empty_plot(tmp_path):
+    path = convert(write_small_day(tmp_path).ns6, tmp_path / "day.nwb").path
+    with pytest.raises(InputError, match="no map of its electrodes"):
+        figures.arrays(path)
+
+
+def test_streams_of_one_name_are_told_apart_by_their_folders(tmp_path):
+    nwbfile = mock_NWBFile()
+    for add in (nwbfile.add_acquisition, nwbfile.create_processing_module("ecephys", "Derived.").add):
+        add(TimeSeries(name="counts", data=np.ones(50), unit="count", rate=20.0))
+    labels = figures.timeline(layouts.save(nwbfile, tmp_path / "day.nwb")).axes[0].get_yticklabels()
+    assert {label.get_text() for label in labels} == {"counts (acquisition)", "counts (ecephys)"}

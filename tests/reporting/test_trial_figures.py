@@ -68,3 +68,16 @@ def test_arrays_are_drawn_by_every_figure_that_needs_no_file(session):
         figures.timeline(session)
     with pytest.raises(InputError, match="Did you mean `hand`"):
         figures.emg(session, by="hands")
+
+
+def test_one_stray_spike_does_not_make_a_unit_the_most_modulated():
+    day = center_out(4)
+    trials = day.trials.assign(
+        start_time=day.trials.go_cue_time - 0.2, stop_time=day.trials.go_cue_time + 0.6
+    )
+    trials.loc[0, "stop_time"] += 0.2  # Its last bins are observed in no other trial.
+    cues = trials.go_cue_time.to_numpy()
+    background = day.spikes(np.array([40.0]))[0]
+    responding = np.sort(np.append(background, cues[:, None] + [0.11, 0.12, 0.13]))
+    session = day.session({1: np.array([cues[0] + 0.72]), 2: responding}, trials=trials)
+    assert figures.rasters(session, window=(-0.2, 0.8)).axes[0].get_title() == "Unit 2"

@@ -51,6 +51,10 @@ def arrays(session: NWBSession) -> Figure:
                 plans.append((draw, shortened(name), part))
         if "imp" in mapped and (mapped["imp"] > 0).any():
             plans.append((_impedance_map, shortened(name), mapped))
+    if not (homes or electrodes["bad"].any()) and all(draw is _yield_bars for draw, *_ in plans):
+        raise MissingDataError(
+            f"{session.name} has no map of its electrodes, and places no sorted unit on them."
+        )
     columns = min(len(plans), 2)
     rows = -(-len(plans) // columns)
     title = "Units on each electrode" if homes else "Electrodes: the file places no sorted unit on them"

@@ -78,10 +78,17 @@ def _span(bins: Bins) -> tuple[float, float]:
 
 
 def _examples(aligned: Aligned, rates: Floats) -> list[int]:
-    """By the share of a unit's variance that time and group explain."""
-    means = np.concatenate([observed_mean(rates[trials]) for _, trials in aligned.groups])
+    """By the share of a unit's variance that time and group explain.
+
+    That is taken from what odd and even trials have in common, or one stray spike could explain it all.
+    """
     single = rates.reshape(-1, rates.shape[-1])
-    explained, total = (observed_mean((each - observed_mean(each)) ** 2) for each in (means, single))
+    mean = observed_mean(single)
+    odd, even = (
+        np.concatenate([observed_mean(rates[trials][first::2]) for _, trials in aligned.groups]) - mean
+        for first in (0, 1)
+    )
+    explained, total = observed_mean(odd * even), observed_mean((single - mean) ** 2)
     order = np.argsort(-np.nan_to_num(ratio(explained, total)), kind="stable")
     return list(order[np.unique(np.linspace(0, len(order) - 1, _EXAMPLES).round().astype(int))])
 

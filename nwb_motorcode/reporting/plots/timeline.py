@@ -1,5 +1,7 @@
 """When each stream was recorded."""
 
+from pathlib import PurePosixPath
+
 import numpy as np
 from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
@@ -44,7 +46,12 @@ def timeline(session: NWBSession) -> Figure:
         image[row, 1:4, :, 3] = _coverage(stream, edges)
     box = (factor * edges[0], factor * edges[-1], len(rows) - 0.5, -0.5)
     axes.imshow(image.reshape(-1, _COLUMNS, 4), aspect="auto", interpolation="nearest", extent=box)
-    axes.set_yticks(range(len(rows)), [shortened(stream.name) for stream in rows])
+    names = [stream.name for stream in rows]
+    labels = [
+        f"{name} ({PurePosixPath(stream.path).parent.name})" if names.count(name) > 1 else name
+        for name, stream in zip(names, rows, strict=True)
+    ]
+    axes.set_yticks(range(len(rows)), [shortened(label) for label in labels])
     axes.tick_params(axis="y", length=0)
     axes.spines["left"].set_visible(False)
     for row, stream in enumerate(rows):
