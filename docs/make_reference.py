@@ -13,6 +13,7 @@ from pydantic.fields import FieldInfo
 import nwb_motorcode
 from docs import make_schema
 from docs.make_schema import table
+from nwb_motorcode import extension, neuroconv
 from nwb_motorcode.analysis.registry import analyses
 from nwb_motorcode.cli.application import _application
 from nwb_motorcode.core.set_options import as_typed, keys_for
@@ -162,6 +163,27 @@ def _analyses() -> Iterator[str]:
         yield _settings(analysis.parameters)
 
 
+def _extension() -> Iterator[str]:
+    yield "# Extension classes and NeuroConv interfaces\n"
+    yield (
+        "The site fills this page from the docstrings. [In your own script](../library.md) shows how to use\n"
+        "them, and the [schema](../schema.md) gives each type's fields.\n"
+    )
+    # HDMF describes a class's fields in its `__init__`, which `automodule` cannot be asked to show.
+    options = "   :members:\n   :class-doc-from: both\n"
+    types = [name for name in extension.__all__ if inspect.isclass(getattr(extension, name))]
+    sections = {
+        "Types": [f".. autoclass:: {extension.__name__}.{name}\n{options}" for name in types],
+        "Mock builders": [f".. automodule:: {extension.__name__}.mock\n   :members:\n"],
+        "NeuroConv interfaces": [
+            f".. autoclass:: {neuroconv.__name__}.{name}\n{options}   :inherited-members: BaseDataInterface\n"
+            for name in neuroconv.__all__
+        ],
+    }
+    for title, directives in sections.items():
+        yield f"## {title}\n\n```{{eval-rst}}\n" + "\n".join(directives) + "```\n"
+
+
 def _page(parts: Iterable[str]) -> str:
     return _NOTICE + "\n".join(parts)
 
@@ -173,6 +195,7 @@ def pages() -> dict[Path, str]:
         DOCS / "reference" / "commands.md": _page(_commands()),
         DOCS / "reference" / "recipe-keys.md": _page(_recipe_keys()),
         DOCS / "reference" / "format-options.md": _page(_format_options()),
+        DOCS / "reference" / "extension.md": _page(_extension()),
         DOCS / "reference" / "analyses.md": _page(_analyses()),
     }
 

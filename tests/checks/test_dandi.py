@@ -65,7 +65,9 @@ def test_errors_are_pynwbs_against_the_files_own_schemas(day, tmp_path, monkeypa
 
 def test_the_inspectors_findings_are_those_of_its_own_reading(day):
     own = inspect_nwbfile(day, skip_validate=True, config=load_config("dandi"))
-    expected = {message.check_function_name.removeprefix("check_") for message in own}
+    said = {(message.check_function_name.removeprefix("check_"), message.object_name) for message in own}
+    said.remove(("single_row", "source_files"))  # One source file is nothing that a user should change.
+    expected = {name for name, _ in said}
     found = {each.check for each in nwb_motorcode.check(day).findings if each.severity != "implausible"}
     assert "subject_exists" in expected and found == expected
 
