@@ -95,7 +95,9 @@ class Scene:
         self.undisturbed()
         if command not in ("control", "convert", "export", "pool"):  # In a batch, in its first session.
             nwb_motorcode.analyze("unit-quality", min(self.out.rglob("*.nwb")), run="users_own")
-        self.outputs = self.final_files()
+        # A batch removes the report and the counts of a file that it replaces, and then makes them again.
+        self.outputs = {path for path in self.final_files() if not path.match("sub-*.html")}
+        self.outputs -= set(self.out.rglob("*.facts"))
         self.results = {path: read_results(path) for path in self.outputs if path.suffix == ".nwb"}
 
     def prepare(self):
