@@ -5,6 +5,7 @@ python benchmarks/growth.py [--units 96] [--times 10] [TASK ...]
 
 import argparse
 import tempfile
+from pathlib import Path
 
 from measure import Run, measure, motorcode
 
@@ -19,18 +20,23 @@ TRIALS = {
     "random-sequence": 100,
     "tracing": 100,
 }
-OTHERS = {"center-out": ("unit-quality", "intertrial", "information-lag")}
+OTHERS = {"center-out": ("unit-quality", "intertrial", "information-lag", "decode-movement", "trajectories")}
 
 
 def jobs(task: str, units: int, trials: int) -> dict[str, Run]:
     with tempfile.TemporaryDirectory() as folder:
         day = nwb_motorcode.demo(folder, task, units=units, trials=trials, analyses=False, report=False)
+        edit, mat = Path(folder, "edit.yaml"), Path(folder, "day.mat")
+        edit.write_text("invalid_times: {start: 20 s, stop: 30 s, reason: Chewing}", encoding="utf-8")
         commands = {
             "convert": motorcode("convert", day.recipe, "-o", day.nwb, "--overwrite"),
             "check": motorcode("check", day.nwb),
             **{name: motorcode("analyze", name, day.nwb) for name in ANALYSES[task] + OTHERS.get(task, ())},
             "report": motorcode("report", day.nwb),
         }
+        if task == "center-out":
+            commands["export"] = motorcode("export", day.nwb, "-o", mat, "--event", "move_onset_time")
+            commands["update"] = motorcode("update", day.nwb, edit)
         del day  # Its simulated truth takes gigabytes.
         return {name: measure(command) for name, command in commands.items()}
 
