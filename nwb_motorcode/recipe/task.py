@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from itertools import chain
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, ValidationError, model_validator
 from pydantic_core import InitErrorDetails
 
 from nwb_motorcode.core.quantities import ARBITRARY, in_si, parse_amount, parse_scale, parse_unit
@@ -19,10 +19,13 @@ def _checked(text: str) -> str:
     return text
 
 
-def _in_meters_if_a_length(text: str) -> str:
-    """As earlier releases stored it, so that a batch does not take such a recipe for changed."""
-    value, unit = parse_amount(text)
-    return f"{value!r} m" if unit == "meters" else text
+def _in_meters_if_a_length(given: float | str) -> float | str:
+    value, unit = parse_amount(str(given))
+    return value if unit == "meters" else str(given)
+
+
+def _as_text(distance: float | str) -> str:
+    return distance if isinstance(distance, str) else f"{distance!r} m"
 
 
 def _task_unit(text: str) -> str:
@@ -43,6 +46,8 @@ def _rising(pair: tuple[float, float]) -> tuple[float, float]:
 
 # Kept as text, since the task decides whether it is a length, an angle, a force or a bare number.
 Quantity = Annotated[str, AfterValidator(_checked)]
+# A length is a number of meters, which programs that read a recipe rely on. Anything else stays text.
+Distance = Annotated[float | str, AfterValidator(_in_meters_if_a_length), PlainSerializer(_as_text)]
 Point = Annotated[tuple[Quantity, ...], OneOrMore, Field(min_length=1)]
 Span = Annotated[tuple[Duration, Duration], BeforeValidator(_as_pair), AfterValidator(_rising)]
 Id = Annotated[int, Field(ge=0, lt=2**31)]
@@ -108,12 +113,17 @@ class TargetGroup(Look, FromTable):
     """The direction of the ring's first target, counter-clockwise from +x. By default it is 0."""
     directions: Annotated[tuple[Angle, ...], OneOrMore] = ()
     """In place of `ring`: each target's direction from the start, as in `[0 deg, 90 deg]`."""
-    distance: Annotated[str, AfterValidator(_in_meters_if_a_length)] | None = None
+    distance: Distance | None = None
     """With `ring` or `directions`: the targets' distance from the start, such as `8 cm`."""
     positions: tuple[Point, ...] = ()
     """In place of `ring`: each target's centre, as in `[[8 cm, 0 cm], [0 cm, 8 cm]]`."""
     first_id: Id | None = None
     """The `target_id` of the first target. By default ids count on from the previous group's, or from 1."""
+
+    @property
+    def distance_text(self) -> str | None:
+        """The `distance` with its unit, like the other quantities of a task."""
+        return None if self.distance is None else _as_text(self.distance)
 
     @model_validator(mode="after")
     def _one_layout(self) -> Self:
@@ -240,7 +250,7 @@ class Task(Section):
     """For a task in joint space, the joint of each coordinate, as in `[shoulder, elbow]`."""
     coordinates: Names = ()
     """The names of coordinates that are neither axes nor joint angles, such as fingers."""
-    unit: Annotated[str, AfterValidator(_task_unit)] | None = None
+    stated_unit: Annotated[str, AfterValidator(_task_unit)] | None = Field(None, alias="unit")
     """What positions are: `m`, `rad`, `N`, `N m`, or `a.u.` for bare numbers. It is seldom needed."""
     control: Annotated[CursorControl, short_for("by", CursorControl)] | None = None
     """What drives the cursor: the `hand`, a `force` or a `decoder`."""
@@ -289,10 +299,10 @@ class Task(Section):
         return self.joints or self.coordinates
 
     @property
-    def si(self) -> str:
-        """The unit of every coordinate and size."""
-        if self.unit:
-            return parse_scale(self.unit).si
+    def unit(self) -> str:
+        """The SI unit of every coordinate and size."""
+        if self.stated_unit:
+            return parse_scale(self.stated_unit).si
         if self.driver == "force":  # The targets are forces or torques, or else places on the screen.
             usual = "newton meters" if self.joints else "newtons"
             stated = [parse_amount(text)[1] for _, text in self._quantities()]
@@ -308,7 +318,7 @@ class Task(Section):
             **{("workspace", key): point for key, point in self.workspace or ()},
         }
         for number, group in enumerate(self.targets):
-            points["targets", number, "distance"] = group.distance and [group.distance]
+            points["targets", number, "distance"] = group.distance_text and [group.distance_text]
             points["targets", number, "positions"] = chain(*group.positions)
         if self.paths:
             points["paths", "points"] = chain(*chain(*self.paths.points.values()))
@@ -322,13 +332,15 @@ class Task(Section):
 
     @model_validator(mode="after")
     def _in_its_unit(self) -> Self:
-        unit, faults = self.si, []
+        unit, faults = self.unit, []
         for keys, text in self._quantities():
             try:
                 in_si(text, unit, str(keys[-1]))
             except ValueError as error:
                 hint = (
-                    "" if self.unit or self.driver == "force" else _OTHER_UNITS.get(parse_amount(text)[1], "")
+                    ""
+                    if self.stated_unit or self.driver == "force"
+                    else _OTHER_UNITS.get(parse_amount(text)[1], "")
                 )
                 context = {"error": f"{error}{hint}"}
                 faults.append(InitErrorDetails(type="value_error", loc=keys, input=text, ctx=context))
@@ -349,7 +361,7 @@ class Task(Section):
                 f"`{key}` needs distinct names of one word, such as `[{example}]`, and not x, y or z"
             )
         ringed = any(group.distance is not None for group in self.targets)
-        if ringed and self.names and (self.si == "radians" or len(self.names) < 2):
+        if ringed and self.names and (self.unit == "radians" or len(self.names) < 2):
             raise ValueError("targets in joint space, or on one coordinate, need `positions` or a `table`")
         if not self.loads and any(block.load_id is not None for block in self.blocks):
             raise ValueError("a block has a `load_id`, but there are no `loads`")
@@ -359,8 +371,8 @@ class Task(Section):
         if not firsts and len({block.name for block in self.blocks}) < len(self.blocks):
             raise ValueError("blocks with no `first_trial` need distinct names")
         if self.jump:
-            units = {"distance": self.si, "speed": f"{self.si}/second", "time": "seconds"}
+            units = {"distance": self.unit, "speed": f"{self.unit}/second", "time": "seconds"}
             in_si(self.jump.threshold, units[self.jump.trigger], "jump.threshold")
             if self.jump.size:
-                in_si(self.jump.size, self.si, "jump.size")
+                in_si(self.jump.size, self.unit, "jump.size")
         return self

@@ -56,5 +56,5 @@ def test_the_manual_names_every_key():
         for m in (vars(trials) | vars(task) | vars(annotations)).values()
         if isinstance(m, type) and issubclass(m, BaseModel)
     ]
-    keys = {key for model in models for key in model.model_fields}
+    keys = {field.alias or key for model in models for key, field in model.model_fields.items()}
     assert {key for key in keys if not re.search(rf"[`.]{key}`|\b{key}:", MANUAL)} == set()

@@ -131,6 +131,26 @@ def test_a_dict_from_python_is_checked_in_the_same_way():
         validate({"subject": {"specie": "Mus musculus"}}, Recipe, "metadata")
 
 
+@pytest.mark.parametrize(
+    ("task", "unit", "distance"),
+    [
+        ({"targets": {"ring": 8, "distance": "8 cm"}}, "meters", 0.08),
+        ({"joints": ["shoulder", "elbow"], "targets": {"positions": [["1 rad", "2 rad"]]}}, "radians", None),
+        ({"unit": "N", "control": "force", "targets": {"ring": 8, "distance": "5 N"}}, "newtons", "5 N"),
+        ({"unit": "a.u.", "targets": {"ring": 8, "distance": 0.5}}, "a.u.", "0.5"),
+    ],
+)
+def test_a_task_tells_a_program_its_unit_and_a_length_in_meters(task, unit, distance):
+    recipe = Recipe(task=task)
+    assert (recipe.task.unit, recipe.task.targets[0].distance) == (unit, distance)
+    assert Recipe(**recipe.model_dump()).task == recipe.task
+
+
+def test_a_bare_number_is_not_taken_for_meters():
+    with pytest.raises(InputError, match="needs a unit"):
+        validate({"task": {"targets": {"ring": 8, "distance": 8}}}, Recipe, "The recipe")
+
+
 @settings(derandomize=True, deadline=None, max_examples=150)
 @given(
     st.lists(st.sampled_from([*"[]{}:,-?&*!|>'\"%#\n \\1a", ": ", "<<", "sync", "signals", "extends", "~"]))

@@ -70,11 +70,11 @@ def _signals(sources: Mapping[str, Source], fits: Callable[[Signal], bool]) -> l
 
 def _usual_signal(task: Task, sources: Mapping[str, Source], *, by_block: bool) -> tuple[str, Signal] | None:
     def has_names(signal: Signal) -> bool:
-        return signal.unit == task.si and set(task.names) <= {channel.label for channel in signal.channels}
+        return signal.unit == task.unit and set(task.names) <= {channel.label for channel in signal.channels}
 
     found = _signals(sources, has_names) if task.names and not by_block else []
     if task.driver == "force" and not found and not by_block:
-        units = (task.si,) if task.si in _FORCES else _FORCES
+        units = (task.unit,) if task.unit in _FORCES else _FORCES
         found = _signals(sources, lambda signal: signal.kind == "behavior" and signal.unit in units)
     if not found and (task.driver != "hand" or by_block):
         found = _signals(sources, lambda signal: signal.kind == "cursor")

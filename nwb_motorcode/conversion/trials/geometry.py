@@ -23,7 +23,7 @@ def add_geometry(sheet: TrialSheet, layout: TaskLayout | None) -> None:
     columns = sheet.columns
     coordinates = layout.coordinates if layout else tuple(a for a in AXES if f"target_{a}" in columns)
     names = {
-        place: position_columns(place, coordinates, layout.task.si if layout else "meters")
+        place: position_columns(place, coordinates, layout.task.unit if layout else "meters")
         for place in PLACES
     }
     if layout:
@@ -172,7 +172,7 @@ def _shared_start(sheet: TrialSheet, layout: TaskLayout, targets: Floats | None)
     if targets is None or task.type not in ("center-out", "double-step", "other"):
         return None
     stated = bool(task.start and (task.start.position or task.origin))
-    stated = stated or any(group.distance for group in task.targets)
+    stated = stated or any(group.distance_text for group in task.targets)
     known = stated or ((task.type == "center-out" or task.start) and _is_central(layout.centre, targets))
     fix = "Give `task.start.position`, or a rule for `start_id`."
     if "target_direction" not in sheet.columns:

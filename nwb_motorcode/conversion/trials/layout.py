@@ -53,7 +53,7 @@ class TaskLayout:
     """The tables of objects, grips and barriers, by their names in the schema."""
 
     def columns_of(self, place: str) -> list[str]:
-        return position_columns(place, self.coordinates, self.task.si)
+        return position_columns(place, self.coordinates, self.task.unit)
 
 
 def resolve_task(task: Task, finder: RowFinder) -> TaskLayout:
@@ -73,7 +73,7 @@ def resolve_task(task: Task, finder: RowFinder) -> TaskLayout:
     for group in task.targets:
         table = frame.table(group, "targets")
         widths = frame.width(group, "targets", table)
-        if table is None and not (group.positions or group.distance):
+        if table is None and not (group.positions or group.distance_text):
             if placed:
                 raise SettingError("`task.targets` has two groups with no positions. Give one its positions.")
             placed = frame.target(None, group, widths)
@@ -112,7 +112,7 @@ def resolve_task(task: Task, finder: RowFinder) -> TaskLayout:
 def _dimensions(task: Task, columns: Collection[str]) -> int:
     points = [task.origin, task.start and task.start.position, task.workspace and task.workspace.min]
     for group in task.targets:
-        points += [*group.positions, group.position, AXES[:2] if group.distance else None]
+        points += [*group.positions, group.position, AXES[:2] if group.distance_text else None]
     if task.paths:
         points += [task.paths.position, *(path[0] for path in task.paths.points.values())]
     points += [AXES[: len(barrier.position)] for barrier in task.barriers]
@@ -132,7 +132,7 @@ class _Frame:
     """Turns the recipe's positions and sizes into numbers."""
 
     def __init__(self, task: Task, sources: Mapping[str, Source], coordinates: tuple[str, ...]) -> None:
-        self.task, self.sources, self.coordinates, self.unit = task, sources, coordinates, task.si
+        self.task, self.sources, self.coordinates, self.unit = task, sources, coordinates, task.unit
         self.origin: Floats = np.zeros(len(coordinates))
         if task.origin:
             self.origin = self.points([task.origin], "origin")[0]
@@ -200,12 +200,12 @@ class _Frame:
     def positions(self, group: TargetGroup, table: Table | None, centre: Floats) -> Floats:
         if table is not None:
             return self._table_points(group, table, "targets")
-        if group.distance is None:
+        if group.distance_text is None:
             return self.points(group.positions, "targets.positions")
         turns = np.linspace(0, 2 * np.pi, group.ring or 0, endpoint=False) + (group.first_direction or 0)
         angles = turns if group.ring else np.array(group.directions)
         around = np.column_stack([np.cos(angles), np.sin(angles)]).round(15) + 0.0
-        return centre + self._padded(self._quantity(group.distance, "targets.distance") * around)
+        return centre + self._padded(self._quantity(group.distance_text, "targets.distance") * around)
 
     def paths(self) -> dict[int, Floats]:
         paths = self.task.paths

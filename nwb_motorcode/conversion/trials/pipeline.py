@@ -80,7 +80,7 @@ def decode_trials(
     if rules.hook:
         sheet = run_hook(rules.hook, sheet, sources)
     fix_bounds(sheet)
-    standardise(sheet, task.si if task else "meters")
+    standardise(sheet, task.unit if task else "meters")
 
     layout = _with_task(sheet, task, sources) if task else None
     add_geometry(sheet, layout)
@@ -105,9 +105,9 @@ def decode_trials(
 
 def _with_task(sheet: TrialSheet, task: Task, sources: Mapping[str, Source]) -> TaskLayout:
     """Adds the columns that follow from the task's blocks, loads and objects."""
-    if task.si != "radians":
-        named = [name for place in PLACES for name in position_columns(place, task.names, task.si)]
-        adopt(sheet, *named, unit=task.si)
+    if task.unit != "radians":
+        named = [name for place in PLACES for name in position_columns(place, task.names, task.unit)]
+        adopt(sheet, *named, unit=task.unit)
     layout = resolve_task(task, RowFinder(sources, sheet.as_table(), sheet.notes))
     loads_of_blocks = add_blocks(sheet, task)
     if layout.loads:
@@ -118,7 +118,7 @@ def _with_task(sheet: TrialSheet, task: Task, sources: Mapping[str, Source]) -> 
 
 def _describe_places(sheet: TrialSheet, layout: TaskLayout) -> None:
     """The usual descriptions say meters or radians."""
-    if (unit := layout.task.si) == "radians" or (unit == "meters" and set(layout.coordinates) <= set(AXES)):
+    if (unit := layout.task.unit) == "radians" or (unit == "meters" and set(layout.coordinates) <= set(AXES)):
         return
     for place, what in PLACES.items():
         for name, coordinate in zip(layout.columns_of(place), layout.coordinates, strict=True):

@@ -55,8 +55,8 @@ def _barriers(task: Task, finder: RowFinder, origin: Floats) -> Columns:
             raise SettingError(
                 f"`{rows.key}` needs a `position` and a `size` of {len(origin)} coordinates each."
             )
-        position = np.column_stack([rows.numbers(cell, task.si, "position") for cell in entry.position])
-        size = np.column_stack([rows.sizes(cell, task.si, "size") for cell in entry.size])
+        position = np.column_stack([rows.numbers(cell, task.unit, "position") for cell in entry.position])
+        size = np.column_stack([rows.sizes(cell, task.unit, "size") for cell in entry.size])
         # A matrix of trials by barriers is padded with NaN.
         present = np.isfinite(boxes := np.column_stack([position + origin, size])).any(axis=1)
         rows.require(np.isfinite(boxes).all(axis=1) | ~present, "a `position` or a `size` is missing")

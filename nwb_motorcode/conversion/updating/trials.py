@@ -174,7 +174,7 @@ def _own_trials(
 
 def _units(names: list[str], rules: TrialRules, task: Task | None) -> dict[str, str]:
     """Of the columns that are standard, and so in SI units. It is empty for those with none."""
-    si = task.si if task else "meters"
+    si = task.unit if task else "meters"
     kinds = {"meters": si, "radians": "radians", "seconds": "seconds", "speed": "meters/second"}
     units = {name: kinds.get(column_named(name).kind, "") for name in names if column_named(name).description}
     if task:

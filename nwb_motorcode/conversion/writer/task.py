@@ -74,7 +74,7 @@ def _task(layout: TaskLayout, control: Any) -> Any:
     fields = {
         "description": clean_text(task.description) if task.description else None,
         "coordinates": list(layout.coordinates),
-        "unit": task.si,
+        "unit": task.unit,
         "order": task.order,
         "repeat_failed": task.repeat_failed,
         "arm_visible": task.cursor.arm_visible,
