@@ -14,6 +14,14 @@ os.environ.update(NO_ET="1", DANDI_NO_ET="1", MPLBACKEND="Agg")
 # As the command does: searching the libraries' many lasting objects for cycles would take much of a run.
 gc.set_threshold(100_000)
 
+
+def pytest_collection_finish():
+    import pandas as pd
+
+    if pd.__version__ < "3":  # Tests import mat-io, which turns this on for everyone.
+        pd.set_option("future.infer_string", False)
+
+
 REAL_FILES = Path(os.environ.get("MOTORCODE_REAL_FILES", Path(__file__).parents[2] / "shared" / "data"))
 
 

@@ -27,6 +27,6 @@ def _collection(text: str) -> Any:
     from ruamel.yaml.error import YAMLError
 
     try:
-        return YAML(typ="safe").load(text)
+        return YAML(typ="safe", pure=True).load(text)
     except (YAMLError, RecursionError):
         raise typer.BadParameter(f"`{text}` is not a YAML list or mapping.", param_hint="--set") from None

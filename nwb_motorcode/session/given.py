@@ -168,4 +168,7 @@ def with_own_ids(units: pd.DataFrame, own: pd.DataFrame) -> pd.DataFrame:
             own = own.set_axis(units.index)
         else:
             raise ValueError("its ids are not those of the activity")
-    return own.drop(columns=list(units), errors="ignore").join(units)
+    table = own.drop(columns=list(units), errors="ignore")
+    for name, column in units.items():
+        table[name] = column
+    return table

@@ -110,7 +110,7 @@ def test_a_header_date_that_cannot_be_right_is_refused(tmp_path, year):
         convert(path, tmp_path / "x.nwb", timezone="UTC")
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore:Override function for constructor")  # HDMF, of PyNWB 4.0.
 def test_columns_with_names_that_nwb_uses_itself_are_kept(tmp_path):
     names = ["namespace", "object_id", "get", "meanings_tables", "source_description", "a/b", "."]
     fields = {name: [f"{name} value"] for name in names}

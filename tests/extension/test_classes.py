@@ -47,7 +47,7 @@ def test_a_class_takes_every_field_of_its_type(name):
     assert own - columns <= {each["name"] for each in get_docval(kind.__init__)}
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore:Override function for constructor")  # HDMF, of PyNWB 4.0.
 @pytest.mark.parametrize("name", PLACED)
 def test_a_mock_comes_back_from_a_file_as_it_was(name, tmp_path):
     made = getattr(mock, f"mock_{name}")(nwbfile := mock_NWBFile())

@@ -71,8 +71,8 @@ def write_day(folder, **tables):
 
 def write_recipe(folder, text, extends="base.yaml"):
     """`text` is YAML at any indentation."""
-    start = {"extends": extends} if extends else YAML(typ="safe").load(METADATA)
-    stated = start | (YAML(typ="safe").load(text) or {})
+    start = {"extends": extends} if extends else YAML(typ="safe", pure=True).load(METADATA)
+    stated = start | (YAML(typ="safe", pure=True).load(text) or {})
     (folder / "recipe.yaml").write_text(json.dumps(stated, default=str), encoding="utf-8")
     return folder / "recipe.yaml"
 

@@ -33,7 +33,7 @@ def spaced(**columns):
 
 def decode(recipe, *sources):
     """The trials that the `task` and `trials` sections of a YAML recipe give."""
-    sections = YAML(typ="safe").load(recipe) or {}
+    sections = YAML(typ="safe", pure=True).load(recipe) or {}
     rules = TrialRules.model_validate(sections["trials"]) if "trials" in sections else None
     task = Task.model_validate(sections["task"]) if "task" in sections else None
     return decode_trials({one.name: one for one in sources}, rules, task)
