@@ -100,6 +100,10 @@ def test_like_findings_are_grouped_and_unrun_checks_do_not_pass(tmp_path, motorc
         *AFTER_CONVERSION,
     }
     assert not any("`" in one["advice"] or "recipe" in one["advice"] for one in said["findings"])
+    lines = motorcode("check", tmp_path / "lines.nwb")[1].splitlines()
+    unrun = [line.split(": ", 2)[1:] for line in lines if line.startswith("not checked")]
+    assert {name: reason for names, reason in unrun for name in names.split(", ")} == said["skipped"]
+    assert len(unrun) == len(set(said["skipped"].values()))
 
 
 @pytest.mark.slow

@@ -28,7 +28,9 @@ def command(
             if set(finding.locations) - {"/"}:
                 lines.append(f"  in   {listed(finding.locations, 3)}")
             lines += [f"  fix: {finding.advice}", ""]
-        lines += [f"not checked: {name}: {reason}" for name, reason in checked.skipped.items()]
+        for reason in dict.fromkeys(checked.skipped.values()):
+            names = [name for name, own in checked.skipped.items() if own == reason]
+            lines.append(f"not checked: {', '.join(names)}: {reason}")
         lines += [f"passed: {', '.join(checked.passed) or 'none'}", checked.summary]
         print("\n".join(map(printable, lines)))
     if not checked.ready_for_dandi:

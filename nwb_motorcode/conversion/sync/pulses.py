@@ -1,5 +1,6 @@
 """The times of the sync pulses that a device recorded: events, or TTL edges in an analog channel."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -33,6 +34,8 @@ class Pulses:
     """What suggests that these are the wrong edges."""
 
     def __str__(self) -> str:
+        if len(self.times) == 1:
+            return "1 " + re.sub(r"^(\w+ )?(edge|event|frame|trial)s\b", r"\1\2", self.what)
         return f"{len(self.times)} {self.what}"
 
 

@@ -90,5 +90,5 @@ def _source(path: Path, options: TdtOptions) -> Source:
         signals=tuple(signals),
         spikes=tuple(spikes),
         events=tuple(events),
-        notes=tuple(block.notes),
+        notes=tuple(dict.fromkeys(block.notes)),
     )

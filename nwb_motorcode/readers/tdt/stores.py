@@ -87,7 +87,7 @@ def signal(block: TdtBlock, name: str, store: str, records: Array, scale: float 
 
 
 def spikes(block: TdtBlock, name: str, store: str, records: Array, scale: float | None) -> list[SpikeTrain]:
-    form, path = _form(block, store, records), _tev(block, store)
+    form, path = _form(block, store, records), _tev(block)
     present = np.zeros(len(records), bool)
     if form and path:
         dtype, width, rate = form
@@ -114,9 +114,7 @@ def volts_per_count(block: TdtBlock, store: str, dtype: np.dtype[Any], scale: fl
     if dtype.kind == "f":
         return 1.0
     given = f"; {scale:g} V is given" if scale else ""
-    note = WhyUnscaled(f"Store {store} holds integers, and a block states no scale{given}.")
-    if note not in block.notes:
-        block.notes.append(note)
+    block.notes.append(WhyUnscaled(f"Store {store} holds integers, and a block states no scale{given}."))
     return scale
 
 
@@ -133,11 +131,11 @@ def _form(block: TdtBlock, store: str, records: Array) -> tuple[np.dtype[Any], i
     return None
 
 
-def _tev(block: TdtBlock, store: str) -> Path | None:
+def _tev(block: TdtBlock) -> Path | None:
     name = f"{block.path.stem}.tev"
     found = next((path for path in block.path.parent.iterdir() if path.name.lower() == name.lower()), None)
     if found is None:
-        block.damaged(f"{name} is missing, and holds the samples of store {store}", "They are left out")
+        block.damaged(f"{name} is missing", "The samples and snippets that it holds are left out")
     return found
 
 
@@ -146,7 +144,7 @@ def _stream_files(block: TdtBlock, store: str, channels: list[int], separate: bo
     matches = [(pattern.fullmatch(path.name), path) for path in sorted(block.path.parent.iterdir())]
     found = [(int(match[1]), path) for match, path in matches if match and not path.name.startswith("._")]
     if not found and not separate:
-        return [path] if (path := _tev(block, store)) else []
+        return [path] if (path := _tev(block)) else []
     if sorted(channel for channel, _ in found) != channels:
         fault = (
             f"Store {store} of {block.path.name} needs one .sev file for each of {len(channels)} channel(s)"

@@ -3,6 +3,7 @@ import re
 import numpy as np
 import pytest
 
+from nwb_motorcode.conversion.sync.pulses import Pulses
 from nwb_motorcode.core.errors import InputError
 from tests.support.clock_rigs import PULSES, aligned, analog, damaged, device, errors_after, events, uneven
 
@@ -195,3 +196,9 @@ def test_a_wrong_code_lists_the_codes_that_there_are():
     reference = device("neural", events=events([1, 2, 3.5], [7, 7, 9]))
     with pytest.raises(InputError, match=r"no events with code 48.*7 \(2x\), 9 \(1x\)"):
         aligned(reference, device("arm", events=events([1.0])), **PULSES | {"reference": {"code": 48}})
+
+
+def test_one_pulse_is_counted_in_the_singular():
+    assert str(Pulses(np.zeros(1), "rising edges in `trials`")) == "1 rising edge in `trials`"
+    assert str(Pulses(np.zeros(1), "trials with events in `a`")) == "1 trial with events in `a`"
+    assert str(Pulses(np.zeros(2), "trials in `a`")) == "2 trials in `a`"

@@ -40,6 +40,7 @@ def test_a_real_index_without_its_samples_is_refused_but_its_strobes_can_be_salv
     with pytest.raises(InputError, match=r"(?s)\.tev is missing.*`salvage=True`"):
         read(real_files / REAL)
     source, fact = read(real_files / "tdt", salvage=True), facts[REAL]["facts"]
+    assert sum(".tev is missing" in note for note in source.notes) == 1
     assert source.started == datetime.fromisoformat(fact["start_utc"])
     assert_allclose(source.observed, [[0, fact["duration_s"]]])
     for store in (store for store in fact["stores"] if "first_values" in store):
