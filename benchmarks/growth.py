@@ -1,13 +1,18 @@
 """Runs every job on a simulated day and on one ten times as long, to show what grows faster than the data.
 
 python benchmarks/growth.py [--units 96] [--times 10] [TASK ...]
+
+The task `days` runs the jobs that take many sessions, on ten times as many.
 """
 
 import argparse
 import tempfile
+from functools import partial
 from pathlib import Path
 
-from measure import Run, measure, motorcode
+import numpy as np
+from measure import measure, motorcode
+from plain_nwb import center_out, poisson_train, write_plain_nwb
 
 import nwb_motorcode
 from nwb_motorcode.workflows.demo import ANALYSES
@@ -20,42 +25,65 @@ TRIALS = {
     "random-sequence": 100,
     "tracing": 100,
 }
+DAYS = 3
 OTHERS = {"center-out": ("unit-quality", "intertrial", "information-lag", "decode-movement", "trajectories")}
 
 
-def jobs(task: str, units: int, trials: int) -> dict[str, Run]:
-    with tempfile.TemporaryDirectory() as folder:
-        day = nwb_motorcode.demo(folder, task, units=units, trials=trials, analyses=False, report=False)
-        edit, mat = Path(folder, "edit.yaml"), Path(folder, "day.mat")
+def on_one_day(task: str, folder: Path, units: int, trials: int) -> dict[str, list[str]]:
+    day = nwb_motorcode.demo(folder, task, units=units, trials=trials, analyses=False, report=False)
+    commands = {
+        "convert": motorcode("convert", day.recipe, "-o", day.nwb, "--overwrite"),
+        "check": motorcode("check", day.nwb),
+        **{name: motorcode("analyze", name, day.nwb) for name in ANALYSES[task] + OTHERS.get(task, ())},
+        "report": motorcode("report", day.nwb),
+    }
+    if task == "center-out":
+        edit = folder / "edit.yaml"
         edit.write_text("invalid_times: {start: 20 s, stop: 30 s, reason: Chewing}", encoding="utf-8")
-        commands = {
-            "convert": motorcode("convert", day.recipe, "-o", day.nwb, "--overwrite"),
-            "check": motorcode("check", day.nwb),
-            **{name: motorcode("analyze", name, day.nwb) for name in ANALYSES[task] + OTHERS.get(task, ())},
-            "report": motorcode("report", day.nwb),
-        }
-        if task == "center-out":
-            commands["export"] = motorcode("export", day.nwb, "-o", mat, "--event", "move_onset_time")
-            commands["update"] = motorcode("update", day.nwb, edit)
-        del day  # Its simulated truth takes gigabytes.
-        return {name: measure(command) for name, command in commands.items()}
+        commands["export"] = motorcode(
+            "export", day.nwb, "-o", folder / "day.mat", "--event", "move_onset_time"
+        )
+        commands["update"] = motorcode("update", day.nwb, edit)
+    return commands
+
+
+def on_many_days(folder: Path, units: int, days: int) -> dict[str, list[str]]:
+    """The same neurons in 80 reaches a day."""
+    folder.mkdir()
+    rng, files = np.random.default_rng(0), []
+    resting, gains = rng.uniform(8, 25, units), 25 * rng.normal(size=(2, units))
+    for day in range(days):
+        reaches = center_out(80, rng)
+        trains = [
+            poisson_train(rates, reaches.rate, rng) for rates in (resting + reaches.ahead(0.1) @ gains).T
+        ]
+        path = folder / f"day{day}.nwb"
+        files.append(write_plain_nwb(path, trains, position=reaches.position, trials=reaches.trials, day=day))
+    return {
+        "pool tuning": motorcode("pool", "tuning", *files, "-o", folder / "pooled.nwb"),
+        **{name: motorcode("analyze", name, *files) for name in ("match-units", "align-sessions")},
+    }
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("tasks", nargs="*", default=list(TRIALS))
+    parser.add_argument("tasks", nargs="*", default=[*TRIALS, "days"])
     parser.add_argument("--units", type=int, default=96)
     parser.add_argument("--times", type=int, default=10)
     asked = parser.parse_args()
     for task in asked.tasks:
-        trials = TRIALS[task]
-        short, long = (jobs(task, asked.units, count) for count in (trials, asked.times * trials))
-        print(f"Simulated {task}, {asked.units} units: {trials} trials, then {asked.times * trials:,}")
-        for name, first in short.items():
-            then = long[name]
-            time = f"{first.seconds:6.1f} s {then.seconds:6.1f} s {then.seconds / first.seconds:5.1f}x"
-            memory = f"{first.peak_mb:8.0f} MB {then.peak_mb:6.0f} MB {then.peak_mb / first.peak_mb:5.1f}x"
-            print(f"  {name:20}{time}{memory}", flush=True)
+        jobs, size = (on_many_days, DAYS) if task == "days" else (partial(on_one_day, task), TRIALS[task])
+        print(f"Simulated {task}, {asked.units} units: {size}, then {asked.times * size:,}", flush=True)
+        with tempfile.TemporaryDirectory() as folder:
+            short = jobs(Path(folder, "short"), asked.units, size)
+            long = jobs(Path(folder, "long"), asked.units, asked.times * size)
+            for name in short:
+                first, then = measure(short[name]), measure(long[name])
+                time = f"{first.seconds:6.1f} s {then.seconds:6.1f} s {then.seconds / first.seconds:5.1f}x"
+                memory = (
+                    f"{first.peak_mb:8.0f} MB {then.peak_mb:6.0f} MB {then.peak_mb / first.peak_mb:5.1f}x"
+                )
+                print(f"  {name:20}{time}{memory}", flush=True)
 
 
 if __name__ == "__main__":

@@ -1,12 +1,12 @@
 """Writes simulated spikes, hand movement and trials with plain PyNWB, for the analyses' benchmarks."""
 
 from collections.abc import Mapping, Sequence
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from hdmf.common import VectorData, VectorIndex
+from hdmf.common import DynamicTableRegion, VectorData, VectorIndex
 from numpy.typing import ArrayLike
 from pynwb import NWBHDF5IO, NWBFile
 from pynwb.behavior import Position, SpatialSeries
@@ -64,9 +64,14 @@ def write_plain_nwb(
     rate: float = 200.0,
     unit: str = "meters",
     trials: Mapping[str, ArrayLike] | None = None,
+    day: int | None = None,
 ) -> Path:
-    """`position` is sampled at `rate` from time zero. `trials` has the columns by their standard names."""
-    nwbfile = NWBFile("Simulated for a benchmark", path.stem, datetime(2020, 1, 1, tzinfo=UTC))
+    """`position` is sampled at `rate` from time zero. `trials` has the columns by their standard names.
+
+    With `day`, the file is that day of one implant, with an electrode for each unit.
+    """
+    start = datetime(2020, 1, 1, tzinfo=UTC) + timedelta(days=day or 0)
+    nwbfile = NWBFile("Simulated for a benchmark", path.stem, start)
     ends = [train[-1] for train in spikes if len(train)]
     if position is not None:
         hand = SpatialSeries(
@@ -81,10 +86,22 @@ def write_plain_nwb(
     if len(spikes):
         observed = [np.array([[0.0, max(ends)]])] * len(spikes)
         columns = [*_ragged("spike_times", spikes), *_ragged("obs_intervals", observed)]
+        if day is not None:
+            columns += _one_electrode_each(nwbfile, len(spikes))
         nwbfile.units = Units(name="units", description="Simulated units", columns=columns)
     with NWBHDF5IO(path, "w") as io:
         io.write(nwbfile)
     return path
+
+
+def _one_electrode_each(nwbfile: NWBFile, units: int) -> tuple[VectorData, VectorIndex]:
+    group = nwbfile.create_electrode_group("array", "Simulated", "M1", nwbfile.create_device("array"))
+    for _ in range(units):
+        nwbfile.add_electrode(group=group, location="M1")
+    rows = DynamicTableRegion(
+        name="electrodes", description="Each unit's", data=np.arange(units), table=nwbfile.electrodes
+    )
+    return rows, VectorIndex(name="electrodes_index", data=np.arange(units) + 1, target=rows)
 
 
 def _ragged(name: str, rows: Sequence[np.ndarray]) -> tuple[VectorData, VectorIndex]:
