@@ -1,5 +1,6 @@
 """The text of docs/schema.md, from spec/."""
 
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -28,9 +29,11 @@ def _load(name: str) -> Any:
     return YAML(typ="safe").load((SPEC / name).read_text(encoding="utf-8"))
 
 
-def _prose(text: str) -> str:
-    """On one line, with nothing that Markdown would take for markup."""
-    return " ".join(text.split()).replace("|", r"\|").replace("<", "&lt;").replace("*", r"\*")
+def prose(text: str | None) -> str:
+    """On one line, with no markup but the code in backticks."""
+    parts = " ".join((text or "").replace("``", "`").split()).replace("|", r"\|").split("`")
+    parts[::2] = [re.sub(r"[*\[<]", r"\\\g<0>", part) for part in parts[::2]]
+    return "`".join(parts)
 
 
 def table(header: list[str], rows: list[list[str]]) -> str:
@@ -68,7 +71,7 @@ def _rows(spec: Spec, own: set[str], prefix: str = "") -> Iterator[list[str]]:
             name = prefix + field.get("name", f"<{base}>")
             parts = [_link(base, own), _dtype(field.get("dtype"), own), _shapes(field)]
             needed = _QUANTITIES.get(field.get("quantity"), "yes" if field.get("required", True) else "no")
-            doc = _prose(field["doc"])
+            doc = prose(field["doc"])
             for value, words in (("value", "Always"), ("default_value", "By default")):
                 doc += f" {words} `{field[value]}`." if value in field else ""
             yield [f"`{name}`", kind, " ".join(filter(None, parts)), needed, doc]
@@ -78,7 +81,7 @@ def _rows(spec: Spec, own: set[str], prefix: str = "") -> Iterator[list[str]]:
 def _type(spec: Spec, own: set[str]) -> str:
     base = spec.get("neurodata_type_inc")
     text = f"### {spec['neurodata_type_def']}\n\n"
-    text += f"{f'Extends {_link(base, own)}. ' if base else ''}{_prose(spec['doc'])}\n"
+    text += f"{f'Extends {_link(base, own)}. ' if base else ''}{prose(spec['doc'])}\n"
     if data := " ".join(filter(None, [_dtype(spec.get("dtype"), own), _shapes(spec)])):
         text += f"\nIts data are {data}.\n"
     if rows := list(_rows(spec, own)):

@@ -21,9 +21,14 @@ def printable(text: str) -> str:
     return "".join(character if character.isprintable() else " " for character in text)
 
 
+def warning_in(note: str) -> str:
+    """What a note warns of, or nothing if it is no warning. A file stores notes as text, with this label."""
+    return note.removeprefix("Warning: ") if note.startswith("Warning: ") else ""
+
+
 def labelled(note: str) -> str:
     """A note as it is printed. A warning has its own label."""
-    return note if note.startswith("Warning: ") else f"note: {note}"
+    return note if warning_in(note) else f"note: {note}"
 
 
 def counted(count: int, noun: str) -> str:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from nwb_motorcode.checks.findings import CheckReport
 from nwb_motorcode.checks.run import check
 from nwb_motorcode.core.errors import OutputError
-from nwb_motorcode.core.phrases import counted
+from nwb_motorcode.core.phrases import counted, warning_in
 from nwb_motorcode.core.progress import progress
 from nwb_motorcode.reporting import facts
 from nwb_motorcode.reporting.design import design_sheets, task_fields
@@ -127,7 +127,7 @@ def _gather(path: PathOrUrl, session: NWBSession, checked: CheckReport | None) -
     }.items():
         with excused(session.file, unread, f"the {key}"):
             found[key] = read(session)
-    warnings = [note for note in found["remarks"] or () if note.startswith("Warning: ")]
+    warnings = [note for note in found["remarks"] or () if warning_in(note)]
     if warnings:
         found["remarks"] = warnings + [note for note in found["remarks"] if note not in warnings]
     verdict = _verdict(found["checked"])

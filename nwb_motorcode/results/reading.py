@@ -9,7 +9,7 @@ import h5py
 from nwb_motorcode.core.errors import MissingDataError, suggestion
 from nwb_motorcode.results.layout import RESULT_TYPE
 from nwb_motorcode.results.parsing import parse_result
-from nwb_motorcode.results.result import MODULES, Result
+from nwb_motorcode.results.result import MODULES, Result, default_run
 from nwb_motorcode.storage.contents import text
 from nwb_motorcode.storage.files import PathOrSession, PathOrUrl, file_name, open_nwb, reading, source_of
 
@@ -30,7 +30,7 @@ def stored_runs(file: h5py.File) -> dict[str, h5py.Group]:
 
 def run_named(runs: Mapping[str, T], name: str) -> T | None:
     """An analysis's name also finds its default run, which has `_` in place of `-`."""
-    return runs.get(name, runs.get(name.replace("-", "_")))
+    return runs.get(name, runs.get(default_run(name)))
 
 
 def result_names(source: PathOrUrl) -> list[str]:

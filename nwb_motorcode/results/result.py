@@ -23,6 +23,11 @@ OWN_DATA = "store"
 """The `Result.method` of a user's own data."""
 
 
+def default_run(analysis: str) -> str:
+    """The name under which an analysis's result is stored, unless it is given another."""
+    return analysis.replace("-", "_")
+
+
 class Column(NamedTuple):
     """What a table's column means.
 

@@ -9,7 +9,7 @@ from nwb_motorcode.core.errors import OutputError, SettingError
 from nwb_motorcode.core.interface import spelled, switch
 from nwb_motorcode.results.layout import typed, write_result
 from nwb_motorcode.results.reading import stored_runs
-from nwb_motorcode.results.result import RUN_NAME, Result
+from nwb_motorcode.results.result import RUN_NAME, Result, default_run
 from nwb_motorcode.storage.cached_schemas import cache_schema
 from nwb_motorcode.storage.contents import text
 from nwb_motorcode.storage.copying import new_copy
@@ -59,7 +59,7 @@ def store_result(
     identity
         The `revision_of` the file that was analysed, to refuse one that has changed meanwhile.
     """
-    run = run or result.method.replace("-", "_")
+    run = run or default_run(result.method)
     check_storable(source, run, module, replace=replace, in_place=output is None)
 
     def add(file: h5py.File) -> None:

@@ -11,7 +11,7 @@ import pandas as pd
 from nwb_motorcode.analysis.registry import Analysis, Parameters, as_analysis
 from nwb_motorcode.core.errors import SettingError
 from nwb_motorcode.core.set_options import check_key, keys_of, validated
-from nwb_motorcode.results.result import Result
+from nwb_motorcode.results.result import Result, default_run
 from nwb_motorcode.results.storing import store_result
 from nwb_motorcode.session.in_memory import ArraySession
 from nwb_motorcode.session.nwb.selection import Selection
@@ -113,7 +113,7 @@ def run_analysis(
         raise SettingError(
             "An ArraySession has no file. Leave out `output`, and give `figure` a file's name."
         )
-    run = analysis.name.replace("-", "_") if to.run is None else to.run
+    run = default_run(analysis.name) if to.run is None else to.run
     to.check(sources, run, analysis.module)
     for each in given.values() if to.store and to.output is None else ():
         if isinstance(each, str | Path) and not is_url(each):  # A session is closed for the store.

@@ -13,7 +13,7 @@ from nwb_motorcode.analysis.unit_quality.measures import spikes_and_seconds
 from nwb_motorcode.core.errors import MissingDataError
 from nwb_motorcode.core.phrases import counted, listed
 from nwb_motorcode.core.set_options import as_typed
-from nwb_motorcode.results.reading import fresh_results
+from nwb_motorcode.results.reading import fresh_results, run_named
 from nwb_motorcode.results.result import Column, Result
 from nwb_motorcode.session.in_memory import ArraySession
 from nwb_motorcode.session.joined import joined_days
@@ -53,8 +53,7 @@ def stored_settings(
     """Those that are not the defaults, in the first file that holds the run."""
     wanted, defaults = run or analysis.name, analysis.parameters.model_construct().model_dump(mode="json")
     for name, source in sources.items():
-        runs = fresh_results(source, analysis.name)
-        if (result := runs.get(wanted, runs.get(wanted.replace("-", "_")))) is not None:
+        if (result := run_named(fresh_results(source, analysis.name), wanted)) is not None:
             settings = {key: value for key, value in result.parameters.items() if value != defaults.get(key)}
             if settings := settings | dict(result.selection):
                 typed = ", ".join(f"{key}={as_typed(value)}" for key, value in settings.items())

@@ -193,7 +193,7 @@ def _combined(
         first.parameters.seed,
         analysis.version,
         first.inputs,
-        first.selection.model_dump(mode="json", exclude_defaults=True),
+        first.selection.stated(),
     )
 
 

@@ -9,7 +9,7 @@ import nwb_motorcode
 from nwb_motorcode.cli.arguments import all_but_raw_matches
 from nwb_motorcode.cli.settings import FormatOption, ReaderSettings, SalvageOption, parse_settings
 from nwb_motorcode.core.id_ranges import as_ranges
-from nwb_motorcode.core.phrases import counted, labelled, listed, printable
+from nwb_motorcode.core.phrases import counted, labelled, listed, printable, warning_in
 
 _SHOWN = 60
 
@@ -85,7 +85,7 @@ def _lines(source: dict[str, Any]) -> Iterator[tuple[str, str]]:
     for table in source["tables"]:
         yield "table", f"{table['name']}: {counted(table['rows'], 'row')} of {listed(table['columns'], 20)}"
     for note in source["notes"]:
-        yield ("warning", note.removeprefix("Warning: ")) if note.startswith("Warning: ") else ("note", note)
+        yield ("warning", warning) if (warning := warning_in(note)) else ("note", note)
 
 
 def _nwb_lines(file: dict[str, Any]) -> Iterator[tuple[str, str]]:

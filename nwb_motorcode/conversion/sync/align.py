@@ -14,6 +14,7 @@ from nwb_motorcode.conversion.sync.moving import move
 from nwb_motorcode.conversion.sync.pulses import Pulses, find_pulses, row_period
 from nwb_motorcode.conversion.sync.timemap import TimeMap
 from nwb_motorcode.core.errors import SettingError, SyncError, suggestion
+from nwb_motorcode.core.phrases import warning_in
 from nwb_motorcode.core.typing import Floats
 from nwb_motorcode.readers.base.model import Source
 from nwb_motorcode.readers.base.successive import SAME_DAY, ptp_offset
@@ -39,7 +40,13 @@ class Alignment:
     segments: Floats
     """Rows of start, stop, offset and drift, as in `TimeMap`."""
     tolerance: float | None
-    summary: str
+    facts: str
+    """The fit in words, with the notes that are no warnings."""
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def summary(self) -> str:
+        return " Warning: ".join([self.facts, *self.warnings])
 
     @property
     def max_residual(self) -> float | None:
@@ -48,8 +55,8 @@ class Alignment:
     @property
     def notes(self) -> tuple[str, ...]:
         """The summary, with each warning as a note of its own, where it cannot be overlooked."""
-        facts, *warnings = self.summary.split(" Warning: ")
-        return (facts, *(f"Warning: in the alignment of `{self.source}`, {text}" for text in warnings))
+        warnings = (f"Warning: in the alignment of `{self.source}`, {text}" for text in self.warnings)
+        return (self.facts, *warnings)
 
 
 def align(
@@ -254,7 +261,6 @@ def _record(source: Source, reference: str, method: str, match: ClockMatch) -> A
             f", drift {match.drift * 1e6:.1f} ppm, largest residual {np.abs(residuals).max() * 1e3:.3f} ms"
         )
         notes += _unproven_ends(source, match)
-    notes.sort(key=lambda note: note.startswith("Warning: "))
     return Alignment(
         source=source.name,
         reference=reference,
@@ -266,5 +272,6 @@ def _record(source: Source, reference: str, method: str, match: ClockMatch) -> A
         residuals=residuals,
         segments=match.map.table(),
         tolerance=match.tolerance,
-        summary=" ".join([f"{summary}.", *notes]),
+        facts=" ".join([f"{summary}.", *(note for note in notes if not warning_in(note))]),
+        warnings=tuple(filter(None, map(warning_in, notes))),
     )

@@ -15,6 +15,7 @@ from nwb_motorcode.recipe.loading import validated_tree
 from nwb_motorcode.recipe.model import Recipe
 from nwb_motorcode.recipe.request import recipe_for
 from nwb_motorcode.results.reading import read_result, result_names
+from nwb_motorcode.results.result import default_run
 from nwb_motorcode.storage.atomic import check_path
 from nwb_motorcode.storage.copying import copy_nwb, raw_voltages
 from nwb_motorcode.storage.files import open_nwb
@@ -198,7 +199,7 @@ class _Work:
             seen[path] = sighting(path)
         self.analyse(main, list(options.analyses))
         lost = sorted(earlier_runs.difference(result_names(main)))
-        if not options.overwrite and any(name.replace("-", "_") in lost for name in options.analyses):
+        if not options.overwrite and any(default_run(name) in lost for name in options.analyses):
             kept = "The earlier file was kept, as it holds that result."
             raise OutputError("\n".join([*self.errors, kept]), f"Pass {switch('overwrite')} to replace it.")
 
@@ -280,7 +281,7 @@ class _Work:
 
     def is_stored(self, path: Path, name: str) -> bool | None:
         """Whether the file's result has the wanted settings; None if it has none, or that is stale."""
-        if name.replace("-", "_") not in result_names(path):
+        if default_run(name) not in result_names(path):
             return None
         result = read_result(path, name)
         analysis = analysis_named(name)

@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 from pathlib import Path
 
 from nwb_motorcode.core.errors import OutputError
-from nwb_motorcode.core.phrases import counted, listed
+from nwb_motorcode.core.phrases import counted, listed, warning_in
 from nwb_motorcode.reporting.dataset.description import description
 from nwb_motorcode.reporting.dataset.index import index_page, signature
 from nwb_motorcode.reporting.dataset.model import Entry
@@ -69,7 +69,7 @@ def _entry(outcome: Outcome, known: Described | None, report: Path) -> Entry:
         state = "Ready for DANDI." if outcome.ready_for_dandi else "DANDI would refuse it."
         if any(finding.startswith("implausible") for finding in outcome.findings):
             state += " Some numbers look wrong."
-        if warnings := sum(note.startswith("Warning: ") for note in outcome.notes):
+        if warnings := sum(bool(warning_in(note)) for note in outcome.notes):
             state += f" The conversion gave {counted(warnings, 'warning')}."
         if not known:
             state += " Its contents could not be counted."

@@ -13,6 +13,7 @@ from nwb_motorcode.core.phrases import census
 from nwb_motorcode.recipe.edit import Edit, edit_between, is_same_source, needs_conversion
 from nwb_motorcode.recipe.model import Recipe
 from nwb_motorcode.recipe.yaml_tree import Node
+from nwb_motorcode.results.result import default_run
 from nwb_motorcode.storage.copying import raw_voltages
 from nwb_motorcode.storage.files import open_nwb
 from nwb_motorcode.storage.tables import StoredTable
@@ -94,7 +95,7 @@ class SessionUpdate:
         record.contents = contents_of(finals[main]) or record.contents
         record.notes, record.updated_by = [*record.notes, *done.notes], self.options.token
         record.save(self.record_path)
-        unasked = done.stale.keys() - {name.replace("-", "_") for name in self.options.analyses}
+        unasked = done.stale.keys() - set(map(default_run, self.options.analyses))
         stale = [f"The result `{run}` is now stale. {done.stale[run]}" for run in sorted(unasked)]
         return [*(f"Updated. {change}" for change in done.changes), *stale]
 
