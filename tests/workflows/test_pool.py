@@ -17,7 +17,7 @@ from nwb_motorcode.simulation.day import simulate
 from nwb_motorcode.simulation.in_memory import as_session
 from tests.support import published_layouts as layouts
 from tests.support.days_of_units import recorded_day
-from tests.support.reaching import center_out, run
+from tests.support.reaching import center_out, cube, ring, run
 
 SUBJECTS = {f"day{day}": "ab"[day % 2] for day in range(6)}
 QUICK = {"models": False, "resamples": 50}
@@ -166,6 +166,23 @@ PAPERS = {
     "pair-pathlets": (("random-sequence", 6, 20), {}),
     "synchrony": (("random-sequence", 6, 20), {}),
 }
+
+
+def test_a_change_in_space_has_no_sign_to_be_tested():
+    def day(seed, targets):
+        task = center_out(8, targets, seed)
+        preferred = stats.uniform_direction(targets.shape[1]).rvs(6, task.rng)
+        return task.session(
+            task.spikes(100 + 80 * task.directions[task.trial] @ preferred.T), name=f"day{seed}"
+        )
+
+    result = pool("compare-conditions", [day(0, cube()), day(1, cube()), day(2, ring())], resamples=20)
+    rows = result.table.set_index("measure")
+    assert rows.sessions["Share changed in epoch 2"] == 3
+    assert rows.sessions[["Change in epoch 2 (°)", "Share changed positively in epoch 2"]].tolist() == [1, 1]
+    size = rows.loc["Size of the 3-D change in epoch 2 (°)"]
+    assert size.sessions == 2 and size["mean"] > 0 and np.isnan(size.p_value_sessions)
+    assert result.tables["epochs"].dropna(subset="positive_share").session.unique().tolist() == ["day2"]
 
 
 def test_every_analysis_with_a_population_result_is_tested_here():

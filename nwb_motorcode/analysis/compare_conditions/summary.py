@@ -26,6 +26,11 @@ def _overall_frame(frames: pd.Series) -> str:
     return "mixed" if len(found) > 1 else "".join(found)
 
 
+def in_space(changes: pd.DataFrame) -> pd.Series:
+    """Which rows have 3-D directions, whose change has no sign."""
+    return changes.filter(like="preferred_elevation").notna().any(axis=1)
+
+
 def by_epoch(changes: pd.DataFrame, epochs: pd.DataFrame, shift: float) -> pd.DataFrame:
     """`shift` is the turn of the cursor's frame, whose sign is the positive one; NaN with no rotation."""
 
@@ -41,6 +46,8 @@ def by_epoch(changes: pd.DataFrame, epochs: pd.DataFrame, shift: float) -> pd.Da
         median_change=per_epoch(changes.direction_change, "median"),
         median_correlation=per_epoch(changes.correlation.where(changes.consistent), "median"),
     )
+    if in_space(changes).any():
+        table = table.drop(columns="positive_share")
     if "aic_difference" in changes:
         fitted = per_epoch(changes.aic_difference, "count")
         table["velocity_share"] = per_epoch(changes.aic_difference > 0, "sum") / fitted

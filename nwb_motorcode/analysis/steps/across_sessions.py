@@ -15,7 +15,7 @@ from nwb_motorcode.session.model import Session
 UNKNOWN_SUBJECT = "unknown"
 EVERYONE, SUBTRACTED = "all", " (subtracted)"
 COLUMNS = {
-    "measure": Column("What is averaged. Angles are in radians, and times in seconds."),
+    "measure": Column("What is averaged, with its unit in brackets if it has one."),
     "subject": Column(f"The animal, or `{EVERYONE}`."),
     "session": Column("The file's name."),
     "observations": Column("The number of units, pairs or other rows behind the value."),
