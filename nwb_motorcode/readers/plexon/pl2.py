@@ -1,4 +1,4 @@
-"""Reads .pl2 files. Experimental: the layout is untested on real data, so any mismatch is refused."""
+"""Reads .pl2 files. Experimental: the layout is tested on one real file, so any mismatch is refused."""
 
 from collections import defaultdict
 from collections.abc import Iterator
