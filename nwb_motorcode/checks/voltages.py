@@ -25,7 +25,7 @@ _SNIPPETS = 64
 _MOST_UNITS = 200
 _SCALE = (
     "If the recipe states `sources.NAME.scale` or a `unit`, correct it. If not, the recording's header gave "
-    "the scale: compare its gains with those of the amplifier."
+    "the scale: compare its gains with those of the amplifier, and correct them with `sources.NAME.rescale`."
 )
 
 

@@ -26,6 +26,7 @@ from nwb_motorcode.readers.base.format import Format, ReadOptions
 from nwb_motorcode.readers.base.model import Source
 from nwb_motorcode.readers.discovery import FoundFiles, discover
 from nwb_motorcode.readers.registry import READERS, format_adopting, format_named
+from nwb_motorcode.recipe.rescaling import rescaled
 
 JOINING_KEYS = ("join_recordings", "join_units")
 
@@ -49,6 +50,8 @@ class SourceSpec(Section):
     """Whether its files are one recorder's successive recordings. By default their headers decide."""
     join_units: bool = True
     """Whether spikes of the same channel and sort code are one unit across successive recordings."""
+    rescale: dict[str, Annotated[float, Field(gt=0, allow_inf_nan=False)]] = {}
+    """If a header's gain is wrong: a factor for each signal that you name, or for the `snippets`."""
 
     _reader: Format[Any] = PrivateAttr()
     _options: ReadOptions = PrivateAttr()
@@ -92,7 +95,7 @@ class SourceSpec(Section):
     @model_serializer(mode="wrap")
     def _as_it_was_read(self, handler: SerializerFunctionWrapHandler) -> dict[str, Any]:
         """The options' own model cuts their paths to base names."""
-        own = {"files", "sorts", "sorted_signal", *self.model_fields_set.intersection(JOINING_KEYS)}
+        own = {"files", "sorts", "sorted_signal", *self.model_fields_set & {*JOINING_KEYS, "rescale"}}
         stated = {key: value for key, value in handler(self).items() if key in own}
         options = self._options.model_dump(mode="json", exclude_unset=True, by_alias=True)
         return {**stated, "format": self._reader.name, **options}
@@ -120,7 +123,7 @@ class SourceSpec(Section):
                 )
             for source in read:
                 check_source(source)
-        first, *others = read
+        first, *others = rescaled(read, self.rescale)
         return [replace(first, notes=(*self._found.notes, *first.notes)), *others]
 
 
