@@ -2,7 +2,8 @@
 
 python benchmarks/growth.py [--units 96] [--times 10] [TASK ...]
 
-The task `days` runs the jobs that take many sessions, on ten times as many.
+The task `days` runs the jobs that take many sessions, on ten times as many. The task `lfp` has voltage
+through all its trials. A demo has it only through the first few.
 """
 
 import argparse
@@ -25,16 +26,16 @@ TRIALS = {
     "random-sequence": 100,
     "tracing": 100,
 }
-DAYS = 3
 OTHERS = {"center-out": ("unit-quality", "intertrial", "information-lag", "decode-movement", "trajectories")}
 
 
 def on_one_day(task: str, folder: Path, units: int, trials: int) -> dict[str, list[str]]:
     day = nwb_motorcode.demo(folder, task, units=units, trials=trials, analyses=False, report=False)
+    names = ANALYSES[task] + OTHERS.get(task, ())
     commands = {
         "convert": motorcode("convert", day.recipe, "-o", day.nwb, "--overwrite"),
         "check": motorcode("check", day.nwb),
-        **{name: motorcode("analyze", name, day.nwb) for name in ANALYSES[task] + OTHERS.get(task, ())},
+        **{name: motorcode("analyze", name, day.nwb) for name in names if name != "lfp-spectrum"},
         "report": motorcode("report", day.nwb),
     }
     if task == "center-out":
@@ -65,14 +66,30 @@ def on_many_days(folder: Path, units: int, days: int) -> dict[str, list[str]]:
     }
 
 
+def on_lfp(folder: Path, channels: int, trials: int) -> dict[str, list[str]]:
+    folder.mkdir()
+    rng = np.random.default_rng(0)
+    reaches = center_out(trials, rng)
+    lfp = rng.integers(-100, 100, (round(1000 * len(reaches.position) / reaches.rate), channels), np.int16)
+    path = write_plain_nwb(folder / "day.nwb", position=reaches.position, trials=reaches.trials, lfp=lfp)
+    return {"lfp-spectrum": motorcode("analyze", "lfp-spectrum", path)}
+
+
+TASKS = {
+    **{task: (partial(on_one_day, task), trials) for task, trials in TRIALS.items()},
+    "lfp": (on_lfp, 240),
+    "days": (on_many_days, 3),
+}
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("tasks", nargs="*", default=[*TRIALS, "days"])
+    parser.add_argument("tasks", nargs="*", default=list(TASKS))
     parser.add_argument("--units", type=int, default=96)
     parser.add_argument("--times", type=int, default=10)
     asked = parser.parse_args()
     for task in asked.tasks:
-        jobs, size = (on_many_days, DAYS) if task == "days" else (partial(on_one_day, task), TRIALS[task])
+        jobs, size = TASKS[task]
         print(f"Simulated {task}, {asked.units} units: {size}, then {asked.times * size:,}", flush=True)
         with tempfile.TemporaryDirectory() as folder:
             short = jobs(Path(folder, "short"), asked.units, size)

@@ -10,6 +10,7 @@ from hdmf.common import DynamicTableRegion, VectorData, VectorIndex
 from numpy.typing import ArrayLike
 from pynwb import NWBHDF5IO, NWBFile
 from pynwb.behavior import Position, SpatialSeries
+from pynwb.ecephys import LFP
 from pynwb.epoch import TimeIntervals
 from pynwb.misc import Units
 
@@ -65,10 +66,12 @@ def write_plain_nwb(
     unit: str = "meters",
     trials: Mapping[str, ArrayLike] | None = None,
     day: int | None = None,
+    lfp: np.ndarray | None = None,
 ) -> Path:
     """`position` is sampled at `rate` from time zero. `trials` has the columns by their standard names.
 
-    With `day`, the file is that day of one implant, with an electrode for each unit.
+    With `day`, the file is that day of one implant, with an electrode for each unit. `lfp` is in microvolts,
+    at 1 kHz, for a file without `day`.
     """
     start = datetime(2020, 1, 1, tzinfo=UTC) + timedelta(days=day or 0)
     nwbfile = NWBFile("Simulated for a benchmark", path.stem, start)
@@ -89,6 +92,10 @@ def write_plain_nwb(
         if day is not None:
             columns += _one_electrode_each(nwbfile, len(spikes))
         nwbfile.units = Units(name="units", description="Simulated units", columns=columns)
+    if lfp is not None:
+        rows, _ = _one_electrode_each(nwbfile, lfp.shape[1])
+        holder = nwbfile.create_processing_module("ecephys", "Simulated LFP").add(LFP())
+        holder.create_electrical_series(name="lfp", data=lfp, electrodes=rows, rate=1000.0, conversion=1e-6)
     with NWBHDF5IO(path, "w") as io:
         io.write(nwbfile)
     return path
