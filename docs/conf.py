@@ -11,6 +11,8 @@ root_doc = "README"
 default_role = "literal"
 
 html_theme = "furo"
+html_static_path = ["site.css"]
+html_css_files = ["site.css"]
 html_copy_source = False
 toc_object_entries_show_parents = "hide"
 
