@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import TypeVar
 
 from nwb_motorcode.core.errors import SettingError
 from nwb_motorcode.core.phrases import listed
-from nwb_motorcode.readers.base.model import Signal, Source, SpikeTrain
+from nwb_motorcode.readers.base.model import Channel, Signal, Snippets, Source, SpikeTrain
 
 SNIPPETS = "snippets"
+Scaled = TypeVar("Scaled", Channel, Snippets)
 
 
 def rescaled(sources: Sequence[Source], factors: Mapping[str, float]) -> list[Source]:
@@ -47,13 +49,13 @@ def _source(source: Source, factors: Mapping[str, float]) -> Source:
 
 
 def _signal(signal: Signal, by: float) -> Signal:
-    channels = (
-        replace(own, scale=own.scale and own.scale * by, offset=own.offset * by) for own in signal.channels
-    )
-    return replace(signal, channels=tuple(channels))
+    return replace(signal, channels=tuple(_multiplied(own, by) for own in signal.channels))
 
 
 def _train(train: SpikeTrain, by: float) -> SpikeTrain:
-    if (own := train.snippets) is None:
-        return train
-    return replace(train, snippets=replace(own, scale=own.scale and own.scale * by, offset=own.offset * by))
+    return train if train.snippets is None else replace(train, snippets=_multiplied(train.snippets, by))
+
+
+def _multiplied(own: Scaled, by: float) -> Scaled:
+    """A scale that the file does not state stays unknown."""
+    return replace(own, scale=own.scale and own.scale * by, offset=own.offset * by)

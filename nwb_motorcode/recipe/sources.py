@@ -50,7 +50,7 @@ class SourceSpec(Section):
     """Whether its files are one recorder's successive recordings. By default their headers decide."""
     join_units: bool = True
     """Whether spikes of the same channel and sort code are one unit across successive recordings."""
-    rescale: dict[str, Annotated[float, Field(gt=0, allow_inf_nan=False)]] = {}
+    rescale: dict[str, Annotated[float, Field(gt=0)]] = {}
     """If a header's gain is wrong: a factor for each signal that you name, or for the `snippets`."""
 
     _reader: Format[Any] = PrivateAttr()

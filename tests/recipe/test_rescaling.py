@@ -65,6 +65,7 @@ def test_an_offset_is_corrected_with_its_scale():
         ({"wideband": 0.001}, r"no such voltages in day\.plx. Write one of these: .*WB.*snippets"),
         ({"WB": 0}, r"rescale\.WB"),
         ({"WB": float("nan")}, r"rescale\.WB"),
+        ({"WB": float("inf")}, r"rescale\.WB.*finite"),
     ],
 )
 def test_a_wrong_name_or_factor_is_refused(plx, rescale, message):
