@@ -48,7 +48,8 @@ def build(site: Path, scratch: Path, *, run_notebooks: bool = True) -> int:
     # A backend named in the environment would keep the notebooks' figures from being shown.
     environment = {key: value for key, value in os.environ.items() if key != "MPLBACKEND"}
     # Other libraries' progress bars ask for widgets, which a static page cannot show.
-    environment["PYTHONWARNINGS"] = "ignore:IProgress not found"
+    filters = [environment.get("PYTHONWARNINGS"), "ignore:IProgress not found"]
+    environment["PYTHONWARNINGS"] = ",".join(filter(None, filters))
     code = subprocess.run(command, env=environment, check=False).returncode
     if (built / "README.html").exists():
         shutil.copy(built / "README.html", built / "index.html")
